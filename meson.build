@@ -1,0 +1,17 @@
+project(
+  'clvar',
+  'c', 'cython',
+  version: '0.1.0',
+  license: 'BSD-3-Clause',
+  meson_version: '>=1.3',
+  default_options: ['buildtype=release', 'c_std=c11'],
+)
+
+py = import('python').find_installation(pure: false)
+
+install_subdir(
+  'src/clvar',
+  install_dir: py.get_install_dir(),
+  exclude_directories: ['_kernels'],
+)
+subdir('src/clvar/_kernels')

@@ -1,0 +1,67 @@
+"""Forecast large systems of time series, and find which few lead the others."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from clvar import datasets, metrics, plot, transforms
+    from clvar._estimators.ar import AR
+    from clvar._estimators.auto import AutoVAR
+    from clvar._estimators.clustered import CLVAR, SCVAR
+    from clvar._estimators.lasso import GroupLassoVAR, LassoVAR
+    from clvar._estimators.minnesota import MinnesotaVAR
+    from clvar._estimators.ridge import RidgeVAR
+    from clvar._evaluation.backtest import backtest
+    from clvar._evaluation.resampling import selection_frequency
+    from clvar._reading import read_table
+    from clvar._saving import load
+
+__all__ = [
+    "AR",
+    "CLVAR",
+    "SCVAR",
+    "AutoVAR",
+    "GroupLassoVAR",
+    "LassoVAR",
+    "MinnesotaVAR",
+    "RidgeVAR",
+    "backtest",
+    "datasets",
+    "load",
+    "metrics",
+    "plot",
+    "read_table",
+    "selection_frequency",
+    "transforms",
+]
+
+# Names load on first use, so that `clvar --help` does not wait for scikit-learn.
+_SUBMODULES = {"datasets", "metrics", "plot", "transforms"}
+_HOMES = {
+    "AR": "_estimators.ar",
+    "AutoVAR": "_estimators.auto",
+    "CLVAR": "_estimators.clustered",
+    "GroupLassoVAR": "_estimators.lasso",
+    "LassoVAR": "_estimators.lasso",
+    "MinnesotaVAR": "_estimators.minnesota",
+    "RidgeVAR": "_estimators.ridge",
+    "SCVAR": "_estimators.clustered",
+    "backtest": "_evaluation.backtest",
+    "load": "_saving",
+    "read_table": "_reading",
+    "selection_frequency": "_evaluation.resampling",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f"clvar.{_HOMES[name]}"), name)
+    if name in _SUBMODULES:
+        return import_module(f"clvar.{name}")
+    if name == "__version__":
+        return import_module("importlib.metadata").version("clvar")
+    raise AttributeError(f"module 'clvar' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""From the table that a user brings to a lagged design."""

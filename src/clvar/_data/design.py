@@ -1,0 +1,102 @@
+"""The lagged regression that every estimator solves."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from clvar._typing import Floats, Indices, Weights
+
+
+@dataclass(frozen=True, eq=False)
+class LaggedDesign:
+    """The paper's X and Y, transposed so that each series lies contiguous in memory.
+
+    Attributes
+    ----------
+    inputs : (K * lags, T) array
+        Row ``source * lags + (lag - 1)``, so a source's lags form one block.
+    targets : (K, T) array
+    exog : (n_exog, T) array or None
+        Unpenalised regressors. They are already regressed out of the inputs and
+        targets, so solvers can ignore them.
+
+    A constant series is all zeros here.
+    """
+
+    inputs: Floats
+    targets: Floats
+    exog: Floats | None = None
+
+    @classmethod
+    def from_series(
+        cls,
+        values: Floats,
+        lags: int,
+        times: Indices | None = None,
+        exog: Floats | None = None,
+    ) -> Self:
+        """Lag ``values`` (time in rows), with a column for each of ``times``."""
+        if times is None:
+            times = np.arange(lags, len(values))
+        series = np.ascontiguousarray(values.T)
+        inputs = np.empty((len(series), lags, len(times)))
+        for lag in range(1, lags + 1):
+            inputs[:, lag - 1] = series.take(times - lag, axis=1)
+        design = cls(
+            inputs.reshape(-1, len(times)),
+            series.take(times, axis=1),
+            None if exog is None else np.ascontiguousarray(exog[times].T),
+        )
+        return design._without_exog(fitted_on=design)
+
+    @property
+    def n_series(self) -> int:
+        return self.targets.shape[0]
+
+    @property
+    def n_rows(self) -> int:
+        return self.targets.shape[1]
+
+    @property
+    def lags(self) -> int:
+        return self.inputs.shape[0] // self.n_series
+
+    @property
+    def blocks(self) -> Floats:
+        """The inputs as (K, lags, T)."""
+        return self.inputs.reshape(self.n_series, self.lags, self.n_rows)
+
+    def residuals(self, weights: Weights) -> Floats:
+        """(K, T) one-step errors."""
+        return self.targets - weights @ self.inputs
+
+    def take(self, rows: Indices) -> Self:
+        """The design of these rows alone, which may repeat."""
+        part = self._rows(rows)
+        return part._without_exog(fitted_on=part)
+
+    def split(self, train: Indices, test: Indices) -> tuple[Self, Self]:
+        """Training and test designs, with outside inputs fitted on the first only."""
+        fitted_on = self._rows(train)
+        return (
+            fitted_on._without_exog(fitted_on),
+            self._rows(test)._without_exog(fitted_on),
+        )
+
+    def _rows(self, rows: Indices) -> Self:
+        return type(self)(
+            self.inputs.take(rows, axis=1),
+            self.targets.take(rows, axis=1),
+            None if self.exog is None else self.exog.take(rows, axis=1),
+        )
+
+    def _without_exog(self, fitted_on: Self) -> Self:
+        if self.exog is None or fitted_on.exog is None:
+            return self
+        regression = np.linalg.pinv(fitted_on.exog, rcond=1e-10)
+        return replace(
+            self,
+            inputs=self.inputs - (fitted_on.inputs @ regression) @ self.exog,
+            targets=self.targets - (fitted_on.targets @ regression) @ self.exog,
+        )

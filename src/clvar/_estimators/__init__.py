@@ -1,0 +1,1 @@
+"""The public estimators, and the parameter checks and tuning that they share."""

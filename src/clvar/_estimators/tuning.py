@@ -1,0 +1,128 @@
+"""Grids, folds and cross-validation, shared by every tuned estimator."""
+
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sklearn.model_selection import KFold
+
+from clvar._checks import check_integer, check_number
+from clvar._data.design import LaggedDesign
+from clvar._parallel import run_jobs
+from clvar._typing import Floats, Indices
+from clvar.exceptions import GridEdgeWarning
+
+PAPER_LAMS = np.logspace(-4, 3, 15)
+
+
+class Fold(NamedTuple):
+    train: LaggedDesign
+    test: LaggedDesign
+
+
+class Trial(NamedTuple):
+    """Grid points that share work, such as one path of penalties.
+
+    ``score`` is picklable, and returns a fold's sum of squared test errors at each
+    of ``points``. Trials that name the same point are added up, so a trial may
+    cover only some of the series.
+    """
+
+    points: Sequence[int]
+    score: Callable[[Fold], Floats]
+
+
+def is_auto(value: object) -> bool:
+    return isinstance(value, str) and value == "auto"
+
+
+def read_grid(
+    name: str,
+    value: Any,
+    default: Sequence[float] | Floats,
+    check: Callable[[str, object], float] = check_number,
+) -> list[Any]:
+    """The distinct values, ascending, that a number, a sequence or "auto" means."""
+    if is_auto(value):
+        value = default
+    elif isinstance(value, str):
+        raise ValueError(
+            f'{name} must be a number, a sequence of numbers or "auto", got {value!r}.'
+        )
+    values = list(value) if np.iterable(value) else [value]
+    if not values:
+        raise ValueError(f"{name} is an empty grid; give at least one value.")
+    return sorted({check(name, item) for item in values})
+
+
+def split_rows(n_rows: int, cv: Any) -> list[tuple[Indices, Indices]]:
+    """Training and test rows of each fold, from a count or a splitter."""
+    if isinstance(cv, Integral) or not hasattr(cv, "get_n_splits"):
+        cv = KFold(check_integer("cv", cv, minimum=2))
+    if getattr(cv, "shuffle", False) or "Shuffle" in type(cv).__name__:
+        raise ValueError(
+            "cv shuffles the rows, which leaks neighbouring values into the test "
+            "folds. Use a count of folds, KFold without shuffle or TimeSeriesSplit."
+        )
+    try:
+        return list(cv.split(np.empty((n_rows, 1))))
+    except ValueError as error:
+        raise ValueError(
+            f"cv={cv!r} cannot split the {n_rows} rows left after lagging. "
+            f"Give more rows, or lower cv or lags. ({error})"
+        ) from error
+
+
+def cross_validate(
+    design: LaggedDesign,
+    grid: pd.DataFrame,
+    trials: Sequence[Trial],
+    *,
+    cv: Any,
+    n_jobs: int | None,
+    verbose: bool | None,
+) -> pd.DataFrame:
+    """``grid``, a row for each point, with the mean and spread of its test error."""
+    folds = [Fold(*design.split(*rows)) for rows in split_rows(design.n_rows, cv)]
+    jobs = [partial(trial.score, fold) for fold in folds for trial in trials]
+    scores = iter(run_jobs(jobs, n_jobs=n_jobs, label="Tuning", verbose=verbose))
+    errors = np.zeros((len(folds), len(grid)))
+    for fold_errors, fold in zip(errors, folds, strict=True):
+        for trial in trials:
+            fold_errors[list(trial.points)] += next(scores) / fold.test.targets.size
+    return grid.assign(mean_mse=errors.mean(axis=0), std_mse=errors.std(axis=0))
+
+
+def untuned(point: Mapping[str, float]) -> pd.DataFrame:
+    """The ``cv_results_`` of a fit with nothing to choose."""
+    return pd.DataFrame([point]).assign(mean_mse=np.nan, std_mse=np.nan)
+
+
+def best_point(results: pd.DataFrame, watch: Sequence[str] = ()) -> dict[str, Any]:
+    """The values with the lowest error; warns if a watched one is cut off."""
+    names = [name for name in results if name not in ("mean_mse", "std_mse")]
+    best = 0 if len(results) == 1 else int(np.nanargmin(results["mean_mse"]))
+    point = {name: results[name].iloc[best].item() for name in names}
+    for name in watch:
+        _warn_at_edge(name, results.groupby(name)["mean_mse"].min(), point[name])
+    return point
+
+
+def _warn_at_edge(name: str, profile: pd.Series, best: float) -> None:
+    if len(profile) < 2 or best not in (profile.index[0], profile.index[-1]):
+        return
+    lowest = best == profile.index[0]
+    neighbour = profile.iloc[1 if lowest else -2]
+    # Where the error has levelled off, a wider grid would change nothing.
+    if neighbour > 1.002 * profile[best]:
+        warnings.warn(
+            f"The best {name}, {best:.4g}, is the {'smallest' if lowest else 'largest'}"
+            f" value tried, and the error is still falling there. Pass a grid for "
+            f"{name} that reaches further.",
+            GridEdgeWarning,
+            stacklevel=5,
+        )

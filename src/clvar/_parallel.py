@@ -1,0 +1,194 @@
+"""Parallel work, progress and interruption.
+
+`run_jobs` goes through joblib, so its coarse jobs can move to processes or a Dask
+cluster. `Threads` is for fine steps that share memory. BLAS is held to one thread
+under both, since its own threads would fight with ours.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from typing import Self, TypeVar
+
+import joblib
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before threadpoolctl looks)
+from joblib.parallel import get_active_backend
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+_QUIET_SECONDS = 2.0
+_worker = threading.local()
+
+
+class _Cancellation:
+    """Tells workers in this process that their results are no longer wanted."""
+
+    def __init__(self) -> None:
+        self.requested = False
+        self.outer: _Cancellation | None = getattr(_worker, "cancellation", None)
+
+
+def checkpoint() -> None:
+    """Stop here if the work was interrupted. Call it between kernel calls.
+
+    Ctrl-C reaches only the main thread, so workers have to ask.
+    """
+    cancellation = getattr(_worker, "cancellation", None)
+    while cancellation is not None:
+        if cancellation.requested:
+            raise CancelledError
+        cancellation = cancellation.outer
+
+
+class _SingleThreadedBlas:
+    """Holds BLAS to one thread. The limit is process-wide, so holders are counted."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._holders == 0:
+                self._limit = _thread_pools().limit(limits=1, user_api="blas")
+            self._holders += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if self._holders == 0:
+                self._limit.restore_original_limits()
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+single_threaded_blas = _SingleThreadedBlas()
+
+
+def count_threads(n_jobs: int | None) -> int:
+    """Threads to use here: for None, every core that this process may use."""
+    if getattr(_worker, "shares_cores", False):
+        return 1
+    if n_jobs is None:
+        # Process pools announce each worker's share of the cores this way.
+        share = os.environ.get("OMP_NUM_THREADS", "")
+        if share.isdecimal() and int(share) > 0:
+            return min(int(share), joblib.cpu_count())
+        n_jobs = -1
+    return n_jobs if n_jobs > 0 else max(joblib.cpu_count() + 1 + n_jobs, 1)
+
+
+@contextmanager
+def _working(cancellation: _Cancellation) -> Iterator[None]:
+    before = vars(_worker).copy()
+    _worker.cancellation, _worker.shares_cores = cancellation, True
+    try:
+        checkpoint()
+        with single_threaded_blas:
+            yield
+    finally:
+        vars(_worker).clear()
+        vars(_worker).update(before)
+
+
+def _run_job(job: Callable[[], Result], cancellation: _Cancellation) -> Result:
+    with _working(cancellation):
+        return job()
+
+
+def progress_bar(label: str, total: int | None, verbose: bool | None) -> tqdm:
+    """A bar on standard error: always, never, or (None) on a terminal when slow."""
+    nested = getattr(_worker, "shares_cores", False)
+    return tqdm(
+        desc=label,
+        total=total,
+        leave=False,
+        delay=0 if verbose else _QUIET_SECONDS,
+        disable=True if nested else None if verbose is None else not verbose,
+    )
+
+
+def run_jobs(
+    jobs: Sequence[Callable[[], Result]],
+    *,
+    n_jobs: int | None,
+    label: str,
+    verbose: bool | None,
+) -> list[Result]:
+    """Run picklable jobs on joblib's active backend, threads by default."""
+    backend, configured = get_active_backend(prefer="threads")
+    nested = getattr(_worker, "shares_cores", False)
+    if nested or n_jobs is not None:
+        n_workers = count_threads(n_jobs)
+    elif not getattr(backend, "uses_threads", False):
+        n_workers = configured or -1
+    else:
+        n_workers = configured or count_threads(None)
+
+    cancellation = _Cancellation()
+    parallel = joblib.Parallel(n_workers, prefer="threads", return_as="generator")
+    results = []
+    try:
+        with progress_bar(label, len(jobs), verbose) as bar:
+            for result in parallel(
+                joblib.delayed(_run_job)(job, cancellation) for job in jobs
+            ):
+                results.append(result)
+                bar.update()
+    finally:
+        cancellation.requested = True
+    return results
+
+
+class Threads:
+    """A pool for short steps over shared arrays, used as a context manager."""
+
+    def __init__(self, n_jobs: int | None) -> None:
+        self.count = count_threads(n_jobs)
+        self._cancellation = _Cancellation()
+        self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
+
+    def __enter__(self) -> Self:
+        single_threaded_blas.__enter__()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._cancellation.requested = True
+        try:
+            if self._pool is not None:
+                self._pool.shutdown(cancel_futures=True)
+        finally:
+            single_threaded_blas.__exit__()
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item]
+    ) -> list[Result]:
+        """``function`` of each item, in order."""
+
+        def run(item: Item) -> Result:
+            with _working(self._cancellation):
+                return function(item)
+
+        items = list(items)
+        nested = getattr(_worker, "shares_cores", False)
+        if self._pool is None or len(items) < 2 or nested:
+            return [run(item) for item in items]
+        return list(self._pool.map(run, items))
+
+
+def chunks(total: int, size: int) -> list[slice]:
+    """Slices that cover ``range(total)``.
+
+    Choose ``size`` from the problem and never from the thread count, so that
+    rounding, and hence the result, is the same on every machine's core count.
+    """
+    return [slice(start, min(start + size, total)) for start in range(0, total, size)]

@@ -1,0 +1,1 @@
+"""From a lagged design to weights: Python allocates, the kernels compute."""
