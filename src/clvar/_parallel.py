@@ -125,7 +125,8 @@ def run_jobs(
     verbose: bool | None,
 ) -> list[Result]:
     """Run picklable jobs on joblib's active backend, threads by default."""
-    backend, configured = get_active_backend(prefer="threads")
+    backend, _ = get_active_backend(prefer="threads")
+    _, configured = get_active_backend()
     nested = getattr(_worker, "shares_cores", False)
     if nested or n_jobs is not None:
         n_workers = count_threads(n_jobs)
