@@ -1,0 +1,59 @@
+"""One autoregression for each series."""
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from clvar._data.design import LaggedDesign
+from clvar._estimators.base import BaseVAR
+from clvar._typing import Weights
+
+
+class AR(BaseVAR):
+    """Each series regressed on its own lags alone, by least squares.
+
+    It has no links between series, so it is the model that a VAR has to beat.
+    Where a series' lags are collinear, as for a pure trend or cycle, the solution
+    with the smallest coefficients is taken.
+
+    Parameters
+    ----------
+    lags : int, default=5
+        Number of past values that enter each forecast.
+    standardize : bool, default=True
+        Divide each series by its standard deviation. It does not change this model.
+    missing : {"raise", "drop", "fill"}, default="raise"
+        What to do about gaps.
+    transforms : optional
+        Transforms that make the series stationary. Forecasts come back in levels.
+    """
+
+    def __init__(
+        self,
+        *,
+        lags: int = 5,
+        standardize: bool = True,
+        missing: str = "raise",
+        transforms: Any = None,
+    ) -> None:
+        self.lags = lags
+        self.standardize = standardize
+        self.missing = missing
+        self.transforms = transforms
+
+    def _fit_design(self, design: LaggedDesign) -> Weights:
+        return self._refit(design)
+
+    def _refit(self, design: LaggedDesign) -> Weights:
+        inverses = np.linalg.pinv(design.blocks, rcond=1e-10)
+        own = np.einsum("kt,ktp->kp", design.targets, inverses)
+        weights = csr_array(
+            (own.ravel(), np.arange(own.size), np.arange(0, own.size + 1, design.lags)),
+            shape=(design.n_series, own.size),
+        )
+        weights.eliminate_zeros()
+        return weights
+
+    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
+        return 3 * 8 * n_rows * n_series * self.lags
