@@ -1,0 +1,352 @@
+"""The paper's VARs, in which a few series lead the whole system or clusters of it."""
+
+import warnings
+from abc import abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from clvar._checks import check_choice, check_integer, check_number
+from clvar._data.design import LaggedDesign
+from clvar._estimators import paper
+from clvar._estimators.base import BaseVAR
+from clvar._estimators.request import Request, read_clusters, read_init
+from clvar._estimators.tuning import is_auto, read_grid
+from clvar._solvers.descent import Solution
+from clvar._typing import Floats, Indices, Weights
+from clvar.exceptions import ConvergenceWarning
+
+# A method is a module with `fit` and `bytes_needed`.
+_METHODS = {"paper": paper}
+_LISTED_CLUSTERS = 20
+_LISTED_NAMES = 8
+
+
+class _LeaderVAR(BaseVAR):
+    """What SCVAR and CLVAR share: all but the choice of clusters."""
+
+    lam: Any
+    kappa: Any
+    lag_decay: Any
+    method: str
+    cv: Any
+    tol: float
+    max_iter: int
+    n_jobs: int | None
+    verbose: bool | None
+
+    @abstractmethod
+    def _clustering(self) -> dict[str, Any]:
+        """The request's ``rank``, ``init`` and ``clusters``."""
+
+    def _method(self) -> Any:
+        return _METHODS[check_choice("method", self.method, _METHODS)]
+
+    def _request(self) -> Request:
+        from_zero = partial(check_number, allow_zero=True)
+        return Request(
+            lam=_given("lam", self.lam),
+            kappa=_given("kappa", self.kappa),
+            lag_decay=_given("lag_decay", self.lag_decay, from_zero),
+            **self._clustering(),
+            cv=self.cv,
+            tol=self.tol,
+            max_iter=self.max_iter,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
+
+    def _fit_design(self, design: LaggedDesign) -> Weights:
+        outcome = self._method().fit(design, self._request())
+        solution: Solution = outcome.solution
+        if not solution.converged:
+            warnings.warn(
+                f"The descent was still gaining after max_iter={self.max_iter} rounds. "
+                f"Raise max_iter or tol.",
+                ConvergenceWarning,
+                stacklevel=3,
+            )
+        self.lam_, self.kappa_ = outcome.lam, outcome.kappa
+        self.rank_, self.lag_decay_ = len(solution.prototypes), outcome.lag_decay
+        self.cv_results_ = outcome.cv_results
+        self.prototypes_, self.memberships_ = solution.prototypes, solution.memberships
+        self.objective_path_ = solution.objective_path
+        self.objective_ = float(solution.objective_path[-1])
+        self.n_iter_ = len(solution.objective_path)
+        links = _link_strengths(solution.weights, design.lags)
+        self.leaders_ = [self.series_names_[leader] for leader in _rank_leaders(links)]
+        self.labels_ = _main_clusters(solution, links)
+        return solution.weights
+
+    def _refit(self, design: LaggedDesign) -> Weights:
+        request = self._request()._replace(
+            lam=[self.lam_],
+            kappa=[self.kappa_],
+            rank=[self.rank_],
+            lag_decay=[self.lag_decay_],
+        )
+        return self._method().fit(design, request).solution.weights
+
+    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
+        return self._method().bytes_needed(self._request(), n_rows, n_series, self.lags)
+
+    @property
+    def gamma_(self) -> Floats:
+        """(K, K) weight of each source's block in each target's equation."""
+        gamma = self.memberships_ @ self.prototypes_
+        np.fill_diagonal(gamma, 1.0)
+        return gamma
+
+    def _describe(self) -> list[str]:
+        lines = [
+            f"Method: {self.method}; lam = {self.lam_:.4g}, kappa = {self.kappa_:.4g}, "
+            f"rank = {self.rank_}, lag_decay = {self.lag_decay_:.4g}",
+            f"Leaders: {_listed(self.leaders_) or 'none found'}",
+        ]
+        names, leaders = self.series_names_, set(self.leaders_)
+        clusters = np.unique(self.labels_[self.labels_ >= 0])
+        for cluster in clusters[:_LISTED_CLUSTERS]:
+            weights = self.prototypes_[cluster]
+            heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
+            led_by = [names[source] for source in heaviest if names[source] in leaders]
+            members = [names[k] for k in np.flatnonzero(self.labels_ == cluster)]
+            lines.append(f"Cluster {cluster}, led by {_listed(led_by)}")
+            lines.append(f"  {len(members)} series: {_listed(members)}")
+        if len(clusters) > _LISTED_CLUSTERS:
+            lines.append(f"and {len(clusters) - _LISTED_CLUSTERS} more; see labels_")
+        alone = [names[k] for k in np.flatnonzero(self.labels_ < 0)]
+        if alone and leaders:
+            lines.append(f"Following no leader: {_listed(alone)}")
+        return lines
+
+
+class SCVAR(_LeaderVAR):
+    """A VAR in which the same few series lead all the others.
+
+    This is `CLVAR` with one cluster, and algorithm 1 of the paper. It has the same
+    attributes, and the same parameters but for ``rank``, ``init`` and ``clusters``.
+    """
+
+    def __init__(
+        self,
+        *,
+        lags: int = 5,
+        lam: Any = "auto",
+        kappa: Any = "auto",
+        lag_decay: Any = "auto",
+        method: str = "paper",
+        standardize: bool = True,
+        missing: str = "raise",
+        transforms: Any = None,
+        cv: Any = 3,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool | None = None,
+    ) -> None:
+        self.lags = lags
+        self.lam = lam
+        self.kappa = kappa
+        self.lag_decay = lag_decay
+        self.method = method
+        self.standardize = standardize
+        self.missing = missing
+        self.transforms = transforms
+        self.cv = cv
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _clustering(self) -> dict[str, Any]:
+        return {"rank": [1], "init": None, "clusters": None}
+
+
+class CLVAR(_LeaderVAR):
+    """A VAR whose series form clusters, each around a few leading indicators.
+
+    Each series is forecast from its own past and that of its leaders. The coefficients
+    of a source in a target's equation are γ v, and the fit minimises
+    ‖Y − XW‖² + λ‖V‖². The weights γ are ``memberships_ @ prototypes_``, whose rows lie
+    on simplices, so that most of them are exactly zero.
+
+    Parameters
+    ----------
+    lags : int, default=5
+        Number of past values that enter each forecast.
+    lam : float, sequence of float or "auto", default="auto"
+        The ridge weight λ, or a grid to cross-validate.
+    kappa : float, sequence of float or "auto", default="auto"
+        What each prototype sums to: the weight of a series' leaders, when its own past
+        has weight 1.
+    rank : int, sequence of int or "auto", default="auto"
+        Number of prototypes, and so the most clusters there can be.
+    lag_decay : float, sequence of float or "auto", default="auto"
+        The ridge weight on a lag is ``lam * lag**lag_decay``.
+    method : {"paper"}, default="paper"
+        "paper" is the published algorithm. There, "auto" means the published grids:
+        15 values of ``lam`` from 1e-4 to 1e3, ``kappa`` in {0.5, 1, 2}, ``rank`` in
+        {1, 0.1 K, 0.2 K, K}, and no lag decay.
+    init : (prototypes, memberships), optional
+        The descent's start, of shapes (rank, K) and (K, rank). Rows are rescaled to
+        their sums. A series whose memberships are all zero follows nobody.
+    clusters : sequence or mapping, optional
+        Known clusters: a label for each series, in order or by name, or -1 for one
+        that follows nobody. Clusters are numbered in the sorted order of their labels.
+    standardize : bool, default=True
+        Divide each series by its standard deviation, so that units do not matter.
+    missing : {"raise", "drop", "fill"}, default="raise"
+        What to do about gaps.
+    transforms : optional
+        Transforms that make the series stationary. Forecasts come back in levels.
+    cv : int or scikit-learn splitter, default=3
+        A count of contiguous folds, or a splitter that does not shuffle.
+    tol : float, default=1e-4
+        The descent stops when a round gains less than this share of the objective or,
+        if that is larger, of the squared error left by own lags alone.
+    max_iter : int, default=1000
+        The most rounds of the descent.
+    n_jobs : int, optional
+        Number of threads. By default, every core that the process may use.
+    random_state : int, default=0
+        Seed for a method that draws random numbers; "paper" draws none.
+    verbose : bool, optional
+        Whether to show a progress bar. By default, only on a terminal when slow.
+
+    Attributes
+    ----------
+    leaders_ : list
+        The series that enter another's forecast, strongest first: names, or positions
+        for an array.
+    labels_ : (K,) array
+        Each series' main cluster, or -1 where it follows no leader.
+    prototypes_ : (rank, K) array
+        Each cluster's weights on its leaders.
+    memberships_ : (K, rank) array
+        Each series' shares in the clusters.
+    gamma_ : (K, K) array
+        ``memberships_ @ prototypes_``, with a unit diagonal.
+    lam_, kappa_, rank_, lag_decay_
+        The values used.
+    cv_results_ : DataFrame
+        Each point tried, with the mean and spread of its error over the folds.
+    objective_ : float
+    objective_path_ : (n_iter_,) array
+        The objective after each round of the descent.
+    n_iter_ : int
+
+    References
+    ----------
+    Gregorová, Kalousis and Marchand-Maillet, "Learning Predictive Leading Indicators
+    for Forecasting Time Series Systems with Unknown Clusters of Forecast Tasks",
+    ACML 2017.
+    """
+
+    def __init__(
+        self,
+        *,
+        lags: int = 5,
+        lam: Any = "auto",
+        kappa: Any = "auto",
+        rank: Any = "auto",
+        lag_decay: Any = "auto",
+        method: str = "paper",
+        init: Any = None,
+        clusters: Any = None,
+        standardize: bool = True,
+        missing: str = "raise",
+        transforms: Any = None,
+        cv: Any = 3,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool | None = None,
+    ) -> None:
+        self.lags = lags
+        self.lam = lam
+        self.kappa = kappa
+        self.rank = rank
+        self.lag_decay = lag_decay
+        self.method = method
+        self.init = init
+        self.clusters = clusters
+        self.standardize = standardize
+        self.missing = missing
+        self.transforms = transforms
+        self.cv = cv
+        self.tol = tol
+        self.max_iter = max_iter
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _clustering(self) -> dict[str, Any]:
+        names = self.series_names_
+        ranks = _given("rank", self.rank, partial(check_integer, minimum=1))
+        if ranks is not None and ranks[-1] > len(names):
+            raise ValueError(
+                f"rank must be at most the number of series, {len(names)}, "
+                f"got {ranks[-1]}."
+            )
+        init = clusters = None
+        if self.init is not None and self.clusters is not None:
+            raise ValueError("init and clusters both set the memberships; give one.")
+        if self.init is not None:
+            init = read_init(self.init, names)
+            ranks = _implied_rank("init", len(init.prototypes), ranks)
+        if self.clusters is not None:
+            clusters = read_clusters(self.clusters, names)
+            ranks = _implied_rank("clusters", int(clusters.max()) + 1, ranks)
+        return {"rank": ranks, "init": init, "clusters": clusters}
+
+
+def _given(
+    name: str, value: Any, check: Callable[[str, object], float] = check_number
+) -> list[Any] | None:
+    return None if is_auto(value) else read_grid(name, value, (), check)
+
+
+def _implied_rank(name: str, rank: int, given: list[int] | None) -> list[int]:
+    if given not in (None, [rank]):
+        raise ValueError(f'{name} makes the rank {rank}; leave rank at "auto".')
+    return [rank]
+
+
+def _link_strengths(weights: csr_array, lags: int) -> csr_array:
+    """(K, K) squared norms of the blocks between different series."""
+    entries = weights.tocoo()
+    targets, sources = entries.row, entries.col // lags
+    between = targets != sources
+    return csr_array(
+        (np.square(entries.data[between]), (targets[between], sources[between])),
+        shape=(weights.shape[0], weights.shape[0]),
+    )
+
+
+def _rank_leaders(links: csr_array) -> Indices:
+    leaders = np.unique(links.indices)
+    return leaders[np.argsort(-links.sum(axis=0)[leaders], kind="stable")]
+
+
+def _main_clusters(solution: Solution, links: csr_array) -> Indices:
+    """Each series' largest membership, if it follows or leads in that cluster."""
+    n_series, rank = solution.memberships.shape
+    if rank == 0:
+        return np.full(n_series, -1, dtype=np.intp)
+    series, labels = np.arange(n_series), solution.memberships.argmax(axis=1)
+    follows = np.diff(links.indptr) > 0
+    leads = np.isin(series, links.indices) & (solution.prototypes[labels, series] > 0)
+    belongs = solution.memberships.any(axis=1) & (follows | leads)
+    return np.where(belongs, labels, -1)
+
+
+def _listed(names: list[Any]) -> str:
+    shown = ", ".join(map(str, names[:_LISTED_NAMES]))
+    hidden = len(names) - _LISTED_NAMES
+    return f"{shown} and {hidden} more" if hidden > 0 else shown

@@ -1,0 +1,142 @@
+"""``method="paper"``: the published start and grid, around the descent."""
+
+from functools import partial
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy.cluster.hierarchy import fcluster, ward
+from scipy.spatial.distance import pdist
+
+from clvar._data.design import LaggedDesign
+from clvar._estimators.request import Outcome, Request
+from clvar._estimators.tuning import (
+    PAPER_LAMS,
+    Fold,
+    Trial,
+    best_point,
+    cross_validate,
+    untuned,
+)
+from clvar._parallel import Threads
+from clvar._solvers.descent import Descent, Structure, descend
+from clvar._typing import Floats, Indices
+
+PAPER_KAPPAS = (0.5, 1.0, 2.0)
+# A trial shares its start and Gram matrix; several trials keep the cores busy.
+_TRIALS_PER_RANK = 4
+
+
+def fit(design: LaggedDesign, request: Request) -> Outcome:
+    """Cross-validate the grid, then descend on all rows at the best point."""
+    grid = _grid(request, design.n_series)
+    if len(grid) == 1:
+        results = untuned(grid.to_dict("records")[0])
+    else:
+        results = cross_validate(
+            design,
+            grid,
+            _trials(grid, request),
+            cv=request.cv,
+            n_jobs=request.n_jobs,
+            verbose=request.verbose,
+        )
+    point = best_point(results, watch=["lam"])
+    with Threads(request.n_jobs) as threads:
+        descent = _prepare(design, request, point.pop("rank"), threads)
+        solution = descent.solve(**point, tol=request.tol, max_iter=request.max_iter)
+    return Outcome(solution, **point, cv_results=results)
+
+
+def bytes_needed(request: Request, n_rows: int, n_series: int, lags: int) -> int:
+    """Peak memory of one descent: Gram-sized arrays, and HᵀH for each group."""
+    n_inputs = n_series * lags
+    ranks = _ranks(request, n_series)
+    n_groups = max(ranks) if request.clusters is not None or ranks == [1] else n_series
+    return 8 * (4 * n_inputs * (n_inputs + n_rows) + n_groups * n_series**2)
+
+
+def _ranks(request: Request, n_series: int) -> list[int]:
+    shares = (0, 0.1, 0.2, 1)
+    return request.rank or sorted({max(round(s * n_series), 1) for s in shares})
+
+
+def _grid(request: Request, n_series: int) -> pd.DataFrame:
+    points = product(
+        request.lam or PAPER_LAMS,
+        request.kappa or PAPER_KAPPAS,
+        _ranks(request, n_series),
+        request.lag_decay or [0.0],
+    )
+    return pd.DataFrame(points, columns=["lam", "kappa", "rank", "lag_decay"])
+
+
+def _trials(grid: pd.DataFrame, request: Request) -> list[Trial]:
+    trials = []
+    for rank, points in grid.groupby("rank"):
+        for first in range(min(_TRIALS_PER_RANK, len(points))):
+            some = points.iloc[first::_TRIALS_PER_RANK].drop(columns="rank")
+            score = partial(_score, request, rank, some.to_dict("records"))
+            trials.append(Trial(some.index, score))
+    return trials
+
+
+def _score(
+    request: Request, rank: int, points: list[dict[str, float]], fold: Fold
+) -> Floats:
+    descent = _prepare(fold.train, request, rank, None)
+    errors = []
+    for point in points:
+        solution = descent.solve(**point, tol=request.tol, max_iter=request.max_iter)
+        errors.append(np.square(fold.test.residuals(solution.weights.toarray())).sum())
+    return np.array(errors)
+
+
+def _prepare(
+    design: LaggedDesign, request: Request, rank: int, threads: Threads | None
+) -> Descent:
+    if request.init is not None:
+        return Descent(design, request.init, threads=threads)
+    if request.clusters is not None:
+        start = even_start(request.clusters, rank)
+        return Descent(design, start, grow=False, threads=threads)
+    return Descent(design, even_start(break_tie(design, rank), rank), threads=threads)
+
+
+def even_start(labels: Indices, rank: int) -> Structure:
+    """Even prototypes, each followed by the series with its label.
+
+    Whatever the labels, Γ is that of the paper's even start.
+    """
+    memberships = labels[:, None] == np.arange(rank)
+    return Structure(np.ones((rank, len(labels))), memberships.astype(float))
+
+
+def break_tie(design: LaggedDesign, rank: int) -> Indices:
+    """Labels that put together the series that lean on the same sources.
+
+    With even memberships too, the prototypes get equal gradients and never separate.
+    """
+    n_series = design.n_series
+    together = np.zeros(n_series, dtype=np.intp)
+    if rank == 1:
+        return together
+    if rank == n_series:
+        return np.arange(n_series)
+    first_step = descend(
+        design,
+        even_start(together, 1),
+        lam=float(np.square(design.targets).mean()) or 1.0,
+        kappa=1.0,
+        lag_decay=0.0,
+        tol=0.0,
+        max_iter=1,
+    )
+    blocks = first_step.weights.toarray().reshape(n_series, n_series, -1)
+    leaning = np.square(blocks).sum(axis=2)
+    # A leader belongs with its followers, so it leans on itself as they do.
+    np.fill_diagonal(leaning, 0.0)
+    np.fill_diagonal(leaning, leaning.max(axis=0))
+    lengths = np.linalg.norm(leaning, axis=1, keepdims=True)
+    leaning /= np.where(lengths > 0, lengths, 1.0)
+    return fcluster(ward(pdist(leaning)), rank, criterion="maxclust") - 1

@@ -1,0 +1,332 @@
+"""The paper's alternating descent (algorithm 2; algorithm 1 is its rank-1 case).
+
+    minimise Σ_k ‖y_k − Σ_b γ_bk X_b v_bk‖² + Σ_lag λ_lag ‖V_lag‖²,  Γ = DG
+
+with a unit diagonal put on Γ, and the columns of D and G on simplices. Each step has
+its own file; this one groups the tasks, hands out memory and runs the loop.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.string cimport memcmp
+
+from clvar._kernels.block_products cimport PRODUCTS_BATCH, ProductsWork, build_products
+from clvar._kernels.block_ridge cimport RIDGE_BATCH, RidgeWork, solve_ridge
+from clvar._kernels.fista cimport FISTA_VECTORS, Dense
+from clvar._kernels.memberships cimport (
+    MembershipWork,
+    solve_membership,
+    take_differences,
+    wants_to_move,
+)
+from clvar._kernels.panel cimport Group, Panel, mix_prototypes
+from clvar._kernels.prototypes cimport PrototypeWork, Term, solve_prototypes
+from clvar._kernels.simplex cimport project
+
+cdef double FLOPS_BETWEEN_CHECKPOINTS = 5e8
+# The D and G steps are solved this much more finely than the descent as a whole.
+cdef double INNER_TOLERANCE = 1e-2
+
+
+def project_simplex(double[::1] x, const double[::1] give, double total):
+    """Project x, in place, onto the simplex in the norm Σ x_i² / give_i."""
+    with nogil:
+        project(x.shape[0], &x[0], &give[0], total)
+
+
+@cython.final
+cdef class Alternation:
+    """Runs the descent, changing `prototypes` and the panels' state in place."""
+
+    cdef list kept  # the arrays that the pointers below point into
+    cdef object checkpoint
+    cdef double flops, kappa
+    cdef double* prototypes
+    cdef Py_ssize_t n_panels, n_tasks
+    cdef Panel* panels
+    cdef Group* groups
+    cdef Py_ssize_t* group_bounds  # (n_panels + 1,) where each panel's groups start
+    cdef Py_ssize_t* members
+    cdef Py_ssize_t* spare_tasks
+    cdef Py_ssize_t* live
+    cdef double* gamma
+    cdef double* term_values
+    cdef RidgeWork ridge
+    cdef ProductsWork products
+    cdef MembershipWork membership
+    cdef PrototypeWork prototype
+    cdef public long dsteps, nlive, ngroups
+
+    def __init__(
+        self, design, part, prototypes, states, lag_ridge, double kappa, checkpoint
+    ):
+        self.kept = []
+        cdef const double* inputs = self.doubles(design.inputs)
+        cdef const double* targets = self.doubles(design.targets)
+        self.kappa, self.checkpoint = kappa, checkpoint
+        self.prototypes = self.doubles(prototypes)
+        self.prototype.bounds = self.indices(part.bounds)
+        self.prototype.rank = len(part.bounds) - 1
+        self.prototype.n_entries = len(prototypes) - 1
+        self.ridge.lag_deviation = self.doubles(1 / np.sqrt(lag_ridge))
+        self.n_panels = len(part.panels)
+        self.panels = <Panel*> self.reserve(self.n_panels * sizeof(Panel))
+        for i, (panel, state) in enumerate(zip(part.panels, states)):
+            self.panels[i] = Panel(
+                len(panel.tasks), len(panel.sources), len(panel.entries),
+                design.lags, design.n_rows, inputs, targets,
+                self.indices(panel.tasks), self.indices(panel.sources),
+                self.indices(panel.own_source), self.indices(panel.entries),
+                self.doubles(panel.gram), self.doubles(panel.cross),
+                self.doubles(panel.corner),
+                self.doubles(state.memberships), self.doubles(state.weights),
+                self.doubles(state.own_weights), self.doubles(state.pull),
+            )
+        self.allocate(design.lags, design.n_rows)
+
+    cdef double* doubles(self, array) except? NULL:
+        cdef const double[::1] flat = array.ravel()
+        self.kept.append(flat)
+        return <double*> &flat[0] if flat.shape[0] else NULL
+
+    cdef Py_ssize_t* indices(self, array) except? NULL:
+        cdef const Py_ssize_t[::1] flat = array.ravel()
+        self.kept.append(flat)
+        return <Py_ssize_t*> &flat[0] if flat.shape[0] else NULL
+
+    cdef void* reserve(self, Py_ssize_t n_bytes) except NULL:
+        return self.new_doubles(n_bytes // sizeof(double))
+
+    cdef double* new_doubles(self, Py_ssize_t count) except NULL:
+        return self.doubles(np.empty(count + 1))
+
+    cdef Py_ssize_t* new_indices(self, Py_ssize_t count) except NULL:
+        return self.indices(np.empty(count + 1, dtype=np.intp))
+
+    cdef int allocate(self, Py_ssize_t p, Py_ssize_t T) except -1:
+        cdef Py_ssize_t i, m = 0, rank = 0, n_blocks = 0, n_term_values = 0, n_terms
+        cdef Panel* panel
+        for i in range(self.n_panels):
+            panel = self.panels + i
+            m, rank = max(m, panel.n_sources), max(rank, panel.rank)
+            self.n_tasks += panel.n_tasks
+            n_blocks += panel.n_tasks * panel.n_sources
+            # One prototype makes one group, but for the few tasks set apart in `split`.
+            n_terms = panel.n_tasks
+            if panel.rank == 1:
+                n_terms = min(n_terms, <Py_ssize_t> min(self.kappa, n_terms) + 1)
+            n_term_values += n_terms * panel.n_sources * (panel.n_sources + 1)
+        cdef Py_ssize_t n = m * p, order = min(n, T)
+        cdef Py_ssize_t longest = max(self.prototype.n_entries, rank) + 1
+
+        self.groups = <Group*> self.reserve(self.n_tasks * sizeof(Group))
+        self.group_bounds = self.new_indices(self.n_panels + 1)
+        self.members = self.new_indices(self.n_tasks)
+        self.spare_tasks = self.new_indices(self.n_tasks)
+        self.live = self.new_indices(n_blocks)
+        self.gamma = self.new_doubles(n_blocks)
+        self.term_values = self.new_doubles(n_term_values)
+
+        self.ridge.columns = self.new_indices(n)
+        self.ridge.deviation = self.new_doubles(n)
+        self.ridge.scaled = self.new_doubles(n * T if n > T else 0)
+        self.ridge.factor = self.new_doubles(n * n)
+        self.ridge.border = self.new_doubles(RIDGE_BATCH * (p + 1) * order)
+        self.ridge.lacking = self.new_doubles(RIDGE_BATCH * (p + 1))
+        self.ridge.schur = self.new_doubles((p + 1) * (p + 1))
+        self.ridge.reduced = self.new_doubles(RIDGE_BATCH * order)
+        self.ridge.omega = self.new_doubles(RIDGE_BATCH * n)
+
+        self.products.v = self.new_doubles(PRODUCTS_BATCH * n)
+        self.products.outer = self.ridge.factor
+
+        self.membership.differences = self.new_doubles(rank * m)
+        self.membership.mapped = self.new_doubles(rank * m)
+        self.membership.matrix = self.new_doubles(rank * rank)
+        self.membership.diagonal = self.prototype.diagonal = self.new_doubles(longest)
+        self.membership.linear = self.prototype.linear = self.new_doubles(longest)
+        self.membership.scratch = self.new_doubles(FISTA_VECTORS * longest)
+
+        self.prototype.terms = <Term*> self.reserve(self.n_tasks * sizeof(Term))
+        self.prototype.gamma = self.new_doubles(m)
+        self.prototype.mapped = self.new_doubles(m)
+        self.prototype.scratch = self.membership.scratch
+        return 0
+
+    cdef int spend(self, double flops) except -1 nogil:
+        """Count work done, and now and then let Python interrupt."""
+        self.flops += flops + 1e4
+        if self.flops > FLOPS_BETWEEN_CHECKPOINTS:
+            self.flops = 0.0
+            with gil:
+                self.checkpoint()
+        return 0
+
+    cdef void group_tasks(self) noexcept nogil:
+        """Gather the tasks that can share a factorisation, and find their γ."""
+        cdef Py_ssize_t i, k, b, n_left, n_groups = 0
+        cdef Py_ssize_t* members = self.members
+        cdef Py_ssize_t* live = self.live
+        cdef double* gamma = self.gamma
+        cdef Panel* panel
+        cdef Group* group
+        for i in range(self.n_panels):
+            panel = self.panels + i
+            self.group_bounds[i] = n_groups
+            n_left = panel.n_tasks
+            for k in range(n_left):
+                self.spare_tasks[k] = k
+            while n_left > 0:
+                group = self.groups + n_groups
+                group[0] = Group(0, 0, members, live, gamma)
+                n_left = self.split(panel, group, n_left)
+                if group.n_members == 1 and panel.own_source[members[0]] >= 0:
+                    gamma[panel.own_source[members[0]]] = 0.0
+                for b in range(panel.n_sources):
+                    if gamma[b] > 0.0:
+                        live[group.n_live], gamma[group.n_live] = b, gamma[b]
+                        group.n_live += 1
+                n_groups += 1
+                members += group.n_members
+                live += group.n_live
+                gamma += group.n_live
+        self.group_bounds[self.n_panels] = n_groups
+
+    cdef Py_ssize_t split(
+        self, const Panel* panel, Group* group, Py_ssize_t n_left
+    ) noexcept nogil:
+        """Move the first spare task and its likes to the group; count the rest."""
+        cdef Py_ssize_t i, task, own, n_kept = 0
+        cdef const double* g = panel.memberships + self.spare_tasks[0] * panel.rank
+        cdef bint alone, closed = False
+        mix_prototypes(panel, self.prototypes, g, group.gamma)
+        for i in range(n_left):
+            task = self.spare_tasks[i]
+            own = panel.own_source[task]
+            # Bordering can add to the weight of a task's own block, but not lower it.
+            alone = own >= 0 and group.gamma[own] > 1.0
+            if i == 0 or not (
+                closed
+                or alone
+                or memcmp(g, panel.memberships + task * panel.rank, panel.rank * 8)
+            ):
+                group.members[group.n_members] = task
+                group.n_members += 1
+                closed = alone
+            else:
+                self.spare_tasks[n_kept] = task
+                n_kept += 1
+        return n_kept
+
+    cdef double step_ridge(self) except -1 nogil:
+        """The V step. Returns the objective."""
+        cdef Py_ssize_t i, j
+        cdef double n, objective = 0.0
+        self.group_tasks()
+        for i in range(self.n_panels):
+            for j in range(self.group_bounds[i], self.group_bounds[i + 1]):
+                objective += solve_ridge(self.panels + i, self.groups + j, &self.ridge)
+                n = self.groups[j].n_live * self.panels[i].lags
+                self.nlive += self.groups[j].n_live
+                self.ngroups += 1
+                self.spend(n * n * (n + 20 * self.groups[j].n_members))
+        return objective
+
+    cdef int step_memberships(self, double tolerance) except -1 nogil:
+        """The G step, which also builds the terms that the D step needs."""
+        cdef Py_ssize_t i, j, k, task, n_staying
+        cdef Panel* panel
+        cdef Group* group
+        cdef const double* hh
+        self.prototype.n_terms = 0
+        for i in range(self.n_panels):
+            panel = self.panels + i
+            for j in range(self.group_bounds[i], self.group_bounds[i + 1]):
+                group = self.groups + j
+                if group.n_live == 0:
+                    continue
+                take_differences(panel, group, self.prototypes, &self.membership)
+                n_staying = 0
+                for k in range(group.n_members):
+                    task = group.members[k]
+                    if wants_to_move(panel, group, task, &self.membership):
+                        hh = self.add_term(panel, group, &task, 1)
+                        solve_membership(
+                            panel, group, task, hh, tolerance / self.n_tasks,
+                            &self.membership,
+                        )
+                        self.spend(200.0 * (panel.rank + group.n_live) ** 2)
+                    else:
+                        self.spare_tasks[n_staying] = task
+                        n_staying += 1
+                if n_staying > 0:
+                    self.add_term(panel, group, self.spare_tasks, n_staying)
+        return 0
+
+    cdef const double* add_term(
+        self, const Panel* panel, const Group* group,
+        const Py_ssize_t* tasks, Py_ssize_t n_tasks,
+    ) noexcept nogil:
+        """Add these tasks to the D step as one term, and return their HᵀH."""
+        cdef Term* term = self.prototype.terms + self.prototype.n_terms
+        cdef double* hh = self.term_values
+        if self.prototype.n_terms > 0:
+            hh = <double*> (term - 1).hr + (term - 1).hh.size
+        cdef double* hr = hh + group.n_live * group.n_live
+        build_products(panel, group, tasks, n_tasks, &self.products, hh, hr)
+        term[0] = Term(
+            panel, panel.memberships + tasks[0] * panel.rank, group.live,
+            Dense(group.n_live, hh), hr,
+        )
+        self.prototype.n_terms += 1
+        return hh
+
+    cdef int step_prototypes(self, double tolerance) except -1 nogil:
+        """The D step, on the terms of the last G step."""
+        cdef int n_steps = solve_prototypes(
+            &self.prototype, self.prototypes, self.kappa, tolerance
+        )
+        self.dsteps += n_steps
+        return self.spend(50.0 * n_steps * self.prototype.n_entries)
+
+    def run(self, double tol, double baseline, max_iter):
+        """Descend until a round gains under `tol` times the baseline or the objective.
+
+        Returns the objective after each V step, and whether it converged.
+        """
+        cdef double[::1] path = np.empty(min(max_iter, 256))
+        cdef Py_ssize_t n_iter = 1
+        cdef bint converged = self.prototype.n_entries == 0
+        cdef double enough
+        with nogil:
+            path[0] = self.step_ridge()
+        while n_iter < max_iter and not converged:
+            if n_iter == path.shape[0]:
+                path = np.resize(path, min(max_iter, 2 * n_iter))
+            with nogil:
+                while n_iter < path.shape[0] and not converged:
+                    enough = tol * max(baseline, path[n_iter - 1])
+                    self.step_memberships(INNER_TOLERANCE * enough)
+                    self.step_prototypes(INNER_TOLERANCE * enough)
+                    path[n_iter] = self.step_ridge()
+                    converged = path[n_iter - 1] - path[n_iter] <= enough
+                    n_iter += 1
+        return np.array(path[:n_iter]), converged
+
+    def solve_ridge(self):
+        """One V step alone. Returns the objective."""
+        cdef double objective
+        with nogil:
+            objective = self.step_ridge()
+        return objective
+
+    def solve_memberships(self, double tolerance):
+        """H, the residuals and one G step alone, after a V step."""
+        with nogil:
+            self.step_memberships(tolerance)
+
+    def solve_prototypes(self, double tolerance):
+        """One D step alone, after a G step."""
+        with nogil:
+            self.step_prototypes(tolerance)

@@ -1,0 +1,187 @@
+"""The paper's alternating descent, from any start."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from clvar._data.design import LaggedDesign
+from clvar._kernels.descent import Alternation
+from clvar._parallel import Threads, checkpoint
+from clvar._solvers.panels import Panel, Part, build_part, find_teams
+from clvar._typing import Floats
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class Structure(NamedTuple):
+    """Who leads, (rank, K), and who follows, (K, rank).
+
+    Only proportions within a row matter. A series whose memberships are all zero
+    follows nobody, and nobody follows a prototype that is all zero.
+    """
+
+    prototypes: Floats
+    memberships: Floats
+
+
+class Solution(NamedTuple):
+    prototypes: Floats
+    memberships: Floats
+    weights: csr_array
+    objective_path: Floats
+    converged: bool
+
+
+class _State(NamedTuple):
+    """What the kernel writes for one panel."""
+
+    memberships: Floats
+    weights: Floats
+    own_weights: Floats
+    pull: Floats
+
+
+class _Run(NamedTuple):
+    """The kernel at work on one part, and the arrays that it writes."""
+
+    kernel: Alternation
+    entries: Floats
+    states: list[_State]
+
+
+class Descent:
+    """The descent from one start, with Gram blocks kept for any number of penalties.
+
+    With ``grow=False``, what is zero in the start stays zero. Hard clusters are then
+    fixed, work is proportional to the live blocks, and unlinked clusters are solved
+    apart, on the threads.
+    """
+
+    def __init__(
+        self,
+        design: LaggedDesign,
+        start: Structure,
+        *,
+        grow: bool = True,
+        threads: Threads | None = None,
+    ) -> None:
+        self._design, self._start, self._threads = design, start, threads
+        may_lead, may_follow = start.prototypes > 0, start.memberships > 0
+        offered = may_lead.any(axis=1)
+        may_follow &= offered
+        if grow:
+            may_lead[offered] = True
+            may_follow[may_follow.any(axis=1)] = offered
+        teams = list(find_teams(may_follow, may_lead.sum(axis=1)))
+        self._parts = self._map(partial(build_part, design, may_lead), teams)
+
+    def solve(
+        self, *, lam: float, kappa: float, lag_decay: float, tol: float, max_iter: int
+    ) -> Solution:
+        """Descend from the start, for at most ``max_iter`` V steps."""
+
+        def descend_part(part: Part) -> tuple[_Run, Floats, bool]:
+            run = self._prepare(part, lam, kappa, lag_decay)
+            return run, *run.kernel.run(tol, part.own_lags_error, max_iter)
+
+        runs, paths, converged = zip(*self._map(descend_part, self._parts), strict=True)
+        objective_path = np.zeros(max(map(len, paths)))
+        for path in paths:
+            objective_path[: len(path)] += path
+            objective_path[len(path) :] += path[-1]
+        return Solution(*self._collect(runs, kappa), objective_path, all(converged))
+
+    def _map(
+        self, function: Callable[[Item], Result], items: list[Item]
+    ) -> list[Result]:
+        if self._threads is not None:
+            return self._threads.map(function, items)
+        with Threads(1) as threads:
+            return threads.map(function, items)
+
+    def _prepare(self, part: Part, lam: float, kappa: float, lag_decay: float) -> _Run:
+        design, (prototypes, memberships) = self._design, self._start
+        entries = prototypes[part.rows, part.columns]
+        entries = entries / np.bincount(part.rows, entries)[part.rows] * kappa
+        entries = np.append(entries, 0.0)
+        states = []
+        for panel in part.panels:
+            shares = memberships[panel.tasks[:, None], panel.prototypes]
+            shape = len(panel.tasks), len(panel.sources)
+            states.append(
+                _State(
+                    np.ascontiguousarray(shares / shares.sum(axis=1, keepdims=True)),
+                    np.empty((*shape, design.lags)),
+                    np.empty((len(panel.tasks), design.lags)),
+                    np.empty(shape),
+                )
+            )
+        lag_ridge = lam * np.arange(1.0, design.lags + 1) ** lag_decay
+        kernel = Alternation(
+            design, part, entries, states, lag_ridge, kappa, checkpoint
+        )
+        return _Run(kernel, entries, states)
+
+    def _collect(
+        self, runs: Sequence[_Run], kappa: float
+    ) -> tuple[Floats, Floats, csr_array]:
+        # A prototype that nobody may follow is in no part, and keeps its start.
+        prototypes = self._start.prototypes
+        totals = prototypes.sum(axis=1, keepdims=True)
+        prototypes = prototypes * (kappa / np.where(totals > 0, totals, 1.0))
+        memberships = np.zeros(self._start.memberships.shape)
+        solved = []
+        for part, run in zip(self._parts, runs, strict=True):
+            prototypes[part.rows, part.columns] = run.entries[:-1]
+            for panel, state in zip(part.panels, run.states, strict=True):
+                memberships[panel.tasks[:, None], panel.prototypes] = state.memberships
+                solved.append((panel, state))
+        return prototypes, memberships, _sparse_weights(self._design, solved)
+
+
+def _sparse_weights(
+    design: LaggedDesign, solved: list[tuple[Panel, _State]]
+) -> csr_array:
+    """The (K, K × lags) weights, from every panel's blocks."""
+    pieces = []
+    for panel, state in solved:
+        task, source = np.nonzero(state.pull)
+        pieces.append(
+            (panel.tasks[task], panel.sources[source], state.weights[task, source])
+        )
+        pieces.append((panel.tasks, panel.tasks, state.own_weights))
+    targets, sources, blocks = map(np.concatenate, zip(*pieces, strict=True))
+    n_series, lags = design.n_series, design.lags
+    order = np.argsort(targets * n_series + sources)
+    weights = csr_array(
+        (
+            blocks[order].ravel(),
+            (sources[order, None] * lags + np.arange(lags)).ravel(),
+            np.searchsorted(targets[order], np.arange(n_series + 1)) * lags,
+        ),
+        shape=(n_series, n_series * lags),
+    )
+    weights.eliminate_zeros()
+    return weights
+
+
+def descend(
+    design: LaggedDesign,
+    start: Structure,
+    *,
+    lam: float,
+    kappa: float,
+    lag_decay: float,
+    tol: float,
+    max_iter: int,
+    grow: bool = True,
+    threads: Threads | None = None,
+) -> Solution:
+    """One `Descent`. The ridge weight on V is ``lam * lag**lag_decay``."""
+    return Descent(design, start, grow=grow, threads=threads).solve(
+        lam=lam, kappa=kappa, lag_decay=lag_decay, tol=tol, max_iter=max_iter
+    )
