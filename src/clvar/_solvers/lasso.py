@@ -1,0 +1,168 @@
+"""Lasso and group lasso for many targets: min ‖y − Xw‖² + λ Σ ‖w_b‖.
+
+A group b is ``width`` neighbouring inputs: one for the lasso, and all the lags of a
+source for the group lasso.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+
+from clvar._data.design import LaggedDesign
+from clvar._kernels.lasso import WorkingSetSolver, subtract_fit
+from clvar._parallel import Threads, checkpoint, chunks
+from clvar._typing import Floats, Indices
+
+# Beyond this many inputs (288 MB), each working set computes its own Gram block.
+MAX_GRAM_INPUTS = 6000
+# A warm start helps only from a nearby λ, so longer jumps get rough stops on the way.
+_LONGEST_JUMP = 4.0
+_ROUGH_TOL = 1e-2
+
+
+class Stopping(NamedTuple):
+    """A target stops at this duality gap over its objective, or this many sweeps."""
+
+    tol: float
+    max_iter: int
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedInputs:
+    """What all targets share, with each group turned to its principal axes.
+
+    Turning a group changes neither fit nor penalty, and makes its update exact.
+    """
+
+    inputs: Floats  # (N, T)
+    axes: Floats  # (groups, width, width), an axis in each row
+    lengths: Floats  # (groups,)
+    gram: Floats | None
+
+    @classmethod
+    def of(cls, inputs: Floats, width: int) -> Self:
+        groups = inputs.reshape(-1, width, inputs.shape[1])
+        squares, vectors = np.linalg.eigh(groups @ groups.transpose(0, 2, 1))
+        axes = np.ascontiguousarray(vectors.transpose(0, 2, 1))
+        turned = _turn(axes, inputs)
+        gram = turned @ turned.T if len(inputs) <= MAX_GRAM_INPUTS else None
+        return cls(turned, axes, np.sqrt(squares.sum(axis=1)), gram)
+
+    def turn(self, inputs: Floats) -> Floats:
+        """Other rows of the same inputs, on the same axes."""
+        return _turn(self.axes, inputs)
+
+    def turn_back(self, weights: Floats) -> csr_array:
+        """Weights on the turned inputs as weights on the original ones."""
+        width = self.axes.shape[1]
+        if width == 1:
+            return csr_array(weights)
+        blocks = weights.reshape(len(weights), -1, width).transpose(1, 0, 2)
+        return csr_array((blocks @ self.axes).transpose(1, 0, 2).reshape(weights.shape))
+
+
+def _turn(axes: Floats, inputs: Floats) -> Floats:
+    if axes.shape[1] == 1:
+        return np.ascontiguousarray(inputs)
+    return (axes @ inputs.reshape(*axes.shape[:2], -1)).reshape(inputs.shape)
+
+
+class Path:
+    """The solutions of a batch of targets as λ falls, each started from the last.
+
+    Attributes
+    ----------
+    weights : (targets, N) array
+        The current solutions, on the turned inputs.
+    gaps : (targets,) array
+        Their duality gaps over their objectives.
+    """
+
+    def __init__(self, shared: GroupedInputs, targets: Floats, stopping: Stopping):
+        self._shared, self._targets, self._stopping = shared, targets, stopping
+        self._solver = WorkingSetSolver(shared.inputs, shared.gram, shared.lengths)
+        self._squares = np.einsum("kt,kt->k", targets, targets)
+        self._products = targets @ shared.inputs.T
+        self._gradients = self._products.copy()
+        groups = self._products.reshape(len(targets), len(shared.lengths), -1)
+        self._lam = 2 * math.sqrt(np.einsum("kbi,kbi->kb", groups, groups).max())
+        self.weights = np.zeros_like(self._products)
+        self.gaps = np.zeros(len(targets))
+
+    def descend_to(self, lam: float) -> None:
+        """Solve at ``lam``."""
+        while self._lam > _LONGEST_JUMP * lam:
+            self._solve(self._lam / _LONGEST_JUMP, max(self._stopping.tol, _ROUGH_TOL))
+        self._solve(lam, self._stopping.tol)
+
+    def _solve(self, lam: float, tol: float) -> None:
+        self._lam = min(lam, self._lam)
+        sweeps_left = np.full(len(self.gaps), self._stopping.max_iter, dtype=np.intp)
+        pending = np.arange(len(self.gaps), dtype=np.intp)
+        while len(pending):
+            before, done = sweeps_left.copy(), 0
+            while done < len(pending):
+                checkpoint()
+                done += self._solver.improve(
+                    pending[done:],
+                    self._squares,
+                    self._products,
+                    self._gradients,
+                    self.weights,
+                    sweeps_left,
+                    self.gaps,
+                    lam / 2,
+                    tol,
+                )
+            pending = np.flatnonzero(sweeps_left < before)
+            self._renew_gradients(pending)
+
+    def _renew_gradients(self, rows: Indices) -> None:
+        inputs, gram = self._shared.inputs, self._shared.gram
+        if gram is not None and len(inputs) <= 1.5 * inputs.shape[1]:
+            self._gradients[rows] = self._products[rows] - self.weights[rows] @ gram
+        else:
+            errors = residuals(self.weights[rows], inputs, self._targets[rows])
+            self._gradients[rows] = errors @ inputs.T
+
+
+def residuals(weights: Floats, inputs: Floats, targets: Floats) -> Floats:
+    """``targets - weights @ inputs``, for weights that are mostly zero."""
+    errors = targets.copy()
+    subtract_fit(weights, inputs, errors)
+    return errors
+
+
+def batches(n_targets: int) -> list[slice]:
+    """Batches large enough for fast matrix products, and enough of them to share."""
+    count = max(min(math.ceil(n_targets / 16), 4), math.ceil(n_targets / 64))
+    return chunks(n_targets, math.ceil(n_targets / count))
+
+
+def solve_path(
+    design: LaggedDesign,
+    width: int,
+    lams: Sequence[float] | Floats,
+    stopping: Stopping,
+    n_jobs: int | None,
+) -> tuple[list[csr_array], Floats]:
+    """The weights at each of the falling ``lams``, and each target's worst gap."""
+
+    def solve(batch: slice) -> tuple[list[csr_array], Floats]:
+        path = Path(shared, design.targets[batch], stopping)
+        weights, worst = [], path.gaps.copy()
+        for lam in lams:
+            path.descend_to(lam)
+            weights.append(shared.turn_back(path.weights))
+            np.maximum(worst, path.gaps, out=worst)
+        return weights, worst
+
+    with Threads(n_jobs) as threads:
+        shared = GroupedInputs.of(design.inputs, width)
+        weights, gaps = zip(*threads.map(solve, batches(design.n_series)), strict=True)
+    stacked = [csr_array(vstack(parts)) for parts in zip(*weights, strict=True)]
+    return stacked, np.concatenate(gaps)
