@@ -16,10 +16,9 @@ from clvar._estimators.tuning import (
     best_point,
     cross_validate,
     read_grid,
-    untuned,
 )
 from clvar._solvers.ridge import ridge_test_errors, solve_ridge
-from clvar._typing import Floats, Weights
+from clvar._typing import Floats, Tunable, Weights
 
 
 class RidgeVAR(BaseVAR):
@@ -59,7 +58,7 @@ class RidgeVAR(BaseVAR):
         self,
         *,
         lags: int = 5,
-        lam: Any = "auto",
+        lam: Tunable = "auto",
         standardize: bool = True,
         missing: str = "raise",
         transforms: Any = None,
@@ -79,22 +78,19 @@ class RidgeVAR(BaseVAR):
     def _fit_design(self, design: LaggedDesign) -> Weights:
         check = partial(check_number, allow_zero=True)
         lams = np.array(read_grid("lam", self.lam, PAPER_LAMS, check))
-        if len(lams) == 1:
-            self.cv_results_ = untuned({"lam": lams[0]})
-        else:
-            self.cv_results_ = cross_validate(
-                design,
-                pd.DataFrame({"lam": lams}),
-                [Trial(range(len(lams)), partial(_score, lams))],
-                cv=self.cv,
-                n_jobs=self.n_jobs,
-                verbose=self.verbose,
-            )
+        self.cv_results_ = cross_validate(
+            design,
+            pd.DataFrame({"lam": lams}),
+            [Trial(range(len(lams)), partial(_score, lams))],
+            cv=self.cv,
+            n_jobs=self.n_jobs,
+            verbose=self.verbose,
+        )
         self.lam_ = best_point(self.cv_results_, watch=["lam"])["lam"]
         return self._refit(design)
 
     def _refit(self, design: LaggedDesign) -> Weights:
-        return solve_ridge(design, self.lam_)
+        return solve_ridge(design, self.lam_, self.n_jobs)
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         n_inputs = n_series * self.lags

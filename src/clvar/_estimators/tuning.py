@@ -33,7 +33,7 @@ class Trial(NamedTuple):
     """
 
     points: Sequence[int]
-    score: Callable[[Fold], Floats]
+    score: Callable[[Any], Floats]
 
 
 def is_auto(value: object) -> bool:
@@ -85,15 +85,25 @@ def cross_validate(
     cv: Any,
     n_jobs: int | None,
     verbose: bool | None,
+    prepare: Callable[[Fold], Any] | None = None,
 ) -> pd.DataFrame:
-    """``grid``, a row for each point, with the mean and spread of its test error."""
+    """``grid``, a row for each point, with the mean and spread of its test error.
+
+    A grid of one point is not tried. ``prepare`` does the work that a fold's trials
+    share, and they are given its result in place of the fold.
+    """
+    if len(grid) == 1:
+        return grid.assign(mean_mse=np.nan, std_mse=np.nan)
+    run = partial(run_jobs, n_jobs=n_jobs, label="Tuning", verbose=verbose)
     folds = [Fold(*design.split(*rows)) for rows in split_rows(design.n_rows, cv)]
-    jobs = [partial(trial.score, fold) for fold in folds for trial in trials]
-    scores = iter(run_jobs(jobs, n_jobs=n_jobs, label="Tuning", verbose=verbose))
+    sizes = [fold.test.targets.size for fold in folds]
+    if prepare is not None:
+        folds = run([partial(prepare, fold) for fold in folds], verbose=False)
+    scores = iter(run([partial(t.score, fold) for fold in folds for t in trials]))
     errors = np.zeros((len(folds), len(grid)))
-    for fold_errors, fold in zip(errors, folds, strict=True):
+    for fold_errors, size in zip(errors, sizes, strict=True):
         for trial in trials:
-            fold_errors[list(trial.points)] += next(scores) / fold.test.targets.size
+            fold_errors[list(trial.points)] += next(scores) / size
     return grid.assign(mean_mse=errors.mean(axis=0), std_mse=errors.std(axis=0))
 
 

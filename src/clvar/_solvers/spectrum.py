@@ -1,0 +1,51 @@
+"""The principal axes of the inputs, on which every ridge penalty is diagonal."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from clvar._parallel import Threads, checkpoint, chunks
+from clvar._typing import Floats
+
+EPSILON = np.finfo(float).eps
+_TARGETS_PER_STEP = 128
+
+
+class Spectrum(NamedTuple):
+    """X Xᵀ = U diag(s) Uᵀ, and the targets' products with the inputs, Y Xᵀ U.
+
+    With more inputs than rows, U leaves out the directions that no row reaches.
+    """
+
+    values: Floats  # s: (r,)
+    axes: Floats  # U: (N, r)
+    products: Floats  # (K, r)
+
+    @classmethod
+    def of(cls, inputs: Floats, targets: Floats) -> Self:
+        """Decompose the smaller of X Xᵀ (primal) and Xᵀ X (dual)."""
+        primal = len(inputs) <= inputs.shape[1]
+        gram = inputs @ inputs.T if primal else inputs.T @ inputs
+        checkpoint()
+        values, vectors = np.linalg.eigh(gram)
+        checkpoint()
+        real = values > EPSILON * len(values) * values[-1]
+        if primal:
+            return cls(values * real, vectors, targets @ inputs.T @ vectors * real)
+        values, vectors = values[real], vectors[:, real]
+        roots = np.sqrt(values)
+        return cls(values, inputs @ (vectors / roots), targets @ (vectors * roots))
+
+    def ridge(self, lam: float) -> Floats:
+        """(K, r) ridge weights along the axes."""
+        return self.products / np.where(self.values > 0, self.values + lam, 1.0)
+
+
+def expand(coordinates: Floats, basis: Floats, threads: Threads) -> Floats:
+    """``coordinates @ basis.T``, in steps that can be shared and interrupted."""
+    weights = np.empty((len(coordinates), len(basis)))
+    threads.map(
+        lambda part: np.matmul(coordinates[part], basis.T, out=weights[part]),
+        chunks(len(weights), _TARGETS_PER_STEP),
+    )
+    return weights
