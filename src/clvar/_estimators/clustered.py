@@ -142,7 +142,7 @@ class SCVAR(_LeaderVAR):
         missing: str = "raise",
         transforms: Any = None,
         cv: Any = 3,
-        tol: float = 1e-4,
+        tol: float = 1e-5,
         max_iter: int = 1000,
         n_jobs: int | None = None,
         random_state: Any = 0,
@@ -206,9 +206,10 @@ class CLVAR(_LeaderVAR):
         Transforms that make the series stationary. Forecasts come back in levels.
     cv : int or scikit-learn splitter, default=3
         A count of contiguous folds, or a splitter that does not shuffle.
-    tol : float, default=1e-4
+    tol : float, default=1e-5
         The descent stops when a round gains less than this share of the objective or,
-        if that is larger, of the squared error left by own lags alone.
+        if that is larger, of the squared error left by own lags alone. Grid points
+        are scored at 100 times this tolerance.
     max_iter : int, default=1000
         The most rounds of the descent.
     n_jobs : int, optional
@@ -262,7 +263,7 @@ class CLVAR(_LeaderVAR):
         missing: str = "raise",
         transforms: Any = None,
         cv: Any = 3,
-        tol: float = 1e-4,
+        tol: float = 1e-5,
         max_iter: int = 1000,
         n_jobs: int | None = None,
         random_state: Any = 0,

@@ -16,31 +16,30 @@ from clvar._estimators.tuning import (
     Trial,
     best_point,
     cross_validate,
-    untuned,
+    split_rows,
 )
-from clvar._parallel import Threads
+from clvar._parallel import Threads, count_threads
 from clvar._solvers.descent import Descent, Structure, descend
 from clvar._typing import Floats, Indices
 
 PAPER_KAPPAS = (0.5, 1.0, 2.0)
 # A trial shares its start and Gram matrix; several trials keep the cores busy.
 _TRIALS_PER_RANK = 4
+# Test errors settle long before the objective does, so grid points stop sooner.
+_TUNING_SLACK = 100
 
 
 def fit(design: LaggedDesign, request: Request) -> Outcome:
     """Cross-validate the grid, then descend on all rows at the best point."""
     grid = _grid(request, design.n_series)
-    if len(grid) == 1:
-        results = untuned(grid.to_dict("records")[0])
-    else:
-        results = cross_validate(
-            design,
-            grid,
-            _trials(grid, request),
-            cv=request.cv,
-            n_jobs=request.n_jobs,
-            verbose=request.verbose,
-        )
+    results = cross_validate(
+        design,
+        grid,
+        _trials(grid, request),
+        cv=request.cv,
+        n_jobs=request.n_jobs,
+        verbose=request.verbose,
+    )
     point = best_point(results, watch=["lam"])
     with Threads(request.n_jobs) as threads:
         descent = _prepare(design, request, point.pop("rank"), threads)
@@ -49,11 +48,14 @@ def fit(design: LaggedDesign, request: Request) -> Outcome:
 
 
 def bytes_needed(request: Request, n_rows: int, n_series: int, lags: int) -> int:
-    """Peak memory of one descent: Gram-sized arrays, and HᵀH for each group."""
+    """Peak memory: Gram-sized arrays, and HᵀH for each prototype, on each thread."""
     n_inputs = n_series * lags
     ranks = _ranks(request, n_series)
-    n_groups = max(ranks) if request.clusters is not None or ranks == [1] else n_series
-    return 8 * (4 * n_inputs * (n_inputs + n_rows) + n_groups * n_series**2)
+    descent = 4 * n_inputs * (n_inputs + n_rows) + max(ranks) * n_series**2
+    if len(_grid(request, n_series)) == 1:
+        return 8 * descent
+    folds = len(split_rows(n_rows, request.cv)) * n_rows * (n_inputs + n_series)
+    return 8 * (folds + count_threads(request.n_jobs) * descent)
 
 
 def _ranks(request: Request, n_series: int) -> list[int]:
@@ -85,9 +87,10 @@ def _score(
     request: Request, rank: int, points: list[dict[str, float]], fold: Fold
 ) -> Floats:
     descent = _prepare(fold.train, request, rank, None)
+    tol = _TUNING_SLACK * request.tol
     errors = []
     for point in points:
-        solution = descent.solve(**point, tol=request.tol, max_iter=request.max_iter)
+        solution = descent.solve(**point, tol=tol, max_iter=request.max_iter)
         errors.append(np.square(fold.test.residuals(solution.weights.toarray())).sum())
     return np.array(errors)
 

@@ -5,7 +5,8 @@
 # which follow from the Gram matrix at a cost that does not grow with T.
 
 from clvar._kernels.blas cimport syrk
-from clvar._kernels.panel cimport Group, Panel, dot_short
+from clvar._kernels.dense cimport inner
+from clvar._kernels.panel cimport Group, Panel, spend
 
 cdef enum:
     PRODUCTS_BATCH = 32  # tasks summed at once
@@ -16,11 +17,11 @@ cdef struct ProductsWork:
     double* outer  # (n, n) Σ vvᵀ
 
 
-cdef inline void build_products(
+cdef inline int build_products(
     const Panel* panel, const Group* group,
     const Py_ssize_t* tasks, Py_ssize_t n_tasks,
     ProductsWork* work, double* hh, double* hr,
-) noexcept nogil:
+) except -1 nogil:
     """HᵀH and Hᵀr on the group's live blocks, summed over some of its members."""
     cdef Py_ssize_t p = panel.lags, m = panel.n_sources, size = group.n_live
     cdef Py_ssize_t n = size * p, k, b, c, lag, slot = 0
@@ -40,6 +41,7 @@ cdef inline void build_products(
         slot += 1
         if slot == PRODUCTS_BATCH or k == n_tasks - 1:
             syrk(True, n, slot, 1.0, work.v, n, k >= PRODUCTS_BATCH, work.outer, n)
+            spend(panel, (slot + 20.0) * n * n)
             slot = 0
 
     for b in range(size):
@@ -49,12 +51,13 @@ cdef inline void build_products(
             total = 0.0
             for lag in range(p):
                 if c < b:
-                    total += dot_short(p, gram + lag * m * p, outer + lag * n)
+                    total += inner(p, gram + lag * m * p, outer + lag * n)
                 else:
-                    total += 2 * dot_short(lag, gram + lag * m * p, outer + lag * n)
+                    total += 2 * inner(lag, gram + lag * m * p, outer + lag * n)
                     total += gram[lag * m * p + lag] * outer[lag * n + lag]
             hh[b * size + c] = hh[c * size + b] = total
 
     # r is Hγ plus the errors, whose part is the pull.
     for b in range(size):
-        hr[b] += dot_short(size, hh + b * size, group.gamma)
+        hr[b] += inner(size, hh + b * size, group.gamma)
+    return 0

@@ -2,7 +2,7 @@
 #
 # A coefficient with weight γ and ridge weight λ has prior variance σ² = γ²/λ. Let Z be
 # the live blocks times σ, and C = I + ZZᵀ. The group shares one factorisation: of
-# I + ZᵀZ (primal), or of C when coefficients outnumber rows (dual). Each task then
+# I + ZᵀZ (primal), or of C when coefficients far outnumber rows (dual). Each task
 # borders it with E, its own lags times the deviation that they still lack:
 #
 #     (I + EᵀC⁻¹E) u = EᵀC⁻¹y,    ω = ZᵀC⁻¹(y − Eu),    w = σω,
@@ -10,16 +10,24 @@
 # and its objective is yᵀC⁻¹(y − Eu).
 
 from libc.math cimport sqrt
-from libc.string cimport memset
+from libc.string cimport memcpy, memset
 
-from clvar._kernels.blas cimport cholesky, gemm, solve_lower, solve_lower_rows, syrk
-from clvar._kernels.panel cimport Group, Panel
+from clvar._kernels.blas cimport syrk
+from clvar._kernels.dense cimport (
+    add_multiple,
+    factorise,
+    inner,
+    multiply_rows,
+    solve_backward,
+    solve_forward,
+)
+from clvar._kernels.panel cimport Group, Panel, spend
 
 cdef enum:
     RIDGE_BATCH = 32  # tasks solved at once
 
 cdef struct RidgeWork:
-    # With n coefficients, and q = min(n, T) the order of the factorisation:
+    # With n coefficients, and q (n or T) the order of the factorisation:
     const double* lag_deviation  # (p,) 1 / √λ
     Py_ssize_t* columns  # (n,) each coefficient's row of the panel's Gram matrix
     double* deviation  # (n,) σ
@@ -32,10 +40,17 @@ cdef struct RidgeWork:
     double* omega  # (batch, n)
 
 
+cdef inline bint prefers_dual(Py_ssize_t n, Py_ssize_t T) noexcept nogil:
+    """The dual has to form ZZᵀ afresh, so it pays only well past n = T."""
+    return 3 * n > 5 * T
+
+
 cdef inline double bounded(double deviation, double sum_of_squares) noexcept nogil:
     """A ridge weight far below the data's rounding error cannot be factorised."""
+    if sum_of_squares == 0.0:
+        return 0.0
     if deviation * deviation * sum_of_squares > 1e12:
-        return sqrt(1e12 / sum_of_squares)
+        return 1e6 / sqrt(sum_of_squares)
     return deviation
 
 
@@ -124,34 +139,25 @@ cdef inline double solve_own_lags(
     cdef const double* lacking = work.lacking + slot * side
     cdef const double* border = work.border + slot * side * order
     cdef double* reduced = work.reduced + slot * order
-    cdef double* u = work.schur + p * side
-    cdef double objective
+    cdef double* u = work.schur + p * p
+    cdef double product, objective
 
+    # [E y]ᵀC⁻¹[E y], whose rows of length p leave EᵀC⁻¹y in u and yᵀC⁻¹y after it.
     for i in range(side):
         for j in range(i + 1):
-            work.schur[i * side + j] = (
-                0.0 if dual else lacking[i] * lacking[j] * corner[i * side + j]
-            )
-        if i < p:
-            work.schur[i * side + i] += 1.0
-    if order > 0:
-        syrk(
-            False, side, order, 1.0 if dual else -1.0, border, order, 1.0,
-            work.schur, side,
-        )
-    cholesky(p, work.schur, side)
-    solve_lower(False, p, work.schur, side, u)
-    objective = u[p]
-    for i in range(p):
-        objective -= u[i] * u[i]
-    solve_lower(True, p, work.schur, side, u)
+            product = inner(order, border + i * order, border + j * order)
+            if not dual:
+                product = lacking[i] * lacking[j] * corner[i * side + j] - product
+            work.schur[i * p + j] = product + (i == j < p)
+    factorise(p, work.schur)
+    solve_forward(1, p, work.schur, u)
+    objective = u[p] - inner(p, u, u)
+    solve_backward(1, p, work.schur, u)
 
-    for j in range(order):
-        reduced[j] = border[p * order + j]
+    memcpy(reduced, border + p * order, order * sizeof(double))
     for i in range(p):
         panel.own_weights[task * p + i] = lacking[i] * u[i]
-        for j in range(order):
-            reduced[j] -= u[i] * border[i * order + j]
+        add_multiple(order, -u[i], border + i * order, reduced)
     return max(objective, 0.0)
 
 
@@ -179,38 +185,31 @@ cdef inline void store_weights(
 
 cdef inline double solve_ridge(
     const Panel* panel, const Group* group, RidgeWork* work
-) noexcept nogil:
+) except -1 nogil:
     """Write the members' weights and return the sum of their objectives."""
     cdef Py_ssize_t T = panel.n_rows, n = group.n_live * panel.lags
-    cdef bint dual = n > T
+    cdef bint dual = prefers_dual(n, T)
     cdef Py_ssize_t order = T if dual else n, first = 0, count, slot
     cdef const Py_ssize_t* batch
     cdef const double* omega = work.omega if dual else work.reduced
     cdef double objective = 0.0
 
-    if n > 0:
-        reweight(panel, group, work, dual)
-        cholesky(order, work.factor, order)
+    reweight(panel, group, work, dual)
+    factorise(order, work.factor)
+    spend(panel, <double> n * order * order)
     while first < group.n_members:
         batch = group.members + first
         count = min(<Py_ssize_t> RIDGE_BATCH, group.n_members - first)
         first += count
         for slot in range(count):
             fill_border(panel, group, work, dual, batch[slot], slot)
-        if n > 0:
-            solve_lower_rows(
-                False, count * (panel.lags + 1), order, work.factor, order,
-                work.border, order,
-            )
+        solve_forward(count * (panel.lags + 1), order, work.factor, work.border)
         for slot in range(count):
             objective += solve_own_lags(panel, work, dual, order, batch[slot], slot)
-        if n > 0:
-            solve_lower_rows(True, count, order, work.factor, order, work.reduced, order)
+        solve_backward(count, order, work.factor, work.reduced)
         if dual:
-            gemm(
-                False, True, count, n, T, 1.0, work.reduced, T, work.scaled, T,
-                0.0, work.omega, n,
-            )
+            multiply_rows(count, n, T, work.reduced, work.scaled, work.omega)
         for slot in range(count):
             store_weights(panel, group, work, batch[slot], omega + slot * n)
+        spend(panel, <double> count * (panel.lags + 2) * n * order)
     return objective

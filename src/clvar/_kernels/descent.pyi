@@ -12,7 +12,7 @@ class Alternation:
         part: Any,
         prototypes: Floats,
         states: Sequence[Any],
-        lag_ridge: Floats,
+        lag_deviation: Floats,
         kappa: float,
         checkpoint: Callable[[], None],
     ) -> None: ...

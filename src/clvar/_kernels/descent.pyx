@@ -9,10 +9,17 @@ its own file; this one groups the tasks, hands out memory and runs the loop.
 import numpy as np
 
 cimport cython
+from cpython.object cimport PyObject
+from libc.stdlib cimport free, malloc
 from libc.string cimport memcmp
 
 from clvar._kernels.block_products cimport PRODUCTS_BATCH, ProductsWork, build_products
-from clvar._kernels.block_ridge cimport RIDGE_BATCH, RidgeWork, solve_ridge
+from clvar._kernels.block_ridge cimport (
+    RIDGE_BATCH,
+    RidgeWork,
+    prefers_dual,
+    solve_ridge,
+)
 from clvar._kernels.fista cimport FISTA_VECTORS, Dense
 from clvar._kernels.memberships cimport (
     MembershipWork,
@@ -20,11 +27,10 @@ from clvar._kernels.memberships cimport (
     take_differences,
     wants_to_move,
 )
-from clvar._kernels.panel cimport Group, Panel, mix_prototypes
+from clvar._kernels.panel cimport Group, Meter, Panel, mix_prototypes
 from clvar._kernels.prototypes cimport PrototypeWork, Term, solve_prototypes
 from clvar._kernels.simplex cimport project
 
-cdef double FLOPS_BETWEEN_CHECKPOINTS = 5e8
 # The D and G steps are solved this much more finely than the descent as a whole.
 cdef double INNER_TOLERANCE = 1e-2
 
@@ -36,12 +42,13 @@ def project_simplex(double[::1] x, const double[::1] give, double total):
 
 
 @cython.final
+@cython.no_gc_clear
 cdef class Alternation:
     """Runs the descent, changing `prototypes` and the panels' state in place."""
 
-    cdef list kept  # the arrays that the pointers below point into
-    cdef object checkpoint
-    cdef double flops, kappa
+    cdef list kept  # the objects that the pointers below point into
+    cdef Meter meter
+    cdef double kappa
     cdef double* prototypes
     cdef Py_ssize_t n_panels, n_tasks
     cdef Panel* panels
@@ -51,25 +58,24 @@ cdef class Alternation:
     cdef Py_ssize_t* spare_tasks
     cdef Py_ssize_t* live
     cdef double* gamma
-    cdef double* term_values
     cdef RidgeWork ridge
     cdef ProductsWork products
     cdef MembershipWork membership
     cdef PrototypeWork prototype
-    cdef public long dsteps, nlive, ngroups
 
     def __init__(
-        self, design, part, prototypes, states, lag_ridge, double kappa, checkpoint
+        self, design, part, prototypes, states, lag_deviation, double kappa, checkpoint
     ):
-        self.kept = []
+        self.kept = [checkpoint]
+        self.meter = Meter(0.0, <PyObject*> checkpoint)
         cdef const double* inputs = self.doubles(design.inputs)
         cdef const double* targets = self.doubles(design.targets)
-        self.kappa, self.checkpoint = kappa, checkpoint
+        self.kappa = kappa
         self.prototypes = self.doubles(prototypes)
         self.prototype.bounds = self.indices(part.bounds)
         self.prototype.rank = len(part.bounds) - 1
         self.prototype.n_entries = len(prototypes) - 1
-        self.ridge.lag_deviation = self.doubles(1 / np.sqrt(lag_ridge))
+        self.ridge.lag_deviation = self.doubles(lag_deviation)
         self.n_panels = len(part.panels)
         self.panels = <Panel*> self.reserve(self.n_panels * sizeof(Panel))
         for i, (panel, state) in enumerate(zip(part.panels, states)):
@@ -82,8 +88,12 @@ cdef class Alternation:
                 self.doubles(panel.corner),
                 self.doubles(state.memberships), self.doubles(state.weights),
                 self.doubles(state.own_weights), self.doubles(state.pull),
+                &self.meter,
             )
         self.allocate(design.lags, design.n_rows)
+
+    def __dealloc__(self):
+        self.free_terms()
 
     cdef double* doubles(self, array) except? NULL:
         cdef const double[::1] flat = array.ravel()
@@ -105,19 +115,14 @@ cdef class Alternation:
         return self.indices(np.empty(count + 1, dtype=np.intp))
 
     cdef int allocate(self, Py_ssize_t p, Py_ssize_t T) except -1:
-        cdef Py_ssize_t i, m = 0, rank = 0, n_blocks = 0, n_term_values = 0, n_terms
+        cdef Py_ssize_t i, m = 0, rank = 0, n_blocks = 0
         cdef Panel* panel
         for i in range(self.n_panels):
             panel = self.panels + i
             m, rank = max(m, panel.n_sources), max(rank, panel.rank)
             self.n_tasks += panel.n_tasks
             n_blocks += panel.n_tasks * panel.n_sources
-            # One prototype makes one group, but for the few tasks set apart in `split`.
-            n_terms = panel.n_tasks
-            if panel.rank == 1:
-                n_terms = min(n_terms, <Py_ssize_t> min(self.kappa, n_terms) + 1)
-            n_term_values += n_terms * panel.n_sources * (panel.n_sources + 1)
-        cdef Py_ssize_t n = m * p, order = min(n, T)
+        cdef Py_ssize_t n = m * p
         cdef Py_ssize_t longest = max(self.prototype.n_entries, rank) + 1
 
         self.groups = <Group*> self.reserve(self.n_tasks * sizeof(Group))
@@ -126,16 +131,15 @@ cdef class Alternation:
         self.spare_tasks = self.new_indices(self.n_tasks)
         self.live = self.new_indices(n_blocks)
         self.gamma = self.new_doubles(n_blocks)
-        self.term_values = self.new_doubles(n_term_values)
 
         self.ridge.columns = self.new_indices(n)
         self.ridge.deviation = self.new_doubles(n)
-        self.ridge.scaled = self.new_doubles(n * T if n > T else 0)
+        self.ridge.scaled = self.new_doubles(n * T if prefers_dual(n, T) else 0)
         self.ridge.factor = self.new_doubles(n * n)
-        self.ridge.border = self.new_doubles(RIDGE_BATCH * (p + 1) * order)
+        self.ridge.border = self.new_doubles(RIDGE_BATCH * (p + 1) * n)
         self.ridge.lacking = self.new_doubles(RIDGE_BATCH * (p + 1))
         self.ridge.schur = self.new_doubles((p + 1) * (p + 1))
-        self.ridge.reduced = self.new_doubles(RIDGE_BATCH * order)
+        self.ridge.reduced = self.new_doubles(RIDGE_BATCH * n)
         self.ridge.omega = self.new_doubles(RIDGE_BATCH * n)
 
         self.products.v = self.new_doubles(PRODUCTS_BATCH * n)
@@ -154,16 +158,18 @@ cdef class Alternation:
         self.prototype.scratch = self.membership.scratch
         return 0
 
-    cdef int spend(self, double flops) except -1 nogil:
-        """Count work done, and now and then let Python interrupt."""
-        self.flops += flops + 1e4
-        if self.flops > FLOPS_BETWEEN_CHECKPOINTS:
-            self.flops = 0.0
-            with gil:
-                self.checkpoint()
-        return 0
+    cdef bint prototypes_are_equal(self) noexcept nogil:
+        """True at the even start, where memberships make no difference to γ."""
+        cdef Py_ssize_t i, j, m
+        cdef const Py_ssize_t* entries
+        for i in range(self.n_panels):
+            entries, m = self.panels[i].entries, self.panels[i].n_sources
+            for j in range(m, self.panels[i].rank * m):
+                if self.prototypes[entries[j]] != self.prototypes[entries[j - m]]:
+                    return False
+        return True
 
-    cdef void group_tasks(self) noexcept nogil:
+    cdef void group_tasks(self, bint all_alike) noexcept nogil:
         """Gather the tasks that can share a factorisation, and find their γ."""
         cdef Py_ssize_t i, k, b, n_left, n_groups = 0
         cdef Py_ssize_t* members = self.members
@@ -180,7 +186,7 @@ cdef class Alternation:
             while n_left > 0:
                 group = self.groups + n_groups
                 group[0] = Group(0, 0, members, live, gamma)
-                n_left = self.split(panel, group, n_left)
+                n_left = self.split(panel, group, n_left, all_alike)
                 if group.n_members == 1 and panel.own_source[members[0]] >= 0:
                     gamma[panel.own_source[members[0]]] = 0.0
                 for b in range(panel.n_sources):
@@ -194,11 +200,12 @@ cdef class Alternation:
         self.group_bounds[self.n_panels] = n_groups
 
     cdef Py_ssize_t split(
-        self, const Panel* panel, Group* group, Py_ssize_t n_left
+        self, const Panel* panel, Group* group, Py_ssize_t n_left, bint all_alike
     ) noexcept nogil:
         """Move the first spare task and its likes to the group; count the rest."""
         cdef Py_ssize_t i, task, own, n_kept = 0
         cdef const double* g = panel.memberships + self.spare_tasks[0] * panel.rank
+        cdef Py_ssize_t n_bytes = 0 if all_alike else panel.rank * sizeof(double)
         cdef bint alone, closed = False
         mix_prototypes(panel, self.prototypes, g, group.gamma)
         for i in range(n_left):
@@ -209,7 +216,7 @@ cdef class Alternation:
             if i == 0 or not (
                 closed
                 or alone
-                or memcmp(g, panel.memberships + task * panel.rank, panel.rank * 8)
+                or memcmp(g, panel.memberships + task * panel.rank, n_bytes)
             ):
                 group.members[group.n_members] = task
                 group.n_members += 1
@@ -222,15 +229,14 @@ cdef class Alternation:
     cdef double step_ridge(self) except -1 nogil:
         """The V step. Returns the objective."""
         cdef Py_ssize_t i, j
-        cdef double n, objective = 0.0
-        self.group_tasks()
+        cdef double objective = 0.0
+        cdef bint all_alike = self.prototypes_are_equal()
+        self.group_tasks(all_alike)
         for i in range(self.n_panels):
             for j in range(self.group_bounds[i], self.group_bounds[i + 1]):
                 objective += solve_ridge(self.panels + i, self.groups + j, &self.ridge)
-                n = self.groups[j].n_live * self.panels[i].lags
-                self.nlive += self.groups[j].n_live
-                self.ngroups += 1
-                self.spend(n * n * (n + 20 * self.groups[j].n_members))
+        if all_alike:
+            self.group_tasks(False)
         return objective
 
     cdef int step_memberships(self, double tolerance) except -1 nogil:
@@ -239,7 +245,7 @@ cdef class Alternation:
         cdef Panel* panel
         cdef Group* group
         cdef const double* hh
-        self.prototype.n_terms = 0
+        self.free_terms()
         for i in range(self.n_panels):
             panel = self.panels + i
             for j in range(self.group_bounds[i], self.group_bounds[i + 1]):
@@ -256,7 +262,6 @@ cdef class Alternation:
                             panel, group, task, hh, tolerance / self.n_tasks,
                             &self.membership,
                         )
-                        self.spend(200.0 * (panel.rank + group.n_live) ** 2)
                     else:
                         self.spare_tasks[n_staying] = task
                         n_staying += 1
@@ -267,28 +272,32 @@ cdef class Alternation:
     cdef const double* add_term(
         self, const Panel* panel, const Group* group,
         const Py_ssize_t* tasks, Py_ssize_t n_tasks,
-    ) noexcept nogil:
+    ) except NULL nogil:
         """Add these tasks to the D step as one term, and return their HᵀH."""
-        cdef Term* term = self.prototype.terms + self.prototype.n_terms
-        cdef double* hh = self.term_values
-        if self.prototype.n_terms > 0:
-            hh = <double*> (term - 1).hr + (term - 1).hh.size
-        cdef double* hr = hh + group.n_live * group.n_live
-        build_products(panel, group, tasks, n_tasks, &self.products, hh, hr)
-        term[0] = Term(
+        cdef Py_ssize_t size = group.n_live
+        # Room for the worst case, a dense term for every task, would be K³.
+        cdef double* hh = <double*> malloc(size * (size + 1) * sizeof(double))
+        if hh == NULL:
+            with gil:
+                raise MemoryError
+        self.prototype.terms[self.prototype.n_terms] = Term(
             panel, panel.memberships + tasks[0] * panel.rank, group.live,
-            Dense(group.n_live, hh), hr,
+            Dense(size, hh), hh + size * size,
         )
         self.prototype.n_terms += 1
+        build_products(
+            panel, group, tasks, n_tasks, &self.products, hh, hh + size * size
+        )
         return hh
+
+    cdef void free_terms(self) noexcept nogil:
+        while self.prototype.n_terms > 0:
+            self.prototype.n_terms -= 1
+            free(<void*> self.prototype.terms[self.prototype.n_terms].hh.values)
 
     cdef int step_prototypes(self, double tolerance) except -1 nogil:
         """The D step, on the terms of the last G step."""
-        cdef int n_steps = solve_prototypes(
-            &self.prototype, self.prototypes, self.kappa, tolerance
-        )
-        self.dsteps += n_steps
-        return self.spend(50.0 * n_steps * self.prototype.n_entries)
+        return solve_prototypes(&self.prototype, self.prototypes, self.kappa, tolerance)
 
     def run(self, double tol, double baseline, max_iter):
         """Descend until a round gains under `tol` times the baseline or the objective.
@@ -312,6 +321,7 @@ cdef class Alternation:
                     path[n_iter] = self.step_ridge()
                     converged = path[n_iter - 1] - path[n_iter] <= enough
                     n_iter += 1
+        self.free_terms()
         return np.array(path[:n_iter]), converged
 
     def solve_ridge(self):

@@ -8,9 +8,10 @@
 from libc.math cimport sqrt
 from libc.string cimport memcpy
 
+from clvar._kernels.dense cimport add_multiple
 from clvar._kernels.simplex cimport project
 
-ctypedef void (*Product)(const void* matrix, const double* x, double* y) noexcept nogil
+ctypedef int (*Product)(const void* matrix, const double* x, double* y) except -1 nogil
 
 cdef enum:
     FISTA_VECTORS = 7  # of scratch, each one longer than x
@@ -31,20 +32,17 @@ cdef struct Dense:
     const double* values
 
 
-cdef inline void multiply_dense(
+cdef inline int multiply_dense(
     const void* matrix, const double* x, double* y
-) noexcept nogil:
+) except -1 nogil:
     """The `Product` of a symmetric `Dense`. Most of x is zero on a simplex."""
-    cdef Py_ssize_t i, j, n = (<const Dense*> matrix).size
-    cdef const double* row
-    cdef double weight
-    for j in range(n):
-        y[j] = 0.0
+    cdef Py_ssize_t i, n = (<const Dense*> matrix).size
     for i in range(n):
-        row, weight = (<const Dense*> matrix).values + i * n, x[i]
-        if weight != 0.0:
-            for j in range(n):
-                y[j] += weight * row[j]
+        y[i] = 0.0
+    for i in range(n):
+        if x[i] != 0.0:
+            add_multiple(n, x[i], (<const Dense*> matrix).values + i * n, y)
+    return 0
 
 
 cdef inline void invert_diagonal(const Quadratic* f, double* give) noexcept nogil:
@@ -61,11 +59,8 @@ cdef inline void invert_diagonal(const Quadratic* f, double* give) noexcept nogi
 
 cdef inline int minimise(
     const Quadratic* f, double* solution, double tolerance, double* scratch
-) noexcept nogil:
-    """Improve a feasible solution until a step gains no more than the tolerance.
-
-    Returns the number of steps.
-    """
+) except -1 nogil:
+    """Improve a feasible solution until a step gains no more than the tolerance."""
     cdef Py_ssize_t i, j, first, n = f.size
     cdef double* give = scratch
     cdef double* x = scratch + (n + 1)
@@ -121,4 +116,4 @@ cdef inline int minimise(
         else:
             break
     memcpy(solution, x, n * sizeof(double))
-    return n_steps
+    return 0

@@ -5,9 +5,9 @@
 #
 #     minimise gᵀ(ΔᵀHᵀHΔ)g − 2(Δᵀpull)ᵀg.
 
-from clvar._kernels.blas cimport gemm
+from clvar._kernels.dense cimport inner, multiply_rows
 from clvar._kernels.fista cimport Dense, Quadratic, minimise, multiply_dense
-from clvar._kernels.panel cimport Group, Panel, dot_short
+from clvar._kernels.panel cimport Group, Panel, spend
 
 cdef struct MembershipWork:
     double* differences  # (rank, n_live) Δᵀ
@@ -42,32 +42,27 @@ cdef inline bint wants_to_move(
     for b in range(size):
         work.mapped[b] = pull[group.live[b]]
     for j in range(panel.rank):
-        work.linear[j] = dot_short(size, work.differences + j * size, work.mapped)
+        work.linear[j] = inner(size, work.differences + j * size, work.mapped)
         steepest = max(steepest, work.linear[j])
     # A slope at the level of rounding error must not break a tie.
-    return steepest > 1e-12 * dot_short(size, group.gamma, work.mapped)
+    return steepest > 1e-12 * inner(size, group.gamma, work.mapped)
 
 
-cdef inline void solve_membership(
+cdef inline int solve_membership(
     const Panel* panel, const Group* group, Py_ssize_t task, const double* hh,
     double tolerance, MembershipWork* work,
-) noexcept nogil:
+) except -1 nogil:
     """Move the memberships of a task that `wants_to_move`."""
     cdef Py_ssize_t j, rank = panel.rank, size = group.n_live
     cdef Py_ssize_t bounds[2]
     cdef Dense matrix = Dense(rank, work.matrix)
     bounds[0], bounds[1] = 0, rank
-    gemm(
-        False, False, rank, size, size, 1.0, work.differences, size, hh, size,
-        0.0, work.mapped, size,
-    )
-    gemm(
-        False, True, rank, rank, size, 1.0, work.mapped, size, work.differences, size,
-        0.0, work.matrix, rank,
-    )
+    multiply_rows(rank, size, size, work.differences, hh, work.mapped)
+    multiply_rows(rank, rank, size, work.mapped, work.differences, work.matrix)
     for j in range(rank):
         work.diagonal[j] = work.matrix[j * rank + j]
     cdef Quadratic f = Quadratic(
         rank, multiply_dense, &matrix, work.diagonal, work.linear, 1, &bounds[0], 1.0
     )
     minimise(&f, panel.memberships + task * rank, tolerance, work.scratch)
+    return spend(panel, (rank + 50.0) * (rank + size) * (rank + size))

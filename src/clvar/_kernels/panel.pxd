@@ -1,6 +1,15 @@
 # What the steps of the descent share. With p lags and T rows, task k has weights
 # γ_k = Dg_k on its sources' blocks, and weight 1 on its own.
 
+from cpython.object cimport PyObject
+
+cdef enum:
+    FLOPS_BETWEEN_CHECKPOINTS = 300000000
+
+cdef struct Meter:
+    double flops
+    PyObject* checkpoint
+
 cdef struct Panel:
     # Tasks that may follow the same prototypes, and so may use the same sources.
     Py_ssize_t n_tasks, n_sources, rank, lags, n_rows
@@ -18,6 +27,7 @@ cdef struct Panel:
     double* weights  # (n_tasks, n_sources, p) w = γv, and zero on a task's own block
     double* own_weights  # (n_tasks, p)
     double* pull  # (n_tasks, n_sources) H_kᵀ times the task's errors
+    Meter* meter
 
 cdef struct Group:
     # Tasks of one panel whose γ is the same.
@@ -27,14 +37,14 @@ cdef struct Group:
     double* gamma  # (n_live,)
 
 
-cdef inline double dot_short(
-    Py_ssize_t n, const double* x, const double* y
-) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double total = 0.0
-    for i in range(n):
-        total += x[i] * y[i]
-    return total
+cdef inline int spend(const Panel* panel, double flops) except -1 nogil:
+    """Count work done, and now and then let Python interrupt it."""
+    panel.meter.flops += flops + 1e4
+    if panel.meter.flops > FLOPS_BETWEEN_CHECKPOINTS:
+        panel.meter.flops = 0.0
+        with gil:
+            (<object> panel.meter.checkpoint)()
+    return 0
 
 
 cdef inline void mix_prototypes(

@@ -2,7 +2,7 @@
 # size κ. Tasks with the same memberships and live blocks add up to one term.
 
 from clvar._kernels.fista cimport Dense, Quadratic, minimise, multiply_dense
-from clvar._kernels.panel cimport Panel
+from clvar._kernels.panel cimport Panel, spend
 
 cdef struct Term:
     const Panel* panel
@@ -38,9 +38,9 @@ cdef inline void spread(
                 out[entries[term.live[b]]] += g * values[b]
 
 
-cdef inline void multiply_terms(
+cdef inline int multiply_terms(
     const void* matrix, const double* x, double* y
-) noexcept nogil:
+) except -1 nogil:
     cdef const PrototypeWork* work = <const PrototypeWork*> matrix
     cdef const Term* term
     cdef const Py_ssize_t* entries
@@ -60,12 +60,14 @@ cdef inline void multiply_terms(
                     work.gamma[b] += g * x[entries[term.live[b]]]
         multiply_dense(&term.hh, work.gamma, work.mapped)
         spread(term, work.mapped, False, y)
+        spend(term.panel, 10.0 * (term.hh.size * term.hh.size + term.panel.n_sources))
+    return 0
 
 
 cdef inline int solve_prototypes(
     PrototypeWork* work, double* prototypes, double kappa, double tolerance
-) noexcept nogil:
-    """Move the prototypes, and return the number of FISTA steps."""
+) except -1 nogil:
+    """Move the prototypes to the minimum of the sum of the terms."""
     cdef Py_ssize_t i, b
     cdef const Term* term
     for i in range(work.n_entries + 1):

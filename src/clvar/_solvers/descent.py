@@ -120,9 +120,9 @@ class Descent:
                     np.empty(shape),
                 )
             )
-        lag_ridge = lam * np.arange(1.0, design.lags + 1) ** lag_decay
+        lag_deviation = np.arange(1.0, design.lags + 1) ** (-lag_decay / 2) / lam**0.5
         kernel = Alternation(
-            design, part, entries, states, lag_ridge, kappa, checkpoint
+            design, part, entries, states, lag_deviation, kappa, checkpoint
         )
         return _Run(kernel, entries, states)
 

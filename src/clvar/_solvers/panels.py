@@ -67,10 +67,11 @@ def find_teams(may_follow: Mask, n_leaders: Indices) -> Iterator[list[Team]]:
         return
 
     follows = csr_array(may_follow[[team.tasks[0] for team in teams]], dtype=float)
-    n_components, components = connected_components(follows @ follows.T)
-    linked: list[list[Team]] = [[] for _ in range(n_components)]
-    for team, component in zip(teams, components, strict=True):
-        linked[component].append(team)
+    n_components, components = connected_components(follows.T @ follows)
+    # The last place is for the team that follows nobody.
+    linked: list[list[Team]] = [[] for _ in range(n_components + 1)]
+    for team in teams:
+        linked[components[team.prototypes[0]] if len(team.prototypes) else -1].append(team)
 
     part: list[Team] = []
     n_blocks = 0
@@ -78,9 +79,11 @@ def find_teams(may_follow: Mask, n_leaders: Indices) -> Iterator[list[Team]]:
         part += together
         for tasks, prototypes in together:
             n_blocks += len(tasks) * (1 + n_leaders[prototypes].sum())
-        if n_blocks >= _BLOCKS_PER_PART or together is linked[-1]:
+        if n_blocks >= _BLOCKS_PER_PART:
             yield part
             part, n_blocks = [], 0
+    if part:
+        yield part
 
 
 def build_part(design: LaggedDesign, may_lead: Mask, teams: list[Team]) -> Part:

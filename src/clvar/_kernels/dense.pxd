@@ -1,0 +1,84 @@
+# Linear algebra on contiguous matrices of any size, zero included. The descent solves
+# millions of small systems, where BLAS's overhead and its allocator's lock would
+# dominate, so BLAS gets only the large ones.
+
+from clvar._kernels cimport blas
+
+
+cdef extern from "strips.h" nogil:
+    enum: STRIPS_MAX_ORDER
+    bint strips_available()
+    void strips_cholesky(Py_ssize_t n, double* a)
+    void strips_solve(Py_ssize_t m, Py_ssize_t n, const double* lower, double* b)
+
+cdef enum:
+    SHORT_VECTOR = 16
+    FEW_ROWS = 4
+
+
+cdef inline double inner(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double total = 0.0
+    if n > SHORT_VECTOR:
+        return blas.dot(n, x, y)
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
+cdef inline void add_multiple(
+    Py_ssize_t n, double factor, const double* x, double* y
+) noexcept nogil:
+    """y += factor x"""
+    cdef Py_ssize_t i
+    if n > 2 * SHORT_VECTOR:
+        blas.axpy(n, factor, x, y)
+    else:
+        for i in range(n):
+            y[i] += factor * x[i]
+
+
+cdef inline void factorise(Py_ssize_t n, double* a) noexcept nogil:
+    """Overwrite the lower triangle of a positive definite A with L, where A = LLᵀ."""
+    if n <= STRIPS_MAX_ORDER and strips_available():
+        strips_cholesky(n, a)
+    elif n > 0:
+        blas.cholesky(n, a, n)
+
+
+cdef inline void solve_forward(
+    Py_ssize_t m, Py_ssize_t n, const double* lower, double* b
+) noexcept nogil:
+    """Replace each row x of B, which is (m, n), with L⁻¹x."""
+    if n <= STRIPS_MAX_ORDER and strips_available():
+        strips_solve(m, n, lower, b)
+    elif n > 0:
+        blas.solve_lower_rows(False, m, n, lower, n, b, n)
+
+
+cdef inline void solve_backward(
+    Py_ssize_t m, Py_ssize_t n, const double* lower, double* b
+) noexcept nogil:
+    """Replace each row x of B, which is (m, n), with L⁻ᵀx."""
+    cdef Py_ssize_t i, k
+    if m > FEW_ROWS and n > SHORT_VECTOR:
+        blas.solve_lower_rows(True, m, n, lower, n, b, n)
+        return
+    for i in reversed(range(n)):
+        for k in range(m):
+            b[k * n + i] *= 1 / lower[i * n + i]
+            add_multiple(i, -b[k * n + i], lower + i * n, b + k * n)
+
+
+cdef inline void multiply_rows(
+    Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth,
+    const double* a, const double* b, double* c,
+) noexcept nogil:
+    """C = ABᵀ, where A is (m, depth) and B is (n, depth)."""
+    cdef Py_ssize_t i, j
+    if m > 1 and m * n > SHORT_VECTOR and depth > 0:
+        blas.gemm(False, True, m, n, depth, 1.0, a, depth, b, depth, 0.0, c, n)
+        return
+    for i in range(m):
+        for j in range(n):
+            c[i * n + j] = inner(depth, a + i * depth, b + j * depth)
