@@ -1,7 +1,6 @@
 """The paper's VARs, in which a few series lead the whole system or clusters of it."""
 
 import warnings
-from abc import abstractmethod
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -38,20 +37,25 @@ class _LeaderVAR(BaseVAR):
     n_jobs: int | None
     verbose: bool | None
 
-    @abstractmethod
-    def _clustering(self) -> dict[str, Any]:
-        """The request's ``rank``, ``init`` and ``clusters``."""
+    def _ranks(self, n_series: int) -> list[int] | None:
+        return [1]
+
+    def _with_start(self, request: Request) -> Request:
+        """The request with what the user knows of the structure."""
+        return request
 
     def _method(self) -> Any:
         return _METHODS[check_choice("method", self.method, _METHODS)]
 
-    def _request(self) -> Request:
+    def _request(self, n_series: int) -> Request:
         from_zero = partial(check_number, allow_zero=True)
         return Request(
             lam=_given("lam", self.lam),
             kappa=_given("kappa", self.kappa),
             lag_decay=_given("lag_decay", self.lag_decay, from_zero),
-            **self._clustering(),
+            rank=self._ranks(n_series),
+            init=None,
+            clusters=None,
             cv=self.cv,
             tol=self.tol,
             max_iter=self.max_iter,
@@ -60,7 +64,8 @@ class _LeaderVAR(BaseVAR):
         )
 
     def _fit_design(self, design: LaggedDesign) -> Weights:
-        outcome = self._method().fit(design, self._request())
+        request = self._with_start(self._request(design.n_series))
+        outcome = self._method().fit(design, request)
         solution: Solution = outcome.solution
         if not solution.converged:
             warnings.warn(
@@ -82,7 +87,7 @@ class _LeaderVAR(BaseVAR):
         return solution.weights
 
     def _refit(self, design: LaggedDesign) -> Weights:
-        request = self._request()._replace(
+        request = self._with_start(self._request(design.n_series))._replace(
             lam=[self.lam_],
             kappa=[self.kappa_],
             rank=[self.rank_],
@@ -91,7 +96,8 @@ class _LeaderVAR(BaseVAR):
         return self._method().fit(design, request).solution.weights
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
-        return self._method().bytes_needed(self._request(), n_rows, n_series, self.lags)
+        request = self._request(n_series)
+        return self._method().bytes_needed(request, n_rows, n_series, self.lags)
 
     @property
     def gamma_(self) -> Floats:
@@ -162,9 +168,6 @@ class SCVAR(_LeaderVAR):
         self.n_jobs = n_jobs
         self.random_state = random_state
         self.verbose = verbose
-
-    def _clustering(self) -> dict[str, Any]:
-        return {"rank": [1], "init": None, "clusters": None}
 
 
 class CLVAR(_LeaderVAR):
@@ -287,36 +290,39 @@ class CLVAR(_LeaderVAR):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _clustering(self) -> dict[str, Any]:
-        names = self.series_names_
+    def _ranks(self, n_series: int) -> list[int] | None:
         ranks = _given("rank", self.rank, partial(check_integer, minimum=1))
-        if ranks is not None and ranks[-1] > len(names):
+        if ranks is not None and ranks[-1] > n_series:
             raise ValueError(
-                f"rank must be at most the number of series, {len(names)}, "
+                f"rank must be at most the number of series, {n_series}, "
                 f"got {ranks[-1]}."
             )
-        init = clusters = None
+        if self.init is None and self.clusters is None:
+            return ranks
+        # The start decides, once the series' names are known.
+        return ranks or [1]
+
+    def _with_start(self, request: Request) -> Request:
         if self.init is not None and self.clusters is not None:
             raise ValueError("init and clusters both set the memberships; give one.")
         if self.init is not None:
-            init = read_init(self.init, names)
-            ranks = _implied_rank("init", len(init.prototypes), ranks)
+            init = read_init(self.init, self.series_names_)
+            request = request._replace(init=init, rank=[len(init.prototypes)])
         if self.clusters is not None:
-            clusters = read_clusters(self.clusters, names)
-            ranks = _implied_rank("clusters", int(clusters.max()) + 1, ranks)
-        return {"rank": ranks, "init": init, "clusters": clusters}
+            labels = read_clusters(self.clusters, self.series_names_)
+            request = request._replace(clusters=labels, rank=[int(labels.max()) + 1])
+        if not is_auto(self.rank) and request.rank != self._ranks(self.n_features_in_):
+            raise ValueError(
+                f"rank={self.rank!r} conflicts with the rank of init or clusters, "
+                f'{request.rank}. Leave rank at "auto".'
+            )
+        return request
 
 
 def _given(
     name: str, value: Any, check: Callable[[str, object], float] = check_number
 ) -> list[Any] | None:
     return None if is_auto(value) else read_grid(name, value, (), check)
-
-
-def _implied_rank(name: str, rank: int, given: list[int] | None) -> list[int]:
-    if given not in (None, [rank]):
-        raise ValueError(f'{name} makes the rank {rank}; leave rank at "auto".')
-    return [rank]
 
 
 def _link_strengths(weights: csr_array, lags: int) -> csr_array:
