@@ -1,7 +1,8 @@
 """Checks of scalar parameters, with errors that name the parameter."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
+from functools import partial
 from numbers import Integral, Real
 
 import numpy as np
@@ -40,3 +41,36 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
         listed = ", ".join(map(repr, choices))
         raise ValueError(f"{name} must be one of {listed}, got {value!r}.")
     return value
+
+
+def check_running(**values: object) -> None:
+    """Check those of ``values`` that say how work is run, unless they are None."""
+    for name, check in _RUNNING_CHECKS.items():
+        if values.get(name) is not None:
+            check(name, values[name])
+
+
+def _check_n_jobs(name: str, value: object) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer or None, got {value!r}.")
+    if value == 0:
+        raise ValueError(f"{name} must not be 0. Use None or -1 for every core.")
+
+
+def _check_verbose(name: str, value: object) -> None:
+    if not isinstance(value, Integral | np.bool_):
+        raise TypeError(f"{name} must be True, False or None, got {value!r}.")
+
+
+def _check_random_state(name: str, value: object) -> None:
+    if not isinstance(value, np.random.RandomState | np.random.Generator):
+        check_integer(name, value, minimum=0)
+
+
+_RUNNING_CHECKS: dict[str, Callable[[str, object], object]] = {
+    "tol": partial(check_number, allow_zero=True),
+    "max_iter": partial(check_integer, minimum=1),
+    "n_jobs": _check_n_jobs,
+    "verbose": _check_verbose,
+    "random_state": _check_random_state,
+}

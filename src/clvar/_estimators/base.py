@@ -1,24 +1,41 @@
-"""What every estimator shares: from a table to a design, and from weights onward."""
+"""What every estimator shares: the way from a table to a fitted process."""
 
-from abc import ABC, abstractmethod
-from typing import Any, Self
+import copy
+import os
+from abc import abstractmethod
+from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
-from scipy.sparse import issparse
 from sklearn.base import BaseEstimator
 
-from clvar._checks import check_integer
+from clvar._checks import check_choice, check_flag, check_integer, check_running
 from clvar._data.design import LaggedDesign
-from clvar._typing import Floats, Mask, Weights
+from clvar._data.sample import Sample
+from clvar._estimators.results import FittedVAR
+from clvar._estimators.summary import summarize
+from clvar._memory import require_memory
+from clvar._messages import warn
+from clvar._process.fitted import FittedProcess
+from clvar._process.intervals import held_out_residuals
+from clvar._typing import Floats, Weights
+from clvar.exceptions import DataWarning
+
+Part = TypeVar("Part", bound="BaseVAR")
+
+_DATA_PARAMETERS = ("lags", "standardize", "missing", "transforms")
 
 
-class BaseVAR(BaseEstimator, ABC):
+class BaseVAR(FittedVAR, BaseEstimator):
     """Base of the estimators. A subclass turns a lagged design into weights."""
 
     lags: int
     standardize: bool
     missing: str
     transforms: Any
+    _fitting: Sample  # only while `_fit_design` runs
+
+    # A subclass's private fitted attributes, by the names that saved files use.
+    _saved: ClassVar[dict[str, str]] = {}
 
     @abstractmethod
     def _fit_design(self, design: LaggedDesign) -> Weights:
@@ -37,33 +54,102 @@ class BaseVAR(BaseEstimator, ABC):
         return []
 
     def fit(self, y: Any, exog: Any = None) -> Self:
-        """Fit the model to ``y``, which has time in rows and series in columns."""
-        lags = check_integer("lags", self.lags, minimum=1)
-        values = np.asarray(y, dtype=float)
-        self.n_features_in_ = values.shape[1]
-        self._names = list(getattr(y, "columns", range(values.shape[1])))
-        self._mean = values.mean(axis=0)
-        spread = values.std(axis=0)
-        self._scale = np.where((spread > 0) & self.standardize, spread, 1.0)
-        scaled = (values - self._mean) / self._scale
-        self._weights = self._fit_design(LaggedDesign.from_series(scaled, lags))
+        """Fit the model. If that fails or is interrupted, the model stays as it was.
+
+        Parameters
+        ----------
+        y : array or frame of shape (T, K)
+            Time in rows, oldest first, and series in columns. Dates may be in the
+            index or in one column.
+        exog : array or frame of shape (T, n_exog), optional
+            Outside inputs, such as seasonal dummies. They enter every equation at
+            the same row, unpenalised and with a free intercept.
+
+        Returns
+        -------
+        self
+        """
+        sample = self._read_sample(y, exog)
+        for remark in sample.remarks():
+            warn(remark, DataWarning)
+        return self._fit_sample(sample, sample.design())
+
+    def _read_sample(self, y: Any, exog: Any) -> Sample:
+        check_running(**self.get_params(deep=False))
+        sample = Sample.read(
+            y,
+            exog,
+            lags=check_integer("lags", self.lags, minimum=1),
+            standardize=check_flag("standardize", self.standardize),
+            missing=check_choice("missing", self.missing, ("raise", "drop", "fill")),
+            transforms=self.transforms,
+        )
+        self._require_memory(sample)
+        return sample
+
+    def summary(self) -> str:
+        """Describe the data, what was chosen, and the links found."""
+        return summarize(type(self).__name__, self._process, self._describe())
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, with its training data, to a file for `clvar.load`.
+
+        The file holds no code. One already at ``path`` is replaced only once the
+        new one is complete.
+        """
+        from clvar._saving import save  # it imports the estimators
+
+        save(self, path)
+
+    def _fit_part(self, part: Part, design: LaggedDesign) -> Part:
+        """From within `_fit_design`, fit another estimator on the same data."""
+        part.set_params(**{name: getattr(self, name) for name in _DATA_PARAMETERS})
+        return part._fit_sample(self._fitting, design)
+
+    def _fit_sample(self, sample: Sample, design: LaggedDesign) -> Self:
+        draft = copy.copy(self)
+        for name in (*self._own_state(), "_calibration", "_fitted"):
+            draft.__dict__.pop(name, None)
+        draft._name_series(sample)
+        draft._fitting = sample
+        weights = draft._fit_design(design)
+        del draft._fitting
+        draft._fitted = FittedProcess.from_weights(sample, weights)
+        self.__dict__ = draft.__dict__
         return self
 
-    def predict(self, y: Any) -> Any:
-        """One-step forecasts of ``y[lags:]``, each from the rows before it."""
-        scaled = (np.asarray(y, dtype=float) - self._mean) / self._scale
-        inputs = LaggedDesign.from_series(scaled, self.lags).inputs
-        return (self._weights @ inputs).T * self._scale + self._mean
+    def _name_series(self, sample: Sample) -> None:
+        self.series_names_ = sample.table.names
+        self.n_features_in_ = len(self.series_names_)
+        if all(isinstance(name, str) for name in self.series_names_):
+            self.feature_names_in_ = np.array(self.series_names_, dtype=object)
 
-    @property
-    def coefs_(self) -> Floats:
-        """(lags, K, K) coefficients, indexed ``[lag - 1, target, source]``."""
-        weights: Any = self._weights
-        dense = weights.toarray() if issparse(weights) else weights
-        blocks = dense.reshape(len(dense), len(dense), -1).transpose(2, 0, 1)
-        return blocks * self._scale[:, None] / self._scale
+    @classmethod
+    def _saved_names(cls) -> dict[str, str]:
+        """``_saved`` of this class and of its bases."""
+        bases = reversed(cls.__mro__)
+        return {k: v for base in bases for k, v in vars(base).get("_saved", {}).items()}
 
-    @property
-    def granger_matrix_(self) -> Mask:
-        """(K, K), true where a source's lags enter a target's equation."""
-        return self.coefs_.any(axis=0)
+    def _own_state(self) -> list[str]:
+        """The fitted attributes, apart from the process."""
+        private = self._saved_names().values()
+        return [name for name in vars(self) if name.endswith("_") or name in private]
+
+    def _held_out_residuals(self) -> Floats:
+        if "_calibration" not in vars(self):
+            self._require_memory(self._sample)
+            verbose = getattr(self, "verbose", None)
+            residuals = held_out_residuals(self._sample.design(), self._refit, verbose)
+            self._calibration = self._process.where_observed(residuals)
+        return self._calibration
+
+    def _require_memory(self, sample: Sample) -> None:
+        n_rows, n_series = len(sample.times), len(sample.table.columns)
+        copies = 1 if sample.exog is None else 3
+        design = 8 * n_rows * n_series * (copies * (sample.lags + 1) + 3)
+        require_memory(
+            design + self._bytes_needed(n_rows, n_series),
+            f"{type(self).__name__} on {n_series:,} series, {n_rows:,} rows and "
+            f"lags={sample.lags}",
+            "Use fewer series, rows or lags, or a sparser estimator.",
+        )

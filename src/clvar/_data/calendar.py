@@ -1,0 +1,133 @@
+"""The rhythm of an index: which dates come next, and which are missing."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from clvar._data.clocks import Clock, Elapsed, Ticks, Timetable, likely_clocks
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Dates, each normally ``step`` ticks of ``clock`` after the one before.
+
+    Attributes
+    ----------
+    frequency : pandas offset or None
+        A frequency that the dates follow exactly, which then gives the next ones.
+    regular : bool
+        If not, ``step`` is merely the typical distance, and nothing counts as missing.
+    """
+
+    dates: pd.Index
+    clock: Clock
+    ticks: Ticks
+    step: int
+    frequency: Any = None
+    regular: bool = True
+
+    @classmethod
+    def infer(cls, dates: pd.Index) -> Self:
+        """The calendar that explains ``dates`` with the fewest of them missing."""
+        elapsed = Elapsed(dates)
+        if isinstance(dates, pd.PeriodIndex) and len(dates) == 1:
+            return cls(dates, elapsed, dates.asi8, dates.freq.n)
+        stated = None if isinstance(dates, pd.PeriodIndex) else dates.freq
+        if stated is not None:
+            return cls(dates, elapsed, dates.asi8, 1, stated)
+        if len(dates) == 1:
+            return cls(dates, elapsed, dates.asi8, 1, pd.offsets.Day())
+
+        fitting = [
+            cls(dates, clock, ticks, step)
+            for clock in likely_clocks(dates)
+            if (ticks := clock.ticks(dates)) is not None and (step := _step(ticks))
+        ]
+        best = min(fitting, key=lambda each: each._absent().sum(), default=None)
+        if best is not None and not best._absent().any():
+            return best
+        if isinstance(dates, pd.DatetimeIndex) and len(dates) > 2:
+            # Such as the third Friday of each month.
+            inferred = pd.infer_freq(dates)
+            if inferred is not None:
+                return cls(dates, elapsed, dates.asi8, 1, inferred)
+        typical = int(np.quantile(np.diff(dates.asi8), 0.5, method="lower"))
+        return best or cls(dates, elapsed, dates.asi8, typical, regular=False)
+
+    def for_dates(self, dates: pd.Index) -> Self:
+        """This rhythm for other dates, which may be too few to show it, if they fit."""
+        cls = type(self)
+        if type(dates) is not type(self.dates) or (
+            isinstance(dates, pd.PeriodIndex) and dates.dtype != self.dates.dtype
+        ):
+            return cls.infer(dates)
+        if self.frequency is not None:
+            if _dates_from(dates[:1], len(dates), self.frequency).equals(dates):
+                return cls(dates, self.clock, dates.asi8, 1, self.frequency)
+            return cls.infer(type(dates)(self.dates, freq=None))._or_inferred(dates)
+        return self._or_inferred(dates)
+
+    def _or_inferred(self, dates: pd.Index) -> Self:
+        ticks = self.clock.ticks(dates) if self.frequency is None else None
+        if ticks is not None and self.regular:
+            distances = np.diff(ticks)
+            if (distances > 0).all() and not (distances % self.step).any():
+                return type(self)(dates, self.clock, ticks, self.step)
+        return self.infer(dates)
+
+    def following(self, steps: int) -> pd.Index:
+        """The next ``steps`` dates."""
+        if self.frequency is not None:
+            return _dates_from(self.dates[-1:], steps + 1, self.frequency)[1:]
+        ticks = self.ticks[-1] + self.step * np.arange(1, steps + 1)
+        return self.clock.dates(ticks, like=self.dates)
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the next dates are known, as they are not in a working week."""
+        clock = self.clock
+        return self.regular and not (
+            isinstance(clock, Timetable) and clock.has_days_off
+        )
+
+    @property
+    def n_holidays(self) -> int:
+        """How many dates are absent only because they fall on days off."""
+        return int(self._absent().sum() - self.missing_after().sum())
+
+    def missing_after(self) -> Ticks:
+        """How many dates are missing after each but the last, holidays aside."""
+        absent = self._absent()
+        if isinstance(self.clock, Timetable) and self.step == 1:
+            absent[self.clock.is_holiday(self.ticks[:-1] + 1, absent)] = 0
+        return absent
+
+    def missing_dates(self, counts: Ticks) -> pd.Index:
+        """The first ``counts`` dates after each date but the last."""
+        places = np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
+        ticks = np.repeat(self.ticks[:-1], counts) + self.step * (places + 1)
+        return self.clock.dates(ticks, like=self.dates)
+
+    def _absent(self) -> Ticks:
+        if self.frequency is not None or not self.regular:
+            return np.zeros(len(self.dates) - 1, dtype=np.int64)
+        return np.diff(self.ticks) // self.step - 1
+
+
+def _step(ticks: Ticks) -> int | None:
+    """The shortest distance, if it is the usual one and divides all the others."""
+    distances = np.diff(ticks)
+    step = int(distances.min())
+    if step > 0 and np.mean(distances == step) >= 0.5 and not (distances % step).any():
+        return step
+    return None
+
+
+def _dates_from(first: pd.Index, count: int, frequency: Any) -> pd.Index:
+    is_duration = isinstance(first, pd.TimedeltaIndex)
+    date_range = pd.timedelta_range if is_duration else pd.date_range
+    return date_range(
+        first[0], periods=count, freq=frequency, name=first.name, unit=first.unit
+    )

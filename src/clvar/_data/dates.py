@@ -1,0 +1,68 @@
+"""Recognising, checking and showing the labels of rows."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d.*)?)?")
+
+
+def as_dates(index: pd.Index) -> pd.Index | None:
+    """``index`` as dates, periods or durations, or None if it holds other labels."""
+    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return index
+    if index.dtype.kind in "biuf" or index.nlevels > 1 or index.empty:
+        return None
+    contents = pd.api.types.infer_dtype(index.dropna())
+    try:
+        if contents in ("date", "datetime", "datetime64"):
+            return pd.DatetimeIndex(index.tolist(), name=index.name)
+        # What pandas.read_csv leaves in the index when not told to parse dates.
+        if contents == "string" and _ISO_DATE.fullmatch(str(index[0])):
+            return pd.to_datetime(index, format="ISO8601")
+    except ValueError:
+        pass
+    return None
+
+
+def check_order(dates: pd.Index, name: str) -> None:
+    """Require dates that are all present, distinct and oldest first."""
+    if dates.hasnans:
+        raise ValueError(
+            f"{name} has no date in row {dates.isna().argmax()}. Date it or drop it."
+        )
+    if dates.has_duplicates:
+        raise ValueError(
+            f"{name} has repeated dates, first "
+            f"{show_label(dates[dates.duplicated()][0])}. Keep one row for each date."
+        )
+    if not dates.is_monotonic_increasing:
+        row = int(np.argmax(dates[1:] < dates[:-1]))
+        raise ValueError(
+            f"The dates of {name} are not sorted: {show_label(dates[row + 1])} comes "
+            f"after {show_label(dates[row])}. Sort the rows, oldest first."
+        )
+
+
+def show_label(label: Any) -> str:
+    """A row's label, without the time of day if that is midnight."""
+    if isinstance(label, pd.Timestamp) and not any(
+        (label.hour, label.minute, label.second, label.microsecond, label.nanosecond)
+    ):
+        return str(label.date())
+    return str(label)
+
+
+def continue_labels(labels: pd.Index, steps: int) -> pd.Index:
+    """Labels for further rows of an undated table: rising numbers go on rising."""
+    rising = labels.is_monotonic_increasing and labels.is_unique
+    if labels.dtype.kind not in "iuf" or not rising:
+        return pd.RangeIndex(len(labels), len(labels) + steps)
+    last = labels[-1]
+    step = np.quantile(np.diff(labels), 0.5, method="lower") if len(labels) > 1 else 1
+    if labels.dtype.kind == "f":
+        return pd.Index(last + step * np.arange(1, steps + 1), name=labels.name)
+    first, step = int(last) + int(step), int(step)
+    return pd.RangeIndex(first, first + steps * step, step, name=labels.name)

@@ -1,0 +1,195 @@
+"""Logs and differences of series, and the way back to levels."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from clvar._data.table import Table
+from clvar._messages import listed
+from clvar._typing import Floats, Indices
+
+# In the order of their codes: what is differenced, and how many times.
+_RECIPES = {
+    "none": ("level", 0),
+    "diff": ("level", 1),
+    "diff2": ("level", 2),
+    "log": ("log", 0),
+    "log_diff": ("log", 1),
+    "log_diff2": ("log", 2),
+    # To first order this is "log_diff2", which is how its errors add up.
+    "growth_diff": ("growth", 2),
+}
+NAMES = tuple(_RECIPES)
+
+
+@dataclass(frozen=True)
+class Transform:
+    """One of `NAMES`, with its differences taken ``period`` rows apart."""
+
+    name: str
+    period: int = 1
+
+    def __str__(self) -> str:
+        return self.name if self.period == 1 else f"seasonal_{self.name}({self.period})"
+
+    __repr__ = __str__
+
+    @property
+    def acts_on(self) -> str:
+        return _RECIPES[self.name][0]
+
+    @property
+    def reach(self) -> int:
+        """How many earlier rows a transformed value needs."""
+        return _RECIPES[self.name][1] * self.period
+
+    @property
+    def carried(self) -> dict[int, int]:
+        """By lag, the weights of the earlier (log) levels that a change is added to."""
+        once, twice = {self.period: 1}, {self.period: 2, 2 * self.period: -1}
+        return ({}, once, twice)[_RECIPES[self.name][1]]
+
+    def apply(self, levels: Floats) -> Floats:
+        """The transformed rows from ``reach`` on."""
+        if self.acts_on == "growth":
+            return np.diff(levels[1:] / levels[:-1], axis=0)
+        values = np.log(levels) if self.acts_on == "log" else levels
+        for _ in range(_RECIPES[self.name][1]):
+            values = values[self.period :] - values[: -self.period]
+        return values
+
+    def undo(self, values: Floats, earlier: Mapping[int, Floats]) -> Floats:
+        """Levels, given the levels at each lag of ``carried``."""
+        if self.acts_on == "growth":
+            return earlier[1] * (values + earlier[1] / earlier[2])
+        for lag, weight in self.carried.items():
+            level = np.log(earlier[lag]) if self.acts_on == "log" else earlier[lag]
+            values = values + weight * level
+        return np.exp(values) if self.acts_on == "log" else values
+
+
+class SeriesTransforms:
+    """A transform for each series of a table."""
+
+    def __init__(self, each: Sequence[Transform]) -> None:
+        self.each = list(each)
+        members = defaultdict(list)
+        for column, transform in enumerate(each):
+            if transform.name != "none":
+                members[transform].append(column)
+        self.groups = {transform: np.array(k) for transform, k in members.items()}
+        self.reach = max((transform.reach for transform in self.groups), default=0)
+
+    @classmethod
+    def read(cls, transforms: Any, names: list[Any]) -> Self:
+        """From one transform for all, a sequence of them, or a mapping by name."""
+        if isinstance(transforms, Mapping | pd.Series):
+            by_name, known = dict(transforms.items()), set(names)
+            if unknown := [name for name in by_name if name not in known]:
+                raise ValueError(
+                    f"transforms names {listed(unknown)}, but the series are "
+                    f"{listed(names)}. Correct or remove those entries."
+                )
+            given = [by_name.get(name) for name in names]
+        elif isinstance(transforms, list | tuple) or np.ndim(transforms) == 1:
+            given = list(transforms)
+            if len(given) != len(names):
+                raise ValueError(
+                    f"transforms has {len(given)} entries for {len(names)} series. "
+                    "Give one for each series, one for all, or a mapping by name."
+                )
+        else:
+            return cls([_read_one(transforms, "transforms")] * len(names))
+        return cls(
+            [
+                _read_one(transform, f"transforms for series {name!r}")
+                for transform, name in zip(given, names, strict=True)
+            ]
+        )
+
+    def acting_on(self, *what: str) -> Any:
+        """A mask of the series whose transforms act on any of these."""
+        return np.array([transform.acts_on in what for transform in self.each])
+
+    def check(self, table: Table) -> None:
+        """Require levels that the transforms are defined for."""
+        if not self.groups:
+            return
+        if (cells := (table.values <= 0) & self.acting_on("log")).any():
+            raise ValueError(
+                f"Cannot take the log of a value that is not positive: "
+                f'{table.locate(cells)}. Use a transform without a log, such as "diff",'
+                " or make such values NaN to treat them as gaps."
+            )
+        if (cells := (table.values == 0) & self.acting_on("growth")).any():
+            raise ValueError(
+                f"Cannot take a growth rate from zero: {table.locate(cells)}. Use "
+                'a transform such as "diff", or make such values NaN to treat them as '
+                "gaps."
+            )
+
+    def apply(self, levels: Floats) -> Floats:
+        """The transformed values, NaN where they need rows before the first."""
+        values = levels.copy() if self.groups else levels
+        for transform, columns in self.groups.items():
+            values[: transform.reach, columns] = np.nan
+            values[transform.reach :, columns] = transform.apply(levels[:, columns])
+        return values
+
+    def undo(self, values: Floats, levels: Floats, times: Indices) -> Floats:
+        """Levels for ``values`` at ``times``, each from the ``levels`` before it."""
+        restored = values.copy()
+        for transform, columns in self.groups.items():
+            earlier = {
+                lag: levels[np.ix_(np.maximum(times - lag, 0), columns)]
+                for lag in transform.carried
+            }
+            with np.errstate(all="ignore"):  # an explosive forecast may overflow
+                part = transform.undo(values[:, columns], earlier)
+            part[times < transform.reach] = np.nan
+            restored[:, columns] = part
+        return restored
+
+    def extend(self, values: Floats, levels: Floats) -> Floats:
+        """The levels that follow ``levels``, given the next transformed ``values``."""
+        if not self.groups:
+            return values
+        path = np.concatenate([levels[len(levels) - self.reach :], values])
+        for time in range(self.reach, len(path)):
+            path[time] = self.undo(path[[time]], path, np.array([time]))
+        return path[self.reach :]
+
+    def accumulate(self, errors: Iterator[Floats], steps: int) -> Iterator[Floats]:
+        """Errors of the (log) levels at each step, from (K, n) transformed ones."""
+        kept: dict[tuple[Transform, int], Floats] = {}
+        for step, error in zip(range(steps), errors, strict=False):
+            total = error.copy()
+            for transform, series in self.groups.items():
+                for lag, weight in transform.carried.items():
+                    if step >= lag:
+                        total[series] += weight * kept[transform, step - lag]
+                if step + transform.period < steps:
+                    kept[transform, step] = total[series]
+                kept.pop((transform, step - transform.reach), None)
+            yield total
+
+
+def _read_one(value: Any, name: str) -> Transform:
+    if isinstance(value, Transform):
+        return value
+    if value is None:
+        return Transform("none")
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if is_number and value in range(1, len(NAMES) + 1):
+        return Transform(NAMES[int(value) - 1])
+    if isinstance(value, str) and value in NAMES:
+        return Transform(str(value))
+    raise (ValueError if is_number or isinstance(value, str) else TypeError)(
+        f"{name} must be a code from 1 to {len(NAMES)}, one of "
+        f"{', '.join(map(repr, NAMES))}, or seasonal_log_diff(period); got {value!r}."
+    )

@@ -1,0 +1,83 @@
+"""Outside inputs: matching their rows to those of the series, and scaling them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clvar._data.dates import show_label
+from clvar._data.history import History
+from clvar._data.scaling import Scaling
+from clvar._data.table import Table, as_table
+from clvar._messages import counted, listed
+from clvar._typing import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class OutsideInputs:
+    """The ``exog`` of a fit, with a row for each of the training table's."""
+
+    table: Table
+    scaling: Scaling
+
+    def regressors(self, table: Table) -> Floats:
+        """A column of ones for the free intercept, then the scaled inputs."""
+        values = table.ordered_like(self.table, "exog").values
+        return np.column_stack([np.ones(len(values)), self.scaling.apply(values)])
+
+
+def check_presence(exog: Any, fitted: OutsideInputs | None, rows: str) -> None:
+    """Require ``exog`` exactly if the model was fitted with it."""
+    if fitted is None and exog is not None:
+        raise ValueError("exog was given, but the model was fitted without it.")
+    if fitted is not None and exog is None:
+        raise ValueError(
+            f"The model was fitted with exog ({listed(fitted.table.names)}), so pass "
+            f"exog with a row for each {rows}."
+        )
+
+
+def read_alongside(exog: Any, history: History) -> Table:
+    """The rows of ``exog`` that go with those of the history's table."""
+    table = as_table(exog, "exog", allow_gaps=True)
+    table = _match(table, history.table.dates, len(history.table), "row of y")
+    return as_table(table, "exog", allow_gaps=history.missing != "raise")
+
+
+def read_future(exog: Any, history: History, steps: int) -> tuple[Table, pd.Index]:
+    """The rows of ``exog`` for the next steps, and the dates of those steps."""
+    table = as_table(exog, "exog", allow_gaps=True)
+    index, calendar = history.following(steps), history.calendar
+    if calendar and table.dates is not None and not calendar.is_certain:
+        # Only the user knows which days will be holidays.
+        same_type = table.dates.dtype == index.dtype
+        if same_type and not index.isin(table.dates).all():
+            later = table.dates[table.dates >= index[0]][:steps]
+            if len(later) == steps and later[0] <= history.following(7)[-1]:
+                index = later
+    table = _match(table, index if calendar else None, steps, "step")
+    if (gaps := np.isnan(table.values)).any():
+        raise ValueError(
+            f"exog has missing values (NaN): {table.locate(gaps)}. A forecast needs "
+            "all of its future values."
+        )
+    return table, index
+
+
+def _match(table: Table, dates: pd.Index | None, count: int, unit: str) -> Table:
+    """By date where both sides have dates, and otherwise by position."""
+    if dates is not None and table.dates is not None:
+        rows = table.dates.get_indexer(dates)
+        if (rows < 0).any():
+            raise ValueError(
+                f"exog has no row for {show_label(dates[rows.argmin()])}. Give it the "
+                f"date of each {unit}, or pass an array to match rows by position."
+            )
+        return table.rows(rows)
+    if len(table) != count:
+        raise ValueError(
+            f"exog has {counted(len(table), 'row')}, but needs {count}: one for each "
+            f"{unit}."
+        )
+    return table

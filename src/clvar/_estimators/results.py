@@ -1,0 +1,248 @@
+"""What a fitted model offers, whichever estimator made it."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import pandas as pd
+from sklearn.exceptions import NotFittedError
+
+from clvar._checks import check_choice, check_integer, check_number
+from clvar._data import polars_frames
+from clvar._data.sample import Sample
+from clvar._extras import import_extra
+from clvar._process import forecasting, graph, shocks
+from clvar._process.fitted import FittedProcess
+from clvar._process.intervals import ForecastInterval
+from clvar._typing import Floats, Mask, Weights
+
+
+class FittedVAR(ABC):
+    """Forecasts, coefficients, graph and dynamics of a fitted process.
+
+    Matrices are indexed ``[target, source]``. Forecasts are in the units of the data
+    as given; everything else describes the series after ``transforms``.
+    """
+
+    _fitted: FittedProcess
+
+    @abstractmethod
+    def _held_out_residuals(self) -> Floats:
+        """(K, T) scaled one-step errors on rows that their fit did not see."""
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    @property
+    def _process(self) -> FittedProcess:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(
+                f"This {type(self).__name__} is not fitted yet. Call fit(y) first."
+            )
+        return self._fitted
+
+    @property
+    def _sample(self) -> Sample:
+        return self._process.sample
+
+    @property
+    def _weights(self) -> Weights:
+        return self._process.weights
+
+    @property
+    def coefs_(self) -> Floats:
+        """(lags, K, K) coefficients, indexed ``[lag - 1, target, source]``."""
+        return self._process.coefs()
+
+    @property
+    def intercept_(self) -> Floats:
+        """(K,) constant terms."""
+        return self._process.intercept()
+
+    @property
+    def exog_coefs_(self) -> Floats:
+        """(K, n_exog) effects of one unit of each outside input."""
+        return self._process.exog_coefs()
+
+    @property
+    def sigma_u_(self) -> Floats:
+        """(K, K) covariance of the training residuals, divided by their number."""
+        return self._process.covariance()
+
+    @property
+    def granger_matrix_(self) -> Mask:
+        """(K, K), true where a source's lags enter a target's equation."""
+        return graph.block_norms(self._weights).astype(bool).toarray()
+
+    @property
+    def filled_(self) -> pd.DataFrame:
+        """Each run of values that was filled: its series, start, end and count."""
+        return self._sample.history.filled()
+
+    def predict(self, y: Any, exog: Any = None) -> Any:
+        """Forecast each row of ``y[lags:]`` from the rows before it.
+
+        Parameters
+        ----------
+        y : array or frame of shape (T, K)
+        exog : array or frame of shape (T, n_exog), optional
+            Needed if the model was fitted with it.
+
+        Returns
+        -------
+        array or frame of shape (T - lags, K)
+            NaN where the rows before are too few to difference, or, with
+            ``missing="drop"``, touch a gap.
+        """
+        return forecasting.predict(self._process, y, exog)
+
+    def forecast(self, steps: int, history: Any = None, exog: Any = None) -> Any:
+        """Forecast the next rows.
+
+        Parameters
+        ----------
+        steps : int
+        history : array or frame of shape (T, K), optional
+            The rows to go on from. By default, the training data.
+        exog : array or frame of shape (steps, n_exog), optional
+            Future outside inputs, needed if the model was fitted with them.
+
+        Returns
+        -------
+        array or frame of shape (steps, K)
+            Of the same kind as the history, with its dates continued.
+        """
+        return self._forecast(steps, history, exog).point.export()
+
+    def forecast_interval(
+        self, steps: int, level: float = 0.9, history: Any = None, exog: Any = None
+    ) -> ForecastInterval:
+        """Forecast the next rows, with a band calibrated on held-out errors.
+
+        The first call refits the model on five folds, without tuning it again.
+
+        Parameters
+        ----------
+        steps : int
+        level : float, default=0.9
+            The chance that a value falls inside its band.
+        history, exog
+            As in `forecast`.
+
+        Returns
+        -------
+        point, lower, upper : arrays or frames of shape (steps, K)
+        """
+        level = check_number("level", level)
+        if level >= 1:
+            raise ValueError(f"level must be below 1, such as 0.9; got {level:g}.")
+        forecast = self._forecast(steps, history, exog)
+        return forecast.interval(level, self._held_out_residuals())
+
+    def _forecast(self, steps: int, history: Any, exog: Any) -> forecasting.Forecast:
+        steps = check_integer("steps", steps, minimum=1)
+        return forecasting.Forecast.make(self._process, steps, history, exog)
+
+    def edges(self) -> Any:
+        """List the links between different series, strongest first.
+
+        Returns
+        -------
+        frame
+            With columns ``source``, ``target`` and ``strength``: the norm, over the
+            lags, of the coefficients between the standardised series. It is a pandas
+            frame unless the model was fitted on a Polars one.
+        """
+        return self._as_frame(self._edges())
+
+    def to_networkx(self) -> Any:
+        """Make a ``networkx.DiGraph`` of all series and of `edges`.
+
+        An edge points from source to target. Its ``strength`` is also its ``weight``.
+        """
+        names = self._sample.table.names
+        networkx = import_extra("networkx", extra="graph", purpose="to_networkx")
+        network = networkx.DiGraph()
+        network.add_nodes_from(names)
+        network.add_edges_from(
+            (source, target, {"strength": strength, "weight": strength})
+            for source, target, strength in self._edges().itertuples(index=False)
+        )
+        return network
+
+    def _edges(self) -> pd.DataFrame:
+        sample = self._sample
+        return graph.list_edges(self._weights, sample.scaling, sample.table.columns)
+
+    def _as_frame(self, frame: pd.DataFrame) -> Any:
+        if self._sample.table.kind != "polars":
+            return frame
+        if frame.index.name is not None:
+            label = frame.index.name
+            while label in frame:
+                label += "_"
+            frame = frame.reset_index(names=label)
+        return polars_frames.from_pandas(frame)
+
+    def is_stable(self) -> bool:
+        """Tell whether every root lies inside the unit circle, so shocks die out."""
+        return self._process.explosive_root is None
+
+    def irf(self, steps: int, kind: str = "plain") -> Floats:
+        """Compute the impulse responses.
+
+        Parameters
+        ----------
+        steps : int
+        kind : {"plain", "orthogonal", "generalized"}, default="plain"
+            A plain shock is one unit of the source alone. The others are one standard
+            deviation, and move correlated series at once: those in later columns
+            (Cholesky), or all of them (Pesaran and Shin).
+
+        Returns
+        -------
+        array of shape (steps + 1, K, K)
+            Indexed ``[step, target, source]``, from step 0.
+        """
+        steps = check_integer("steps", steps, minimum=0)
+        return self._process.responses(steps, check_choice("kind", kind, shocks.KINDS))
+
+    def fevd(self, steps: int, kind: str = "orthogonal") -> Floats:
+        """Split each target's forecast error variance among the sources.
+
+        Parameters
+        ----------
+        steps : int
+        kind : {"orthogonal", "generalized"}, default="orthogonal"
+            As in `irf`. Only the first depends on the order of the columns.
+
+        Returns
+        -------
+        array of shape (steps, K, K)
+            Indexed ``[step - 1, target, source]``. A target's shares add up to 1.
+        """
+        return self._variance_shares(steps, kind, first_step=1)
+
+    def spillover(self, steps: int = 10, kind: str = "generalized") -> Any:
+        """Make Diebold and Yilmaz's table of who explains whose forecast errors.
+
+        Parameters
+        ----------
+        steps : int, default=10
+        kind : {"generalized", "orthogonal"}, default="generalized"
+
+        Returns
+        -------
+        frame of shape (K + 2, K + 1)
+            The last step of `fevd`, with a column ``from_others`` and rows
+            ``to_others`` and ``net``. Where the first two cross is the total
+            spillover: the mean share that comes from other series.
+        """
+        shares = self._variance_shares(steps, kind, first_step=steps)[0]
+        return self._as_frame(
+            shocks.spillover_table(shares, self._sample.table.columns)
+        )
+
+    def _variance_shares(self, steps: int, kind: str, first_step: int) -> Floats:
+        steps = check_integer("steps", steps, minimum=1)
+        kind = check_choice("kind", kind, shocks.KINDS[1:])
+        return self._process.variance_shares(steps, kind, first_step)

@@ -1,0 +1,32 @@
+"""Wording and delivery shared by errors, warnings and summaries."""
+
+import inspect
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+
+def listed(
+    items: Sequence[Any], show: Callable[[Any], str] = repr, limit: int = 5
+) -> str:
+    """The first few items, and how many more there are."""
+    text = ", ".join(show(item) for item in items[:limit])
+    return text if len(items) <= limit else f"{text} and {len(items) - limit} more"
+
+
+def counted(count: int, noun: str) -> str:
+    """Such as "1 row" or "1,200 rows"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def printable(text: str) -> str:
+    """``text`` with control characters spelled out, so no name acts on a terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Give a warning that points at the line that called into this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("clvar."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

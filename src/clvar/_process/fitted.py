@@ -1,0 +1,131 @@
+"""Weights together with their sample: the process in the data's own units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from clvar._data.sample import Sample
+from clvar._memory import require_memory
+from clvar._process import shocks
+from clvar._process.recursion import one_step, responses
+from clvar._process.stability import explosive_root
+from clvar._typing import Floats, Weights
+
+
+@dataclass(frozen=True, eq=False)
+class FittedProcess:
+    """y[t] = weights (y[t-1], ...) + exog_weights (1, x[t]), on the sample's scale."""
+
+    sample: Sample
+    weights: Weights
+    exog_weights: Floats | None
+
+    @classmethod
+    def from_weights(cls, sample: Sample, weights: Weights) -> Self:
+        """Add the least-squares weights of the outside inputs, if there are any."""
+        process = cls(sample, weights, None)
+        if (regressors := sample.regressors()) is None:
+            return process
+        regression = np.linalg.pinv(regressors[sample.times].T, rcond=1e-10)
+        return cls(sample, weights, process._errors() @ regression)
+
+    @property
+    def n_series(self) -> int:
+        return self.weights.shape[0]
+
+    @cached_property
+    def explosive_root(self) -> float | None:
+        return explosive_root(self.weights)
+
+    def coefs(self) -> Floats:
+        """(lags, K, K), indexed ``[lag - 1, target, source]``."""
+        lags = self.sample.lags
+        self.require_matrices(lags + 1, "coefs_")
+        coefs = np.empty((lags, self.n_series, self.n_series))
+        for lag in range(lags):
+            block = self.weights[:, lag::lags]
+            coefs[lag] = block if isinstance(block, np.ndarray) else block.toarray()
+        return self._in_units(coefs)
+
+    def intercept(self) -> Floats:
+        scaling, exog = self.sample.scaling, self.sample.exog
+        origin = np.repeat(-scaling.mean / scaling.scale, self.sample.lags)
+        scaled = self.weights @ origin
+        if exog is not None and self.exog_weights is not None:
+            zero = exog.scaling.apply(np.zeros_like(exog.scaling.mean))
+            scaled += self.exog_weights @ np.r_[1.0, zero]
+        return scaling.undo(scaled)
+
+    def exog_coefs(self) -> Floats:
+        """(K, n_exog) effects of one unit of each outside input."""
+        exog = self.sample.exog
+        if exog is None or self.exog_weights is None:
+            return np.empty((self.n_series, 0))
+        scale = self.sample.scaling.scale
+        return self.exog_weights[:, 1:] * scale[:, None] / exog.scaling.scale
+
+    def covariance(self) -> Floats:
+        """(K, K) mean products of the residuals."""
+        self.require_matrices(1, "sigma_u_")
+        residuals = self.residuals() * self.sample.scaling.scale[:, None]
+        residuals /= np.sqrt(residuals.shape[1])
+        return residuals @ residuals.T
+
+    def residuals(self) -> Floats:
+        """(K, T) scaled training errors."""
+        return self.where_observed(self._errors())
+
+    def where_observed(self, residuals: Floats) -> Floats:
+        """Zero at filled values, and elsewhere raised to keep the mean square."""
+        observed = self.sample.history.observed[self.sample.times].T
+        share = np.maximum(observed.sum(axis=1, keepdims=True), 1) / observed.shape[1]
+        return residuals * observed / np.sqrt(share)
+
+    def responses(self, steps: int, kind: str) -> Floats:
+        """(steps + 1, K, K) impulse responses."""
+        self.require_matrices(steps + self.sample.lags + 5, f"irf({steps})")
+        plain = kind == "plain"
+        first = (
+            np.eye(self.n_series) if plain else shocks.impact(self.residuals(), kind)
+        )
+        result = shocks.stack(responses(self.weights, first), steps + 1, self.n_series)
+        if plain:
+            return self._in_units(result)
+        result *= self.sample.scaling.scale[:, None]
+        return result
+
+    def variance_shares(self, steps: int, kind: str, first_step: int = 1) -> Floats:
+        """The shares at each horizon from ``first_step`` to ``steps``."""
+        count = steps - first_step + 1
+        self.require_matrices(count + self.sample.lags + 6, "The decomposition")
+        impact = shocks.impact(self.residuals(), kind)
+        shares = shocks.variance_shares(self.weights, impact)
+        for _ in range(first_step - 1):
+            next(shares)
+        return shocks.stack(shares, count, self.n_series)
+
+    def require_matrices(self, count: int, purpose: str) -> None:
+        """Refuse to go on unless ``count`` matrices of K × K fit in memory."""
+        require_memory(
+            8 * count * self.n_series**2,
+            f"{purpose} for {self.n_series} series",
+            "Ask for less, or use edges(), which holds only the links.",
+        )
+
+    def _errors(self) -> Floats:
+        sample = self.sample
+        scaled = sample.scaled(sample.history)
+        errors = (scaled[sample.times] - one_step(self.weights, scaled, sample.times)).T
+        if self.exog_weights is not None:
+            regressors = sample.regressors()
+            assert regressors is not None
+            errors -= self.exog_weights @ regressors[sample.times].T
+        return errors
+
+    def _in_units(self, matrices: Floats) -> Floats:
+        scale = self.sample.scaling.scale
+        matrices *= scale[:, None]
+        matrices /= scale
+        return matrices
