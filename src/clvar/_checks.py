@@ -28,6 +28,14 @@ def check_number(name: str, value: object, *, allow_zero: bool = False) -> float
     return number
 
 
+def check_share(name: str, value: object, *, allow_zero: bool = False) -> float:
+    """``value`` as a float below one, and above zero or from zero."""
+    number = check_number(name, value, allow_zero=allow_zero)
+    if number >= 1:
+        raise ValueError(f"{name} must be below 1, such as 0.9; got {value}.")
+    return number
+
+
 def check_flag(name: str, value: object) -> bool:
     """``value`` as a bool."""
     if not isinstance(value, bool | np.bool_):

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from clvar._checks import check_flag, check_integer, check_number
+from clvar._checks import check_flag, check_integer, check_number, check_share
 from clvar._typing import Floats, Indices
 from clvar.datasets._system import System
 
@@ -88,8 +88,8 @@ def make_system(
     sizes, counts = _check_layout(cluster_sizes, n_leaders)
     lags = check_integer("lags", lags, minimum=1)
     strength = check_number("strength", strength)
-    max_radius = _check_below_one("max_radius", max_radius)
-    correlation = _check_below_one("noise_correlation", noise_correlation, True)
+    max_radius = check_share("max_radius", max_radius)
+    correlation = check_share("noise_correlation", noise_correlation, allow_zero=True)
     # Separate streams, so that shuffling or rescaling leaves the process the same.
     placing, linking, drawing, scaling = np.random.default_rng(random_state).spawn(4)
 
@@ -150,13 +150,6 @@ def _check_layout(cluster_sizes: Any, n_leaders: Any) -> tuple[list[int], list[i
                 "members, and each needs another member to lead."
             )
     return sizes, counts
-
-
-def _check_below_one(name: str, value: object, allow_zero: bool = False) -> float:
-    number = check_number(name, value, allow_zero=allow_zero)
-    if number >= 1:
-        raise ValueError(f"{name} must be below 1, got {value}.")
-    return number
 
 
 def _share_leaders(outside: list[list[int]], led: list[_Cluster], count: int) -> None:
