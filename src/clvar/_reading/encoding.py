@@ -1,0 +1,65 @@
+"""Which character encoding a text file has."""
+
+import codecs
+import re
+from typing import IO
+
+from charset_normalizer import from_bytes
+
+from clvar._reading.request import Request
+from clvar._reading.tables import shorten
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_NON_LATIN_CODE_PAGES = [
+    *("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r"),
+    *("cp932", "cp949", "gb18030", "big5", "euc_jp"),
+]
+_SAMPLE_BYTES = 2**16
+
+
+def declared_encoding(file: IO[bytes], request: Request) -> str | None:
+    """The encoding that the caller, a byte-order mark or UTF-16's zeros give."""
+    file.seek(0)
+    start = file.read(1024)
+    if request.encoding is not None:
+        return request.encoding
+    for mark, encoding in _MARKS.items():
+        if start.startswith(mark):
+            return encoding
+    even, odd = start[::2].count(0), start[1::2].count(0)
+    if abs(even - odd) > len(start) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    if even or odd:
+        raise ValueError("This is not a text, Excel or Parquet file.")
+    return None
+
+
+def guess_code_page(file: IO[bytes], request: Request) -> str:
+    """The likeliest encoding of a file that is not UTF-8. Nothing can prove it."""
+    file.seek(0)
+    fields: dict[bytes, None] = {}
+    while len(fields) < 200 and (block := file.read(_SAMPLE_BYTES) + file.readline()):
+        if not block.isascii():
+            split = re.split(rb'[,;\t\r\n"]', block)
+            fields |= dict.fromkeys(field for field in split if not field.isascii())
+    sample = b"\n".join(fields)[:_SAMPLE_BYTES]
+    # Detectors do badly on a few accented names. Accents stand among plain letters,
+    # whereas other scripts make runs of high bytes.
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
+    encoding = "cp1252"
+    if in_runs > len(re.findall(rb"[\x80-\xff]", sample)) / 3:
+        best = from_bytes(sample, cp_isolation=_NON_LATIN_CODE_PAGES).best()
+        encoding = best.encoding if best else encoding
+    example = sample.partition(b"\n")[0].decode(encoding, "replace")
+    request.note(
+        f"The text is not UTF-8 and was read as {encoding}, giving {shorten(example)}. "
+        "If that is garbled, name the right one with encoding=NAME."
+    )
+    return encoding

@@ -1,0 +1,141 @@
+"""Records to a frame with one column for each series and the oldest row first."""
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from clvar._reading.cells import Kind, kind_of
+from clvar._reading.long_form import VALUE_NAME, find_keys, pivot
+from clvar._reading.numbers import holds_numbers, read_numbers
+from clvar._reading.request import Request
+from clvar._reading.sentinels import blank_sentinels
+from clvar._reading.tables import Records, as_text, listing
+from clvar._reading.time_axis import find_time_axis
+
+_CALENDAR_NAMES = {"year", "quarter", "month", "week", "day"}
+
+
+def to_frame(records: Records, request: Request) -> pd.DataFrame:
+    """The series in ``records``, indexed by date or else from zero."""
+    if (
+        records.transforms
+        and request.dayfirst is None
+        and records.names[0] == "sasdate"
+    ):
+        request = _as_fred_writes_dates(records, request)
+    axis = find_time_axis(records, request)
+    rest = [i for i in range(len(records.names)) if not axis or i not in axis.positions]
+    numeric = [i for i in rest if holds_numbers(records.columns[i], request)]
+    labels = sorted(set(rest) - set(numeric))
+    if axis is None:
+        _check_undated(records, labels, request)
+        index, keys = pd.RangeIndex(len(records.row_numbers)), []
+    else:
+        index = axis.index
+        keys = find_keys(records, index, labels, numeric, request)
+        numeric = [i for i in numeric if i not in keys and not _is_calendar(records, i)]
+    if keys:
+        numeric = [
+            i for i in numeric if VALUE_NAME.fullmatch(records.names[i])
+        ] or numeric
+    if not numeric:
+        raise ValueError("Found no column of numbers.")
+    if unused := sorted(set(rest) - {*numeric, *keys}):
+        shown = [records.names[i] or f"column {i + 1}" for i in unused]
+        request.note(f"Left out {listing(shown)}, not being series of numbers.")
+    values = read_numbers(records, numeric, request)
+    frame = pd.DataFrame(values, index, _series_names(records, numeric), copy=False)
+    if keys:
+        frame = pivot(frame, records, keys, request).sort_index()
+    else:
+        frame = _in_order(_without_repeats(frame, records, request), request)
+    frame = blank_sentinels(frame, request)
+    frame.index = _final_index(frame.index, request)
+    if transforms := {n: c for n, c in records.transforms.items() if n in frame}:
+        frame.attrs["transforms"] = transforms
+    return frame
+
+
+def _as_fred_writes_dates(records: Records, request: Request) -> Request:
+    """FRED puts the month first, unless a spreadsheet has saved the file again."""
+    first_of_month = re.compile(r"\d\d?/0?1/\d{4}")
+    if all(first_of_month.fullmatch(as_text(cell)) for cell in records.columns[0]):
+        return replace(request, dayfirst=False)
+    return request
+
+
+def _is_calendar(records: Records, position: int) -> bool:
+    return records.names[position].lower() in _CALENDAR_NAMES
+
+
+def _check_undated(records: Records, labels: list[int], request: Request) -> None:
+    """Without dates, rows are taken as they come, so they must really be times."""
+    names = records.names[-3:]
+    years = [int(name) for name in names if re.fullmatch(r"(19|20)\d\d", name)]
+    in_sequence = len(years) == 3 and set(np.diff(years)) in ({1}, {-1})
+    if labels and (in_sequence or {kind_of(name) for name in names} == {Kind.DATE}):
+        raise ValueError(
+            f"The dates run across the top ({listing(names)}). Transpose the table, "
+            "so that each row is a date."
+        )
+    if request.series_column is not None:
+        raise ValueError("A long table needs dates. Name them with date_column=NAME.")
+    if labels:
+        request.note(
+            f"Found no dates, and took the rows as oldest first. If "
+            f"{records.label(labels[0])} holds dates, use date_column=NAME and "
+            "date_format=PATTERN."
+        )
+
+
+def _series_names(records: Records, positions: list[int]) -> list[str]:
+    names = [records.names[i] or f"y{n}" for n, i in enumerate(positions, start=1)]
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise ValueError(f"Several columns are named {listing(repeated)}. Rename them.")
+    return names
+
+
+def _without_repeats(
+    frame: pd.DataFrame, records: Records, request: Request
+) -> pd.DataFrame:
+    if frame.index.is_unique:
+        return frame
+    repeated = frame.index.duplicated()
+    copies = frame.reset_index(allow_duplicates=True).duplicated().to_numpy()
+    if (clash := repeated & ~copies).any():
+        twins = records.row_numbers[frame.index == frame.index[clash.argmax()]]
+        raise ValueError(
+            f"Rows {twins[0]} and {records.row_numbers[clash.argmax()]} have the same "
+            "date but different values. Remove one; or if a column tells series "
+            "apart, name it with series_column=NAME."
+        )
+    request.note(
+        f"Left out {repeated.sum()} exact copies of earlier rows, "
+        f"the first in row {records.row_numbers[repeated.argmax()]}."
+    )
+    return frame[~repeated]
+
+
+def _in_order(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
+    if frame.index.is_monotonic_increasing:
+        return frame
+    if not frame.index.is_monotonic_decreasing:
+        request.note("The rows were not in order of time, and have been sorted.")
+    return frame.sort_index()
+
+
+def _final_index(index: pd.Index, request: Request) -> pd.Index:
+    if isinstance(index, pd.DatetimeIndex):
+        # The resolution that this pandas gives to parsed dates, whatever the format.
+        unit = pd.to_datetime(["2000-01-01"]).unit
+        return index.as_unit(unit).rename("date")
+    steps = np.diff(index)
+    if steps.size and steps.max() > 1.5 * steps.min():
+        request.note(
+            "The rows' times are not dates and are unevenly spaced, yet the rows are "
+            "taken as consecutive. If they are dates, use date_format=PATTERN."
+        )
+    return pd.RangeIndex(len(index))
