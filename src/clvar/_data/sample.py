@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from clvar._checks import check_choice, check_flag, check_integer
 from clvar._data.design import LaggedDesign
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import ends_complete_run
@@ -42,7 +43,10 @@ class Sample:
         missing: str,
         transforms: Any,
     ) -> Self:
-        """Check and prepare the arguments of ``fit``."""
+        """Check and prepare the data of a fit, and the parameters that shape it."""
+        lags = check_integer("lags", lags, minimum=1)
+        standardize = check_flag("standardize", standardize)
+        missing = check_choice("missing", missing, ("raise", "drop", "fill"))
         table = as_table(y, allow_gaps=missing != "raise")
         each = SeriesTransforms.read(transforms, table.names)
         _require_rows(table, "y", lags, each, beyond=_FEWEST_ROWS)

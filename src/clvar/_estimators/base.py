@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self, TypeVar
 import numpy as np
 from sklearn.base import BaseEstimator
 
-from clvar._checks import check_choice, check_flag, check_integer, check_running
+from clvar._checks import check_running
 from clvar._data.design import LaggedDesign
 from clvar._data.sample import Sample
 from clvar._estimators.results import FittedVAR
@@ -22,7 +22,6 @@ from clvar.exceptions import DataWarning
 
 Part = TypeVar("Part", bound="BaseVAR")
 
-_DATA_PARAMETERS = ("lags", "standardize", "missing", "transforms")
 
 
 class BaseVAR(FittedVAR, BaseEstimator):
@@ -74,19 +73,6 @@ class BaseVAR(FittedVAR, BaseEstimator):
             warn(remark, DataWarning)
         return self._fit_sample(sample, sample.design())
 
-    def _read_sample(self, y: Any, exog: Any) -> Sample:
-        check_running(**self.get_params(deep=False))
-        sample = Sample.read(
-            y,
-            exog,
-            lags=check_integer("lags", self.lags, minimum=1),
-            standardize=check_flag("standardize", self.standardize),
-            missing=check_choice("missing", self.missing, ("raise", "drop", "fill")),
-            transforms=self.transforms,
-        )
-        self._require_memory(sample)
-        return sample
-
     def summary(self) -> str:
         """Describe the data, what was chosen, and the links found."""
         return summarize(type(self).__name__, self._process, self._describe())
@@ -101,9 +87,19 @@ class BaseVAR(FittedVAR, BaseEstimator):
 
         save(self, path)
 
+    def _read_sample(self, y: Any, exog: Any) -> Sample:
+        check_running(**self.get_params(deep=False))
+        sample = Sample.read(y, exog, **self._data_parameters())
+        self._require_memory(sample)
+        return sample
+
+    def _data_parameters(self) -> dict[str, Any]:
+        names = ("lags", "standardize", "missing", "transforms")
+        return {name: getattr(self, name) for name in names}
+
     def _fit_part(self, part: Part, design: LaggedDesign) -> Part:
         """From within `_fit_design`, fit another estimator on the same data."""
-        part.set_params(**{name: getattr(self, name) for name in _DATA_PARAMETERS})
+        part.set_params(**self._data_parameters())
         return part._fit_sample(self._fitting, design)
 
     def _fit_sample(self, sample: Sample, design: LaggedDesign) -> Self:

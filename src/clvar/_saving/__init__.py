@@ -1,0 +1,65 @@
+"""Models to files and back, without pickle. docs/saving.md describes the format."""
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from clvar._estimators.base import BaseVAR
+from clvar._files import replacing
+from clvar._saving.archive import DAMAGE, Reader, UnreadableFileError, Writer
+from clvar._saving.models import ModelDecoder, ModelEncoder
+
+VERSION = 1
+# By version, what turns a manifest of that version into one of the next.
+_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+
+
+def save(model: BaseVAR, path: str | os.PathLike[str]) -> None:
+    """Write a fitted model."""
+    writer = Writer()
+    manifest = {"version": VERSION, **ModelEncoder(writer).manifest(model)}
+    with replacing(path) as file:
+        writer.write(file, manifest)
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Read a model that its ``save`` method wrote.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    estimator
+        Fitted, and with the same forecasts as the one that was saved.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a model, or is from a newer version of clvar.
+    """
+    with Path(path).expanduser().open("rb") as file:
+        try:
+            reader = Reader(file)
+            return ModelDecoder(reader, _up_to_date(reader.manifest)).model()
+        except UnreadableFileError as error:
+            raise ValueError(f"Cannot load {path}: {error}") from None
+        except DAMAGE as error:
+            raise ValueError(
+                f"Cannot load {path}: it is damaged ({error}). Restore it from a copy, "
+                "or fit and save the model again."
+            ) from error
+
+
+def _up_to_date(manifest: dict[str, Any]) -> dict[str, Any]:
+    version = manifest["version"]
+    if version > VERSION:
+        raise UnreadableFileError(
+            f"it is in a newer format (version {version}) than this clvar reads "
+            f"(up to {VERSION}). Upgrade clvar."
+        )
+    for older in range(version, VERSION):
+        manifest = _MIGRATIONS[older](manifest)
+    return manifest

@@ -1,0 +1,199 @@
+"""Which parts of an estimator a file holds, and under which names.
+
+The names here are the format's. They stay when attributes are renamed.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+import clvar
+from clvar._checks import check_choice
+from clvar._data.sample import Sample
+from clvar._data.scaling import Scaling
+from clvar._data.table import Table
+from clvar._estimators.base import BaseVAR
+from clvar._process.fitted import FittedProcess
+from clvar._saving.archive import Reader, Writer
+from clvar._saving.values import Decoder, Encoder, Fields
+
+# These follow from the data.
+_DERIVED = ("series_names_", "n_features_in_", "feature_names_in_")
+
+
+class ModelEncoder(Encoder):
+    """Also encodes estimators. A blend and its parts share one copy of the data."""
+
+    def __init__(self, writer: Writer) -> None:
+        super().__init__(writer)
+        self._samples: list[Sample] = []
+
+    def manifest(self, model: BaseVAR) -> Fields:
+        self._samples.append(model._sample)
+        encoded = self.encode(model)
+        data = [self._section(_split_sample(each), "data") for each in self._samples]
+        return {"written_by": clvar.__version__, "model": encoded, "data": data}
+
+    def encode(self, value: Any) -> Any:
+        if not isinstance(value, BaseVAR):
+            return super().encode(value)
+        name = type(value).__name__
+        if name not in clvar.__all__ or getattr(clvar, name) is not type(value):
+            raise TypeError(
+                f"Only clvar's own estimators can be saved, not {name}. Use pickle."
+            )
+        parameters = self._section(
+            value.get_params(deep=False),
+            "parameter",
+            advice=" Replace it with set_params, and save again.",
+        )
+        encoded = {"type": "estimator", "name": name, "parameters": parameters}
+        if value.__sklearn_is_fitted__():
+            if value._sample not in self._samples:
+                self._samples.append(value._sample)
+            encoded |= {
+                "data": self._samples.index(value._sample),
+                "weights": self.encode(value._weights),
+                "exog_weights": self.encode(value._process.exog_weights),
+                "state": self._section(_own_state(value), "attribute"),
+            }
+        return encoded
+
+    def _section(self, fields: Fields, what: str, advice: str = "") -> Fields:
+        encoded = {}
+        for name, value in fields.items():
+            try:
+                encoded[name] = self.encode(value)
+            except TypeError as error:
+                raise TypeError(
+                    f"Cannot save the {what} {name}: {error}.{advice}"
+                ) from None
+        return encoded
+
+
+class ModelDecoder(Decoder):
+    """Rebuilds estimators, and checks that their parts fit together."""
+
+    def __init__(self, reader: Reader, manifest: Fields) -> None:
+        super().__init__(reader)
+        self._manifest = manifest
+        self._samples = [_join_sample(self._section(each)) for each in manifest["data"]]
+
+    def model(self) -> BaseVAR:
+        model = self.decode(self._manifest["model"])
+        if not model.__sklearn_is_fitted__():
+            raise ValueError("it holds no fitted model")
+        return model
+
+    def decode(self, item: Any) -> Any:
+        if not isinstance(item, dict) or item["type"] != "estimator":
+            return super().decode(item)
+        cls = getattr(clvar, check_choice("estimator", item["name"], clvar.__all__))
+        if not issubclass(cls, BaseVAR):
+            raise TypeError(f"{item['name']} is not an estimator")
+        model = cls(**self._section(item["parameters"]))
+        if "data" in item:
+            private = cls._saved_names()
+            for key, value in self._section(item["state"]).items():
+                is_public = key.endswith("_") and not key.startswith("_")
+                setattr(model, key if is_public else private[key], value)
+            model._fitted = self._process(item)
+            model._name_series(model._sample)
+        return model
+
+    def _process(self, item: Fields) -> FittedProcess:
+        sample = self._samples[item["data"]]
+        n_series = len(sample.table.columns)
+        weights = _checked(self.decode(item["weights"]), n_series, n_series * sample.lags)
+        exog_weights = self.decode(item["exog_weights"])
+        if sample.exog is not None or exog_weights is not None:
+            n_exog = 0 if sample.exog is None else len(sample.exog.table.columns)
+            _checked(exog_weights, n_series, 1 + n_exog)
+        return FittedProcess(sample, weights, exog_weights)
+
+    def _section(self, encoded: Fields) -> Fields:
+        return {name: self.decode(item) for name, item in encoded.items()}
+
+
+def _own_state(model: BaseVAR) -> Fields:
+    key_of = {name: key for key, name in model._saved_names().items()}
+    return {
+        key_of.get(name, name): getattr(model, name)
+        for name in model._own_state()
+        if name not in _DERIVED
+    }
+
+
+def _split_sample(sample: Sample) -> Fields:
+    fields = {
+        "lags": sample.lags,
+        "standardize": sample.scaling.standardize,
+        "missing": sample.history.missing,
+        "transforms": sample.transforms.each if sample.transforms.groups else None,
+        "y": _split_table(sample.table, sample.scaling),
+        "exog": None,
+    }
+    if sample.exog is not None:
+        fields["exog"] = _split_table(sample.exog.table, sample.exog.scaling)
+    return fields
+
+
+def _join_sample(fields: Fields) -> Sample:
+    y, exog = fields["y"], fields["exog"]
+    sample = Sample.read(
+        _join_table(y),
+        None if exog is None else _join_table(exog),
+        lags=fields["lags"],
+        standardize=fields["standardize"],
+        missing=fields["missing"],
+        transforms=fields["transforms"],
+    )
+    # The weights go with the saved scaling, whatever this machine's rounding.
+    outside = sample.exog
+    if outside is not None:
+        outside = replace(outside, scaling=_join_scaling(exog, outside.scaling))
+    return replace(sample, scaling=_join_scaling(y, sample.scaling), exog=outside)
+
+
+def _split_table(table: Table, scaling: Scaling) -> Fields:
+    return {
+        "values": table.values,
+        "columns": table.columns,
+        "index": table.index,
+        "kind": table.kind,
+        "date_column": table.date_column,
+        "row_labels": table.row_labels,
+        "whole_days": table.whole_days,
+        "mean": scaling.mean,
+        "std": scaling.spread,
+    }
+
+
+def _join_table(fields: Fields) -> Table:
+    columns, index, labels = fields["columns"], fields["index"], fields["row_labels"]
+    if labels is not None and len(labels) != len(index):
+        raise ValueError("the rows and their labels differ in size")
+    return Table(
+        values=_checked(fields["values"], len(index), len(columns)),
+        columns=columns,
+        index=index,
+        kind=fields["kind"],
+        date_column=fields["date_column"],
+        row_labels=labels,
+        whole_days=fields["whole_days"],
+    )
+
+
+def _join_scaling(fields: Fields, like: Scaling) -> Scaling:
+    mean, spread = (_checked(fields[key], len(like.mean)) for key in ("mean", "std"))
+    return replace(like, mean=mean, spread=spread)
+
+
+def _checked(array: Any, *shape: int) -> Any:
+    if not isinstance(array, np.ndarray | csr_array) or array.dtype != np.float64:
+        raise TypeError("an array of floats is missing")
+    if array.shape != shape:
+        raise ValueError(f"an array has the size {array.shape}, not {shape}")
+    return array

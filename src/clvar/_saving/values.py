@@ -1,0 +1,247 @@
+"""Values as JSON, with their arrays set aside.
+
+None, booleans, strings, finite numbers and lists stand for themselves. Anything else
+is an object whose "type" names its entry in `_CODECS`.
+"""
+
+import datetime
+import inspect
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+from sklearn import model_selection
+
+from clvar._data.differencing import NAMES, Transform
+from clvar._saving.archive import PLAIN_KINDS, Reader, Writer
+
+Fields = dict[str, Any]
+
+
+class Encoder:
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+
+    def encode(self, value: Any) -> Any:
+        """JSON for ``value``. Raises TypeError if the format cannot hold it."""
+        if isinstance(value, np.generic) and value.dtype.kind not in "Mm":
+            value = value.item()
+        is_finite = isinstance(value, float) and math.isfinite(value)
+        if is_finite or value is None or isinstance(value, bool | int | str):
+            return value
+        if isinstance(value, list):
+            return [self.encode(item) for item in value]
+        if isinstance(value, np.ndarray) and value.dtype.kind in PLAIN_KINDS:
+            return {"type": "array", "number": self._writer.add(value)}
+        for name, codec in _CODECS.items():
+            if isinstance(value, codec.type):
+                fields = codec.split(value).items()
+                return {"type": name} | {k: self.encode(v) for k, v in fields}
+        raise _unsupported(value)
+
+
+class Decoder:
+    def __init__(self, reader: Reader) -> None:
+        self._reader = reader
+
+    def decode(self, item: Any) -> Any:
+        """The value that `Encoder.encode` turned into ``item``."""
+        if isinstance(item, list):
+            return [self.decode(part) for part in item]
+        if not isinstance(item, dict):
+            return item
+        if item["type"] == "array":
+            return self._reader.take(item["number"])
+        fields = {k: self.decode(v) for k, v in item.items() if k != "type"}
+        return _CODECS[item["type"]].join(**fields)
+
+
+class _Codec(NamedTuple):
+    type: Any
+    split: Callable[[Any], Fields]
+    join: Callable[..., Any]
+
+
+def _unsupported(value: Any) -> TypeError:
+    return TypeError(f"a file cannot hold a {type(value).__name__}")
+
+
+def _join_objects(items: list[Any], shape: list[int]) -> Any:
+    return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
+
+
+def _split_sparse(matrix: csr_array) -> Fields:
+    parts = {name: getattr(matrix, name) for name in ("data", "indices", "indptr")}
+    return {"shape": list(matrix.shape), **parts}
+
+
+def _join_sparse(shape: list[int], data: Any, indices: Any, indptr: Any) -> csr_array:
+    matrix = csr_array((data, indices, indptr), shape=tuple(shape))
+    matrix.check_format(full_check=True)
+    return matrix
+
+
+def _split_frame(frame: pd.DataFrame) -> Fields:
+    data = [pd.Index(c, dtype=c.dtype, tupleize_cols=False) for _, c in frame.items()]
+    return {"columns": frame.columns, "index": frame.index, "data": data}
+
+
+def _join_frame(columns: pd.Index, index: pd.Index, data: list[Any]) -> pd.DataFrame:
+    frame = pd.DataFrame({k: pd.Series(column) for k, column in enumerate(data)})
+    return frame.set_axis(index).set_axis(columns, axis=1)
+
+
+def _split_index(index: pd.Index) -> Fields:
+    is_plain = isinstance(index.dtype, np.dtype) and index.dtype.kind in PLAIN_KINDS
+    values = index.to_numpy() if is_plain else index.tolist()
+    return {"values": values, "dtype": str(index.dtype), "name": index.name}
+
+
+def _split_dates(index: pd.Index) -> Fields:
+    zone = getattr(index, "tz", None)
+    return {
+        "values": (index if zone is None else index.tz_convert(None)).to_numpy(),
+        "zone": None if zone is None else _zone_name(zone),
+        "frequency": index.freq,
+        "name": index.name,
+    }
+
+
+def _zone_name(zone: Any) -> str | float:
+    """The name of a time zone, or else its fixed offset in seconds."""
+    # From zoneinfo, pytz and dateutil in turn.
+    for attribute in ("key", "zone", "_filename"):
+        if name := getattr(zone, attribute, None):
+            return name.rpartition("zoneinfo/")[2]
+    if zone.utcoffset(None) is None:
+        raise _unsupported(zone)
+    return zone.utcoffset(None).total_seconds()
+
+
+def _join_dates(values: Any, zone: Any, frequency: Any, name: Any) -> pd.Index:
+    index = pd.Index(values, name=name)
+    if isinstance(zone, str):
+        index = index.tz_localize("UTC").tz_convert(ZoneInfo(zone).key)
+    elif zone is not None:
+        offset = datetime.timezone(datetime.timedelta(seconds=zone))
+        index = index.tz_localize("UTC").tz_convert(offset)
+    return index if frequency is None else type(index)(index, freq=frequency)
+
+
+def _split_offset(offset: Any) -> Fields:
+    # The calendar only repeats the week mask and the holidays.
+    arguments = {k: v for k, v in offset.kwds.items() if k != "calendar"}
+    arguments |= {"n": offset.n, "normalize": offset.normalize}
+    return _split_instance(pd.offsets, offset, arguments)
+
+
+def _split_splitter(splitter: Any) -> Fields:
+    names = inspect.signature(type(splitter)).parameters
+    arguments = {name: getattr(splitter, name, None) for name in names}
+    return _split_instance(model_selection, splitter, arguments)
+
+
+def _split_instance(module: Any, value: Any, arguments: Fields) -> Fields:
+    name = type(value).__name__
+    if getattr(module, name, None) is not type(value):
+        raise _unsupported(value)
+    return {"name": name, "arguments": arguments}
+
+
+def _instances(module: Any, base: type, split: Callable[[Any], Fields]) -> _Codec:
+    """The codec of those subclasses of ``base`` that ``module`` offers."""
+
+    def join(name: str, arguments: Fields) -> Any:
+        if not issubclass(cls := getattr(module, name), base):
+            raise TypeError(f"{name} is not a {base.__name__}")
+        return cls(**arguments)
+
+    return _Codec(base, split, join)
+
+
+def _text(cls: type, parse: Callable[[str], Any]) -> _Codec:
+    return _Codec(cls, lambda value: {"text": str(value)}, lambda text: parse(text))
+
+
+def _join_transform(name: str, period: int) -> Transform:
+    if name not in NAMES or not isinstance(period, int) or period < 1:
+        raise ValueError(f"there is no transform {name!r} of period {period!r}")
+    return Transform(name, period)
+
+
+# A subclass comes before its base.
+_CODECS = {
+    "float": _text(float, float),
+    "missing": _text(type(pd.NA), lambda _: pd.NA),
+    "tuple": _Codec(tuple, lambda v: {"items": list(v)}, lambda items: tuple(items)),
+    "range": _Codec(
+        range,
+        lambda v: {"start": v.start, "stop": v.stop, "step": v.step},
+        lambda start, stop, step: range(start, stop, step),
+    ),
+    "dict": _Codec(
+        Mapping,
+        lambda v: {"keys": list(v), "values": list(v.values())},
+        lambda keys, values: dict(zip(keys, values, strict=True)),
+    ),
+    "objects": _Codec(
+        np.ndarray,
+        lambda v: {"items": v.ravel().tolist(), "shape": list(v.shape)},
+        _join_objects,
+    ),
+    "sparse": _Codec(csr_array, _split_sparse, _join_sparse),
+    "frame": _Codec(pd.DataFrame, _split_frame, _join_frame),
+    "series": _Codec(
+        pd.Series,
+        lambda v: {"frame": v.to_frame(), "name": v.name},
+        lambda frame, name: frame.iloc[:, 0].rename(name),
+    ),
+    "range index": _Codec(
+        pd.RangeIndex,
+        lambda v: {"values": range(v.start, v.stop, v.step), "name": v.name},
+        lambda values, name: pd.RangeIndex(values, name=name),
+    ),
+    "date index": _Codec(
+        pd.DatetimeIndex | pd.TimedeltaIndex, _split_dates, _join_dates
+    ),
+    "period index": _Codec(
+        pd.PeriodIndex,
+        lambda v: {"ordinals": v.asi8, "freq": v.freqstr, "name": v.name},
+        pd.PeriodIndex.from_ordinals,
+    ),
+    "multi index": _Codec(
+        pd.MultiIndex,
+        lambda v: {"levels": [v.get_level_values(k) for k in range(v.nlevels)]},
+        lambda levels: pd.MultiIndex.from_arrays(levels),
+    ),
+    "category index": _Codec(
+        pd.CategoricalIndex,
+        lambda v: {"data": v.tolist(), "categories": v.categories}
+        | {"ordered": v.ordered, "name": v.name},
+        pd.CategoricalIndex,
+    ),
+    "index": _Codec(
+        pd.Index,
+        _split_index,
+        lambda values, dtype, name: pd.Index(
+            values, dtype=dtype, name=name, tupleize_cols=False
+        ),
+    ),
+    "moment": _Codec(
+        datetime.datetime | datetime.timedelta | pd.Period,
+        lambda v: {"index": pd.Index([v])},
+        lambda index: index[0],
+    ),
+    "numpy date": _text(np.datetime64, np.datetime64),
+    "date": _text(datetime.date, datetime.date.fromisoformat),
+    "time": _text(datetime.time, datetime.time.fromisoformat),
+    "offset": _instances(pd.offsets, pd.offsets.BaseOffset, _split_offset),
+    "splitter": _instances(
+        model_selection, model_selection.BaseCrossValidator, _split_splitter
+    ),
+    "transform": _Codec(Transform, vars, _join_transform),
+}
