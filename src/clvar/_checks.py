@@ -52,9 +52,10 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
 
 
 def check_running(**values: object) -> None:
-    """Check those of ``values`` that say how work is run, unless they are None."""
+    """Check those of ``values`` that say how work is run."""
     for name, check in _RUNNING_CHECKS.items():
-        if values.get(name) is not None:
+        may_be_none = name in ("n_jobs", "verbose", "random_state")
+        if name in values and not (may_be_none and values[name] is None):
             check(name, values[name])
 
 

@@ -23,7 +23,6 @@ from clvar.exceptions import DataWarning
 Part = TypeVar("Part", bound="BaseVAR")
 
 
-
 class BaseVAR(FittedVAR, BaseEstimator):
     """Base of the estimators. A subclass turns a lagged design into weights."""
 

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from clvar._checks import check_choice, check_integer, check_number
+from clvar._checks import check_choice, check_integer, check_share
 from clvar._data import polars_frames
 from clvar._data.sample import Sample
 from clvar._extras import import_extra
@@ -132,9 +132,7 @@ class FittedVAR(ABC):
         -------
         point, lower, upper : arrays or frames of shape (steps, K)
         """
-        level = check_number("level", level)
-        if level >= 1:
-            raise ValueError(f"level must be below 1, such as 0.9; got {level:g}.")
+        level = check_share("level", level)
         forecast = self._forecast(steps, history, exog)
         return forecast.interval(level, self._held_out_residuals())
 

@@ -106,7 +106,9 @@ class ModelDecoder(Decoder):
     def _process(self, item: Fields) -> FittedProcess:
         sample = self._samples[item["data"]]
         n_series = len(sample.table.columns)
-        weights = _checked(self.decode(item["weights"]), n_series, n_series * sample.lags)
+        weights = _checked(
+            self.decode(item["weights"]), n_series, n_series * sample.lags
+        )
         exog_weights = self.decode(item["exog_weights"])
         if sample.exog is not None or exog_weights is not None:
             n_exog = 0 if sample.exog is None else len(sample.exog.table.columns)

@@ -220,8 +220,10 @@ _CODECS = {
     ),
     "category index": _Codec(
         pd.CategoricalIndex,
-        lambda v: {"data": v.tolist(), "categories": v.categories}
-        | {"ordered": v.ordered, "name": v.name},
+        lambda v: (
+            {"data": v.tolist(), "categories": v.categories}
+            | {"ordered": v.ordered, "name": v.name}
+        ),
         pd.CategoricalIndex,
     ),
     "index": _Codec(
