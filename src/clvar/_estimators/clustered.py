@@ -1,6 +1,5 @@
 """The paper's VARs, in which a few series lead the whole system or clusters of it."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -14,6 +13,7 @@ from clvar._estimators import paper
 from clvar._estimators.base import BaseVAR
 from clvar._estimators.request import Request, read_clusters, read_init
 from clvar._estimators.tuning import is_auto, read_grid
+from clvar._messages import warn
 from clvar._solvers.descent import Solution
 from clvar._typing import Floats, Indices, Weights
 from clvar.exceptions import ConvergenceWarning
@@ -57,8 +57,8 @@ class _LeaderVAR(BaseVAR):
             init=None,
             clusters=None,
             cv=self.cv,
-            tol=self.tol,
-            max_iter=self.max_iter,
+            tol=from_zero("tol", self.tol),
+            max_iter=check_integer("max_iter", self.max_iter, minimum=1),
             n_jobs=self.n_jobs,
             verbose=self.verbose,
         )
@@ -68,11 +68,10 @@ class _LeaderVAR(BaseVAR):
         outcome = self._method().fit(design, request)
         solution: Solution = outcome.solution
         if not solution.converged:
-            warnings.warn(
+            warn(
                 f"The descent was still gaining after max_iter={self.max_iter} rounds. "
                 f"Raise max_iter or tol.",
                 ConvergenceWarning,
-                stacklevel=3,
             )
         self.lam_, self.kappa_ = outcome.lam, outcome.kappa
         self.rank_, self.lag_decay_ = len(solution.prototypes), outcome.lag_decay

@@ -71,7 +71,9 @@ def find_teams(may_follow: Mask, n_leaders: Indices) -> Iterator[list[Team]]:
     # The last place is for the team that follows nobody.
     linked: list[list[Team]] = [[] for _ in range(n_components + 1)]
     for team in teams:
-        linked[components[team.prototypes[0]] if len(team.prototypes) else -1].append(team)
+        linked[components[team.prototypes[0]] if len(team.prototypes) else -1].append(
+            team
+        )
 
     part: list[Team] = []
     n_blocks = 0
@@ -99,37 +101,39 @@ def build_part(design: LaggedDesign, may_lead: Mask, teams: list[Team]) -> Part:
         free = free[:, sources]
         first = bounds[np.searchsorted(prototypes, team.prototypes), None]
         entries = np.where(free, first + free.cumsum(axis=1) - 1, len(columns))
-        own_source = np.full(design.n_series, -1, dtype=np.intp)
-        own_source[sources] = np.arange(len(sources))
-
-        inputs = design.blocks[sources].reshape(-1, design.n_rows)
         if sources.tobytes() not in grams:
+            inputs = design.blocks[sources].reshape(-1, design.n_rows)
             grams[sources.tobytes()] = inputs @ inputs.T
-        gram = grams[sources.tobytes()]
-        cross, corner = _task_moments(design, team.tasks, inputs)
         panels.append(
-            Panel(*team, sources, own_source[team.tasks], entries, gram, cross, corner)
+            _build_panel(design, team, sources, entries, grams[sources.tobytes()])
         )
     corners = np.concatenate([panel.corner for panel in panels])
     return Part(panels, prototypes[places], columns, bounds, _own_lags_error(corners))
 
 
-def _task_moments(
-    design: LaggedDesign, tasks: Indices, inputs: Floats
-) -> tuple[Floats, Floats]:
-    """Products of each task's own lags and target with the inputs, and themselves."""
-    side = design.lags + 1
-    cross = np.empty((len(tasks), side, len(inputs)))
-    corner = np.empty((len(tasks), side, side))
-    for some in chunks(len(tasks), _TASKS_PER_PRODUCT):
+def _build_panel(
+    design: LaggedDesign, team: Team, sources: Indices, entries: Indices, gram: Floats
+) -> Panel:
+    """Add the products of each task's own lags and target with everything it uses."""
+    places = np.full(design.n_series, -1, dtype=np.intp)
+    places[sources] = np.arange(len(sources))
+    own_source, side = places[team.tasks], design.lags + 1
+    inputs = design.blocks[sources].reshape(-1, design.n_rows)
+    cross = np.empty((len(team.tasks), side, len(inputs)))
+    corner = np.empty((len(team.tasks), side, side))
+    for some in chunks(len(team.tasks), _TASKS_PER_PRODUCT):
         checkpoint()
-        own = np.concatenate(
-            [design.blocks[tasks[some]], design.targets[tasks[some], None]], axis=1
-        )
-        products = own.reshape(-1, design.n_rows) @ inputs.T
-        cross[some] = products.reshape(cross[some].shape)
+        tasks = team.tasks[some]
+        own = np.concatenate([design.blocks[tasks], design.targets[tasks, None]], 1)
         corner[some] = own @ own.transpose(0, 2, 1)
-    return cross, corner
+        if own_source[some].min() >= 0:
+            by_source = gram.reshape(len(sources), design.lags, -1)
+            cross[some, :-1] = by_source[own_source[some]]
+            cross[some, -1] = design.targets[tasks] @ inputs.T
+        else:
+            products = own.reshape(-1, design.n_rows) @ inputs.T
+            cross[some] = products.reshape(cross[some].shape)
+    return Panel(*team, sources, own_source, entries, gram, cross, corner)
 
 
 def _own_lags_error(corners: Floats) -> float:
