@@ -1,0 +1,1 @@
+"""The paper's experiments. Run ``python -m benchmarks.paper --help``."""
