@@ -1,0 +1,1 @@
+"""How good a model is out of sample, and how sure its links are."""

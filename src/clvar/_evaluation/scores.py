@@ -1,0 +1,119 @@
+"""The result of a backtest, and the tables drawn from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clvar._data.table import Table
+from clvar._evaluation.significance import diebold_mariano
+from clvar._typing import Floats, Indices
+
+AR_NAME = "AR"
+RANDOM_WALK_NAME = "random walk"
+_BASELINES = {"random_walk": RANDOM_WALK_NAME, "ar": AR_NAME}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Backtest:
+    """Out-of-sample forecasts and their errors, as pandas frames.
+
+    Attributes
+    ----------
+    scores, series_scores, forecasts : DataFrame
+    fits : DataFrame
+        A row for each fit: ``estimator``, ``start`` and ``end`` of its training
+        rows, ``seconds``, and ``edge_share`` as in `clvar.metrics.edge_share`.
+    """
+
+    fits: pd.DataFrame
+    _table: Table
+    _origins: Indices
+    _horizons: list[int]
+    _scale: Floats
+    # By estimator, [horizon, origin, series].
+    _paths: dict[str, Floats]
+
+    def __repr__(self) -> str:
+        return self.scores.to_string(index=False, float_format="{:.3f}".format)
+
+    @cached_property
+    def scores(self) -> pd.DataFrame:
+        """A row for each estimator and horizon, over all series.
+
+        ``n_forecasts`` counts the origins scored. ``mse`` is in units of each series'
+        training variance; ``mse_vs_random_walk`` and ``mse_vs_ar`` are below 1 where
+        the estimator wins. ``p_vs_random_walk`` and ``p_vs_ar`` are two-sided
+        Diebold-Mariano p-values for equal accuracy.
+        """
+        return pd.DataFrame(
+            row
+            for horizon, losses in self._losses()
+            for row in _score(losses, horizon, slice(None))
+        )
+
+    @cached_property
+    def series_scores(self) -> pd.DataFrame:
+        """As `scores`, for each series alone."""
+        return pd.DataFrame(
+            {"series": name, **row}
+            for horizon, losses in self._losses()
+            for column, name in enumerate(self._table.names)
+            for row in _score(losses, horizon, slice(column, column + 1))
+        )
+
+    @cached_property
+    def forecasts(self) -> pd.DataFrame:
+        """A row for each forecast of each series, in the data's units.
+
+        ``origin`` is the last row known and ``time`` the row forecast, by date or
+        position. The other columns are ``estimator``, ``horizon``, ``series``,
+        ``forecast`` and ``actual``.
+        """
+        index, parts = self._table.index.to_flat_index(), []
+        for name, paths in self._paths.items():
+            which, origin, series = np.nonzero(~np.isnan(paths))
+            horizon, last = np.take(self._horizons, which), self._origins[origin] - 1
+            columns = {
+                "estimator": name,
+                "origin": index[last],
+                "horizon": horizon,
+                "time": index[last + horizon],
+                "series": self._table.columns.to_flat_index()[series],
+                "forecast": paths[which, origin, series],
+                "actual": self._table.values[last + horizon, series],
+            }
+            parts.append(pd.DataFrame(columns))
+        return pd.concat(parts, ignore_index=True)
+
+    def _losses(self) -> Iterator[tuple[int, dict[str, Floats]]]:
+        """By horizon and estimator, (origins, K) squared errors on the same cells."""
+        for which, horizon in enumerate(self._horizons):
+            actual = self._table.values[self._origins[0] + horizon - 1 :]
+            paths = np.stack([p[which, : len(actual)] for p in self._paths.values()])
+            with np.errstate(over="ignore"):
+                losses = np.square((paths - actual) / self._scale)
+            losses[:, np.isnan(losses).any(axis=0)] = np.nan
+            yield horizon, dict(zip(self._paths, losses, strict=True))
+
+
+def _score(
+    losses: dict[str, Floats], horizon: int, series: slice
+) -> Iterator[dict[str, Any]]:
+    counts = np.count_nonzero(~np.isnan(losses[AR_NAME][:, series]), axis=1)
+    totals = {name: np.nansum(loss[:, series], axis=1) for name, loss in losses.items()}
+    for name, total in totals.items():
+        row = {"estimator": name, "horizon": horizon, "n_forecasts": (counts > 0).sum()}
+        with np.errstate(all="ignore"):  # nothing scored, or an explosive forecast
+            row["mse"] = total.sum() / counts.sum()
+            for key, baseline in _BASELINES.items():
+                row[f"mse_vs_{key}"] = total.sum() / totals[baseline].sum()
+            for key, baseline in _BASELINES.items():
+                # Totals, not means, so that the test weighs cells as the MSE does.
+                excess = np.where(counts > 0, total - totals[baseline], np.nan)
+                p_value = diebold_mariano(excess, horizon)
+                row[f"p_vs_{key}"] = np.nan if name == baseline else p_value
+        yield row
