@@ -1,0 +1,169 @@
+"""Paths over time: forecasts with their bands, and responses to a shock."""
+
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from clvar._checks import check_choice, check_integer, check_share
+from clvar._data.table import Table
+from clvar._messages import listed
+from clvar._process import recursion, shocks
+from clvar.plot._axes import LITERAL, add_legend, axes_or_new, matplotlib, shown
+
+_NAMED_RESPONSES = 6
+
+
+def forecast(
+    model: Any,
+    series: Any = None,
+    *,
+    steps: int = 12,
+    level: float = 0.9,
+    n_past: int | None = None,
+    history: Any = None,
+    exog: Any = None,
+    ax: Any = None,
+) -> Any:
+    """One series' recent past, and its forecast within a band.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    series : name or position, optional
+        By default, the first.
+    steps : int, default=12
+    level : float, default=0.9
+        The chance that a value falls inside the band.
+    n_past : int, optional
+        Past rows to show. By default four times ``steps``, and at least 24.
+    history, exog
+        As in the model's ``forecast``.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    column = _find_series(model, series, "series")
+    level = check_share("level", level)
+    made = model._forecast(steps, history, exog)
+    # As an array table, so that the band comes back without a date column.
+    plain = replace(made, point=replace(made.point, kind="array"))
+    point, low, high = (
+        values[:, column]
+        for values in plain.interval(level, model._held_out_residuals())
+    )
+    n_past = max(4 * steps, 24) if n_past is None else n_past
+    n_past = check_integer("n_past", n_past, minimum=1)
+    past = made.history.table.rows(slice(-n_past, None))
+    then, ahead = _times(past, made.point, len(made.history.table))
+
+    ax = axes_or_new(ax)
+    handles = [
+        *ax.plot(then, past.values[:, column], color="0.2", linewidth=1.2),
+        *ax.plot(ahead, point, color="C0", marker="."),
+        # The edge keeps the band of a single step visible.
+        ax.fill_between(ahead, low, high, color="C0", alpha=0.2, linewidth=2),
+    ]
+    add_legend(ax, handles, ["Observed", "Forecast", f"{100 * level:g}% interval"])
+    ax.set_title(shown(model.series_names_[column]), **LITERAL)
+    if isinstance(then, pd.DatetimeIndex):
+        dates = matplotlib("dates")
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    return ax
+
+
+def responses(
+    model: Any,
+    source: Any = None,
+    *,
+    steps: int = 12,
+    kind: str = "plain",
+    ax: Any = None,
+) -> Any:
+    """How every series responds to a shock in one; the six that move most are named.
+
+    Responses are in each series' own standard deviations, so that they can share
+    an axis. A plain shock is one standard deviation of the source series.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    source : name or position, optional
+        By default, the source of the strongest link.
+    steps : int, default=12
+    kind : {"plain", "orthogonal", "generalized"}, default="plain"
+        As in the model's ``irf``.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if source is None and len(edges := model._edges()):
+        source = edges["source"].iloc[0]
+    column = _find_series(model, source, "source")
+    paths = _response_paths(model, column, steps, kind)
+    sizes = np.linalg.norm(paths, axis=0)
+    others = [k for k in np.argsort(-sizes, kind="stable") if k != column and sizes[k]]
+    named, rest = others[:_NAMED_RESPONSES], others[_NAMED_RESPONSES:]
+    names = [shown(name) for name in model.series_names_]
+
+    ax = axes_or_new(ax)
+    ax.axhline(0, color="0.5", linewidth=0.6)
+    faint = ax.plot(paths[:, rest], color="0.8", linewidth=0.7) if rest else []
+    handles = ax.plot(paths[:, column], color="0.1", linestyle="--")
+    handles += [ax.plot(paths[:, k], color=f"C{n}")[0] for n, k in enumerate(named)]
+    texts = [f"{names[column]} itself", *(names[k] for k in named)]
+    if faint:
+        handles, texts = [*handles, faint[0]], [*texts, f"{len(rest)} more"]
+    add_legend(ax, handles, texts)
+    ax.locator_params("x", integer=True)
+    ax.set(xlabel="Steps after the shock", ylabel="Response (standard deviations)")
+    ax.set_title(f"Responses to a shock in {names[column]}", **LITERAL)
+    return ax
+
+
+def _response_paths(model: Any, source: int, steps: int, kind: str) -> Any:
+    """One source's column of ``irf``, standardised, without the other K - 1."""
+    steps = check_integer("steps", steps, minimum=1)
+    process, scaling = model._process, model._sample.scaling
+    size = np.where(scaling.constant, 1.0, scaling.spread / scaling.scale)
+    if check_choice("kind", kind, shocks.KINDS) == "plain":
+        shock = np.where(np.arange(len(size)) == source, size, 0.0)
+    else:
+        process.require_matrices(3, "The shocks")
+        shock = shocks.impact(process.residuals(), kind)[:, source]
+    paths = islice(recursion.responses(process.weights, shock[:, None]), steps + 1)
+    return np.hstack(list(paths)).T / size
+
+
+def _find_series(model: Any, series: Any, parameter: str) -> int:
+    names = model._sample.table.names
+    if series is None:
+        return 0
+    if series in names:
+        return names.index(series)
+    if isinstance(series, int | np.integer) and 0 <= series < len(names):
+        return int(series)
+    raise ValueError(
+        f"{parameter}={series!r} is not among the series: {listed(names)}."
+    )
+
+
+def _times(past: Table, future: Table, n_known: int) -> tuple[Any, Any]:
+    """Where the rows go along the axis: at their dates, numbers or positions."""
+    index = past.index if past.dates is None else past.dates
+    index = index.append(future.index if future.dates is None else future.dates)
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    elif isinstance(index, pd.DatetimeIndex):
+        index = index.tz_localize(None)  # local time, where matplotlib would show UTC
+    elif not pd.api.types.is_numeric_dtype(index):
+        index = pd.RangeIndex(n_known - len(past), n_known + len(future))
+    return index[: len(past)], index[len(past) :]

@@ -1,0 +1,87 @@
+"""A model's series in the order that shows its clusters."""
+
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from clvar._typing import Floats, Indices
+from clvar.plot._axes import Label, cluster_name, shown
+
+
+class Links(NamedTuple):
+    """Links between series, which are given by their places in a `Layout`."""
+
+    sources: Indices
+    targets: Indices
+    values: Floats
+
+
+class Layout:
+    """Series cluster by cluster, leaders first, and those that follow nobody last.
+
+    ``order`` has the column of the data at each place. ``names``, ``labels`` and
+    ``leaders`` refer to places. A model without clusters keeps the data's order.
+    """
+
+    def __init__(self, model: Any) -> None:
+
+        names = model._sample.table.names
+        self.clustered = hasattr(model, "labels_")
+        labels = np.asarray(getattr(model, "labels_", np.full(len(names), -1)))
+        leaders = list(getattr(model, "leaders_", []))
+        ranks = {name: rank for rank, name in enumerate(leaders)}
+        self.order = np.lexsort(
+            ([ranks.get(name, len(ranks)) for name in names], labels, labels < 0)
+        )
+        self.labels = labels[self.order]
+        self.names = [shown(names[column]) for column in self.order]
+        self._places = {names[column]: at for at, column in enumerate(self.order)}
+        self.leaders = self._locate(leaders)
+
+    def __len__(self) -> int:
+        return len(self.order)
+
+    def links(self, edges: Any, value: str) -> Links:
+        return Links(
+            self._locate(edges["source"]),
+            self._locate(edges["target"]),
+            np.asarray(edges[value], dtype=float),
+        )
+
+    def clusters(self) -> Iterator[tuple[int, range]]:
+        """Each label with its run of places."""
+        for label, run in groupby(range(len(self)), self.labels.__getitem__):
+            places = list(run)
+            yield label, range(places[0], places[-1] + 1)
+
+    def series_labels(self, room: int) -> list[Label]:
+        """Every name if there is room, otherwise the clusters, largest first."""
+        if len(self) <= room or (self.labels < 0).all():
+            return [Label(*pair) for pair in enumerate(self.names)]
+        return [
+            Label((run[0] + run[-1]) / 2, f"{cluster_name(label)} ({len(run)})")
+            for label, run in sorted(self.clusters(), key=lambda pair: -len(pair[1]))
+        ]
+
+    def source_labels(self, room: int) -> list[Label]:
+        """Every name if there is room, otherwise each cluster's strongest leaders."""
+        if len(self) <= room or not len(self.leaders):
+            return [Label(*pair) for pair in enumerate(self.names)]
+        groups: dict[int, list[int]] = {}
+        for place in self.leaders:
+            groups.setdefault(self.labels[place], []).append(place)
+        return [Label(places[0], self.listed(places)) for places in groups.values()]
+
+    def listed(self, places: list[int]) -> str:
+        """As many of these names as make a short line."""
+        text = self.names[places[0]]
+        for count, place in enumerate(places[1:], start=1):
+            if len(text) + len(self.names[place]) > 18:
+                return f"{text} +{len(places) - count}"
+            text += f", {self.names[place]}"
+        return text
+
+    def _locate(self, names: Iterable[Any]) -> Indices:
+        return np.fromiter((self._places[name] for name in names), dtype=np.intp)

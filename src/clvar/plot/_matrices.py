@@ -1,0 +1,148 @@
+"""Shaded matrices with a row for each series."""
+
+from typing import Any
+
+import numpy as np
+
+from clvar._typing import Floats
+from clvar.plot._axes import (
+    NEUTRAL,
+    Label,
+    axes_or_new,
+    label_room,
+    matplotlib,
+    set_labels,
+)
+from clvar.plot._layout import Layout, Links
+
+# Beyond this many cells a side, a single link would be thinner than a pixel.
+_MOST_CELLS = 400
+
+
+def granger_matrix(model: Any, *, ax: Any = None) -> Any:
+    """Which series lead which, sorted by cluster and shaded by strength.
+
+    A column is a source and a row a target, so a leader shows as a vertical bar.
+    White is no link, and the grey diagonal stands for each series' own lags.
+
+    Parameters
+    ----------
+    model : fitted estimator
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    layout = Layout(model)
+    links = layout.links(model._edges(), "strength")
+    ax = axes_or_new(ax, 7.5, 6.5)
+    # Without the palest shades, so that the weakest link differs from none.
+    blues = matplotlib("cm").Blues(np.linspace(0.2, 1, 256))
+    colours = matplotlib("colors").ListedColormap(blues)
+    top = links.values.max() if len(links.values) else 1.0
+    _draw_links(ax, layout, links, colours, top, "Strength")
+    ax.set_title("Granger links" if len(links.values) else "No links between series")
+    return ax
+
+
+def selection_frequency(frequency: Any, *, ax: Any = None) -> Any:
+    """How often each link was chosen: white for never, black for always.
+
+    Parameters
+    ----------
+    frequency : the result of `clvar.selection_frequency`
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    if not hasattr(frequency, "n_resamples"):
+        raise TypeError("frequency must be the result of clvar.selection_frequency.")
+    layout = Layout(frequency.model)
+    links = layout.links(frequency.edges, "frequency")
+    ax = axes_or_new(ax, 7.5, 6.5)
+    _draw_links(ax, layout, links, "Greys", 1.0, "Share of resamples")
+    ax.set_title(f"Links chosen in {frequency.n_resamples} resamples")
+    return ax
+
+
+def memberships(model: Any, *, ax: Any = None) -> Any:
+    """How much each series follows each cluster's leaders.
+
+    Parameters
+    ----------
+    model : fitted CLVAR or SCVAR
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    layout = Layout(model)
+    if not layout.clustered:
+        raise TypeError(
+            f"{type(model).__name__} has no clusters. Use CLVAR or SCVAR, or draw its "
+            "links with granger_matrix."
+        )
+    weights = np.asarray(model.memberships_)[layout.order]
+    prototypes = np.asarray(model.prototypes_)[:, layout.order]
+    ax = axes_or_new(ax, 6.5, 6.5)
+    ax.set(xlabel="Cluster and its leaders", ylabel="Series")
+    ax.set_title("Memberships" if weights.any() else "No series follows a leader")
+    if not weights.size:
+        weights = np.zeros((len(layout), 1))
+    _draw_cells(ax, weights, weights.shape, "Blues", 1.0, "Membership")
+    columns = []
+    for cluster, prototype in enumerate(prototypes):
+        leaders = np.argsort(-prototype)[: np.count_nonzero(prototype)].tolist()
+        names = layout.listed(leaders) if leaders else "nobody"
+        columns.append(Label(cluster, f"{cluster}: {names}"))
+    set_labels(ax, "x", columns)
+    set_labels(ax, "y", layout.series_labels(label_room(ax, "y")))
+    return ax
+
+
+def _draw_links(
+    ax: Any, layout: Layout, links: Links, colours: Any, top: float, legend: str
+) -> None:
+    size = len(layout)
+    side = min(size, _MOST_CELLS)
+    cells = np.full((side, side), np.nan)
+    where = links.targets * side // size, links.sources * side // size
+    np.fmax.at(cells, where, links.values)
+    _draw_cells(ax, cells, (size, size), colours, top, legend)
+
+    corners = [-0.5, size - 0.5]
+    ax.plot(corners, corners, color=NEUTRAL, linewidth=0.6)
+    for label, run in layout.clusters():
+        if label >= 0:
+            corner = run[0] - 0.5, run[0] - 0.5
+            box = matplotlib("patches").Rectangle(corner, len(run), len(run))
+            box.set(fill=False, edgecolor="C1", linewidth=0.7)
+            ax.add_patch(box)
+    ax.set(xlabel="Source (leads)", ylabel="Target (follows)")
+    set_labels(ax, "x", layout.source_labels(label_room(ax, "x")))
+    set_labels(ax, "y", layout.series_labels(label_room(ax, "y")))
+
+
+def _draw_cells(
+    ax: Any,
+    cells: Floats,
+    shape: tuple[int, ...],
+    colours: Any,
+    top: float,
+    legend: str,
+) -> None:
+    image = ax.imshow(
+        np.ma.masked_where(~(cells > 0), cells),
+        cmap=colours,
+        vmin=0,
+        vmax=top,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(-0.5, shape[1] - 0.5, shape[0] - 0.5, -0.5),
+    )
+    ax.autoscale(False)
+    ax.figure.colorbar(image, ax=ax, label=legend, fraction=0.04, pad=0.02, shrink=0.6)

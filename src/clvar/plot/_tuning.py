@@ -1,0 +1,58 @@
+"""Cross-validated error against a tuned parameter."""
+
+from typing import Any
+
+from sklearn.utils.validation import check_is_fitted
+
+from clvar._checks import check_choice
+from clvar.plot._axes import axes_or_new
+
+
+def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) -> Any:
+    """The error at each value tried, with the value chosen marked.
+
+    Other tuned parameters take their best values at each point of the curve.
+
+    Parameters
+    ----------
+    model : fitted estimator with ``cv_results_``
+    parameter : str, optional
+        By default, the one with the most values tried.
+    ax : matplotlib Axes, optional
+
+    Returns
+    -------
+    matplotlib Axes
+    """
+    check_is_fitted(model)
+    results = getattr(model, "cv_results_", None)
+    if results is None or results["mean_mse"].count() < 2:
+        raise ValueError(
+            f"This {type(model).__name__} cross-validated no grid, so it has no tuning "
+            "curve. Give a parameter such as lam a sequence of values."
+        )
+    counts = results.drop(columns=["mean_mse", "std_mse"]).nunique()
+    if parameter is None:
+        parameter = counts.idxmax()
+    check_choice("parameter", parameter, list(counts.index[counts > 1]))
+    curve = results.sort_values("mean_mse").drop_duplicates(parameter)
+    curve = curve.sort_values(parameter)
+    values, mean, spread = curve[parameter], curve["mean_mse"], curve["std_mse"]
+    chosen = getattr(model, f"{parameter}_")
+
+    ax = axes_or_new(ax)
+    ax.plot(values, mean, marker="o", markersize=4, label="Mean over folds")
+    ax.fill_between(values, mean - spread, mean + spread, alpha=0.2, label="± 1 s.d.")
+    ax.axvline(chosen, color="C1", linestyle="--", label=f"Chosen: {chosen:.3g}")
+    positive = values[values > 0]
+    if positive.max() > 20 * positive.min():
+        if len(positive) == len(values):
+            ax.set_xscale("log")
+        else:
+            ax.set_xscale("symlog", linthresh=positive.min())
+    # Overfitted ends can be many times the minimum, and would flatten it.
+    if mean.max() > 3 * mean.min():
+        ax.set_ylim(0.9 * (mean - spread).loc[mean.idxmin()], 3 * mean.min())
+    ax.set(xlabel=parameter, ylabel="Cross-validated MSE", title="Tuning")
+    ax.legend(fontsize="small")
+    return ax
