@@ -1,0 +1,60 @@
+# Every target sets up what it needs in .venv. It takes Python 3.11 or later, with its
+# headers and venv module, and a C compiler.
+
+PYTHON ?= python3
+VENV := .venv
+CHECKED := .venv-checked
+PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
+# The kernels are rebuilt on import, by tools that live in the environment.
+export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+
+.PHONY: demo test test-checked lint check-packages clean
+
+demo: $(VENV)/has-clvar
+	$(VENV)/bin/clvar demo
+
+test: $(VENV)/has-test
+	$(VENV)/bin/python -m pytest $(TESTS)
+
+# The tests again, on kernels that check every index. This build has an environment of
+# its own, which borrows every other package from the main one.
+SITE := -c "import sysconfig; print(sysconfig.get_path('platlib'))"
+test-checked: $(VENV)/has-test
+	$(VENV)/bin/python -m venv --clear --without-pip $(CHECKED)
+	$(VENV)/bin/python $(SITE) > "$$($(CHECKED)/bin/python $(SITE))/borrowed.pth"
+	$(CHECKED)/bin/python -m pip install --quiet --disable-pip-version-check \
+		--no-build-isolation --no-deps --ignore-installed \
+		-Csetup-args=-Dboundscheck=true -Cbuild-dir=build/checked .
+	$(CHECKED)/bin/python -m pytest $(TESTS)
+
+lint: $(VENV)/has-lint
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/cython-lint $$(find src tests benchmarks -name '*.pyx' -o -name '*.pxd')
+	$(VENV)/bin/mypy
+
+check-packages: $(VENV)/has-release
+	$(VENV)/bin/python .ci/check_packages.py
+
+clean:
+	rm -rf $(VENV) $(CHECKED) build dist
+
+$(VENV)/has-clvar: pyproject.toml
+	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or \
+		sys.exit('clvar needs Python 3.11 or later: make PYTHON=python3.11')"
+	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	$(VENV)/bin/python -c "import tomllib; \
+		project = tomllib.load(open('pyproject.toml', 'rb')); \
+		print(*project['build-system']['requires'], sep='\n')" > $(VENV)/to-build.txt
+	$(PIP) "pip>=25.1" ninja --requirement $(VENV)/to-build.txt
+	$(PIP) --no-build-isolation -Cbuild-dir=build/editable --editable ".[plot,excel,parquet]"
+	touch $@
+
+$(VENV)/has-test: $(VENV)/has-clvar
+	$(PIP) --no-build-isolation -Cbuild-dir=build/editable --editable ".[all]" --group test
+	touch $@
+
+# has-NAME installs the dependency group NAME of pyproject.toml.
+$(VENV)/has-%: $(VENV)/has-clvar
+	$(PIP) --group $*
+	touch $@

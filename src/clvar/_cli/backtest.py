@@ -1,0 +1,38 @@
+"""``clvar backtest``: how each estimator would have forecast the last rows."""
+
+from argparse import Namespace
+
+import clvar
+from clvar._cli.data import read_series
+from clvar._cli.estimators import make_estimators
+from clvar._cli.scores import verdict
+from clvar._messages import counted
+
+_HEADINGS = {
+    "n_forecasts": "forecasts",
+    "mse": "MSE",
+    "mse_vs_random_walk": "vs random walk",
+    "p_vs_random_walk": "p",
+    "mse_vs_ar": "vs AR",
+    "p_vs_ar": "p",
+}
+
+
+def run(arguments: Namespace) -> None:
+    frame = read_series(arguments)
+    estimators = make_estimators(arguments, frame)
+    scores = clvar.backtest(
+        estimators,
+        frame,
+        horizons=arguments.horizons,
+        test_size=arguments.test_size,
+        window=arguments.window,
+        refit_every=arguments.refit_every or "auto",
+    ).scores
+    table = scores[["estimator", "horizon", *_HEADINGS]].rename(columns=_HEADINGS)
+    print(table.to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
+    print("\nA ratio below 1 beats that baseline; p is from a Diebold-Mariano test.")
+    asked = scores.estimator.isin([type(each).__name__ for each in estimators])
+    for _, score in scores[asked].iterrows():
+        for sentence in verdict(score):
+            print(f"{counted(score.horizon, 'step')} ahead, {sentence}")

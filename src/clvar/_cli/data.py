@@ -1,0 +1,64 @@
+"""From the files named on the command line to the series worth modelling."""
+
+import inspect
+from argparse import Namespace
+
+import pandas as pd
+
+from clvar._cli.messages import tell
+from clvar._data.dates import show_label
+from clvar._messages import counted, listed
+from clvar._reading import read_table
+
+_MOSTLY = 0.5
+
+
+def read_series(
+    arguments: Namespace, required: list[str] | None = None
+) -> pd.DataFrame:
+    """The ``required`` series, or else the chosen ones that have enough values."""
+    options = {
+        name: value
+        for name, value in vars(arguments).items()
+        if name in inspect.signature(read_table).parameters and value is not None
+    }
+    frame = read_table(arguments.files, **options)
+    if wanted := required or arguments.columns:
+        if absent := [name for name in wanted if name not in frame.columns]:
+            raise ValueError(
+                f"The data has no series {listed(absent)}. "
+                f"It has {listed(list(frame.columns))}."
+            )
+        frame = frame[list(dict.fromkeys(wanted))]
+    frame = _without_empty_ends(frame)
+    if required is None:
+        frame = _without_empty_ends(_without_sparse_series(frame))
+    span = "without dates"
+    if isinstance(frame.index, pd.DatetimeIndex):
+        span = f"from {show_label(frame.index[0])} to {show_label(frame.index[-1])}"
+    tell(f"Using {frame.shape[1]:,} series and {counted(len(frame), 'row')} {span}.")
+    return frame
+
+
+def _without_empty_ends(frame: pd.DataFrame) -> pd.DataFrame:
+    first, last = frame.first_valid_index(), frame.last_valid_index()
+    if first is None:
+        raise ValueError("The series have no values.")
+    trimmed = frame.loc[first:last]
+    if dropped := len(frame) - len(trimmed):
+        tell(f"Left out {counted(dropped, 'row')} without values at the start or end.")
+    return trimmed
+
+
+def _without_sparse_series(frame: pd.DataFrame) -> pd.DataFrame:
+    missing = frame.isna().mean()
+    sparse = missing.index[missing > _MOSTLY].tolist()
+    if len(sparse) == frame.shape[1]:
+        raise ValueError(
+            "Every series is mostly missing. Choose some that cover the same dates "
+            "with --columns."
+        )
+    if sparse:
+        shown = listed(sparse, lambda name: f"{name!r} ({missing[name]:.0%})", limit=10)
+        tell(f"Left out {len(sparse)} mostly missing series: {shown}.")
+    return frame.drop(columns=sparse)

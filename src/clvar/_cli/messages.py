@@ -1,0 +1,67 @@
+"""What goes to standard error: one line each, in the command line's own terms."""
+
+import re
+import shlex
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from clvar._messages import printable
+
+# The library's messages name its keyword arguments, which here are options.
+_KEYWORD = re.compile(
+    r"\b(sheet|encoding|separator|decimal|header|date_column|date_format|dayfirst"
+    r"|series_column|missing_values|max_cells|lags|transforms|window|test_size"
+    r"""|refit_every)=(\[[^\]]*\]|'[^']*'|"[^"]*"|\w+)"""
+)
+_PHRASES = {
+    'missing="fill" filled': "Filled",
+    ' or use missing="fill"': "",
+    "test_size": "--test-size",
+    "lower lags": "lower --lags",
+}
+
+
+def tell(message: str) -> None:
+    """Write one line to standard error."""
+    print("clvar:", printable(" ".join(message.splitlines())), file=sys.stderr)
+
+
+def in_options(message: str) -> str:
+    """A message of the library, naming options where it named keyword arguments."""
+    message = _KEYWORD.sub(_as_option, message)
+    for phrase, replacement in _PHRASES.items():
+        message = message.replace(phrase, replacement)
+    return message
+
+
+def _as_option(match: re.Match[str]) -> str:
+    name, value = match[1].replace("_", "-"), match[2]
+    if value in ("True", "False"):
+        return f"--{name}" if value == "True" else f"--no-{name}"
+    value = shlex.quote(value.strip("[]").strip("'\""))
+    return f"--{name}={value}" if value.startswith("-") else f"--{name} {value}"
+
+
+def describe_error(error: Exception) -> str:
+    """The cause of a failure, without an error number."""
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}."
+    return in_options(str(error)) or type(error).__name__
+
+
+@contextmanager
+def warnings_told() -> Iterator[None]:
+    """Show each warning once, as it happens, without its place in the source."""
+    told = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if (text := str(message)) not in told:
+            told.add(text)
+            tell(f"warning: {in_options(text)}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", UserWarning)
+        warnings.showwarning = show
+        yield
