@@ -99,7 +99,7 @@ def _matrices(results):
         if data in SYSTEMS:
             shades["truth"] = paper_system(SYSTEMS[data]).granger_matrix
         for ax, column in zip(row, columns, strict=True):
-            ax.set(xticks=[], yticks=[])
+            ax.set(xticks=[], yticks=[], frame_on=column in shades, box_aspect=1)
             if column in shades:
                 image = ax.imshow(
                     shades[column], "Greys", vmin=0, vmax=1, interpolation="nearest"
@@ -130,7 +130,8 @@ def _run_times(results):
     for method, runs in _in_order(shared_size, "method", METHODS).items():
         means = runs["seconds"].groupby(runs["links"].map(len)).mean()
         tuned.plot(means, ms=4, label=METHODS[method], **_STYLES[method])
-    tuned.set(title="Tuning and fit, 130 rows", xlabel="Series", ylabel="CPU seconds")
+    tuned.set(title="Tuning and fit, 130 rows", ylabel="CPU seconds")
+    tuned.set_xlabel("Series (from 50, the paper does not tune the rank)")
     _log_scale(tuned, subs=(1,))
     for ax, side in ((seconds, "left"), (tuned, "right")):
         handles = ax.get_legend_handles_labels()

@@ -1,5 +1,6 @@
 """``method="paper"``: the published start and grid, around the descent."""
 
+from collections import defaultdict
 from functools import partial
 from itertools import product
 
@@ -19,7 +20,7 @@ from clvar._estimators.tuning import (
     split_rows,
 )
 from clvar._parallel import Threads, count_threads
-from clvar._solvers.descent import Descent, Structure, descend
+from clvar._solvers.descent import Descent, Structure
 from clvar._typing import Floats, Indices
 
 PAPER_KAPPAS = (0.5, 1.0, 2.0)
@@ -74,12 +75,16 @@ def _grid(request: Request, n_series: int) -> pd.DataFrame:
 
 
 def _trials(grid: pd.DataFrame, request: Request) -> list[Trial]:
+    points = grid.to_dict("records")
+    rows_by_rank = defaultdict(list)
+    for row, point in enumerate(points):
+        rows_by_rank[point.pop("rank")].append(row)
     trials = []
-    for rank, points in grid.groupby("rank"):
-        for first in range(min(_TRIALS_PER_RANK, len(points))):
-            some = points.iloc[first::_TRIALS_PER_RANK].drop(columns="rank")
-            score = partial(_score, request, rank, some.to_dict("records"))
-            trials.append(Trial(some.index, score))
+    for rank, rows in rows_by_rank.items():
+        for first in range(min(_TRIALS_PER_RANK, len(rows))):
+            some = rows[first::_TRIALS_PER_RANK]
+            score = partial(_score, request, rank, [points[row] for row in some])
+            trials.append(Trial(some, score))
     return trials
 
 
@@ -90,8 +95,8 @@ def _score(
     tol = _TUNING_SLACK * request.tol
     errors = []
     for point in points:
-        solution = descent.solve(**point, tol=tol, max_iter=request.max_iter)
-        errors.append(np.square(fold.test.residuals(solution.weights.toarray())).sum())
+        weights = descent.dense_weights(**point, tol=tol, max_iter=request.max_iter)
+        errors.append(np.square(fold.test.residuals(weights)).sum())
     return np.array(errors)
 
 
@@ -126,16 +131,14 @@ def break_tie(design: LaggedDesign, rank: int) -> Indices:
         return together
     if rank == n_series:
         return np.arange(n_series)
-    first_step = descend(
-        design,
-        even_start(together, 1),
+    first_step = Descent(design, even_start(together, 1)).dense_weights(
         lam=float(np.square(design.targets).mean()) or 1.0,
         kappa=1.0,
         lag_decay=0.0,
         tol=0.0,
         max_iter=1,
     )
-    blocks = first_step.weights.toarray().reshape(n_series, n_series, -1)
+    blocks = first_step.reshape(n_series, n_series, -1)
     leaning = np.square(blocks).sum(axis=2)
     # A leader belongs with its followers, so it leans on itself as they do.
     np.fill_diagonal(leaning, 0.0)

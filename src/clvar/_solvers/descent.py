@@ -83,17 +83,35 @@ class Descent:
         self, *, lam: float, kappa: float, lag_decay: float, tol: float, max_iter: int
     ) -> Solution:
         """Descend from the start, for at most ``max_iter`` V steps."""
-
-        def descend_part(part: Part) -> tuple[_Run, Floats, bool]:
-            run = self._prepare(part, lam, kappa, lag_decay)
-            return run, *run.kernel.run(tol, part.own_lags_error, max_iter)
-
-        runs, paths, converged = zip(*self._map(descend_part, self._parts), strict=True)
+        runs, paths, converged = self._run(lam, kappa, lag_decay, tol, max_iter)
         objective_path = np.zeros(max(map(len, paths)))
         for path in paths:
             objective_path[: len(path)] += path
             objective_path[len(path) :] += path[-1]
         return Solution(*self._collect(runs, kappa), objective_path, all(converged))
+
+    def dense_weights(
+        self, *, lam: float, kappa: float, lag_decay: float, tol: float, max_iter: int
+    ) -> Floats:
+        """The weights alone, without the assembly that would slow a grid search."""
+        n_series, lags = self._design.n_series, self._design.lags
+        blocks = np.zeros((n_series, n_series, lags))
+        runs, _, _ = self._run(lam, kappa, lag_decay, tol, max_iter)
+        for part, run in zip(self._parts, runs, strict=True):
+            for panel, state in zip(part.panels, run.states, strict=True):
+                blocks[panel.tasks[:, None], panel.sources] = state.weights
+                blocks[panel.tasks, panel.tasks] = state.own_weights
+        return blocks.reshape(n_series, -1)
+
+    def _run(
+        self, lam: float, kappa: float, lag_decay: float, tol: float, max_iter: int
+    ) -> tuple[Sequence[_Run], Sequence[Floats], Sequence[bool]]:
+        def run_part(part: Part) -> tuple[_Run, Floats, bool]:
+            run = self._prepare(part, lam, kappa, lag_decay)
+            return run, *run.kernel.run(tol, part.own_lags_error, max_iter)
+
+        runs, paths, converged = zip(*self._map(run_part, self._parts), strict=True)
+        return runs, paths, converged
 
     def _map(
         self, function: Callable[[Item], Result], items: list[Item]
