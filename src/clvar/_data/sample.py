@@ -79,6 +79,12 @@ class Sample:
             self.scaled(self.history), self.lags, self.times, self.regressors()
         )
 
+    def row_weights(self) -> Floats:
+        """(K, T) factors that skip residuals of filled values, at equal mean square."""
+        observed = self.history.observed[self.times].T
+        counts = np.maximum(observed.sum(axis=1, keepdims=True), 1)
+        return observed * np.sqrt(len(self.times) / counts)
+
     def regressors(self) -> Floats | None:
         """The unpenalised regressors at each row of the history."""
         if self.exog is None:

@@ -16,7 +16,7 @@ from clvar._estimators.summary import summarize
 from clvar._memory import require_memory
 from clvar._messages import warn
 from clvar._process.fitted import FittedProcess
-from clvar._process.intervals import held_out_residuals
+from clvar._process.intervals import held_out_variances
 from clvar._typing import Floats, Weights
 from clvar.exceptions import DataWarning
 
@@ -32,8 +32,8 @@ class BaseVAR(FittedVAR, BaseEstimator):
     transforms: Any
     _fitting: Sample  # only while `_fit_design` runs
 
-    # A subclass's private fitted attributes, by the names that saved files use.
-    _saved: ClassVar[dict[str, str]] = {}
+    # Private fitted attributes, by their names in a file. A subclass lists its own.
+    _saved: ClassVar[dict[str, str]] = {"error_variances": "_variances"}
 
     @abstractmethod
     def _fit_design(self, design: LaggedDesign) -> Weights:
@@ -103,7 +103,7 @@ class BaseVAR(FittedVAR, BaseEstimator):
 
     def _fit_sample(self, sample: Sample, design: LaggedDesign) -> Self:
         draft = copy.copy(self)
-        for name in (*self._own_state(), "_calibration", "_fitted"):
+        for name in (*self._own_state(), "_fitted"):
             draft.__dict__.pop(name, None)
         draft._name_series(sample)
         draft._fitting = sample
@@ -130,13 +130,12 @@ class BaseVAR(FittedVAR, BaseEstimator):
         private = self._saved_names().values()
         return [name for name in vars(self) if name.endswith("_") or name in private]
 
-    def _held_out_residuals(self) -> Floats:
-        if "_calibration" not in vars(self):
+    def _held_out_variances(self) -> Floats:
+        if "_variances" not in vars(self):
             self._require_memory(self._sample)
             verbose = getattr(self, "verbose", None)
-            residuals = held_out_residuals(self._sample.design(), self._refit, verbose)
-            self._calibration = self._process.where_observed(residuals)
-        return self._calibration
+            self._variances = held_out_variances(self._sample, self._refit, verbose)
+        return self._variances
 
     def _require_memory(self, sample: Sample) -> None:
         n_rows, n_series = len(sample.times), len(sample.table.columns)

@@ -26,8 +26,8 @@ class FittedVAR(ABC):
     _fitted: FittedProcess
 
     @abstractmethod
-    def _held_out_residuals(self) -> Floats:
-        """(K, T) scaled one-step errors on rows that their fit did not see."""
+    def _held_out_variances(self) -> Floats:
+        """(horizons, K) mean squared errors on rows that their fit did not see."""
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)
@@ -134,7 +134,7 @@ class FittedVAR(ABC):
         """
         level = check_share("level", level)
         forecast = self._forecast(steps, history, exog)
-        return forecast.interval(level, self._held_out_residuals())
+        return forecast.interval(level, self._held_out_variances())
 
     def _forecast(self, steps: int, history: Any, exog: Any) -> forecasting.Forecast:
         steps = check_integer("steps", steps, minimum=1)

@@ -75,13 +75,7 @@ class FittedProcess:
 
     def residuals(self) -> Floats:
         """(K, T) scaled training errors."""
-        return self.where_observed(self._errors())
-
-    def where_observed(self, residuals: Floats) -> Floats:
-        """Zero at filled values, and elsewhere raised to keep the mean square."""
-        observed = self.sample.history.observed[self.sample.times].T
-        share = np.maximum(observed.sum(axis=1, keepdims=True), 1) / observed.shape[1]
-        return residuals * observed / np.sqrt(share)
+        return self._errors() * self.sample.row_weights()
 
     def responses(self, steps: int, kind: str) -> Floats:
         """(steps + 1, K, K) impulse responses."""

@@ -13,8 +13,8 @@ from clvar._data.table import Table
 from clvar._memory import require_memory
 from clvar._messages import warn
 from clvar._process.fitted import FittedProcess
-from clvar._process.intervals import ForecastInterval, error_spreads, multiplier
-from clvar._process.recursion import one_step, responses, run
+from clvar._process.intervals import ForecastInterval, half_widths
+from clvar._process.recursion import one_step, run
 from clvar._typing import Floats
 from clvar.exceptions import DataWarning, ExplosiveWarning
 
@@ -78,18 +78,14 @@ class Forecast:
         return cls(process, history, history.table.followed_by(levels, index))
 
     @np.errstate(over="ignore", invalid="ignore")
-    def interval(self, level: float, residuals: Floats) -> ForecastInterval:
-        """The band that held-out one-step ``residuals`` imply."""
+    def interval(self, level: float, variances: Floats) -> ForecastInterval:
+        """The band that these held-out error ``variances`` imply."""
         sample, point = self.process.sample, self.point.values
         # A series that ended early is forecast from further back.
         silent = self.history.gaps()[::-1].argmin(axis=0)
-        effects = sample.transforms.accumulate(
-            responses(self.process.weights, residuals), len(point) + silent.max()
-        )
         horizons = np.arange(len(point))[:, None] + silent
-        spreads = np.take_along_axis(error_spreads(effects), horizons, axis=0)
-        n_errors = sample.history.observed[sample.times].sum(axis=0)
-        reach = spreads * sample.scaling.scale * multiplier(level, n_errors)
+        widths = half_widths(self.process, variances, horizons.max() + 1, level)
+        reach = np.take_along_axis(widths, horizons, axis=0)
 
         relative = sample.transforms.acting_on("log", "growth")
         ends = [
