@@ -164,8 +164,8 @@ def replace_outliers(y: Any, threshold: float = 6, window: int = 5) -> Any:
     threshold : float, default=6
         An outlier lies more than this many interquartile ranges from the median.
     window : int, default=5
-        How many earlier values to take the median of. Where there are none, the
-        median of the series is used.
+        How many earlier values, as already cleaned, to take the median of. Where there
+        are none, the median of the series is used.
 
     Returns
     -------
@@ -177,9 +177,11 @@ def replace_outliers(y: Any, threshold: float = 6, window: int = 5) -> Any:
     frame = pd.DataFrame(table.values)
     low, median, high = frame.quantile([0.25, 0.5, 0.75]).to_numpy()
     outliers = (abs(table.values - median) > threshold * (high - low)) & (high > low)
-    recent = frame.rolling(window, min_periods=1).median().shift().to_numpy()
-    substitutes = np.where(np.isnan(recent), median, recent)
-    cleaned = np.where(outliers, substitutes, table.values)
+    cleaned = table.values.copy()
+    for time, column in np.argwhere(outliers):
+        recent = cleaned[max(time - window, 0) : time, column]
+        known = recent[~np.isnan(recent)]
+        cleaned[time, column] = np.median(known) if len(known) else median[column]
     return _export(replace(table, values=cleaned), like=y)
 
 

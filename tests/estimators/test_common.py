@@ -159,6 +159,7 @@ def test_intervals_surround_the_forecast_and_never_narrow(fitted):
     assert ((lower < point) & (point < upper)).all(axis=None)
     width = (upper - lower).to_numpy()
     assert (np.diff(width, axis=0) > -1e-12).all()
+    assert (width[5] > width[0])[fitted.granger_matrix_.any(axis=1)].all()
     assert (fitted.forecast_interval(30, 0.99).upper > upper).all(axis=None)
 
 

@@ -95,8 +95,19 @@ class LaggedDesign:
         if self.exog is None or fitted_on.exog is None:
             return self
         regression = np.linalg.pinv(fitted_on.exog, rcond=1e-10)
+
+        def remainder(rows: Floats, fitted_rows: Floats) -> Floats:
+            left = rows - (fitted_rows @ regression) @ self.exog
+            # What the inputs explain fully must not leave rounding noise to be fitted.
+            left[_squares(left) < 1e-24 * _squares(rows)] = 0
+            return left
+
         return replace(
             self,
-            inputs=self.inputs - (fitted_on.inputs @ regression) @ self.exog,
-            targets=self.targets - (fitted_on.targets @ regression) @ self.exog,
+            inputs=remainder(self.inputs, fitted_on.inputs),
+            targets=remainder(self.targets, fitted_on.targets),
         )
+
+
+def _squares(rows: Floats) -> Floats:
+    return np.einsum("it,it->i", rows, rows)

@@ -86,12 +86,13 @@ class Reader:
         self._unread = {entry.filename: entry for entry in self._archive.infolist()}
         if _MANIFEST not in self._unread:
             raise foreign
-        self._check_sizes(file.seek(0, os.SEEK_END))
+        self.n_bytes = self._checked_size(file.seek(0, os.SEEK_END))
         self.manifest = json.loads(self._archive.read(_MANIFEST))
         if self.manifest["format"] != _FORMAT:
             raise foreign
 
-    def _check_sizes(self, n_bytes: int) -> None:
+    def _checked_size(self, n_bytes: int) -> int:
+        """The bytes of all members once unpacked, from a file of ``n_bytes``."""
         entries = self._unread.values()
         if sum(entry.compress_size for entry in entries) > n_bytes or any(
             entry.file_size > entry.compress_size * _EXPANSION[entry.compress_type]
@@ -100,6 +101,7 @@ class Reader:
             raise ValueError(f"it declares sizes that {n_bytes:,} bytes cannot hold")
         total = sum(entry.file_size for entry in entries)
         require_memory(total, "Loading this model", "Load it on a larger machine.")
+        return total
 
     def take(self, number: int) -> NDArray[Any]:
         """The array with this number. Each can be taken once."""

@@ -49,7 +49,7 @@ class ModelEncoder(Encoder):
             "parameter",
             advice=" Replace it with set_params, and save again.",
         )
-        encoded = {"type": "estimator", "name": name, "parameters": parameters}
+        encoded: Fields = {"type": "estimator", "name": name, "parameters": parameters}
         if value.__sklearn_is_fitted__():
             if value._sample not in self._samples:
                 self._samples.append(value._sample)
@@ -79,7 +79,7 @@ class ModelDecoder(Decoder):
     def __init__(self, reader: Reader, manifest: Fields) -> None:
         super().__init__(reader)
         self._manifest = manifest
-        self._samples = [_join_sample(self._section(each)) for each in manifest["data"]]
+        self._samples = [_join_sample(self.decode(each)) for each in manifest["data"]]
 
     def model(self) -> BaseVAR:
         model = self.decode(self._manifest["model"])
@@ -88,15 +88,15 @@ class ModelDecoder(Decoder):
         return model
 
     def decode(self, item: Any) -> Any:
-        if not isinstance(item, dict) or item["type"] != "estimator":
+        if not isinstance(item, dict) or item.get("type") != "estimator":
             return super().decode(item)
         cls = getattr(clvar, check_choice("estimator", item["name"], clvar.__all__))
         if not issubclass(cls, BaseVAR):
             raise TypeError(f"{item['name']} is not an estimator")
-        model = cls(**self._section(item["parameters"]))
+        model = cls(**self.decode(item["parameters"]))
         if "data" in item:
             private = cls._saved_names()
-            for key, value in self._section(item["state"]).items():
+            for key, value in self.decode(item["state"]).items():
                 is_public = key.endswith("_") and not key.startswith("_")
                 setattr(model, key if is_public else private[key], value)
             model._fitted = self._process(item)
@@ -115,9 +115,6 @@ class ModelDecoder(Decoder):
             _checked(exog_weights, n_series, 1 + n_exog)
         return FittedProcess(sample, weights, exog_weights)
 
-    def _section(self, encoded: Fields) -> Fields:
-        return {name: self.decode(item) for name, item in encoded.items()}
-
 
 def _own_state(model: BaseVAR) -> Fields:
     key_of = {name: key for key, name in model._saved_names().items()}
@@ -129,17 +126,15 @@ def _own_state(model: BaseVAR) -> Fields:
 
 
 def _split_sample(sample: Sample) -> Fields:
-    fields = {
+    exog = sample.exog
+    return {
         "lags": sample.lags,
         "standardize": sample.scaling.standardize,
         "missing": sample.history.missing,
         "transforms": sample.transforms.each if sample.transforms.groups else None,
         "y": _split_table(sample.table, sample.scaling),
-        "exog": None,
+        "exog": exog and _split_table(exog.table, exog.scaling),
     }
-    if sample.exog is not None:
-        fields["exog"] = _split_table(sample.exog.table, sample.exog.scaling)
-    return fields
 
 
 def _join_sample(fields: Fields) -> Sample:

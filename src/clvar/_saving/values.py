@@ -1,7 +1,7 @@
 """Values as JSON, with their arrays set aside.
 
-None, booleans, strings, finite numbers and lists stand for themselves. Anything else
-is an object whose "type" names its entry in `_CODECS`.
+What JSON can hold stands for itself. Anything else is an object whose
+"type" names its entry in `_CODECS`.
 """
 
 import datetime
@@ -37,6 +37,10 @@ class Encoder:
             return [self.encode(item) for item in value]
         if isinstance(value, np.ndarray) and value.dtype.kind in PLAIN_KINDS:
             return {"type": "array", "number": self._writer.add(value)}
+        if isinstance(value, dict) and all(
+            isinstance(key, str) and key != "type" for key in value
+        ):
+            return {key: self.encode(item) for key, item in value.items()}
         for name, codec in _CODECS.items():
             if isinstance(value, codec.type):
                 fields = codec.split(value).items()
@@ -54,10 +58,16 @@ class Decoder:
             return [self.decode(part) for part in item]
         if not isinstance(item, dict):
             return item
-        if item["type"] == "array":
-            return self._reader.take(item["number"])
         fields = {k: self.decode(v) for k, v in item.items() if k != "type"}
-        return _CODECS[item["type"]].join(**fields)
+        if "type" not in item:
+            return fields
+        if item["type"] == "array":
+            return self._reader.take(**fields)
+        value = _CODECS[item["type"]].join(**fields)
+        # A range is the one value that can be larger than its description.
+        if isinstance(value, range) and len(value) > self._reader.n_bytes:
+            raise ValueError(f"it declares a size, {len(value):,}, that it lacks")
+        return value
 
 
 class _Codec(NamedTuple):

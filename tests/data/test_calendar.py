@@ -1,0 +1,113 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.tseries.holiday import USFederalHolidayCalendar
+
+from clvar import AR
+from clvar.exceptions import DataWarning
+
+pytestmark = pytest.mark.filterwarnings("error::clvar.exceptions.DataWarning")
+
+N_ROWS, STEPS = 90, 40
+
+
+def dates(start, freq, **options):
+    return pd.date_range(start, periods=N_ROWS + STEPS, freq=freq, **options)
+
+
+def noise(index):
+    values = np.random.default_rng(0).standard_normal(len(index))
+    return pd.DataFrame({"a": values}, index)
+
+
+INDEXES = {
+    **{
+        freq: dates("1990-01-01", freq)
+        for freq in ["MS", "ME", "QS", "QE-NOV", "YS", "BME", "BMS", "W", "2W", "3D"]
+    },
+    "days": dates("2020-01-01 09:00", "D"),
+    "business days": dates("2020-01-01", "B"),
+    "mid-month": dates("1990-01-01", "MS") + pd.Timedelta(days=14),
+    "15 minutes": dates("2020-01-01", "15min"),
+    "hours into summer time": dates("2021-03-24", "h", tz="Europe/Berlin"),
+    "hours out of summer time": dates("2021-10-29", "h", tz="Europe/Berlin"),
+    "days into summer time": dates("2020-12-15", "D", tz="Europe/Berlin"),
+    "trading hours": dates("2020-01-06 09:00", "bh"),
+    "Sunday to Thursday": pd.bdate_range(
+        "2020-01-05", periods=N_ROWS + STEPS, freq="C", weekmask="Sun Mon Tue Wed Thu"
+    ),
+    "month periods": pd.period_range("1990-01", periods=N_ROWS + STEPS, freq="M"),
+    "quarter periods": pd.period_range("1990Q1", periods=N_ROWS + STEPS, freq="Q"),
+    "business day periods": dates("2020-01-01", "B").to_period("D"),
+    "durations": pd.timedelta_range("0s", periods=N_ROWS + STEPS, freq="250ms"),
+}
+
+
+@pytest.mark.parametrize("stated", [True, False])
+@pytest.mark.parametrize("name", INDEXES)
+def test_forecast_dates_continue_the_index(name, stated):
+    index = INDEXES[name].rename("when")
+    given = (
+        index if stated else pd.Index(index.tolist(), dtype=index.dtype, name="when")
+    )
+    model = AR(lags=2).fit(noise(given[:N_ROWS]))
+    following = model.forecast(STEPS).index
+    assert following.equals(index[N_ROWS:])
+    assert (following.dtype, following.name) == (index.dtype, "when")
+    # Two rows cannot show the rhythm, so it is that of the fit.
+    for start in (N_ROWS, N_ROWS + 3):
+        short = pd.Index(index[start : start + 2].tolist(), dtype=index.dtype)
+        forecast = model.forecast(9, history=noise(short))
+        assert list(forecast.index) == list(index[start + 2 : start + 11])
+
+
+@pytest.mark.parametrize("name", INDEXES)
+def test_a_missing_date_is_reported(name):
+    index = INDEXES[name]
+    if name in ("business days", "business day periods", "Sunday to Thursday"):
+        absent = range(40, 50)  # too long for a holiday
+    else:
+        absent = [41]
+    y = noise(index[:N_ROWS].delete(absent))
+    with pytest.warns(DataWarning) as caught:
+        model = AR(lags=2, missing="fill").fit(y)
+    assert f"regular but for {len(absent)} missing date" in str(caught[0].message)
+    assert model.filled_["start"].tolist() == [index[absent[0]]]
+    assert list(model.forecast(STEPS).index) == list(index[N_ROWS:])
+
+
+def test_holidays_are_not_gaps():
+    trading_day = pd.offsets.CustomBusinessDay(calendar=USFederalHolidayCalendar())
+    index = pd.date_range("2019-01-02", "2019-12-20", freq=trading_day)
+    known = AR(lags=2).fit(noise(index))
+    assert list(known.forecast(4).index.day) == [23, 24, 26, 27]
+    guessed = AR(lags=2, missing="drop").fit(noise(pd.DatetimeIndex(index.to_numpy())))
+    assert list(guessed.forecast(4).index.day) == [23, 24, 25, 26]
+    assert (
+        f"(8 dates skipped as holidays), {len(index) - 2} fitted" in guessed.summary()
+    )
+
+
+def test_last_trading_days_are_months():
+    index = dates("1990-01-01", "BME")[:N_ROWS]
+    moved = index.where(index.month != 5, index - pd.offsets.BDay())
+    assert AR().fit(noise(moved)).forecast(1).index[0] == index[-1] + index.freq
+
+
+def test_uneven_dates_are_reported():
+    seconds = np.random.default_rng(0).integers(3000, 4000, 50).cumsum()
+    with pytest.warns(DataWarning, match="not evenly spaced"):
+        model = AR().fit(noise(pd.to_datetime(seconds, unit="s")))
+    assert model.forecast(3).index.is_monotonic_increasing
+
+
+@pytest.mark.parametrize(
+    ("labels", "expected"),
+    [
+        (range(1900, 2000, 5), [2000, 2005]),
+        (np.arange(20) / 4, [5.0, 5.25]),
+        (list("abcdefghijklmnopqrst"), [20, 21]),
+    ],
+)
+def test_other_labels_are_continued(labels, expected):
+    assert list(AR().fit(noise(labels)).forecast(2).index) == expected

@@ -1,0 +1,145 @@
+import io
+import json
+import pickle
+import struct
+import tracemalloc
+import zipfile
+
+import numpy as np
+import pytest
+from numpy.lib import format as npy
+from numpy.testing import assert_array_equal
+
+import clvar
+from clvar import AR, _saving
+from tests.support.models import monthly
+
+MODEL = AR(lags=2).fit(monthly(20))
+
+
+@pytest.fixture
+def path(tmp_path):
+    MODEL.save(tmp_path / "model.clvar")
+    return tmp_path / "model.clvar"
+
+
+def rewrite(path, name, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {each: archive.read(each) for each in archive.namelist()}
+    members[name] = change(members[name])
+    with zipfile.ZipFile(path, "w") as archive:
+        for each, content in members.items():
+            archive.writestr(each, content)
+
+
+def set_in_manifest(path, keys, value):
+    def change(text):
+        manifest = part = json.loads(text)
+        for key in keys[:-1]:
+            part = part[key]
+        part[keys[-1]] = value
+        return json.dumps(manifest)
+
+    rewrite(path, "clvar.json", change)
+
+
+def assert_refused_cheaply(path, message):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=message):
+            clvar.load(path)
+        assert tracemalloc.get_traced_memory()[1] < 2**21
+    finally:
+        tracemalloc.stop()
+
+
+def test_a_truncated_file(path):
+    content = path.read_bytes()
+    for length in [0, 2, *range(20, len(content), 97), len(content) - 1]:
+        path.write_bytes(content[:length])
+        with pytest.raises(ValueError, match=r"model.clvar: it is (truncated|damaged)"):
+            clvar.load(path)
+
+
+def test_a_foreign_file(path):
+    arrays = io.BytesIO()
+    np.savez(arrays, weights=np.eye(2))
+    for content in (b"date,a\n2020,1\n", pickle.dumps(MODEL), arrays.getvalue()):
+        path.write_bytes(content)
+        with pytest.raises(ValueError, match="not a model saved by clvar"):
+            clvar.load(path)
+
+
+def test_a_newer_file(path):
+    set_in_manifest(path, ["version"], _saving.VERSION + 1)
+    with pytest.raises(ValueError, match=r"newer format.*Upgrade"):
+        clvar.load(path)
+
+
+def test_an_older_file_goes_through_its_migrations(path, monkeypatch):
+    def migrate(manifest):
+        manifest["model"]["parameters"]["missing"] = "drop"
+        return manifest
+
+    monkeypatch.setitem(_saving._MIGRATIONS, _saving.VERSION, migrate)
+    monkeypatch.setattr(_saving, "VERSION", _saving.VERSION + 1)
+    assert clvar.load(path).missing == "drop"
+
+
+def test_a_changed_byte_never_changes_the_forecast(path):
+    content, refused = path.read_bytes(), 0
+    positions = np.random.default_rng(0).integers(len(content), size=300)
+    for position in positions:
+        changed = bytearray(content)
+        changed[position] ^= 0x55
+        path.write_bytes(changed)
+        try:
+            model = clvar.load(path)
+        except ValueError:
+            refused += 1
+        else:
+            assert_array_equal(model.forecast(2), MODEL.forecast(2))
+    assert refused > len(positions) / 2
+
+
+@pytest.mark.parametrize(
+    ("dtype", "shape", "message"),
+    [("<f8", (10**5, 10**4), "declares a size"), ("|O", (1,), "type object")],
+)
+def test_an_array_with_a_false_header(path, dtype, shape, message):
+    header = io.BytesIO()
+    fields = {"descr": dtype, "fortran_order": False, "shape": shape}
+    npy.write_array_header_1_0(header, fields)
+    rewrite(path, "0.npy", lambda _: header.getvalue() + bytes(8))
+    assert_refused_cheaply(path, message)
+
+
+def test_an_archive_that_declares_an_absurd_size(path):
+    content = bytearray(path.read_bytes())
+    last_entry = content.rindex(b"PK\x01\x02")
+    struct.pack_into("<I", content, last_entry + 24, 4 * 10**9)
+    path.write_bytes(content)
+    assert_refused_cheaply(path, "declares sizes")
+
+
+HUGE_RANGE = {"type": "range", "start": 0, "stop": 10**9, "step": 1}
+HUGE_INDEX = {"type": "range index", "values": HUGE_RANGE, "name": None}
+
+
+@pytest.mark.parametrize(
+    ("keys", "value"),
+    [
+        (["data", 0, "lags"], 10**9),
+        (["data", 0, "lags"], 3),
+        (["model", "weights", "shape"], [4, 10**9]),
+        (["model", "weights", "shape"], [10**9, 8]),
+        (["model", "weights", "data"], HUGE_RANGE),
+        (["data", 0, "y", "index"], HUGE_INDEX),
+        (["model", "name"], "load"),
+        (["model", "state"], {"fit": 1}),
+        (["model", "state"], {"a_": {"type": "multi index", "levels": [HUGE_INDEX]}}),
+    ],
+)
+def test_a_manifest_whose_parts_do_not_fit(path, keys, value):
+    set_in_manifest(path, keys, value)
+    assert_refused_cheaply(path, "damaged")

@@ -1,0 +1,127 @@
+import datetime
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_array_equal
+from pandas.testing import assert_frame_equal
+from sklearn.model_selection import KFold, PredefinedSplit, TimeSeriesSplit
+
+import clvar
+from clvar import AR, CLVAR, RidgeVAR
+from clvar.transforms import seasonal_log_diff
+from tests.support.models import levels, monthly
+
+pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
+
+Y = monthly(40)
+
+
+@pytest.fixture
+def reloaded(tmp_path):
+    def save_and_load(model):
+        model.save(tmp_path / "model")
+        return clvar.load(tmp_path / "model")
+
+    return save_and_load
+
+
+def dated(freq, **options):
+    return Y.set_axis(pd.date_range("2021-03-01", periods=40, freq=freq, **options))
+
+
+def named(names):
+    return Y.set_axis(names, axis=1)
+
+
+TABLES = {
+    "odd text": named(["007", "ž\n", "", "NaN"]),
+    "integers": named([3, 1, 2**40, 0]),
+    "mixed names": named(pd.Index([1, "1", 2.5, ("a", 1)], tupleize_cols=False)),
+    "two levels": named(pd.MultiIndex.from_product([["x", "y"], [1, 2]])),
+    "categories": named(pd.CategoricalIndex(list("abcd"), name="site")),
+    "dates as names": named(Y.index[:4]),
+    "zone": dated("15min", tz="America/New_York"),
+    "dateutil zone": dated("D", tz="dateutil/Europe/Prague"),
+    "UTC": dated("h", tz="UTC", unit="s"),
+    "offset": dated("D", tz=datetime.timezone(datetime.timedelta(hours=5.5))),
+    "holidays": dated(pd.offsets.CustomBusinessDay(holidays=["2021-04-27"])),
+    "trading hours": dated("bh"),
+    "fiscal quarters": dated("QE-NOV"),
+    "relative offset": dated(pd.DateOffset(months=2)),
+    "periods": Y.to_period(),
+    "durations": Y.set_axis(pd.timedelta_range("0s", periods=40, freq="10s")),
+    "date objects": Y.set_axis(Y.index.date),
+    "date column": Y.reset_index(),
+    "undated": Y.reset_index(drop=True),
+}
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_names_and_dates_survive(reloaded, kind):
+    model = AR(lags=2).fit(TABLES[kind])
+    loaded = reloaded(model)
+    assert loaded.series_names_ == model.series_names_
+    ours, theirs = loaded.forecast(5), model.forecast(5)
+    assert list(map(str, ours.index)) == list(map(str, theirs.index))
+    assert_frame_equal(ours.set_axis(theirs.index), theirs, check_exact=True)
+
+
+def test_arrays_and_polars_frames_stay_what_they_were(reloaded):
+    model = AR().fit(Y.to_numpy())
+    assert_array_equal(reloaded(model).forecast(2), model.forecast(2), strict=True)
+    model = AR().fit(pl.from_pandas(Y.reset_index()).cast({"date": pl.Date}))
+    assert reloaded(model).forecast(2).equals(model.forecast(2))
+
+
+@pytest.mark.parametrize(
+    "parameters",
+    [
+        {"lam": np.array([1.0, 10.0]), "cv": KFold(4)},
+        {"lam": range(1, 4), "cv": TimeSeriesSplit(3, gap=1)},
+        {"lam": (1, np.float32(2)), "cv": PredefinedSplit(np.arange(35) // 12)},
+        {"transforms": {"a": seasonal_log_diff(4), "b": "log"}},
+        {"transforms": pd.Series({"a": 5, "d": 2}, name="code")},
+    ],
+)
+def test_parameters_survive(reloaded, parameters):
+    model = RidgeVAR(**parameters).fit(levels(40))
+    loaded = reloaded(model)
+    assert_frame_equal(loaded.cv_results_, model.cv_results_, check_exact=True)
+    assert_frame_equal(loaded.fit(levels(40)).cv_results_, model.cv_results_)
+    assert all(type(getattr(loaded, k)) is type(v) for k, v in parameters.items())
+
+
+def test_calibration_is_kept(reloaded, monkeypatch):
+    model = AR().fit(Y)
+    expected = model.forecast_interval(9)
+    monkeypatch.setattr(AR, "_refit", lambda *_: pytest.fail("calibrated again"))
+    assert_array_equal(reloaded(model).forecast_interval(9), expected)
+
+
+def test_what_a_file_cannot_hold_is_named_and_nothing_is_lost(tmp_path):
+    class OwnSplitter(KFold):
+        pass
+
+    class OwnAR(AR):
+        pass
+
+    path = tmp_path / "model"
+    path.write_text("earlier")
+    with pytest.raises(TypeError, match=r"parameter cv.*OwnSplitter.*set_params"):
+        RidgeVAR(cv=OwnSplitter()).fit(Y).save(path)
+    with pytest.raises(TypeError, match=r"OwnAR.*pickle"):
+        OwnAR().fit(Y).save(path)
+    assert path.read_text() == "earlier"
+
+
+def test_a_sparse_model_is_little_more_than_its_data(tmp_path):
+    system = clvar.datasets.make_system([10] * 15)
+    y = system.simulate(60)
+    model = CLVAR(lam=10, kappa=1, lag_decay=0, clusters=system.labels).fit(y)
+    model.save(tmp_path / "model")
+    size = (tmp_path / "model").stat().st_size
+    assert (
+        size < y.nbytes + 20 * np.count_nonzero(model.coefs_) < model.coefs_.nbytes / 2
+    )
