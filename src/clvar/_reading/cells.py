@@ -4,6 +4,7 @@ import re
 from enum import Enum, auto
 
 from clvar._reading.date_spellings import match_date
+from clvar._reading.tables import as_text
 
 MISSING_WORDS = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "–", "—", "?", ":", "*", "**", "***"}
@@ -50,9 +51,16 @@ def kind_of(cell: object) -> Kind:
         return Kind.NUMBER
     if cell.strip().lower() in MISSING_WORDS:
         return Kind.MISSING
-    if any(parse_number(cell, decimal) is not None for decimal in ".,"):
+    if either_number(cell) is not None:
         return Kind.NUMBER
     return Kind.DATE if match_date(cell) else Kind.TEXT
+
+
+def either_number(cell: object) -> float | None:
+    """The number in a cell, before the table's decimal mark is known."""
+    text = as_text(cell)
+    number = parse_number(text, ".")
+    return parse_number(text, ",") if number is None else number
 
 
 def parse_number(text: str, decimal: str) -> float | None:
@@ -61,8 +69,10 @@ def parse_number(text: str, decimal: str) -> float | None:
     if not pattern.fullmatch(text):
         text = text.translate(_TO_ASCII).strip()
         text = _UNITS.sub("", text)
-        if text.startswith("(") and text.endswith(")"):  # An accountant's minus.
+        if text.startswith("(") and text.endswith(")"):  # Accountants' minus signs.
             text = "-" + text[1:-1]
+        elif text.endswith("-"):
+            text = "-" + text[:-1]
         if not pattern.fullmatch(text):
             return None
     return float(text.translate(_TO_PYTHON[decimal]))

@@ -17,7 +17,7 @@ from clvar._reading.request import Request
 from clvar._reading.tables import Grid
 
 _SEPARATORS = "\t;|,"
-_SAMPLE_LINES = 60
+_SAMPLE_LINES = 400
 _SAMPLE_FIELDS = 50
 _DISTINCT_CELLS_SHARED = 2**16
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
@@ -83,7 +83,7 @@ def _check_size(text: IO[str], request: Request) -> None:
 
 
 def _has_content(line: str) -> bool:
-    return bool(line.strip(_SEPARATORS + " \n")) and not line.startswith("# ")
+    return bool(line.strip(_SEPARATORS + " \n")) and not line.startswith("#")
 
 
 def _split(lines: Iterable[str], separator: str) -> Any:
@@ -96,44 +96,59 @@ def _find_separator(sample: list[str]) -> str:
     """Of the separators that split most lines, the one that leaves the least text."""
     if sample and (hint := _EXCEL_HINT.fullmatch(sample[0])):
         return hint[1]
-    lines = [line[:4096] for line in sample[len(sample) // 2 :]]
+    # The last of the sample, to be past any title.
+    lines = [line[:4096] for line in sample[len(sample) // 2 :][-20:]]
     shares = {}
-    for separator in _SEPARATORS:
+    for separator in _SEPARATORS + " ":
         rows = [next(_split([line], separator)) for line in lines]
         if sum(len(row) > 1 for row in rows) > len(rows) / 2:
-            kinds = [kind_of(cell) for row in rows for cell in row[:_SAMPLE_FIELDS]]
-            shares[separator] = kinds.count(Kind.TEXT) / len(kinds)
-    spaced = [line.split() for line in lines]
-    if sum(len(row) > 1 for row in spaced) > len(lines) / 2:
-        whole = [kind_of(line) for line in lines]
-        if whole.count(Kind.TEXT) > len(lines) / 2:
-            kinds = [kind_of(cell) for row in spaced for cell in row[:_SAMPLE_FIELDS]]
-            if not shares or Kind.TEXT not in kinds:
-                shares[" "] = kinds.count(Kind.TEXT) / len(kinds)
+            shares[separator] = _share_of_text(rows)
+    # Blanks also stand inside dates, numbers and names, so they must leave no doubt.
+    if " " in shares:
+        is_one_column = _share_of_text([[line] for line in lines]) < 0.5
+        if is_one_column or (len(shares) > 1 and shares[" "] > 0):
+            del shares[" "]
     return min(shares, key=shares.__getitem__, default=",")
+
+
+def _share_of_text(rows: list[list[str]]) -> float:
+    kinds = [kind_of(cell) for row in rows for cell in row[:_SAMPLE_FIELDS]]
+    return kinds.count(Kind.TEXT) / len(kinds)
+
+
+def _has_swallowed_rows(row: list[str], separator: str) -> bool:
+    """Whether a cell of several lines holds what look like further rows."""
+    inner = [line for cell in row for line in cell.split("\n")[1:]]
+    return any(
+        line.count(separator) >= len(row) - 1 > 0 and re.search(r"\d", line)
+        for line in inner
+    )
 
 
 def _split_all(text: IO[str], separator: str, request: Request) -> Grid:
     cells: list[str] = []
     row_numbers: list[int] = []
     widths: list[int] = []
-    widest = 0
+    widest, number, next_number = 0, 1, 1
     # Measurements repeat, and keeping one copy of each saves most of the memory.
     shared: dict[str, str] = {}
     reader = _split(text, separator)
     try:
         for row in reader:
+            number, next_number = next_number, reader.line_num + 1
+            if next_number > number + 1 and _has_swallowed_rows(row, separator):
+                raise csv.Error("it runs on over the rows below")
             if not any(map(str.strip, row)):
                 continue
             widest = max(widest, len(row))
             widths.append(len(row))
-            row_numbers.append(reader.line_num)
+            row_numbers.append(number)
             request.check_cells(widest * len(widths))
             cells += map(shared.setdefault, row, row)
             if len(shared) > _DISTINCT_CELLS_SHARED:
                 shared.clear()
     except csv.Error as error:
         raise ValueError(
-            f"Row {reader.line_num} cannot be split: {error}. Is a quote left open?"
+            f"A quote seems to be left open near row {number}: {error}."
         ) from error
     return Grid.from_flat(cells, row_numbers, widths, separator)

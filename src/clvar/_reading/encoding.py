@@ -36,7 +36,7 @@ def declared_encoding(file: IO[bytes], request: Request) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even or odd:
+    if even + odd > len(start) / 100:
         raise ValueError("This is not a text, Excel or Parquet file.")
     return None
 
@@ -50,6 +50,12 @@ def guess_code_page(file: IO[bytes], request: Request) -> str:
             split = re.split(rb'[,;\t\r\n"]', block)
             fields |= dict.fromkeys(field for field in split if not field.isascii())
     sample = b"\n".join(fields)[:_SAMPLE_BYTES]
+    if sum(map(_is_utf8, fields)) > len(fields) / 2:
+        stray = next((field for field in fields if not _is_utf8(field)), b"")
+        raise ValueError(
+            f"The text is UTF-8 apart from bytes such as those in {stray[:40]!r}. "
+            "Correct them, or name another encoding with encoding=NAME."
+        )
     # Detectors do badly on a few accented names. Accents stand among plain letters,
     # whereas other scripts make runs of high bytes.
     in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
@@ -63,3 +69,7 @@ def guess_code_page(file: IO[bytes], request: Request) -> str:
         "If that is garbled, name the right one with encoding=NAME."
     )
     return encoding
+
+
+def _is_utf8(field: bytes) -> bool:
+    return field.decode(errors="ignore").encode() == field

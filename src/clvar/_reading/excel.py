@@ -9,8 +9,6 @@ from contextlib import closing
 from itertools import islice
 from typing import IO, Any
 
-import pandas as pd
-
 from clvar._extras import import_extra
 from clvar._reading.cells import Kind, kind_of
 from clvar._reading.foreign import damage_reported
@@ -52,12 +50,17 @@ def read_xls(file: IO[bytes], request: Request) -> Grid:
         # Its remarks would otherwise go to standard output.
         book = xlrd.open_workbook(file_contents=file.read(), logfile=io.StringIO())
 
+    def plain(cell: Any) -> object:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
+            return moment.time() if cell.value < 1 else moment
+        # An error such as #N/A is stored as its number.
+        return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
     def rows(name: str) -> Rows:
         with damage_reported("Excel"):
-            sheet = pd.read_excel(
-                book, name, header=None, dtype=object, na_filter=False, engine="xlrd"
-            )
-        return sheet.to_numpy().tolist()
+            for row in book.sheet_by_name(name).get_rows():
+                yield [plain(cell) for cell in row]
 
     return _to_grid(rows(_choose_sheet(book.sheet_names(), rows, request)), request)
 

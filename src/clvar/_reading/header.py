@@ -4,12 +4,11 @@ import re
 
 import numpy as np
 
-from clvar._reading.cells import Kind, kind_of, parse_number
+from clvar._reading.cells import Kind, kind_of
 from clvar._reading.request import Request
-from clvar._reading.tables import Grid, as_text, shorten
+from clvar._reading.tables import Grid
 
-_CODES_LABEL = re.compile(r"(transform|tcodes?):?", re.IGNORECASE)
-_FACTORS_LABEL = re.compile(r"factors:?", re.IGNORECASE)
+FRED_LABEL = re.compile(r"(?:(transform|tcodes?)|factors):?", re.IGNORECASE)
 _UNIT = re.compile(r"units?:?|[(\[].*[)\]]|%", re.IGNORECASE)
 _WHOLE = re.compile(r"[+-]?\d+")
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d+")
@@ -18,14 +17,14 @@ _ROWS_INSPECTED = 50
 
 def read_header(
     grid: Grid, start: int, date: int | None, request: Request
-) -> tuple[list[str], dict[str, int]]:
+) -> tuple[list[str], dict[str, str]]:
     """Names for the data that begins in row ``start``, and FRED's transform codes."""
     if request.header is False:
         return [""] * grid.cells.shape[1], {}
     above = range(max(0, start - _ROWS_INSPECTED), start)
-    codes = [row for row in above if _CODES_LABEL.fullmatch(grid.texts(row)[0])]
-    factors = [row for row in above if _FACTORS_LABEL.fullmatch(grid.texts(row)[0])]
-    rows = [row for row in above if row not in codes + factors]
+    labels = {row: FRED_LABEL.fullmatch(grid.texts(row)[date or 0]) for row in above}
+    codes = [row for row, label in labels.items() if label and label[1]]
+    rows = [row for row, label in labels.items() if not label]
     width = _count_filled(grid, start)
     # A title fills one cell, as does the name of a lone series beside its dates.
     candidates = [
@@ -37,65 +36,20 @@ def read_header(
     if not candidates:
         _check_headerless(grid, start, width, request)
         return [""] * grid.cells.shape[1], {}
-    chosen = max(candidates, key=lambda row: _merit(grid, row, start, date))
+    chosen = max(candidates, key=lambda row: _merit(grid, row, date))
     names = _names(grid, chosen, start, width)
     others = [row for row in rows if row > chosen]
     if _repeats(names) and (joined := _join_rows(grid, candidates[-3:], date)):
-        names, others = joined, []
+        names, others, candidates = joined, [], []
     for row in [chosen, *others]:
         _check_not_data(grid, row, date, request, is_header=row == chosen)
-    if others and any(grid.texts(others[0])):
+    if chosen - 1 in candidates and all(grid.texts(chosen - 1)[1:width]) and width > 2:
+        request.note(f"Left out {grid.quote(chosen - 1)} above the names.")
+    if others:
         request.note(
             f"Left out {grid.quote(others[0])} between the names and the data."
         )
-    return names, _read_codes(grid, codes[0], names) if codes else {}
-
-
-def is_numeric_header(grid: Grid, row: int, request: Request) -> bool:
-    """Whether the first row of numbers in an undated table is names, as of stations."""
-    texts = [text for text in grid.texts(row) if text]
-    if row > 0 and 2 * sum(map(bool, grid.texts(row - 1))) > len(texts):
-        if (
-            not grid.texts(row - 1)[0].startswith(("#", "```"))
-            or request.header is None
-        ):
-            return False
-    if request.header is not None:
-        return request.header
-    numbers = [text for text in texts if kind_of(text) is Kind.NUMBER]
-    if _repeats(texts) or not all(map(_WHOLE.fullmatch, numbers)):
-        return False
-    below = grid.cells[row + 1 : row + 1 + _ROWS_INSPECTED]
-    if not len(below):
-        return False
-    first = grid.texts(row)[0]
-    is_label = kind_of(first) is Kind.TEXT and kind_of(below[0, 0]) is Kind.NUMBER
-    if is_label or any(re.match(r"0\d", text) for text in numbers):
-        return True
-    # How likely a row of data is to be all whole numbers, and as far from the rest.
-    chance = 1.0
-    for text, column in zip(grid.texts(row), below.T, strict=True):
-        if text in numbers:
-            chance *= _chance_as_data(float(text), column)
-    if chance > 1e-2:
-        return False
-    if chance > 1e-12:
-        request.note(
-            f"Read {grid.quote(row)} as names, since it is unlike the rows below. "
-            "If it is data, use header=False."
-        )
-    return True
-
-
-def _chance_as_data(number: float, column: np.ndarray) -> float:
-    parsed = (parse_number(as_text(cell).replace(",", "."), ".") for cell in column)
-    values = np.array([value for value in parsed if value is not None])
-    if not values.size:
-        return 1.0
-    alike = values % 1 == 0
-    if abs(number - values.mean()) > 3 * np.ptp(values):
-        alike[:] = False
-    return float((alike.sum() + 1) / (len(values) + 1))
+    return names, dict(zip(names, grid.texts(codes[0]), strict=True)) if codes else {}
 
 
 def _count_filled(grid: Grid, start: int) -> int:
@@ -109,7 +63,7 @@ def _repeats(names: list[str]) -> bool:
     return len(set(given)) < len(given)
 
 
-def _merit(grid: Grid, row: int, start: int, date: int | None) -> tuple[int, ...]:
+def _merit(grid: Grid, row: int, date: int | None) -> tuple[int, ...]:
     """Names are distinct and fill their row, unlike details, groups and units."""
     texts = grid.texts(row)
     is_comment = texts[0].startswith("#")
@@ -117,10 +71,8 @@ def _merit(grid: Grid, row: int, start: int, date: int | None) -> tuple[int, ...
     is_detail = (
         any(kind_of(text) is Kind.DATE for text in texts) or texts[0][-1:] == ":"
     )
-    # An empty line, or a row that is not the last but one, sets a title apart.
-    is_near = grid.row_numbers[start] - grid.row_numbers[row] <= 2
     names_date = date is not None and bool(re.search("dat|time", texts[date].lower()))
-    return not is_comment, len(distinct), not is_detail, names_date, is_near, row
+    return not is_comment, len(distinct), not is_detail, names_date, row
 
 
 def _names(grid: Grid, row: int, start: int, width: int) -> list[str]:
@@ -185,16 +137,3 @@ def _check_headerless(grid: Grid, start: int, width: int, request: Request) -> N
         "Found no row of names, so the series are called y1, y2 and so on. "
         "If the first row is names, use header=True."
     )
-
-
-def _read_codes(grid: Grid, row: int, names: list[str]) -> dict[str, int]:
-    codes = {}
-    for name, text in zip(names[1:], grid.texts(row)[1:], strict=True):
-        if name and text:
-            if not re.fullmatch(r"[1-7]([.,]0*)?", text):
-                raise ValueError(
-                    f"The transform code of {shorten(name)} in row "
-                    f"{grid.row_numbers[row]} is {shorten(text)}, not one of 1 to 7."
-                )
-            codes[name] = int(text[0])
-    return codes

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from clvar._reading.cells import Kind, kind_of
-from clvar._reading.header import is_numeric_header, read_header
+from clvar._reading.header import FRED_LABEL, read_header
+from clvar._reading.numeric_header import is_numeric_header
 from clvar._reading.request import Request
 from clvar._reading.tables import Grid, Records, as_text
 
@@ -23,6 +24,10 @@ def find_records(grid: Grid, request: Request) -> Records:
     stop = _find_stop(grid, start, pattern, request)
     is_data = np.array([not _is_comment(cell) for cell in grid.cells[start:stop, 0]])
     rows = start + np.flatnonzero(is_data)
+    if not is_data.all():
+        request.note(
+            f"Left out comments, first {grid.quote(start + int(is_data.argmin()))}."
+        )
     body = grid.cells[start:stop] if is_data.all() else grid.cells[rows]
     used = [
         position
@@ -71,7 +76,7 @@ class _RowPattern:
 
     def is_data(self, row: np.ndarray) -> bool:
         """Whether a row is surely data: a date and a number, or mostly numbers."""
-        if _is_comment(row[0]):
+        if _is_comment(row[0]) or FRED_LABEL.fullmatch(as_text(row[0])):
             return False
         n_numbers = self.count(row, Kind.NUMBER)
         if self.date is not None:
@@ -86,11 +91,8 @@ class _RowPattern:
 
 
 def _is_comment(first_cell: object) -> bool:
-    return (
-        isinstance(first_cell, str)
-        and first_cell.startswith("#")
-        and kind_of(first_cell) is Kind.TEXT
-    )
+    """Not any cell that starts with a hash, as do #N/A and some names."""
+    return isinstance(first_cell, str) and first_cell[:2] in ("#", "# ", "##", "#\t")
 
 
 def _find_start(grid: Grid, pattern: _RowPattern, request: Request) -> int:
@@ -103,11 +105,16 @@ def _find_start(grid: Grid, pattern: _RowPattern, request: Request) -> int:
         )
     if pattern.date is None:
         start = _skip_details(grid, start, pattern)
-    while start > 0 and pattern.is_gap(rows[start - 1]):
+    # Dashes under the names are a rule, or stand for units.
+    while (
+        start > 0
+        and pattern.is_gap(rows[start - 1])
+        and set("".join(grid.texts(start - 1))) != {"-"}
+    ):
         start -= 1
     if pattern.date is None and is_numeric_header(grid, start, request):
         start += 1
-    if start == len(grid):
+    if start == len(grid) or len(grid) == 1:
         raise ValueError("The table has no rows of data.")
     return start
 

@@ -5,7 +5,13 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from clvar._reading.cells import MISSING_WORDS, Kind, kind_of, parse_number
+from clvar._reading.cells import (
+    MISSING_WORDS,
+    Kind,
+    either_number,
+    kind_of,
+    parse_number,
+)
 from clvar._reading.request import Request
 from clvar._reading.tables import Column, Records, as_text
 from clvar._typing import Floats
@@ -42,10 +48,8 @@ def read_numbers(records: Records, positions: list[int], request: Request) -> Fl
             )
         values[:, place] = column
     for word in declared:
-        for mark in (".", decimal):
-            if (code := parse_number(word, mark)) is not None:
-                values[values == code] = np.nan
-                break
+        if (code := either_number(word)) is not None:
+            values[values == code] = np.nan
     return values
 
 
@@ -85,20 +89,31 @@ def _find_decimal(records: Records, positions: list[int], request: Request) -> s
                 return fitting[0]
             if fitting and (doubtful is None or "," in cell):
                 doubtful = cell, position
-    if doubtful is None:
-        return "."
-    cell, position = doubtful
-    if "," not in cell and records.separator == ",":
+    return "." if doubtful is None else _weigh_doubt(records, *doubtful, request)
+
+
+def _weigh_doubt(records: Records, cell: str, position: int, request: Request) -> str:
+    """The decimal mark when every mark has three digits after it, as in 1.234."""
+    mark, other = (",", ".") if "," in cell else (".", ",")
+    if (mark, records.separator) == (".", ","):
         return "."
     row = int((records.columns[position] == cell).argmax())
     doubt = (
         f"The mark in {records.quote(row, position)} could set off decimals or "
         "thousands, and no other number tells which."
     )
-    if records.separator == "," or ("," not in cell and records.separator != ";"):
-        request.note(
-            f"{doubt} It was read as {parse_number(cell, '.'):g}; "
-            "for the other reading use decimal=','."
-        )
-        return "."
-    raise ValueError(f"{doubt} Settle it with decimal='.' or decimal=','.")
+    texts = [as_text(each) for each in pd.unique(records.columns[position])]
+    has_whole = any(text.lstrip("-").isdigit() and text != "0" for text in texts)
+    # A writer that gives 987 no decimals would not give 1.230 its last zero.
+    keeps_zeros = any(mark in text and text.endswith("0") for text in texts)
+    if records.separator == "," or (has_whole and keeps_zeros):
+        decimal = other
+    elif mark == "." and records.separator != ";" and not has_whole:
+        decimal = mark
+    else:
+        raise ValueError(f"{doubt} Settle it with decimal='.' or decimal=','.")
+    request.note(
+        f"{doubt} It was read as {parse_number(cell, decimal):g}; for the other "
+        f"reading use decimal={(mark if decimal == other else other)!r}."
+    )
+    return decimal

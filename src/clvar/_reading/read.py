@@ -1,14 +1,16 @@
 """The public entry to the reader."""
 
+import io
 import os
-import warnings
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from clvar._checks import check_choice, check_flag, check_integer
+from clvar._messages import warn
 from clvar._reading.joining import join
 from clvar._reading.request import MAX_CELLS, Request
 from clvar._reading.series import to_frame
@@ -116,13 +118,13 @@ def read_table(
         request.check_cells(sum(frame.size for _, frame in tables), "The set of files")
     frame = join(tables, request)
     for note in request.notes:
-        warnings.warn(note, DataWarning, stacklevel=2)
+        warn(note, DataWarning)
     return frame
 
 
-def _check_paths(path: object) -> list[Path]:
-    several = isinstance(path, Iterable) and not isinstance(path, str | bytes)
-    given = list(path) if several and not hasattr(path, "read") else [path]  # type: ignore[call-overload]
+def _check_paths(path: Any) -> list[Path]:
+    is_single = isinstance(path, str | io.IOBase) or not isinstance(path, Iterable)
+    given = [path] if is_single else list(path)
     if not all(isinstance(item, str | os.PathLike) for item in given):
         raise TypeError(f"path must be a path or several, got {type(path).__name__}.")
     if not given:

@@ -13,7 +13,8 @@ _NINES = [
     for decimals in ("", ".9", ".99", ".999")
 ]
 _FILL_VALUES = [1e20, 1e30, 1e35, 1e36, 9.96921e36, 1e37, 1e38, 3.4028235e38]
-_CODES = [*_NINES, *_FILL_VALUES, 8888.0, 32767.0, 32768.0]
+_IN_SINGLE_PRECISION = [float(np.float32(c)) for c in (99.9, 999.9, *_FILL_VALUES)]
+_CODES = [*_NINES, *_FILL_VALUES, *_IN_SINGLE_PRECISION, 8888.0, 32767.0, 32768.0]
 # From here down, a run of nines is suspect even among values of its own size.
 _ALWAYS_SUSPECT = -999.0
 # Floods and epidemics have long upper tails, so a high code must stand further out.

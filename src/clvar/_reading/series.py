@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from clvar._reading.cells import Kind, kind_of
+from clvar._reading.cells import Kind, either_number, kind_of
 from clvar._reading.long_form import VALUE_NAME, find_keys, pivot
 from clvar._reading.numbers import holds_numbers, read_numbers
 from clvar._reading.request import Request
 from clvar._reading.sentinels import blank_sentinels
-from clvar._reading.tables import Records, as_text, listing
+from clvar._reading.tables import Records, as_text, listing, shorten
 from clvar._reading.time_axis import find_time_axis
 
 _CALENDAR_NAMES = {"year", "quarter", "month", "week", "day"}
@@ -54,9 +54,23 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
         frame = _in_order(_without_repeats(frame, records, request), request)
     frame = blank_sentinels(frame, request)
     frame.index = _final_index(frame.index, request)
-    if transforms := {n: c for n, c in records.transforms.items() if n in frame}:
-        frame.attrs["transforms"] = transforms
+    if records.transforms and not keys:
+        frame.attrs["transforms"] = _read_codes(records, list(frame.columns))
     return frame
+
+
+def _read_codes(records: Records, names: list[str]) -> dict[str, int]:
+    codes = {}
+    for name in names:
+        written = records.transforms.get(name, 1)
+        code = either_number(written)
+        if code is None or code not in range(1, 8):
+            raise ValueError(
+                f"The transform code of {shorten(name)} is "
+                f"{shorten(as_text(written))}. Correct it to one of 1 to 7."
+            )
+        codes[name] = int(code)
+    return codes
 
 
 def _as_fred_writes_dates(records: Records, request: Request) -> Request:
@@ -83,6 +97,11 @@ def _check_undated(records: Records, labels: list[int], request: Request) -> Non
         )
     if request.series_column is not None:
         raise ValueError("A long table needs dates. Name them with date_column=NAME.")
+    if (skips := np.diff(records.row_numbers) > 1).any():
+        request.note(
+            f"Skipped empty rows, first row {records.row_numbers[skips.argmax()] + 1}. "
+            "If they are times without values, write NA in them."
+        )
     if labels:
         request.note(
             f"Found no dates, and took the rows as oldest first. If "

@@ -6,6 +6,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from clvar._messages import listed
+
 Column = NDArray[Any]
 """Cells as objects (text, or numbers where the format has types), or a typed array."""
 
@@ -57,7 +59,7 @@ class Records:
     columns: list[Column]
     row_numbers: NDArray[np.intp]
     separator: str | None = None
-    transforms: dict[str, int] = field(default_factory=dict)
+    transforms: dict[str, Any] = field(default_factory=dict)
 
     def label(self, column: int) -> str:
         """How a message refers to a column."""
@@ -90,7 +92,6 @@ def shorten(text: str, length: int = 40) -> str:
     return repr(text if len(text) <= length else text[:length] + "...")
 
 
-def listing(names: list[str], most: int = 5) -> str:
+def listing(names: list[str]) -> str:
     """The first few ``names``, for a message."""
-    shown = ", ".join(map(shorten, names[:most]))
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+    return listed(names, shorten)

@@ -9,6 +9,7 @@ import pandas as pd
 from clvar._reading.cells import Kind, kind_of
 from clvar._reading.date_spellings import CLOCK
 from clvar._reading.dates import parse_dates
+from clvar._reading.numbers import holds_numbers
 from clvar._reading.request import Request
 from clvar._reading.tables import Column, Records, as_text
 
@@ -27,6 +28,8 @@ _CALENDAR_PARTS = {
     "minute": ("minute",),
 }
 _CELLS_INSPECTED = 20
+_EARLIEST_SERIAL = 18_000  # 1949. Smaller numbers are more likely a count.
+_DAYS_APART = {1, 2, 3, 4, 7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,9 @@ def _as_dates(
     if dates is not None:
         return dates
     low, high = numbers.min(), numbers.max()
-    if not re.search("date|datum|fecha|stamp", records.names[position].lower()):
+    name = records.names[position].lower()
+    says_date = re.search("date|datum|fecha|stamp", name)
+    if not says_date and not (name in ("", "time") and low > _EARLIEST_SERIAL):
         return numbers
     if low > 3000 and high < 80_000:
         scale = "a spreadsheet's day number"
@@ -173,25 +178,35 @@ def _find_counter(
     if len(names) < 2 or len(records.row_numbers) < 3:
         return None
     for position, name in enumerate(names):
-        hinted = bool(_STEP_NAME.fullmatch(name)) and any(names)
-        if position > 0 and not (hinted and name):
+        is_named = bool(_STEP_NAME.fullmatch(name)) and any(names)
+        if position > 0 and not (is_named and name):
             continue
         numbers = _to_numbers(records.columns[position])
-        if numbers.hasnans:
-            continue
         # A long table repeats each time once for every series.
-        distinct = numbers.unique() if hinted else numbers
-        steps = np.diff(distinct)
-        if len(steps) < 2 or not ((steps > 0).all() or (steps < 0).all()):
+        is_long = is_named and name != "" and _may_be_long(records, request)
+        if not _counts_time(numbers.unique() if is_long else numbers, name, is_named):
             continue
-        dates = _from_digits(numbers)
-        even = np.allclose(steps, steps[0])
-        if not even and numbers.max() < 2200 and not hinted:
-            continue
-        if dates is None and not hinted and not (even and abs(steps[0]) == 1):
-            continue
-        if not hinted:
-            role = "a row counter" if dates is None else "dates"
-            request.note(f"Read {records.label(position)} as {role}, not as a series.")
-        return TimeAxis(numbers if dates is None else dates, [position])
+        index = _as_dates(numbers, records, position, request)
+        if not is_named:
+            request.note(f"Read {records.label(position)} as time, not as a series.")
+        return TimeAxis(index, [position])
     return None
+
+
+def _may_be_long(records: Records, request: Request) -> bool:
+    has_labels = not all(holds_numbers(column, request) for column in records.columns)
+    return has_labels or len(records.columns) == 3
+
+
+def _counts_time(numbers: pd.Index, name: str, is_named: bool) -> bool:
+    """Whether numbers advance as a clock does, rather than as a growing series."""
+    steps = np.diff(numbers)
+    if len(steps) < 2 or not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    steps = np.abs(steps)
+    if is_named:
+        return bool(steps.max() < 1.2 * steps.min() or (steps % 1 == 0).all())
+    if numbers.min() > 2200 and _from_digits(numbers) is not None:
+        return True
+    is_serial = not name and _EARLIEST_SERIAL < numbers.min() < 80_000
+    return set(steps) <= (_DAYS_APART if is_serial else {1})

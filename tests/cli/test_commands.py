@@ -1,0 +1,114 @@
+import io
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import clvar
+from tests.support.files import read_noting
+
+
+def written(done):
+    assert done.status == 0, done.err
+    return pd.read_csv(io.StringIO(done.out), index_col=0)
+
+
+def test_fit_prints_the_leader_and_the_hold_out_error(run, y):
+    done = run("fit", "y.csv", "--lags", 2)
+    score = clvar.backtest(clvar.CLVAR(lags=2), y, refit_every=None).scores.iloc[0]
+    assert "Leaders: y0" in done.out
+    assert re.search(rf"relative to AR: +{score.mse_vs_ar:.3f}", done.out)
+    assert "CLVAR beat AR" in done.out
+
+
+def test_fit_says_when_nothing_leads(run):
+    np.savetxt("noise.csv", np.random.default_rng(0).normal(size=(200, 5)))
+    assert "No leader was found" in run("fit", "noise.csv").out
+
+
+def test_fit_says_when_ar_was_not_beaten(run, y):
+    y.iloc[150:] = np.random.default_rng(0).normal(size=(50, 6)) * y.std().to_numpy()
+    y.to_csv("y.csv")
+    assert "did not beat AR" in run("fit", "y.csv", "--estimator", "lasso").out
+
+
+def test_forecast_is_the_librarys(run, y):
+    done = run("forecast", "y.csv", "--steps", 3, "--level", 0.8, "--estimator", "ridge")
+    table, expected = written(done), clvar.RidgeVAR().fit(y).forecast_interval(3, 0.8)
+    assert table.index.tolist() == expected.point.index.strftime("%Y-%m-%d").tolist()
+    for suffix, part in zip(["", "_lower", "_upper"], expected, strict=True):
+        np.testing.assert_allclose(table[y.columns + suffix], part)
+
+
+def test_a_saved_model_forecasts_from_newer_data(run, y):
+    y[:150].to_csv("old.csv")
+    y.iloc[:, ::-1].assign(extra=1.5).to_csv("new.csv")
+    run("fit", "old.csv", "--estimator", "ridge", "--save", "model")
+    table = written(run("forecast", "new.csv", "--load", "model", "--steps", 2))
+    expected = clvar.RidgeVAR().fit(y[:150]).forecast(2, history=y)
+    np.testing.assert_allclose(table, expected)
+
+
+def test_fred_codes_are_applied_and_forecasts_are_levels(run):
+    dates = pd.date_range("2000", periods=60, freq="MS").strftime("%m/%d/%Y")
+    rows = [f"{date},{100 * 1.01**k},{3.5 * k}" for k, date in enumerate(dates)]
+    Path("fred.csv").write_text("\n".join(["sasdate,A,B", "Transform:,5,2", *rows]))
+    table = written(run("forecast", "fred.csv", "--estimator", "ar"))
+    np.testing.assert_allclose(table.loc["2005-01-01"], [100 * 1.01**60, 210])
+
+
+def test_forecasts_without_dates_are_numbered(run, y):
+    y.to_csv("y.csv", index=False)
+    table = written(run("forecast", "y.csv", "--steps", 2, "--estimator", "ar"))
+    assert (table.index.name, table.index.tolist()) == ("step", [1, 2])
+
+
+def test_backtest_scores_each_estimator_at_each_horizon(run, y):
+    done = run("backtest", "y.csv", "--estimator", "ridge,ar", "--horizons", "1,3")
+    scores = clvar.backtest(clvar.RidgeVAR(), y, horizons=[1, 3]).scores
+    for score in scores.itertuples():
+        row = rf"{score.estimator} +{score.horizon} +\d+ +{score.mse:.3f}"
+        assert re.search(row, done.out)
+
+
+def test_names_stay_text_in_everything_written(run, y):
+    names = ["=1+1", "@a", "b;-2", "\x1b[31mc", r"$\bad{$", "d\n+e"]
+    y.set_axis(names, axis=1).to_csv("y.csv")
+    safe = ["'=1+1", "'@a", "b;'-2", r"\x1b[31mc", r"$\bad{$", "d +e"]
+    fit = run("fit", "y.csv", "--estimator=ridge", "--edges=e.csv", "--plot=p.png")
+    forecast = run("forecast", "y.csv", "--estimator", "ar")
+    assert written(forecast).columns.tolist() == safe
+    assert set(pd.read_csv("e.csv").source) == set(safe)
+    assert Path("p.png").read_bytes().startswith(b"\x89PNG")
+    assert "\x1b" not in fit.out + fit.err + forecast.err
+
+
+def test_a_failed_write_leaves_the_old_file(run, y, monkeypatch):
+    def fail(figure, file, **options):
+        file.write(b"half")
+        raise OSError("disk full")
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail)
+    Path("p.png").write_text("old")
+    assert run("fit", "y.csv", "--estimator", "ar", "--plot", "p.png").status == 1
+    assert Path("p.png").read_text() == "old"
+    assert sorted(path.name for path in Path().iterdir()) == ["p.png", "y.csv"]
+
+
+def test_demo_finds_the_true_leaders_and_beats_the_baselines(run):
+    out = run("demo").out
+    assert len(re.findall(r" (y\d+ y\d+) +\1$", out, re.MULTILINE)) == 3
+    errors = dict(re.findall(r"(\w*AR) +(\d\.\d+)", out))
+    assert len(errors) == 5
+    assert min(errors, key=errors.get) == "CLVAR"
+
+
+@pytest.mark.parametrize("pattern", ["fred_md.csv", "delaware_flows.csv", "*.rdb"])
+def test_raw_files_are_forecast_in_their_own_units(run, data_folder, pattern):
+    paths = sorted(data_folder.glob(f"raw/{pattern}"))
+    table = written(run("forecast", *paths, "--estimator", "ar"))
+    last = read_noting(paths)[0].ffill().iloc[-1]
+    assert table.notna().all(axis=None)
+    assert (table.iloc[0] / last).median() == pytest.approx(1, abs=0.2)

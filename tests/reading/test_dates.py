@@ -1,0 +1,79 @@
+import pandas as pd
+import pytest
+
+from tests.support.files import assert_same, small_table
+
+
+def dated(*dates, name="date"):
+    return "\n".join([f"{name},x", *(f"{d},{k % 3}.5" for k, d in enumerate(dates))])
+
+
+@pytest.mark.parametrize(
+    "dates", [["01/02/2024", "02/02/2024", "03/02/2024"], ["1/7/2000", "1/7/2001"]]
+)
+def test_an_ambiguous_order_of_day_and_month_names_its_option(read, dates):
+    with pytest.raises(ValueError, match=r"day and month.*dayfirst=True"):
+        read(dated(*dates))
+    assert read(dated(*dates), dayfirst=True)[0].index[0].day == 1
+    assert read(dated(*dates), dayfirst=False)[0].index[0].month == 1
+
+
+def test_an_order_chosen_by_spacing_is_reported(read):
+    table = small_table(freq="MS")
+    frame, notes = read(table.to_csv(date_format="%d/%m/%Y"))
+    assert_same(frame, table)
+    assert "dayfirst=False" in notes
+
+
+def test_both_orders_in_one_file_are_refused(read):
+    with pytest.raises(ValueError, match="not a date like the others"):
+        read(dated("13/01/2024", "01/14/2024", "15/01/2024"))
+
+
+@pytest.mark.parametrize(
+    ("dates", "first", "last"),
+    [
+        (["2020-W01", "2020-W02"], "2019-12-30", "2020-01-06"),
+        (["2020年1月", "2020年2月"], "2020-01-01", "2020-02-01"),
+        (["12/31/59", "12/31/19"], "1959-12-31", "2019-12-31"),
+        (["2020-01-01 23:00", "2020-01-01 24:00"], "2020-01-01 23:00", "2020-01-02"),
+        ([43831, 43832.5], "2020-01-01", "2020-01-02 12:00"),
+        ([1577836800, 1577840400], "2020-01-01", "2020-01-01 01:00"),
+        (
+            ["2020-10-25 02:30+02:00", "2020-10-25 02:30+01:00"],
+            "2020-10-25 00:30Z",
+            "2020-10-25 01:30Z",
+        ),
+    ],
+)
+def test_rarer_spellings(read, dates, first, last):
+    index = read(dated(*dates))[0].index
+    assert index.tolist() == [pd.Timestamp(first), pd.Timestamp(last)]
+
+
+@pytest.mark.parametrize(
+    ("name", "dates", "last"),
+    [
+        ("year,month,day", ["2020,1,31", "2020,2,1"], "2020-02-01"),
+        ("Year,Month", ["2020,Jan", "2020,Feb"], "2020-02-01"),
+        ("year,quarter", ["2020,Q1", "2020,Q2"], "2020-04-01"),
+        ("date,time", ["2020-01-01,9:00", "2020-01-01,9:15"], "2020-01-01 09:15"),
+        ("time", [43831, 43832, 43833], "2020-01-03"),
+    ],
+)
+def test_dates_in_other_columns(read, name, dates, last):
+    frame, _ = read(dated(*dates, name=name))
+    assert frame.columns.tolist() == ["x"]
+    assert frame.index[-1] == pd.Timestamp(last)
+
+
+def test_any_other_spelling_takes_a_pattern(read):
+    text = dated("2020d032", "2020d033", name="when")
+    assert "date_format=" in read(text)[1]
+    frame, _ = read(text, date_column="when", date_format="%Yd%j")
+    assert frame.index[0] == pd.Timestamp("2020-02-01")
+
+
+def test_dates_with_and_without_a_zone_are_refused(read):
+    with pytest.raises(ValueError, match=r"row 3.* no time zone"):
+        read(dated("2020-01-01T00:00Z", "2020-01-01T01:00"))
