@@ -5,14 +5,18 @@ import tracemalloc
 import pandas as pd
 import pytest
 
-from benchmarks.panels import data_folder
+from benchmarks.panels import DATA_FOLDER
 from clvar import read_table
 
-pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.DataWarning")
+FLOWS = DATA_FOLDER / "raw" / "delaware_flows.csv"
+pytestmark = [
+    pytest.mark.skipif(not FLOWS.is_file(), reason="no real data: set CLVAR_DATA"),
+    pytest.mark.filterwarnings("ignore::clvar.exceptions.DataWarning"),
+]
 
 
 def write_flows(path, times, form):
-    flows = pd.read_csv(data_folder() / "raw" / "delaware_flows.csv", index_col=0)
+    flows = pd.read_csv(FLOWS, index_col=0)
     # Each copy has values of its own, so that repeats make nothing cheaper.
     table = pd.concat([(flows + copy / 100).round(3) for copy in range(times)])
     table.index = pd.date_range("1980", periods=len(table), freq="h", name="date")

@@ -35,7 +35,9 @@ def test_fit_says_when_ar_was_not_beaten(run, y):
 
 
 def test_forecast_is_the_librarys(run, y):
-    done = run("forecast", "y.csv", "--steps", 3, "--level", 0.8, "--estimator", "ridge")
+    done = run(
+        "forecast", "y.csv", "--steps", 3, "--level", 0.8, "--estimator", "ridge"
+    )
     table, expected = written(done), clvar.RidgeVAR().fit(y).forecast_interval(3, 0.8)
     assert table.index.tolist() == expected.point.index.strftime("%Y-%m-%d").tolist()
     for suffix, part in zip(["", "_lower", "_upper"], expected, strict=True):

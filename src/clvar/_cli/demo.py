@@ -20,7 +20,9 @@ _TRAINING_ROWS, _TEST_ROWS = 200, 500
 
 def run(arguments: Namespace) -> None:
     system = make_system(_CLUSTER_SIZES, random_state=arguments.seed)
-    y = system.simulate(_TRAINING_ROWS + _TEST_ROWS, arguments.seed, as_frame=True)
+    y = system.simulate(
+        _TRAINING_ROWS + _TEST_ROWS, random_state=arguments.seed, as_frame=True
+    )
     print(
         f"Simulated {system.n_series} series in {len(_CLUSTER_SIZES)} clusters. "
         f"Fitting on {_TRAINING_ROWS} rows, testing on the next {_TEST_ROWS}.\n",

@@ -48,7 +48,9 @@ def describe_error(error: Exception) -> str:
     """The cause of a failure, without an error number."""
     if isinstance(error, OSError) and error.filename is not None:
         return f"{error.filename}: {error.strerror}."
-    return in_options(str(error)) or type(error).__name__
+    if isinstance(error, ValueError | OSError | ImportError | MemoryError):
+        return in_options(str(error)) or type(error).__name__
+    return f"unexpected {error!r}. Set PYTHONDEVMODE=1 to see where it arose."
 
 
 @contextmanager

@@ -22,7 +22,8 @@ def join(tables: list[tuple[Path, pd.DataFrame]], request: Request) -> pd.DataFr
     for path, frame in tables:
         for name in frame:
             sources[name].append((path, frame))
-    columns, transforms, merged, renamed = {}, {}, [], []
+    columns: dict[str, pd.Series] = {}
+    transforms, merged, renamed = {}, [], []
     for name, holders in sources.items():
         pieces = [_on_clock_of(index, frame[name]) for _, frame in holders]
         codes = [frame.attrs.get("transforms", {}).get(name) for _, frame in holders]

@@ -33,7 +33,7 @@ def rdb_records(grid: Grid, request: Request) -> list[Records]:
     first_cells = pd.Series(grid.cells[:, 0]).astype(str)
     is_comment = first_cells.str.startswith("#").to_numpy()
     likely = np.flatnonzero(first_cells.str.fullmatch(r"\s*\d*[sdnSDN]\s*"))
-    starts = [row for row in likely if _is_formats(grid, row)]
+    starts = [row for row in likely.tolist() if _is_formats(grid, row)]
     tables = []
     for start, after in zip(starts, [*starts[1:], len(grid) + 1], strict=True):
         rows = np.arange(start + 1, after - 1)
