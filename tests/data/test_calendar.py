@@ -111,3 +111,15 @@ def test_uneven_dates_are_reported():
 )
 def test_other_labels_are_continued(labels, expected):
     assert list(AR().fit(noise(labels)).forecast(2).index) == expected
+
+
+def test_a_history_with_another_rhythm_keeps_its_own():
+    model = AR().fit(noise(INDEXES["days"]))
+    months = pd.date_range("2000-01-01 09:00", periods=9, freq="MS")
+    assert model.forecast(1, history=noise(months[:8])).index[0] == months[8]
+
+
+def test_dates_that_overflow_are_refused():
+    years = dates("1990-01-01", "YS").to_numpy().astype("M8[ns]")
+    with pytest.raises(ValueError, match="steps=400 runs past"):
+        AR().fit(noise(years)).forecast(400)

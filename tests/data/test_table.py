@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy.sparse import csr_array
 
-from clvar import AR
+from clvar import AR, RidgeVAR
 from clvar._data.table import as_table
 from tests.support.models import monthly
 
@@ -40,6 +40,8 @@ def test_other_types_are_refused(y):
         (Y.set_axis([pd.NaT, *Y.index[1:]]), "no date in row 0"),
         (Y.reset_index()[::-1], "not sorted"),
         (Y.set_axis(Y.index.astype(str))[::-1], "not sorted"),
+        (pd.Series([1, 2], ["2020Q2", "2020Q1"]), "2020Q1 comes after 2020Q2"),
+        (pd.Series([1, 2], ["2021-03-28T03:00+02", "2021-03-28T01:00+01"]), "sorted"),
         (np.ma.masked_equal([[1, 2], [3, 4]], 4), "series 1 at row 1"),
     ],
 )
@@ -104,3 +106,14 @@ def test_history_must_hold_the_series_of_the_fit():
 def test_units_too_extreme_to_leave_unscaled_are_refused():
     with pytest.raises(ValueError, match=r"'a'.*standardize=True"):
         AR(standardize=False).fit(Y * [1e200, 1, 1, 1])
+
+
+def test_the_positions_of_an_array_can_name_the_columns_of_a_history():
+    model = AR(lags=2).fit(Y.to_numpy())
+    history = pd.DataFrame(Y.to_numpy())[[2, 0, 3, 1]]
+    assert_array_equal(model.forecast(1, history), model.forecast(1))
+
+
+def test_a_name_stays_text_in_the_summary():
+    model = RidgeVAR(lam=1).fit(Y[["a", "b"]].rename(columns={"a": "\x1b[1m\n"}))
+    assert r"\x1b[1m\n -> b" in model.summary()

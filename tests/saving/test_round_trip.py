@@ -43,7 +43,7 @@ TABLES = {
     "categories": named(pd.CategoricalIndex(list("abcd"), name="site")),
     "dates as names": named(Y.index[:4]),
     "zone": dated("15min", tz="America/New_York"),
-    "dateutil zone": dated("D", tz="dateutil/Europe/Prague"),
+    "dateutil zone": dated("D", tz="dateutil/America/Chicago"),
     "UTC": dated("h", tz="UTC", unit="s"),
     "offset": dated("D", tz=datetime.timezone(datetime.timedelta(hours=5.5))),
     "holidays": dated(pd.offsets.CustomBusinessDay(holidays=["2021-04-27"])),

@@ -73,7 +73,8 @@ class Calendar:
         ticks = self.clock.ticks(dates) if self.frequency is None else None
         if ticks is not None and self.regular:
             distances = np.diff(ticks)
-            if (distances > 0).all() and not (distances % self.step).any():
+            on_grid = (distances > 0).all() and not (distances % self.step).any()
+            if on_grid and (len(dates) < 3 or distances.min() == self.step):
                 return type(self)(dates, self.clock, ticks, self.step)
         return self.infer(dates)
 
@@ -82,7 +83,13 @@ class Calendar:
         if self.frequency is not None:
             return _dates_from(self.dates[-1:], steps + 1, self.frequency)[1:]
         ticks = self.ticks[-1] + self.step * np.arange(1, steps + 1)
-        return self.clock.dates(ticks, like=self.dates)
+        dates = self.clock.dates(ticks, like=self.dates)
+        if not self.dates[-1:].append(dates).is_monotonic_increasing:  # overflow
+            raise ValueError(
+                f"steps={steps} runs past the last date that {dates.dtype} can hold. "
+                'Lower it, or give the index a coarser unit with as_unit("s").'
+            )
+        return dates
 
     @property
     def is_certain(self) -> bool:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d.*)?)?")
+_QUARTER = re.compile(r"\d{4}Q[1-4]")
 
 
 def as_dates(index: pd.Index) -> pd.Index | None:
@@ -21,7 +22,10 @@ def as_dates(index: pd.Index) -> pd.Index | None:
             return pd.DatetimeIndex(index.tolist(), name=index.name)
         # What pandas.read_csv leaves in the index when not told to parse dates.
         if contents == "string" and _ISO_DATE.fullmatch(str(index[0])):
-            return pd.to_datetime(index, format="ISO8601")
+            has_offset = pd.Timestamp(index[0]).tz is not None
+            return pd.to_datetime(index, format="ISO8601", utc=has_offset)
+        if contents == "string" and _QUARTER.fullmatch(str(index[0])):
+            return pd.PeriodIndex(index, freq="Q")
     except ValueError:
         pass
     return None

@@ -11,6 +11,7 @@ from clvar._data.dates import continue_labels, show_label
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import fill_levels, fill_values, list_gaps
 from clvar._data.table import Table
+from clvar._memory import require_memory
 from clvar._messages import counted, listed
 from clvar._typing import Floats, Indices, Mask
 
@@ -59,6 +60,11 @@ class History:
             # A longer absence parts its sides no better, and one mistyped year
             # should not fill the memory.
             counts = np.minimum(calendar.missing_after(), max(len(table), 1000))
+            require_memory(
+                64 * int(counts.sum()) * len(table.columns),
+                f"Making gaps of {counted(counts.sum(), 'missing date')}",
+                "Resample the data to a longer step.",
+            )
             index = calendar.dates.append(calendar.missing_dates(counts)).sort_values()
             given += np.r_[0, counts.cumsum()]
             levels = _spread_out(levels, given)

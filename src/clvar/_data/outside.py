@@ -72,7 +72,8 @@ def _match(table: Table, dates: pd.Index | None, count: int, unit: str) -> Table
         if (rows < 0).any():
             raise ValueError(
                 f"exog has no row for {show_label(dates[rows.argmin()])}. Give it the "
-                f"date of each {unit}, or pass an array to match rows by position."
+                f"date of each {unit}, as {dates.dtype}, or pass an array to match "
+                "rows by position."
             )
         return table.rows(rows)
     if len(table) != count:

@@ -79,7 +79,9 @@ class Table:
             return self
         position_of = {series: position for position, series in enumerate(self.names)}
         absent = [series for series in fitted.names if series not in position_of]
-        if not absent and self.kind != "array" and fitted.kind != "array":
+        # An array's positions can serve as names, but only for all the columns.
+        by_name = fitted.kind != "array" or len(self.columns) == len(fitted.columns)
+        if not absent and by_name and self.kind != "array":
             order = [position_of[series] for series in fitted.names]
             return replace(self, values=self.values[:, order], columns=fitted.columns)
         if "array" not in (self.kind, fitted.kind):

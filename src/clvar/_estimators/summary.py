@@ -24,7 +24,7 @@ def summarize(title: str, process: FittedProcess, own_lines: list[str]) -> str:
         *_graph_lines(process),
         *(f"Note: {remark}" for remark in process.sample.remarks()),
     ]
-    return "\n".join(map(printable, "\n".join(lines).split("\n")))
+    return "\n".join(map(printable, lines))
 
 
 def _data_lines(process: FittedProcess) -> list[str]:
