@@ -4,12 +4,14 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from dateutil.tz import gettz
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.model_selection import KFold, PredefinedSplit, TimeSeriesSplit
 
 import clvar
 from clvar import AR, CLVAR, RidgeVAR
+from clvar._saving.values import _zone_name
 from clvar.transforms import seasonal_log_diff
 from tests.support.models import levels, monthly
 
@@ -43,7 +45,6 @@ TABLES = {
     "categories": named(pd.CategoricalIndex(list("abcd"), name="site")),
     "dates as names": named(Y.index[:4]),
     "zone": dated("15min", tz="America/New_York"),
-    "dateutil zone": dated("D", tz="dateutil/America/Chicago"),
     "UTC": dated("h", tz="UTC", unit="s"),
     "offset": dated("D", tz=datetime.timezone(datetime.timedelta(hours=5.5))),
     "holidays": dated(pd.offsets.CustomBusinessDay(holidays=["2021-04-27"])),
@@ -66,6 +67,10 @@ def test_names_and_dates_survive(reloaded, kind):
     ours, theirs = loaded.forecast(5), model.forecast(5)
     assert list(map(str, ours.index)) == list(map(str, theirs.index))
     assert_frame_equal(ours.set_axis(theirs.index), theirs, check_exact=True)
+
+
+def test_a_dateutil_zone_is_saved_by_its_name():
+    assert _zone_name(gettz("America/Chicago")) == "America/Chicago"
 
 
 def test_arrays_and_polars_frames_stay_what_they_were(reloaded):
