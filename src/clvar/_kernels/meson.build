@@ -32,6 +32,11 @@ c_args = meson.get_compiler('c').get_supported_arguments('-fno-math-errno')
 kernels = [
   'descent',
   'lasso',
+  'evidence',
+  'moments',
+  'partition',
+  'screening',
+  'stepwise',
 ]
 
 foreach kernel : kernels

@@ -1,0 +1,120 @@
+"""Inner products among the lags and targets of a design, for the search.
+
+With p lags, a list of N sources has n = N p variables, ordered by lag first, so
+that a loop over the sources runs along memory. A task has p + 1 variables: its own
+lags, then its target.
+"""
+
+from libc.string cimport memcpy
+
+from clvar._kernels.blas cimport gemm
+
+# Tasks multiplied at a time: enough for BLAS to run well, few enough to stay in cache.
+cdef enum:
+    TILE = 16
+
+
+cdef class Moments:
+    """Looks products up in `gram` if there is one, and else computes them.
+
+    inputs : (K p, T), and targets : (K, T)
+    own : (K, p + 1, p + 1), the products among each task's own variables
+    gram : (K p + K, K p), the inputs and then the targets against the inputs, or None
+    """
+
+    def __init__(
+        self,
+        const double[:, ::1] inputs,
+        const double[:, ::1] targets,
+        const double[:, :, ::1] own,
+        const double[:, ::1] gram,
+    ):
+        self.inputs, self.targets, self.own, self.gram = inputs, targets, own, gram
+        self.n_series, self.n_rows = targets.shape[0], targets.shape[1]
+        self.lags = own.shape[1] - 1
+
+    cdef Py_ssize_t work_size(self, Py_ssize_t n_sources) noexcept nogil:
+        return (n_sources * self.lags + TILE * (self.lags + 1)) * self.n_rows
+
+    cdef void gather_lags(
+        self, const Py_ssize_t[::1] sources, double* out
+    ) noexcept nogil:
+        """Copy the sources' variables into `out`, which is (n, T)."""
+        cdef Py_ssize_t lag, b, p = self.lags, T = self.n_rows
+        for lag in range(p):
+            for b in range(sources.shape[0]):
+                memcpy(out, &self.inputs[sources[b] * p + lag, 0], T * sizeof(double))
+                out += T
+
+    cdef void products(
+        self,
+        const Py_ssize_t[::1] sources,
+        const Py_ssize_t[::1] tasks,
+        double* out,
+        double* work,
+    ) noexcept nogil:
+        """Fill `out`, (n + tasks (p + 1), n): the sources' variables, then each
+        task's, against the sources' variables."""
+        if sources.shape[0] == 0:
+            return
+        if self.gram is None:
+            compute_products(self, sources, tasks, out, work)
+        else:
+            look_up_products(self, sources, tasks, out)
+
+
+cdef void compute_products(
+    Moments moments,
+    const Py_ssize_t[::1] sources,
+    const Py_ssize_t[::1] tasks,
+    double* out,
+    double* work,
+) noexcept nogil:
+    cdef Py_ssize_t p = moments.lags, T = moments.n_rows, n = sources.shape[0] * p
+    cdef Py_ssize_t k, filled = 0, row_bytes = T * sizeof(double)
+    cdef double* tile = work + n * T
+    moments.gather_lags(sources, work)
+    gemm(False, True, n, n, T, 1.0, work, T, work, T, 0.0, out, n)
+    out += n * n
+    for k in range(tasks.shape[0]):
+        memcpy(tile + filled * T, &moments.inputs[tasks[k] * p, 0], p * row_bytes)
+        memcpy(tile + (filled + p) * T, &moments.targets[tasks[k], 0], row_bytes)
+        filled += p + 1
+        if filled == TILE * (p + 1) or k == tasks.shape[0] - 1:
+            gemm(False, True, filled, n, T, 1.0, tile, T, work, T, 0.0, out, n)
+            out += filled * n
+            filled = 0
+
+
+cdef void look_up_products(
+    Moments moments,
+    const Py_ssize_t[::1] sources,
+    const Py_ssize_t[::1] tasks,
+    double* out,
+) noexcept nogil:
+    cdef Py_ssize_t lag, i, p = moments.lags, N = sources.shape[0]
+    if N == 0:
+        return
+    for lag in range(p):
+        for i in range(N):
+            out = pick(&moments.gram[sources[i] * p + lag, 0], &sources[0], N, p, out)
+    for i in range(tasks.shape[0]):
+        for lag in range(p):
+            out = pick(&moments.gram[tasks[i] * p + lag, 0], &sources[0], N, p, out)
+        out = pick(
+            &moments.gram[moments.n_series * p + tasks[i], 0], &sources[0], N, p, out
+        )
+
+
+cdef inline double* pick(
+    const double* row,
+    const Py_ssize_t* sources,
+    Py_ssize_t N,
+    Py_ssize_t p,
+    double* out,
+) noexcept nogil:
+    cdef Py_ssize_t lag, b
+    for lag in range(p):
+        for b in range(N):
+            out[lag * N + b] = row[sources[b] * p + lag]
+    return out + N * p

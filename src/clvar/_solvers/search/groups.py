@@ -1,0 +1,56 @@
+"""Tasks with their leaders, and how lists of them are packed for the kernels."""
+
+from collections.abc import Sequence
+from itertools import chain, pairwise
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from clvar._typing import Floats, Indices
+
+Leaders: TypeAlias = tuple[int, ...]
+
+# Arithmetic in one kernel call: enough to hide Python, little enough to share out.
+_BATCH_WORK = 4e7
+
+
+class Group(NamedTuple):
+    """Tasks that share their leaders. Both are ascending."""
+
+    leaders: Leaders
+    tasks: Indices
+
+
+def union(first: Leaders, second: Leaders) -> Leaders:
+    return tuple(sorted({*first, *second}))
+
+
+def starts_of(counts: Sequence[int] | Indices) -> Indices:
+    return np.append(0, np.cumsum(counts, dtype=np.intp))
+
+
+def pack(arrays: Sequence[Indices]) -> tuple[Indices, Indices]:
+    """Where each array starts, and all of them end to end."""
+    joined = np.concatenate([np.empty(0, np.intp), *arrays])
+    return starts_of([len(array) for array in arrays]), joined
+
+
+def unpack(starts: Indices, joined: np.ndarray) -> list[np.ndarray]:
+    return [joined[start:stop] for start, stop in pairwise(starts.tolist())]
+
+
+def pack_groups(groups: Sequence[Group]) -> tuple[Indices, Indices, Indices, Indices]:
+    """Leader starts, leaders, task starts and tasks."""
+    leaders = [group.leaders for group in groups]
+    return (
+        starts_of([len(some) for some in leaders]),
+        np.fromiter(chain.from_iterable(leaders), np.intp),
+        *pack([group.tasks for group in groups]),
+    )
+
+
+def batches(work: Floats) -> list[slice]:
+    """Runs of consecutive items, given the multiplications that each one takes."""
+    batch = (np.cumsum(work) - work) // _BATCH_WORK
+    edges = np.flatnonzero(np.diff(batch, prepend=-1, append=np.inf))
+    return [slice(start, stop) for start, stop in pairwise(edges.tolist())]

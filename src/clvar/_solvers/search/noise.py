@@ -1,0 +1,57 @@
+"""Targets whose noise is closer to what the evidence assumes: light-tailed, and
+independent between tasks."""
+
+import numpy as np
+
+from clvar._typing import Floats
+
+_CLIP_AT = 3.0
+_MAX_FACTORS = 8
+# Noise that is all common, as that of twins, must not be taken away whole.
+_MIN_STRENGTH = 0.3
+
+
+def clip_outliers(residuals: Floats) -> Floats:
+    """Residuals cut to three standard deviations.
+
+    Among thousands of pairs some outlier follows another by chance, and that would
+    count as overwhelming evidence.
+    """
+    # Twice, since the first spread is itself swollen by the outliers.
+    for _ in range(2):
+        bound = _CLIP_AT * _spread(residuals)
+        residuals = residuals.clip(-bound, bound)
+    return residuals
+
+
+def common_shocks(residuals: Floats) -> Floats | None:
+    """What the residuals' common factors have in excess of an ordinary direction.
+
+    None if no factor stands out from what independent noise would show.
+    """
+    n_series, n_rows = residuals.shape
+    lengths = _spread(residuals) * np.sqrt(n_rows)
+    unit = residuals / np.where(lengths > 0, lengths, 1.0)
+    loadings, strengths, factors = _leading_components(unit)
+    common = strengths > 1.1 * (1 + np.sqrt(n_series / n_rows))
+    if not common.any():
+        return None
+    left = np.count_nonzero(lengths) - np.square(strengths[common]).sum()
+    directions = max(min(n_series, n_rows) - common.sum(), 1)
+    ordinary = np.sqrt(max(left / directions, _MIN_STRENGTH**2))
+    excess = np.maximum(strengths[common] - ordinary, 0)
+    return (lengths * loadings[:, common] * excess) @ factors[common]
+
+
+def _spread(residuals: Floats) -> Floats:
+    return np.sqrt(np.einsum("kt,kt->k", residuals, residuals) / residuals.shape[1])[:, None]
+
+
+def _leading_components(matrix: Floats) -> tuple[Floats, Floats, Floats]:
+    """A partial SVD by subspace iteration, started from the longest columns."""
+    longest = np.argsort(-np.einsum("kt,kt->t", matrix, matrix), kind="stable")
+    basis = np.linalg.qr(matrix[:, longest[:_MAX_FACTORS]])[0]
+    for _ in range(3):
+        basis = np.linalg.qr(matrix @ (basis.T @ matrix).T)[0]
+    rotation, strengths, factors = np.linalg.svd(basis.T @ matrix, full_matrices=False)
+    return basis @ rotation, strengths, factors

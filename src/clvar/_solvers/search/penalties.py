@@ -1,0 +1,50 @@
+"""Test errors of a structure under many penalties, which share its Gram blocks."""
+
+import numpy as np
+
+from clvar._data.design import LaggedDesign
+from clvar._kernels.evidence import Regression
+from clvar._kernels.moments import Moments
+from clvar._parallel import Threads
+from clvar._solvers.descent import Structure
+from clvar._solvers.search.groups import Group, pack_groups
+from clvar._solvers.search.scorer import gram_matrix, own_moments
+from clvar._typing import Floats
+
+
+class HeldOut:
+    """The V step for a structure on training rows, scored on test rows."""
+
+    def __init__(self, train: LaggedDesign, test: LaggedDesign) -> None:
+        with Threads(1) as threads:
+            own = own_moments(train, threads)
+        self._train = Moments(train.inputs, train.targets, own, gram_matrix(train))
+        self._test = Moments(test.inputs, test.targets, own, None)
+
+    def set_structure(self, structure: Structure) -> None:
+        prototypes, memberships = map(_shares, structure)
+        patterns, labels = np.unique(memberships, axis=0, return_inverse=True)
+        gammas = patterns @ prototypes
+        self._gamma = gammas[gammas > 0]
+        self._packed = pack_groups(
+            [
+                Group(tuple(np.flatnonzero(gamma)), np.flatnonzero(labels == label))
+                for label, gamma in enumerate(gammas)
+            ]
+        )
+
+    def errors(self, points: Floats) -> Floats:
+        """Mean squared test error for each row of (lam, kappa, lag_decay)."""
+        n_series, lags = self._train.n_series, self._train.lags
+        lam, kappa, lag_decay = points.T[:, :, None, None]
+        variances = 1 / (lam * np.arange(1, lags + 1) ** lag_decay)
+        own = variances.repeat(n_series, axis=1)
+        leader = variances * np.square(kappa * self._gamma[:, None])
+        out = np.empty((len(points), n_series, self._test.n_rows))
+        Regression(self._train, self._packed, own, leader).errors(self._test, out)
+        return np.einsum("pkt,pkt->p", out, out) / out[0].size
+
+
+def _shares(rows: Floats) -> Floats:
+    totals = rows.sum(axis=1, keepdims=True)
+    return rows / np.where(totals > 0, totals, 1.0)

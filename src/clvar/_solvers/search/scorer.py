@@ -1,0 +1,145 @@
+"""Evidence and residuals of groups of tasks, and the prior that they depend on."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from scipy.special import gammaln
+
+from clvar._data.design import LaggedDesign
+from clvar._kernels.evidence import Regression
+from clvar._kernels.moments import Moments
+from clvar._parallel import Threads, chunks
+from clvar._solvers.search.groups import Group, batches, pack_groups
+from clvar._typing import Floats
+
+# A prior is four numbers: for own lags and then for leaders, the log of the typical
+# variance of a coefficient, and the power of the lag with which it falls. A series'
+# unit here is the spread of its innovations, so one start suits any data.
+_FIRST_PRIOR = np.array([-2.5, 1.0, -3.5, 1.0])
+_PRIOR_BOUNDS = np.array([[-7.0, 0.0, -9.0, 0.0], [2.5, 4.0, 2.5, 4.0]])
+_PRIOR_STEPS = 0.5 * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
+# Four numbers need no more tasks than this to be learnt well.
+_TASKS_TO_LEARN_FROM = 150
+# Up to here the Gram matrix costs less than computing its blocks on demand.
+_MAX_GRAM_INPUTS = 1600
+
+
+def own_moments(design: LaggedDesign, threads: Threads) -> Floats:
+    """(K, lags + 1, lags + 1) products among each task's own lags and target."""
+
+    def multiply(tasks: slice) -> Floats:
+        own = np.concatenate([design.blocks[tasks], design.targets[tasks, None]], axis=1)
+        return own @ own.transpose(0, 2, 1)
+
+    own = np.concatenate(threads.map(multiply, chunks(design.n_series, 64)))
+    # No fit is exact, not even that of a constant: the evidence stays finite.
+    own[:, -1, -1] += 1e-9 * own[:, -1, -1] + 1e-200
+    return own
+
+
+def gram_matrix(design: LaggedDesign) -> Floats | None:
+    """The inputs and then the targets against the inputs, unless that is large."""
+    if len(design.inputs) > _MAX_GRAM_INPUTS:
+        return None
+    inputs = design.inputs
+    return np.vstack([inputs @ inputs.T, design.targets @ inputs.T])
+
+
+class Scorer:
+    """Scores groups on one design, under a prior that it learns."""
+
+    def __init__(self, design: LaggedDesign, threads: Threads) -> None:
+        self.design, self.threads, self.prior = design, threads, _FIRST_PRIOR
+        self.nobody = Group((), np.arange(design.n_series))
+        self.own, self._gram = own_moments(design, threads), gram_matrix(design)
+        self.moments = Moments(design.inputs, design.targets, self.own, self._gram)
+
+        power = np.einsum("kii->k", self.own) / (design.n_rows * (design.lags + 1))
+        self._units = power = np.maximum(power, 1e-100)
+        innovations = np.square(self.residuals([self.nobody])).mean(axis=1)
+        self._units = np.clip(innovations, 0.01 * power, power)
+
+        # Every count of leaders is as likely as another, and so is every set of them.
+        count, most = np.arange(design.n_series + 1), design.n_series
+        self.charges = gammaln(most + 1) - gammaln(count + 1) - gammaln(most - count + 1)
+
+    def set_targets(self, targets: Floats) -> None:
+        """Score these targets from now on."""
+        inputs = self.design.inputs
+        self.design = LaggedDesign(inputs, targets)
+        self.own = own_moments(self.design, self.threads)
+        if self._gram is not None:
+            self._gram[len(inputs) :] = targets @ inputs.T
+        self.moments = Moments(inputs, targets, self.own, self._gram)
+
+    def variances(self, priors: Floats) -> tuple[Floats, Floats]:
+        """Of own and of leaders' coefficients, each (..., K, lags)."""
+        log_lags = np.log(np.arange(1, self.design.lags + 1))
+        log_lags -= log_lags.mean()
+        own, leader = (
+            np.exp(priors[..., i, None, None] - priors[..., i + 1, None, None] * log_lags)
+            / self._units[:, None]
+            for i in (0, 2)
+        )
+        return own, leader
+
+    def evidence(self, groups: Sequence[Group], priors: Floats | None = None) -> Floats:
+        """(priors, tasks of all the groups) log evidence."""
+        priors = self.prior[None] if priors is None else priors
+
+        def score(regression: Regression, n_tasks: int) -> Floats:
+            out = np.empty((len(priors), n_tasks))
+            regression.evidence(out)
+            return out
+
+        return np.concatenate(self._regress(score, groups, priors), axis=1)
+
+    def residuals(self, groups: Sequence[Group]) -> Floats:
+        """(tasks of all the groups, T) residuals of the posterior mean."""
+
+        def subtract_fit(regression: Regression, n_tasks: int) -> Floats:
+            out = np.empty((1, n_tasks, self.design.n_rows))
+            regression.errors(self.moments, out)
+            return out[0]
+
+        return np.concatenate(self._regress(subtract_fit, groups, self.prior[None]))
+
+    def learn_prior(self, groups: Sequence[Group]) -> bool:
+        """Climb the groups' evidence; returns whether the prior moved."""
+        sample = _sample(groups, -(-self.design.n_series // _TASKS_TO_LEARN_FROM))
+        before = self.prior
+        while True:
+            priors = np.clip(self.prior + _PRIOR_STEPS, *_PRIOR_BOUNDS)
+            totals = self.evidence(sample, priors).sum(axis=1)
+            if not totals.max() > totals[0] + 1.0:
+                return self.prior is not before
+            self.prior = priors[totals.argmax()]
+
+    def _regress(
+        self,
+        use: Callable[[Regression, int], Floats],
+        groups: Sequence[Group],
+        priors: Floats,
+    ) -> list[Floats]:
+        own, leader = self.variances(priors)
+
+        def run(batch: slice) -> Floats:
+            packed = pack_groups(groups[batch])
+            variances = leader.take(packed[1], axis=1)
+            return use(Regression(self.moments, packed, own, variances), len(packed[3]))
+
+        work = np.array([self._work(group, len(priors)) for group in groups])
+        return self.threads.map(run, batches(work))
+
+    def _work(self, group: Group, n_priors: int) -> float:
+        lags = self.design.lags
+        n_inputs = (len(group.leaders) + 1) * lags
+        n_outputs = n_inputs + len(group.tasks) * (lags + 1)
+        return n_inputs * n_outputs * (self.design.n_rows + 10.0 * n_priors * n_inputs)
+
+
+def _sample(groups: Sequence[Group], stride: int) -> list[Group]:
+    """About one task in ``stride``: small groups whole, to keep their shared work."""
+    large = [group for group in groups if len(group.tasks) > 4 * stride]
+    small = [group for group in groups if 0 < len(group.tasks) <= 4 * stride]
+    return [Group(leaders, tasks[::stride]) for leaders, tasks in large] + small[::stride]
