@@ -76,6 +76,11 @@ class LaggedDesign:
         part = self._rows(rows)
         return part._without_exog(fitted_on=part)
 
+    def take_series(self, series: Indices) -> Self:
+        """The design of these series alone."""
+        inputs = self.blocks[series].reshape(-1, self.n_rows)
+        return replace(self, inputs=inputs, targets=self.targets[series])
+
     def split(self, train: Indices, test: Indices) -> tuple[Self, Self]:
         """Training and test designs, with outside inputs fitted on the first only."""
         fitted_on = self._rows(train)

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 
 from clvar._checks import check_choice, check_integer, check_number
 from clvar._data.design import LaggedDesign
-from clvar._estimators import paper
+from clvar._estimators import paper, search
 from clvar._estimators.base import BaseVAR
 from clvar._estimators.request import Request, read_clusters, read_init
 from clvar._estimators.tuning import is_auto, read_grid
@@ -19,7 +19,7 @@ from clvar._typing import Floats, Indices, Weights
 from clvar.exceptions import ConvergenceWarning
 
 # A method is a module with `fit` and `bytes_needed`.
-_METHODS = {"paper": paper}
+_METHODS = {"search": search, "paper": paper}
 _LISTED_CLUSTERS = 20
 _LISTED_NAMES = 8
 
@@ -32,7 +32,7 @@ class _LeaderVAR(BaseVAR):
     lag_decay: Any
     method: str
     cv: Any
-    tol: float
+    tol: float | None
     max_iter: int
     n_jobs: int | None
     verbose: bool | None
@@ -57,7 +57,7 @@ class _LeaderVAR(BaseVAR):
             init=None,
             clusters=None,
             cv=self.cv,
-            tol=from_zero("tol", self.tol),
+            tol=None if self.tol is None else from_zero("tol", self.tol),
             max_iter=check_integer("max_iter", self.max_iter, minimum=1),
             n_jobs=self.n_jobs,
             verbose=self.verbose,
@@ -82,16 +82,17 @@ class _LeaderVAR(BaseVAR):
         self.n_iter_ = len(solution.objective_path)
         links = _link_strengths(solution.weights, design.lags)
         self.leaders_ = [self.series_names_[leader] for leader in _rank_leaders(links)]
-        self.labels_ = _main_clusters(solution, links)
+        known = request.clusters
+        self.labels_ = _main_clusters(solution, links) if known is None else known
         return solution.weights
 
     def _refit(self, design: LaggedDesign) -> Weights:
         request = self._with_start(self._request(design.n_series))._replace(
-            lam=[self.lam_],
-            kappa=[self.kappa_],
-            rank=[self.rank_],
-            lag_decay=[self.lag_decay_],
+            lam=[self.lam_], kappa=[self.kappa_], lag_decay=[self.lag_decay_]
         )
+        # A rank that the search found is part of the structure, not a tuned value.
+        if request.rank is not None or self.method == "paper":
+            request = request._replace(rank=[self.rank_])
         return self._method().fit(design, request).solution.weights
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
@@ -118,7 +119,7 @@ class _LeaderVAR(BaseVAR):
             heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
             led_by = [names[source] for source in heaviest if names[source] in leaders]
             members = [names[k] for k in np.flatnonzero(self.labels_ == cluster)]
-            lines.append(f"Cluster {cluster}, led by {_listed(led_by)}")
+            lines.append(f"Cluster {cluster}, led by {_listed(led_by) or 'nobody'}")
             lines.append(f"  {len(members)} series: {_listed(members)}")
         if len(clusters) > _LISTED_CLUSTERS:
             lines.append(f"and {len(clusters) - _LISTED_CLUSTERS} more; see labels_")
@@ -142,12 +143,12 @@ class SCVAR(_LeaderVAR):
         lam: Any = "auto",
         kappa: Any = "auto",
         lag_decay: Any = "auto",
-        method: str = "paper",
+        method: str = "search",
         standardize: bool = True,
         missing: str = "raise",
         transforms: Any = None,
         cv: Any = 3,
-        tol: float = 1e-5,
+        tol: float | None = None,
         max_iter: int = 1000,
         n_jobs: int | None = None,
         random_state: Any = 0,
@@ -187,16 +188,21 @@ class CLVAR(_LeaderVAR):
         What each prototype sums to: the weight of a series' leaders, when its own past
         has weight 1.
     rank : int, sequence of int or "auto", default="auto"
-        Number of prototypes, and so the most clusters there can be.
+        Number of prototypes, and so the most clusters there can be. If the search
+        finds fewer it divides the largest, or leaves prototypes empty.
     lag_decay : float, sequence of float or "auto", default="auto"
         The ridge weight on a lag is ``lam * lag**lag_decay``.
-    method : {"paper"}, default="paper"
+    method : {"search", "paper"}, default="search"
+        "search" finds the leaders, the clusters and the rank from the marginal
+        likelihood, and lets a series follow nobody. It then cross-validates the
+        penalties, and hands over to the paper's descent.
         "paper" is the published algorithm. There, "auto" means the published grids:
         15 values of ``lam`` from 1e-4 to 1e3, ``kappa`` in {0.5, 1, 2}, ``rank`` in
         {1, 0.1 K, 0.2 K, K}, and no lag decay.
     init : (prototypes, memberships), optional
         The descent's start, of shapes (rank, K) and (K, rank). Rows are rescaled to
-        their sums. A series whose memberships are all zero follows nobody.
+        their sums. A series whose memberships are all zero follows nobody. With a
+        start there is nothing to search for, and the fit is that of "paper".
     clusters : sequence or mapping, optional
         Known clusters: a label for each series, in order or by name, or -1 for one
         that follows nobody. Clusters are numbered in the sorted order of their labels.
@@ -208,16 +214,17 @@ class CLVAR(_LeaderVAR):
         Transforms that make the series stationary. Forecasts come back in levels.
     cv : int or scikit-learn splitter, default=3
         A count of contiguous folds, or a splitter that does not shuffle.
-    tol : float, default=1e-5
+    tol : float, optional
         The descent stops when a round gains less than this share of the objective or,
-        if that is larger, of the squared error left by own lags alone. Grid points
-        are scored at 100 times this tolerance.
+        if that is larger, of the squared error left by own lags alone. By default
+        1e-3 after the search and 1e-5 for "paper", which scores grid points at 100
+        times this tolerance.
     max_iter : int, default=1000
         The most rounds of the descent.
     n_jobs : int, optional
         Number of threads. By default, every core that the process may use.
     random_state : int, default=0
-        Seed for a method that draws random numbers; "paper" draws none.
+        Has no effect: neither method draws random numbers.
     verbose : bool, optional
         Whether to show a progress bar. By default, only on a terminal when slow.
 
@@ -235,7 +242,7 @@ class CLVAR(_LeaderVAR):
     gamma_ : (K, K) array
         ``memberships_ @ prototypes_``, with a unit diagonal.
     lam_, kappa_, rank_, lag_decay_
-        The values used.
+        The values used. ``rank_`` is 0 if the search found no leader.
     cv_results_ : DataFrame
         Each point tried, with the mean and spread of its error over the folds.
     objective_ : float
@@ -258,14 +265,14 @@ class CLVAR(_LeaderVAR):
         kappa: Any = "auto",
         rank: Any = "auto",
         lag_decay: Any = "auto",
-        method: str = "paper",
+        method: str = "search",
         init: Any = None,
         clusters: Any = None,
         standardize: bool = True,
         missing: str = "raise",
         transforms: Any = None,
         cv: Any = 3,
-        tol: float = 1e-5,
+        tol: float | None = None,
         max_iter: int = 1000,
         n_jobs: int | None = None,
         random_state: Any = 0,

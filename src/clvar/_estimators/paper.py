@@ -24,6 +24,7 @@ from clvar._solvers.descent import Descent, Structure
 from clvar._typing import Floats, Indices
 
 PAPER_KAPPAS = (0.5, 1.0, 2.0)
+_TOL = 1e-5
 # A trial shares its start and Gram matrix; several trials keep the cores busy.
 _TRIALS_PER_RANK = 4
 # Test errors settle long before the objective does, so grid points stop sooner.
@@ -44,7 +45,7 @@ def fit(design: LaggedDesign, request: Request) -> Outcome:
     point = best_point(results, watch=["lam"])
     with Threads(request.n_jobs) as threads:
         descent = _prepare(design, request, point.pop("rank"), threads)
-        solution = descent.solve(**point, tol=request.tol, max_iter=request.max_iter)
+        solution = descent.solve(**point, tol=_tol(request), max_iter=request.max_iter)
     return Outcome(solution, **point, cv_results=results)
 
 
@@ -57,6 +58,10 @@ def bytes_needed(request: Request, n_rows: int, n_series: int, lags: int) -> int
         return 8 * descent
     folds = len(split_rows(n_rows, request.cv)) * n_rows * (n_inputs + n_series)
     return 8 * (folds + count_threads(request.n_jobs) * descent)
+
+
+def _tol(request: Request) -> float:
+    return _TOL if request.tol is None else request.tol
 
 
 def _ranks(request: Request, n_series: int) -> list[int]:
@@ -92,7 +97,7 @@ def _score(
     request: Request, rank: int, points: list[dict[str, float]], fold: Fold
 ) -> Floats:
     descent = _prepare(fold.train, request, rank, None)
-    tol = _TUNING_SLACK * request.tol
+    tol = _TUNING_SLACK * _tol(request)
     errors = []
     for point in points:
         weights = descent.dense_weights(**point, tol=tol, max_iter=request.max_iter)

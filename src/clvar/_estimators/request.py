@@ -20,7 +20,7 @@ class Request(NamedTuple):
     init: Structure | None
     clusters: Indices | None  # 0 to rank − 1, or −1 for a series that follows nobody
     cv: Any
-    tol: float
+    tol: float | None
     max_iter: int
     n_jobs: int | None
     verbose: bool | None

@@ -15,13 +15,13 @@ from clvar._typing import Floats
 class HeldOut:
     """The V step for a structure on training rows, scored on test rows."""
 
-    def __init__(self, train: LaggedDesign, test: LaggedDesign) -> None:
+    def __init__(
+        self, train: LaggedDesign, test: LaggedDesign, structure: Structure
+    ) -> None:
         with Threads(1) as threads:
             own = own_moments(train, threads)
         self._train = Moments(train.inputs, train.targets, own, gram_matrix(train))
         self._test = Moments(test.inputs, test.targets, own, None)
-
-    def set_structure(self, structure: Structure) -> None:
         prototypes, memberships = map(_shares, structure)
         patterns, labels = np.unique(memberships, axis=0, return_inverse=True)
         gammas = patterns @ prototypes
@@ -42,7 +42,7 @@ class HeldOut:
         leader = variances * np.square(kappa * self._gamma[:, None])
         out = np.empty((len(points), n_series, self._test.n_rows))
         Regression(self._train, self._packed, own, leader).errors(self._test, out)
-        return np.einsum("pkt,pkt->p", out, out) / out[0].size
+        return np.einsum("pkt,pkt->p", out, out) / np.prod(out.shape[1:])
 
 
 def _shares(rows: Floats) -> Floats:

@@ -21,7 +21,7 @@ _PRIOR_STEPS = 0.5 * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
 # Four numbers need no more tasks than this to be learnt well.
 _TASKS_TO_LEARN_FROM = 150
 # Up to here the Gram matrix costs less than computing its blocks on demand.
-_MAX_GRAM_INPUTS = 1600
+MAX_GRAM_INPUTS = 1600
 
 
 def own_moments(design: LaggedDesign, threads: Threads) -> Floats:
@@ -39,7 +39,7 @@ def own_moments(design: LaggedDesign, threads: Threads) -> Floats:
 
 def gram_matrix(design: LaggedDesign) -> Floats | None:
     """The inputs and then the targets against the inputs, unless that is large."""
-    if len(design.inputs) > _MAX_GRAM_INPUTS:
+    if len(design.inputs) > MAX_GRAM_INPUTS:
         return None
     inputs = design.inputs
     return np.vstack([inputs @ inputs.T, design.targets @ inputs.T])

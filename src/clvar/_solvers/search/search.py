@@ -1,6 +1,6 @@
 """The search itself: rounds of proposing clusters and keeping those that pay."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,72 +45,69 @@ class Found(NamedTuple):
         return sorted({leaders for some in parents for leaders in some})
 
 
-def find_clusters(
-    design: LaggedDesign, max_rank: int | None, effort: Effort, threads: Threads
-) -> Found:
-    """Leaders, and the tasks that follow them."""
-    search = _Search(design, threads)
-    search.run(effort.raw, learning=True)
-    # Only now, since a leader that moves all its followers alike is itself a common
-    # shock until it is in the model.
-    search.clean_noise()
-    search.run(effort.cleaned)
-    found = search.finish()
-    if max_rank is not None and len(found.clusters) > max_rank:
-        search.limit_rank(max_rank)
-        search.run(effort.cleaned)
-        found = search.finish()
-    return found
-
-
-def find_leaders(
-    design: LaggedDesign, members: Sequence[Indices], effort: Effort, threads: Threads
-) -> list[Leaders]:
-    """The leaders of known clusters."""
-    search = _Search(design, threads)
-    search.groups += [Group((), tasks) for tasks in members]
-    search.groups[0] = Group((), np.setdiff1d(search.groups[0].tasks, pack(members)[1]))
-    search.refine_leaders(effort.raw)
-    search.clean_noise()
-    search.refine_leaders(effort.cleaned)
-    return [group.leaders for group in search.groups[1:]]
-
-
-class _Search:
+class Search:
     """A partition of the tasks, and the tools that improve it."""
 
-    def __init__(self, design: LaggedDesign, threads: Threads) -> None:
-        self._targets = design.targets
+    def __init__(
+        self, design: LaggedDesign, threads: Threads, after_round: Callable[[], object]
+    ) -> None:
+        self._targets, self._after_round = design.targets, after_round
         self._scorer = Scorer(design, threads)
-        self.groups = [self._scorer.nobody]
+        self._groups = [self._scorer.nobody]
         self._max_rank: int | None = None
-        self._scorer.learn_prior(self.groups)
+        self._scorer.learn_prior(self._groups)
         fit, residuals = self._fit_and_residuals()
         self._scorer.set_targets(fit + clip_outliers(residuals))
         self._screen = Screen(self._scorer)
         self._correlations: dict[Leaders, float] = {}
         self._forget_scores()
 
-    def run(self, n_rounds: int, *, learning: bool = False) -> None:
+    def find_clusters(self, max_rank: int | None, effort: Effort) -> Found:
+        """Leaders, and the tasks that follow them."""
+        self._run(effort.raw, learning=True)
+        # Only now, since a leader that moves all its followers alike is itself a
+        # common shock until it is in the model.
+        self._clean_noise()
+        self._run(effort.cleaned)
+        found = self._finish()
+        if max_rank is not None and len(found.clusters) > max_rank:
+            self._limit_rank(max_rank)
+            self._run(effort.cleaned)
+            found = self._finish()
+        return found
+
+    def find_leaders(self, members: Sequence[Indices], effort: Effort) -> list[Leaders]:
+        """The leaders of known clusters, of which some may be empty."""
+        alone = np.setdiff1d(self._scorer.nobody.tasks, pack(members)[1])
+        self._groups = [Group((), alone), *(Group((), m) for m in members if len(m))]
+        self._refine_leaders(effort.raw)
+        self._clean_noise()
+        self._refine_leaders(effort.cleaned)
+        found = (group.leaders for group in self._groups[1:])
+        return [next(found) if len(tasks) else () for tasks in members]
+
+    def _run(self, n_rounds: int, *, learning: bool = False) -> None:
         """Propose and choose until nothing changes."""
         for _ in range(n_rounds):
             if not self._choose(self._propose()):
                 return
-            if learning and self._scorer.learn_prior(self.groups):
+            self._after_round()
+            if learning and self._scorer.learn_prior(self._groups):
                 self._forget_scores()
 
-    def refine_leaders(self, n_rounds: int) -> None:
+    def _refine_leaders(self, n_rounds: int) -> None:
         """Improve the leaders, and leave the members."""
         for _ in range(n_rounds):
-            before = self.groups[1:]
-            self.groups[1:] = [one.group for one in self._proposer.refine(before)]
-            if [g.leaders for g in before] == [g.leaders for g in self.groups[1:]]:
+            before = self._groups[1:]
+            self._groups[1:] = [one.group for one in self._proposer.refine(before)]
+            if [g.leaders for g in before] == [g.leaders for g in self._groups[1:]]:
                 return
-            self._scorer.learn_prior(self.groups)
-            self._screen.update(self.groups[1:])
+            self._after_round()
+            self._scorer.learn_prior(self._groups)
+            self._screen.update(self._groups[1:])
             self._forget_scores()
 
-    def clean_noise(self) -> None:
+    def _clean_noise(self) -> None:
         """Score from now on with outliers and common shocks out of the residuals."""
         fit, _ = self._fit_and_residuals()
         residuals = clip_outliers(self._targets - fit)
@@ -119,18 +116,18 @@ class _Search:
             self._scorer.set_targets(fit + residuals)
         else:
             self._scorer.set_targets(fit + residuals - shocks)
-            self._scorer.learn_prior(self.groups)
+            self._scorer.learn_prior(self._groups)
             self._screen.restart()
-            self._screen.update(self.groups[1:])
+            self._screen.update(self._groups[1:])
             self._correlations.clear()
         self._forget_scores()
 
-    def limit_rank(self, max_rank: int) -> None:
+    def _limit_rank(self, max_rank: int) -> None:
         """Keep the clusters that gain most, and offer them the others to absorb."""
-        offers = self._catalogue.offers(self.groups)
-        choice = offers.choice(self.groups)
+        offers = self._catalogue.offers(self._groups)
+        choice = offers.choice(self._groups)
         gains = np.bincount(offers.clusters[choice], offers.gains()[choice])
-        ranked = [self.groups[c + 1] for c in np.argsort(-gains[1:], kind="stable")]
+        ranked = [self._groups[c + 1] for c in np.argsort(-gains[1:], kind="stable")]
         kept, widened = ranked[:max_rank], ranked[:max_rank]
         # Past this many leaders their lags would use up most of the rows.
         room = self._scorer.design.n_rows // self._scorer.design.lags
@@ -139,44 +136,44 @@ class _Search:
             if len(widened[host].leaders) + len(group.leaders) <= room:
                 widened[host] = merged(widened[host], group)
 
-        rest = [self.groups[0], *ranked[max_rank:]]
-        self.groups = [Group((), np.sort(pack([g.tasks for g in rest])[1])), *kept]
+        rest = [self._groups[0], *ranked[max_rank:]]
+        self._groups = [Group((), np.sort(pack([g.tasks for g in rest])[1])), *kept]
         self._max_rank = max_rank
-        self._screen.update(self.groups[:1])
+        self._screen.update(self._groups[:1])
         self._choose(self._proposer.moves([], widened))
 
-    def finish(self) -> Found:
+    def _finish(self) -> Found:
         """Allow blends, and settle the members. The search can go on after it."""
-        groups, blends = blend(self._catalogue, self.groups, self._charges())
+        groups, blends = blend(self._catalogue, self._groups, self._charges())
         if len(groups) > 1:
             offers = self._catalogue.offers(groups, widen=False)
             groups = settle_members(self._scorer, offers, groups)
         return Found(groups, blends)
 
     def _propose(self) -> list[Move]:
-        starts = self._screen.seeds(self.groups[0].tasks)
-        starts += mergers(self._catalogue.offers(self.groups), self.groups)
+        starts = self._screen.seeds(self._groups[0].tasks)
+        starts += mergers(self._catalogue.offers(self._groups), self._groups)
         everyone = self._scorer.nobody.tasks
         if 1 < len(everyone) <= _MAX_FULLY_LINKED:
             starts.append(Group(tuple(everyone.tolist()), everyone))
-        return self._proposer.moves(self.groups[1:], starts)
+        return self._proposer.moves(self._groups[1:], starts)
 
     def _choose(self, moves: list[Move]) -> bool:
         """Make the moves that pay; returns whether any task changed its leaders."""
-        proposed = [*self.groups, *(group for move in moves for group in move)]
+        proposed = [*self._groups, *(group for move in moves for group in move)]
         offers = self._catalogue.offers(proposed)
-        before = offers.choice(self.groups)
+        before = offers.choice(self._groups)
         charges = self._charges()[[len(leaders) for leaders in offers.leaders]]
         member_charges = charges * self._noise_correlations(offers, proposed, before)
-        self.groups = assign(
-            offers, self.groups, moves, (charges, member_charges), max_rank=self._max_rank
+        self._groups = assign(
+            offers, self._groups, moves, (charges, member_charges), max_rank=self._max_rank
         )
-        moved = offers.choice(self.groups) != before
-        self._screen.update([Group(some, tasks[moved[tasks]]) for some, tasks in self.groups])
+        moved = offers.choice(self._groups) != before
+        self._screen.update([Group(some, tasks[moved[tasks]]) for some, tasks in self._groups])
         return bool(moved.any())
 
     def _charges(self) -> Floats:
-        scepticism = max(_SCEPTICISM - 2 * np.log(len(self.groups)), 0.0)
+        scepticism = max(_SCEPTICISM - 2 * np.log(len(self._groups)), 0.0)
         return self._scorer.charges + scepticism
 
     def _noise_correlations(
@@ -192,7 +189,7 @@ class _Search:
         members = unpack(starts, offers.tasks[tempted])
         for leaders, tasks in reversed(proposed):
             cluster = offers.numbers[leaders]
-            if cluster < len(self.groups) or len(tasks) > len(members[cluster]):
+            if cluster < len(self._groups) or len(tasks) > len(members[cluster]):
                 members[cluster] = tasks
         others = np.maximum([len(tasks) - 1 for tasks in members[1:]], 1)
         measured = (self._screen.inflations(members[1:]) - 1) / others
@@ -204,7 +201,7 @@ class _Search:
 
     def _fit_and_residuals(self) -> tuple[Floats, Floats]:
         residuals = np.empty_like(self._targets)
-        groups = [group for group in self.groups if len(group.tasks)]
+        groups = [group for group in self._groups if len(group.tasks)]
         residuals[pack([g.tasks for g in groups])[1]] = self._scorer.residuals(groups)
         return self._scorer.design.targets - residuals, residuals
 

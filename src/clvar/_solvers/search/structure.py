@@ -1,13 +1,54 @@
 """From what the search found to the descent's start."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from clvar._data.design import LaggedDesign
+from clvar._parallel import Threads
 from clvar._solvers.descent import Structure
 from clvar._solvers.search.groups import Leaders
-from clvar._solvers.search.search import Found
-from clvar._typing import Floats
+from clvar._solvers.search.search import Effort, Found, Search
+from clvar._typing import Floats, Indices
+
+# A sample takes clusters whole up to this size, and leaderless series in small lots.
+_LARGEST_LOT = 48
+_LEADERLESS_LOT = 8
+
+
+def find_structure(
+    design: LaggedDesign,
+    rank: int | None,
+    labels: Indices | None,
+    effort: Effort,
+    threads: Threads,
+    after_round: Callable[[], object] = lambda: None,
+) -> Structure:
+    """Leaders and their followers, given what is known: a rank, or clusters too."""
+    search = Search(design, threads, after_round)
+    if labels is not None:
+        memberships = labels[:, None] == np.arange(labels.max() + 1)
+        leaders = search.find_leaders([*map(np.flatnonzero, memberships.T)], effort)
+        return Structure(even_prototypes(leaders, len(labels)), memberships * 1.0)
+    structure = as_structure(search.find_clusters(rank, effort), design.n_series)
+    return structure if rank is None else raise_rank(structure, rank)
+
+
+def sample_clusters(structure: Structure, size: int) -> Indices:
+    """About ``size`` series that stand for all: some clusters, with their leaders."""
+    prototypes, memberships = structure
+    if len(memberships) <= size:
+        return np.arange(len(memberships))
+    labels = np.column_stack([~memberships.any(axis=1), memberships]).argmax(axis=1)
+    order = np.argsort(labels, kind="stable")
+    places = np.arange(len(order)) - np.searchsorted(labels[order], labels[order])
+    opens_lot = places % np.where(labels[order] > 0, _LARGEST_LOT, _LEADERLESS_LOT) == 0
+    lots = opens_lot.cumsum() - 1
+    count = -(-size * (lots[-1] + 1) // len(order))
+    picked = np.unique(np.linspace(0, lots[-1], count).round())
+    tasks = order[np.isin(lots, picked)]
+    followed = memberships[tasks].any(axis=0)
+    return np.union1d(tasks, np.flatnonzero(prototypes[followed].any(axis=0)))
 
 
 def even_prototypes(clusters: Sequence[Leaders], n_series: int) -> Floats:

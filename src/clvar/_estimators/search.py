@@ -1,0 +1,151 @@
+"""``method="search"``: find the structure, tune the penalties on it, then descend."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from clvar._data.design import LaggedDesign
+from clvar._estimators import paper
+from clvar._estimators.lattice import Axis, walk_lattice
+from clvar._estimators.request import Outcome, Request
+from clvar._estimators.tuning import best_point, split_rows, untuned
+from clvar._parallel import Threads, progress_bar, run_jobs
+from clvar._solvers.descent import Descent, Structure
+from clvar._solvers.search.penalties import HeldOut
+from clvar._solvers.search.scorer import MAX_GRAM_INPUTS
+from clvar._solvers.search.search import Effort
+from clvar._solvers.search.structure import find_structure, sample_clusters
+from clvar._typing import Floats, Indices
+
+# From a good start the descent gains little, and then it begins to overfit.
+_TOL = 1e-3
+_FULL_EFFORT = Effort(raw=3, cleaned=5)
+_FOLD_EFFORT = Effort(raw=2, cleaned=1)
+# Three penalties need no more series than this to be tuned well.
+_SERIES_TO_TUNE_ON = 160
+_PENALTIES = ["lam", "kappa", "lag_decay"]
+# Steps along (lam, kappa, lag_decay). The fourth leaves the leaders' penalty as it is,
+# and the fifth that of a typical lag.
+_MOVES = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [-1, 0, 1]])
+
+
+def fit(design: LaggedDesign, request: Request) -> Outcome:
+    """The structure never depends on the penalties, so fixing them changes only them."""
+    if request.init is not None:
+        return paper.fit(design, request)
+    ranks: list[int | None] = [*request.rank] if request.rank else [None]
+    with Threads(request.n_jobs) as threads:
+        starts = [_search(design, request, rank, threads) for rank in ranks]
+        results = _tune(design, request, starts, threads)
+        watched = [name for name in ("lam", "kappa") if getattr(request, name)]
+        point = best_point(results, watch=watched)
+        rank = point.pop("rank")
+        start = next(start for start in starts if len(start.prototypes) == rank)
+        solution = Descent(design, start, grow=False, threads=threads).solve(
+            **point,
+            tol=_TOL if request.tol is None else request.tol,
+            max_iter=request.max_iter,
+        )
+    return Outcome(solution, **point, cv_results=results)
+
+
+def bytes_needed(request: Request, n_rows: int, n_series: int, lags: int) -> int:
+    """Peak memory: two screens, the structures, and working copies of the design."""
+    if request.init is not None:
+        return paper.bytes_needed(request, n_rows, n_series, lags)
+    ranks = request.rank or [n_series // 8]
+    structures = 4 * n_series * sum(ranks)
+    n_tuned = min(n_series, _SERIES_TO_TUNE_ON) * (lags + 1)
+    gram = min(n_series * (lags + 1), MAX_GRAM_INPUTS) ** 2
+    folds = len(split_rows(n_rows, request.cv)) if _tunes(request) else 0
+    copies = n_rows * n_series * (lags + 8) + folds * (3 * n_rows * n_tuned + gram)
+    return 8 * (n_series**2 + structures + 4 * gram + copies)
+
+
+def _search(
+    design: LaggedDesign, request: Request, rank: int | None, threads: Threads
+) -> Structure:
+    with progress_bar("Searching", sum(_FULL_EFFORT), request.verbose) as bar:
+        return find_structure(
+            design, rank, request.clusters, _FULL_EFFORT, threads, bar.update
+        )
+
+
+def _tunes(request: Request) -> bool:
+    given = [getattr(request, name) for name in _PENALTIES]
+    return any(v is None or len(v) > 1 for v in [*given, request.rank or [0]])
+
+
+def _tune(
+    design: LaggedDesign, request: Request, starts: list[Structure], threads: Threads
+) -> pd.DataFrame:
+    """Each point tried, with its error on rows that the structure has not seen.
+
+    Every fold searches again. A structure found on all rows would look too good.
+    """
+    if not _tunes(request):
+        point = {name: getattr(request, name)[0] for name in _PENALTIES}
+        return untuned(point | {"rank": len(starts[0].prototypes)})
+    series = sample_clusters(starts[-1], _SERIES_TO_TUNE_ON)
+    sample = design.take_series(series)
+    clusters = None if request.clusters is None else request.clusters[series]
+    folds = [sample.split(*rows) for rows in split_rows(design.n_rows, request.cv)]
+    tables = []
+    for start in starts:
+        rank = len(start.prototypes)
+        limit = None if request.rank is None else _share(start, series)
+        structures = run_jobs(
+            [partial(_search_fold, train, limit, clusters) for train, _ in folds],
+            n_jobs=request.n_jobs,
+            label="Tuning",
+            verbose=request.verbose,
+        )
+        held_out = threads.map(
+            lambda pair: HeldOut(*pair[0], pair[1]), zip(folds, structures, strict=True)
+        )
+        table = walk_lattice(_axes(sample, request), _MOVES, _scorer(held_out, threads))
+        table.insert(2, "rank", rank)
+        tables.append(table)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _share(start: Structure, series: Indices) -> int:
+    """A fixed rank, less the clusters that have no member among ``series``."""
+    followed = start.memberships > 0
+    absent = followed.any(axis=0) & ~followed[series].any(axis=0)
+    return max(int(np.count_nonzero(~absent)), 1)
+
+
+def _search_fold(
+    train: LaggedDesign, rank: int | None, clusters: Indices | None
+) -> Structure:
+    with Threads(1) as threads:
+        return find_structure(train, rank, clusters, _FOLD_EFFORT, threads)
+
+
+def _scorer(folds: list[HeldOut], threads: Threads) -> Callable[[Floats], Floats]:
+    def score(points: Floats) -> Floats:
+        pairs = [(fold, half) for half in np.array_split(points, 2) for fold in folds]
+        errors = threads.map(lambda pair: pair[0].errors(pair[1]), pairs)
+        return np.hstack([errors[: len(folds)], errors[len(folds) :]]).T
+
+    return score
+
+
+def _axes(design: LaggedDesign, request: Request) -> dict[str, Axis]:
+    # Without standardising, λ has the units of the data's square.
+    power = float(np.square(design.targets).mean()) or 1.0
+    lams = 2.0 ** (np.arange(-20, 21) + np.round(np.log2(power)))
+    automatic = {
+        "lam": Axis(lams, first=[23]),
+        "kappa": Axis(2.0 ** (np.arange(-16, 21) / 2), first=[16, 20]),
+        "lag_decay": Axis(np.arange(13) / 2, first=[0, 4]),
+    }
+    if design.lags == 1:
+        automatic["lag_decay"] = Axis.exhaustive([0.0])
+    return {
+        name: Axis.exhaustive(given) if (given := getattr(request, name)) else axis
+        for name, axis in automatic.items()
+    }
