@@ -77,7 +77,6 @@ def _check_random_state(name: str, value: object) -> None:
 
 
 _RUNNING_CHECKS: dict[str, Callable[[str, object], object]] = {
-    "tol": partial(check_number, allow_zero=True),
     "max_iter": partial(check_integer, minimum=1),
     "n_jobs": _check_n_jobs,
     "verbose": _check_verbose,

@@ -32,7 +32,7 @@ class _LeaderVAR(BaseVAR):
     lag_decay: Any
     method: str
     cv: Any
-    tol: float | None
+    tol: float | str
     max_iter: int
     n_jobs: int | None
     verbose: bool | None
@@ -57,7 +57,7 @@ class _LeaderVAR(BaseVAR):
             init=None,
             clusters=None,
             cv=self.cv,
-            tol=None if self.tol is None else from_zero("tol", self.tol),
+            tol=None if is_auto(self.tol) else from_zero("tol", self.tol),
             max_iter=check_integer("max_iter", self.max_iter, minimum=1),
             n_jobs=self.n_jobs,
             verbose=self.verbose,
@@ -148,7 +148,7 @@ class SCVAR(_LeaderVAR):
         missing: str = "raise",
         transforms: Any = None,
         cv: Any = 3,
-        tol: float | None = None,
+        tol: float | str = "auto",
         max_iter: int = 1000,
         n_jobs: int | None = None,
         random_state: Any = 0,
@@ -214,9 +214,9 @@ class CLVAR(_LeaderVAR):
         Transforms that make the series stationary. Forecasts come back in levels.
     cv : int or scikit-learn splitter, default=3
         A count of contiguous folds, or a splitter that does not shuffle.
-    tol : float, optional
+    tol : float or "auto", default="auto"
         The descent stops when a round gains less than this share of the objective or,
-        if that is larger, of the squared error left by own lags alone. By default
+        if that is larger, of the squared error left by own lags alone. "auto" is
         1e-3 after the search and 1e-5 for "paper", which scores grid points at 100
         times this tolerance.
     max_iter : int, default=1000
@@ -272,7 +272,7 @@ class CLVAR(_LeaderVAR):
         missing: str = "raise",
         transforms: Any = None,
         cv: Any = 3,
-        tol: float | None = None,
+        tol: float | str = "auto",
         max_iter: int = 1000,
         n_jobs: int | None = None,
         random_state: Any = 0,

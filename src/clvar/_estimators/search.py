@@ -32,7 +32,7 @@ _MOVES = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [-1, 0, 1]])
 
 
 def fit(design: LaggedDesign, request: Request) -> Outcome:
-    """The structure never depends on the penalties, so fixing them changes only them."""
+    """Fit in three steps. The penalties, tuned or fixed, have no say in the first."""
     if request.init is not None:
         return paper.fit(design, request)
     ranks: list[int | None] = [*request.rank] if request.rank else [None]

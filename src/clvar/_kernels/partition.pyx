@@ -146,7 +146,7 @@ cdef class Partition:
         self.hold(cluster, -1)
 
     cdef void hold(self, Py_ssize_t cluster, Py_ssize_t change) noexcept nogil:
-        """Count a user more or less; the first pays the charge, the last gets it back."""
+        """Count a user more or less. The first pays the charge; the last regains it."""
         self.holders[cluster] += change
         if cluster == 0 or self.holders[cluster] != (1 if change > 0 else 0):
             return

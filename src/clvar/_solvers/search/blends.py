@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 
 from clvar._solvers.search.assignment import Blends, assign
-from clvar._solvers.search.groups import Group, union, unpack
+from clvar._solvers.search.groups import Group, Leaders, union, unpack
 from clvar._solvers.search.offers import Catalogue, Offers
 from clvar._typing import Floats
 
@@ -28,7 +28,8 @@ def blend(
         return groups, {}
     charge = np.log(n_clusters * (n_clusters - 1) / 2) + 1
     sizes = {leaders: len(tasks) for leaders, tasks in groups}
-    blends, candidates = {}, []
+    blends: dict[Leaders, tuple[Leaders, Leaders]] = {}
+    candidates = []
     for (first, second), tasks in _followers(catalogue.offers(groups)).items():
         parents = groups[first].leaders, groups[second].leaders
         both = union(*parents)

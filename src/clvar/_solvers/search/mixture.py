@@ -41,7 +41,9 @@ def settle_members(scorer: Scorer, offers: Offers, groups: list[Group]) -> list[
         fits = np.add.reduceat(gains * posterior, offers.starts[:-1], axis=1)
         odds = gains[fits.argmax(axis=0)[clusters], np.arange(len(tasks))]
         odds += np.log(shares)[clusters] + bonus
-        posterior = np.exp(odds - np.maximum.reduceat(odds[by_task], task_starts)[tasks])
+        posterior = np.exp(
+            odds - np.maximum.reduceat(odds[by_task], task_starts)[tasks]
+        )
         posterior /= np.bincount(tasks, posterior)[tasks]
 
     odds[:n_series] -= _FOLLOWER_BONUS

@@ -44,7 +44,9 @@ def common_shocks(residuals: Floats) -> Floats | None:
 
 
 def _spread(residuals: Floats) -> Floats:
-    return np.sqrt(np.einsum("kt,kt->k", residuals, residuals) / residuals.shape[1])[:, None]
+    return np.sqrt(np.einsum("kt,kt->k", residuals, residuals) / residuals.shape[1])[
+        :, None
+    ]
 
 
 def _leading_components(matrix: Floats) -> tuple[Floats, Floats, Floats]:

@@ -45,7 +45,9 @@ class Offers:
         starts = np.append(np.searchsorted(self.clusters[taken], clusters), len(taken))
         return [
             Group(self.leaders[cluster], tasks)
-            for cluster, tasks in zip(clusters, unpack(starts, self.tasks[taken]), strict=True)
+            for cluster, tasks in zip(
+                clusters, unpack(starts, self.tasks[taken]), strict=True
+            )
         ]
 
     def gains(self) -> Floats:

@@ -35,7 +35,7 @@ class Refined(NamedTuple):
 
 
 class Proposer:
-    """Refines the leaders of groups. Good until the scorer's prior or targets change."""
+    """Refines groups' leaders. Good until the scorer's prior or targets change."""
 
     def __init__(self, scorer: Scorer, screen: Screen) -> None:
         self._scorer, self._screen = scorer, screen
@@ -102,7 +102,7 @@ class Proposer:
         ]
 
     def _split(self, refined: Refined) -> list[Group]:
-        """Pairs of groups: the tasks that want one leader more or less, and the rest."""
+        """In pairs, the tasks that want one leader more or less, and the rest."""
         (leaders, tasks), pool, gains, promise = refined
         worth = np.flatnonzero(promise > self._scorer.charges[1])
         halves = []
@@ -110,9 +110,14 @@ class Proposer:
             leaving = gains[place :: len(pool)] > 0
             changed = tuple(sorted({*leaders} ^ {int(pool[place])}))
             if changed and not leaving.all():
-                halves += [Group(changed, tasks[leaving]), Group(leaders, tasks[~leaving])]
+                halves += [
+                    Group(changed, tasks[leaving]),
+                    Group(leaders, tasks[~leaving]),
+                ]
         return halves
 
 
 def merged(first: Group, second: Group) -> Group:
-    return Group(union(first.leaders, second.leaders), np.union1d(first.tasks, second.tasks))
+    return Group(
+        union(first.leaders, second.leaders), np.union1d(first.tasks, second.tasks)
+    )

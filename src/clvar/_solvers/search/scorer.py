@@ -28,7 +28,9 @@ def own_moments(design: LaggedDesign, threads: Threads) -> Floats:
     """(K, lags + 1, lags + 1) products among each task's own lags and target."""
 
     def multiply(tasks: slice) -> Floats:
-        own = np.concatenate([design.blocks[tasks], design.targets[tasks, None]], axis=1)
+        own = np.concatenate(
+            [design.blocks[tasks], design.targets[tasks, None]], axis=1
+        )
         return own @ own.transpose(0, 2, 1)
 
     own = np.concatenate(threads.map(multiply, chunks(design.n_series, 64)))
@@ -61,7 +63,9 @@ class Scorer:
 
         # Every count of leaders is as likely as another, and so is every set of them.
         count, most = np.arange(design.n_series + 1), design.n_series
-        self.charges = gammaln(most + 1) - gammaln(count + 1) - gammaln(most - count + 1)
+        self.charges = (
+            gammaln(most + 1) - gammaln(count + 1) - gammaln(most - count + 1)
+        )
 
     def set_targets(self, targets: Floats) -> None:
         """Score these targets from now on."""
@@ -77,7 +81,9 @@ class Scorer:
         log_lags = np.log(np.arange(1, self.design.lags + 1))
         log_lags -= log_lags.mean()
         own, leader = (
-            np.exp(priors[..., i, None, None] - priors[..., i + 1, None, None] * log_lags)
+            np.exp(
+                priors[..., i, None, None] - priors[..., i + 1, None, None] * log_lags
+            )
             / self._units[:, None]
             for i in (0, 2)
         )
@@ -142,4 +148,6 @@ def _sample(groups: Sequence[Group], stride: int) -> list[Group]:
     """About one task in ``stride``: small groups whole, to keep their shared work."""
     large = [group for group in groups if len(group.tasks) > 4 * stride]
     small = [group for group in groups if 0 < len(group.tasks) <= 4 * stride]
-    return [Group(leaders, tasks[::stride]) for leaders, tasks in large] + small[::stride]
+    return [Group(leaders, tasks[::stride]) for leaders, tasks in large] + small[
+        ::stride
+    ]

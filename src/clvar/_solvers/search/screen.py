@@ -163,7 +163,9 @@ class Screen:
         return unpack(starts, out)
 
 
-def _claim_followers(sources: Indices, followers: Indices, margins: Floats) -> list[Group]:
+def _claim_followers(
+    sources: Indices, followers: Indices, margins: Floats
+) -> list[Group]:
     """Best source first, skipping one whose support better sources have claimed."""
     promise = np.bincount(sources, margins)
     starts = starts_of(np.bincount(sources)).tolist()

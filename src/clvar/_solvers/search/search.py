@@ -166,10 +166,16 @@ class Search:
         charges = self._charges()[[len(leaders) for leaders in offers.leaders]]
         member_charges = charges * self._noise_correlations(offers, proposed, before)
         self._groups = assign(
-            offers, self._groups, moves, (charges, member_charges), max_rank=self._max_rank
+            offers,
+            self._groups,
+            moves,
+            (charges, member_charges),
+            max_rank=self._max_rank,
         )
         moved = offers.choice(self._groups) != before
-        self._screen.update([Group(some, tasks[moved[tasks]]) for some, tasks in self._groups])
+        self._screen.update(
+            [Group(some, tasks[moved[tasks]]) for some, tasks in self._groups]
+        )
         return bool(moved.any())
 
     def _charges(self) -> Floats:
@@ -196,7 +202,9 @@ class Search:
         # It is only ever revised upwards, or a cluster could come and go for ever.
         known = [self._correlations.get(some, 0.0) for some in offers.leaders[1:]]
         correlations = np.maximum(measured, known)
-        self._correlations.update(zip(offers.leaders[1:], correlations.tolist(), strict=True))
+        self._correlations.update(
+            zip(offers.leaders[1:], correlations.tolist(), strict=True)
+        )
         return np.append(0.0, correlations)
 
     def _fit_and_residuals(self) -> tuple[Floats, Floats]:

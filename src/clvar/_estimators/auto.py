@@ -1,0 +1,139 @@
+"""A blend of VARs, which is again one VAR."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from clvar._data.design import LaggedDesign
+from clvar._estimators.ar import AR
+from clvar._estimators.base import BaseVAR
+from clvar._estimators.clustered import CLVAR
+from clvar._estimators.minnesota import MinnesotaVAR
+from clvar._estimators.tuning import split_rows
+from clvar._parallel import run_jobs
+from clvar._typing import Floats, Indices, Weights
+
+
+class AutoVAR(BaseVAR):
+    """The VAR to use when only the forecast matters.
+
+    It fits `CLVAR`, `MinnesotaVAR` and `AR`, and averages their coefficients with the
+    weights that give the lowest error on held-out folds. Once `MinnesotaVAR` has any
+    weight every series is linked to every other, so read leaders and clusters from
+    ``estimators_["CLVAR"]``.
+
+    Parameters
+    ----------
+    lags : int, default=5
+        Number of past values that enter each forecast.
+    standardize : bool, default=True
+        Divide each series by its standard deviation, so that units do not matter.
+    missing : {"raise", "drop", "fill"}, default="raise"
+        What to do about gaps.
+    transforms : optional
+        Transforms that make the series stationary. Forecasts come back in levels.
+    cv : int or scikit-learn splitter, default=3
+        A count of contiguous folds, or a splitter that does not shuffle.
+    n_jobs : int, optional
+        Number of threads. By default, every core that the process may use.
+    random_state : int, default=0
+        Has no effect: no part draws random numbers.
+    verbose : bool, optional
+        Whether to show a progress bar. By default, only on a terminal when slow.
+
+    Attributes
+    ----------
+    weights_ : dict
+        Each part's share, by the name of its class. The shares sum to 1.
+    estimators_ : dict
+        The fitted parts, by the same names.
+    """
+
+    def __init__(
+        self,
+        *,
+        lags: int = 5,
+        standardize: bool = True,
+        missing: str = "raise",
+        transforms: Any = None,
+        cv: Any = 3,
+        n_jobs: int | None = None,
+        random_state: Any = 0,
+        verbose: bool | None = None,
+    ) -> None:
+        self.lags = lags
+        self.standardize = standardize
+        self.missing = missing
+        self.transforms = transforms
+        self.cv = cv
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _parts(self) -> list[BaseVAR]:
+        names = ("lags", "cv", "n_jobs", "verbose")
+        shared = {name: getattr(self, name) for name in names}
+        return [CLVAR(**shared), MinnesotaVAR(**shared), AR(lags=self.lags)]
+
+    def _fit_design(self, design: LaggedDesign) -> Weights:
+        folds = split_rows(design.n_rows, self.cv)
+        parts = [self._fit_part(part, design) for part in self._parts()]
+        products = run_jobs(
+            [partial(_error_products, parts, design, *rows) for rows in folds],
+            n_jobs=self.n_jobs,
+            label="Blending",
+            verbose=self.verbose,
+        )
+        self.estimators_ = {type(part).__name__: part for part in parts}
+        shares = _best_shares(np.sum(products, axis=0)).tolist()
+        self.weights_ = dict(zip(self.estimators_, shares, strict=True))
+        return _total([share * part._weights for share, part in self._blended()])
+
+    def _refit(self, design: LaggedDesign) -> Weights:
+        return _total([share * part._refit(design) for share, part in self._blended()])
+
+    def _blended(self) -> list[tuple[float, BaseVAR]]:
+        shares = self.weights_.items()
+        return [(share, self.estimators_[name]) for name, share in shares if share > 0]
+
+    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
+        needs = [part._bytes_needed(n_rows, n_series) for part in self._parts()]
+        return max(needs) + 3 * 8 * n_series**2 * self.lags
+
+    def _describe(self) -> list[str]:
+        shares = (f"{name} {share:.0%}" for name, share in self.weights_.items())
+        lines = [f"Blend: {', '.join(shares)}"]
+        for name, part in self.estimators_.items():
+            if own := part._describe():
+                lines += [f"{name}:", *(f"  {line}" for line in own)]
+        return lines
+
+
+def _error_products(
+    parts: Sequence[BaseVAR], design: LaggedDesign, train: Indices, test: Indices
+) -> Floats:
+    """Inner products among the parts' errors on one fold."""
+    fitted_on, held_out = design.split(train, test)
+    errors = np.array(
+        [held_out.residuals(part._refit(fitted_on)).ravel() for part in parts]
+    )
+    return errors @ errors.T
+
+
+def _best_shares(products: Floats) -> Floats:
+    """The point w of the simplex that minimises wᵀ ``products`` w."""
+    if not products.any():
+        return np.full(len(products), 1 / len(products))
+    values, vectors = np.linalg.eigh(products / np.trace(products))
+    root = (vectors * np.sqrt(values.clip(min=0))).T
+    # ‖root w‖² + (1 − Σw)² has its least value along the same direction.
+    ones = np.ones(len(products))
+    shares, _ = nnls(np.vstack([root, ones]), np.append(0 * ones, 1.0))
+    return shares / shares.sum()
+
+
+def _total(terms: Sequence[Weights]) -> Weights:
+    return sum(terms[1:], start=terms[0])
