@@ -141,8 +141,8 @@ def _name_estimators(estimators: Any) -> dict[str, Any]:
         # Asked of the type, since a frame passed by mistake may have such columns.
         if not all(hasattr(type(estimator), method) for method in ("fit", "forecast")):
             raise TypeError(
-                "estimators must be objects with fit and forecast, such as CLVAR() with "
-                f"its brackets, but one is a {type(estimator).__name__}."
+                "estimators must be objects with fit and forecast, such as CLVAR() "
+                f"with its brackets, but one is a {type(estimator).__name__}."
             )
     return named
 

@@ -48,7 +48,7 @@ class SelectionFrequency:
 
     @property
     def edges(self) -> pd.DataFrame:
-        """``source``, ``target`` and ``frequency`` of each link that was ever chosen."""
+        """``source``, ``target`` and ``frequency`` of each link ever chosen."""
         links = self._links.tocoo()
         order = np.argsort(-links.data, kind="stable")
         order = order[links.row[order] != links.col[order]]

@@ -13,7 +13,8 @@ NEUTRAL = "0.6"
 
 _LONGEST_NAME = 22
 _LABEL_POINTS = 8
-_LINE_POINTS = 9
+# More than a line needs, since the axes shrink to make room for long labels.
+_LINE_POINTS = 11
 
 
 class Label(NamedTuple):
@@ -33,7 +34,8 @@ def axes_or_new(ax: Any, width: float = 7.0, height: float = 4.0) -> Any:
 
 
 def cluster_colour(label: int) -> str:
-    return NEUTRAL if label < 0 else f"C{label}"
+    # The cycle's eighth colour is a grey, which here means no cluster.
+    return NEUTRAL if label < 0 else f"C{'012345689'[label % 9]}"
 
 
 def cluster_name(label: int) -> str:
@@ -76,8 +78,12 @@ def set_labels(
     )
 
 
-def add_legend(ax: Any, handles: Sequence[Any], texts: Sequence[str]) -> None:
+def add_legend(
+    ax: Any, handles: Sequence[Any], texts: Sequence[str], **placing: Any
+) -> None:
     # Set afterwards, because a legend skips entries that start with an underscore.
-    legend = ax.legend(handles, ["-"] * len(handles), fontsize=_LABEL_POINTS)
+    legend = ax.legend(
+        handles, ["-"] * len(handles), fontsize=_LABEL_POINTS, frameon=False, **placing
+    )
     for entry, text in zip(legend.get_texts(), texts, strict=True):
         entry.set(text=text, **LITERAL)

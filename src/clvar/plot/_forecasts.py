@@ -54,7 +54,7 @@ def forecast(
     plain = replace(made, point=replace(made.point, kind="array"))
     point, low, high = (
         values[:, column]
-        for values in plain.interval(level, model._held_out_residuals())
+        for values in plain.interval(level, model._held_out_variances())
     )
     n_past = max(4 * steps, 24) if n_past is None else n_past
     n_past = check_integer("n_past", n_past, minimum=1)
@@ -68,7 +68,14 @@ def forecast(
         # The edge keeps the band of a single step visible.
         ax.fill_between(ahead, low, high, color="C0", alpha=0.2, linewidth=2),
     ]
-    add_legend(ax, handles, ["Observed", "Forecast", f"{100 * level:g}% interval"])
+    add_legend(
+        ax,
+        handles,
+        ["Observed", "Forecast", f"{100 * level:g}% interval"],
+        loc="upper left",
+        ncols=3,
+    )
+    ax.margins(y=0.15)  # room for the legend
     ax.set_title(shown(model.series_names_[column]), **LITERAL)
     if isinstance(then, pd.DatetimeIndex):
         dates = matplotlib("dates")
@@ -122,10 +129,10 @@ def responses(
     texts = [f"{names[column]} itself", *(names[k] for k in named)]
     if faint:
         handles, texts = [*handles, faint[0]], [*texts, f"{len(rest)} more"]
-    add_legend(ax, handles, texts)
+    add_legend(ax, handles, texts, loc="upper left", bbox_to_anchor=(1, 1))
     ax.locator_params("x", integer=True)
-    ax.set(xlabel="Steps after the shock", ylabel="Response (standard deviations)")
-    ax.set_title(f"Responses to a shock in {names[column]}", **LITERAL)
+    ax.set(xlabel="Steps after the shock", ylabel="Response (s.d.)")
+    ax.set_title(f"After a shock in {names[column]}", **LITERAL)
     return ax
 
 

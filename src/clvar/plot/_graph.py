@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from clvar._checks import check_integer
 from clvar._typing import Floats, Indices
@@ -16,54 +17,62 @@ from clvar.plot._axes import (
 from clvar.plot._layout import Layout, Links
 
 
-def leader_graph(model: Any, *, max_leaders: int = 40, ax: Any = None) -> Any:
+def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     """The graph of leaders and followers, with an arrow for each link.
 
-    A stronger link is darker, and takes the colour of its follower's
-    cluster. Followers are named while there is room, and their clusters otherwise.
+    A stronger link is darker, and takes the colour of its follower's cluster.
+    Followers are named while there is room, and their clusters otherwise.
 
     Parameters
     ----------
     model : fitted estimator
-    max_leaders : int, default=40
-        Draw at most this many, those whose links are strongest in total. Fewer are
-        drawn on axes too small for their names. The title tells of any left out.
+    max_edges : int, default=500
+        Draw at most this many, the strongest, from as many leaders as there is room
+        to name. The title tells of any left out.
     ax : matplotlib Axes, optional
 
     Returns
     -------
     matplotlib Axes
     """
-    layout = Layout(model)
-    links = layout.links(model._edges(), "strength")
-    max_leaders = check_integer("max_leaders", max_leaders, minimum=1)
+    max_edges = check_integer("max_edges", max_edges, minimum=1)
+    edges = model._edges()
+    layout = Layout(model, _main_sources(model, edges))
     ax = axes_or_new(ax, 7.0, 7.0)
     ax.set(xlim=(-0.02, 1.02), ylim=(len(layout) - 0.5, -0.5), frame_on=False)
     ax.set_xticks([0, 0.5, 1], ["Leader", "leads →", "Follower"])
     ax.tick_params(length=0)
 
-    totals = np.bincount(links.sources, links.values, len(layout))
-    n_leaders = np.count_nonzero(totals)
-    count = min(n_leaders, max_leaders, label_room(ax, "y"))
-    leaders = np.argsort(-totals, kind="stable")[:count]
+    links = layout.links(edges.head(max_edges), "strength")
+    leaders = links.strongest_sources()[: label_room(ax, "y")]
+    links = links.take(np.isin(links.sources, leaders))
     heights = _heights(leaders, links, len(layout))
-    if count:
-        drawn = np.isin(links.sources, leaders)
-        _draw_arrows(ax, layout, Links(*(part[drawn] for part in links)), heights)
-    ax.scatter(np.zeros(count), heights[leaders], s=25, color="0.15", zorder=3)
+    if len(leaders):
+        _draw_arrows(ax, layout, links, heights)
+    ax.scatter(np.zeros(len(leaders)), heights[leaders], s=25, color="0.15", zorder=3)
     set_labels(ax, "y", [Label(heights[k], layout.names[k]) for k in leaders])
     _draw_followers(ax, layout)
-    if count < n_leaders:
-        ax.set_title(f"The strongest {count} of {n_leaders} leaders")
+    if len(links.values) < len(edges):
+        ax.set_title(
+            f"Strongest leaders: {len(links.values):,} of {len(edges):,} links"
+        )
     else:
-        ax.set_title("Leaders and their followers" if count else "No leaders")
+        ax.set_title("Leaders and their followers" if len(edges) else "No leaders")
     return ax
+
+
+def _main_sources(model: Any, edges: pd.DataFrame) -> Indices:
+    """A code for each series' strongest source: the nearest thing to a cluster."""
+    first = edges.drop_duplicates("target")
+    codes = dict(zip(first["target"], pd.factorize(first["source"])[0], strict=True))
+    return np.array([codes.get(name, len(codes)) for name in model.series_names_])
 
 
 def _heights(leaders: Indices, links: Links, size: int) -> Floats:
     """Spread leaders evenly, in the order of their followers, so few arrows cross."""
-    pull = np.bincount(links.sources, links.values * links.targets, size)[leaders]
-    centres = pull / np.bincount(links.sources, links.values, size)[leaders]
+    pull = (links.values / links.values.max(initial=0)) ** 4
+    moments = np.bincount(links.sources, pull * links.targets, size)[leaders]
+    centres = moments / np.bincount(links.sources, pull, size)[leaders]
     heights = np.full(size, np.nan)
     edges = np.linspace(-0.5, size - 0.5, len(leaders) + 1)
     heights[leaders[np.argsort(centres)]] = (edges[:-1] + edges[1:]) / 2
@@ -73,13 +82,14 @@ def _heights(leaders: Indices, links: Links, size: int) -> Floats:
 def _draw_arrows(ax: Any, layout: Layout, links: Links, heights: Floats) -> None:
     weight = links.values / links.values.max()
     starts = heights[links.sources]
+    labels = layout.labels[links.targets] if layout.clustered else [0]
     ax.quiver(
         np.zeros(len(starts)),
         starts,
         np.full(len(starts), 0.985),
         0.985 * (links.targets - starts),
-        color=[cluster_colour(label) for label in layout.labels[links.targets]],
-        alpha=0.1 + 0.85 * weight,
+        color=[cluster_colour(label) for label in labels],
+        alpha=0.08 + 0.9 * weight,
         angles="xy",
         scale_units="xy",
         scale=1,

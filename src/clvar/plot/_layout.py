@@ -17,28 +17,34 @@ class Links(NamedTuple):
     targets: Indices
     values: Floats
 
+    def take(self, which: Any) -> "Links":
+        return Links(*(part[which] for part in self))
+
+    def strongest_sources(self) -> Indices:
+        """Every source, by the total of its values."""
+        totals = np.bincount(self.sources, self.values)
+        return np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
+
 
 class Layout:
     """Series cluster by cluster, leaders first, and those that follow nobody last.
 
-    ``order`` has the column of the data at each place. ``names``, ``labels`` and
-    ``leaders`` refer to places. A model without clusters keeps the data's order.
+    ``order`` has the column of the data at each place. ``names`` and ``labels`` go by
+    place. A model without clusters is sorted by ``groups``, or else not at all.
     """
 
-    def __init__(self, model: Any) -> None:
-
+    def __init__(self, model: Any, groups: Indices | None = None) -> None:
         names = model._sample.table.names
         self.clustered = hasattr(model, "labels_")
         labels = np.asarray(getattr(model, "labels_", np.full(len(names), -1)))
         leaders = list(getattr(model, "leaders_", []))
         ranks = {name: rank for rank, name in enumerate(leaders)}
-        self.order = np.lexsort(
-            ([ranks.get(name, len(ranks)) for name in names], labels, labels < 0)
-        )
+        if self.clustered or groups is None:
+            groups = np.array([ranks.get(name, len(ranks)) for name in names])
+        self.order = np.lexsort((groups, labels, labels < 0))
         self.labels = labels[self.order]
         self.names = [shown(names[column]) for column in self.order]
         self._places = {names[column]: at for at, column in enumerate(self.order)}
-        self.leaders = self._locate(leaders)
 
     def __len__(self) -> int:
         return len(self.order)
@@ -64,15 +70,6 @@ class Layout:
             Label((run[0] + run[-1]) / 2, f"{cluster_name(label)} ({len(run)})")
             for label, run in sorted(self.clusters(), key=lambda pair: -len(pair[1]))
         ]
-
-    def source_labels(self, room: int) -> list[Label]:
-        """Every name if there is room, otherwise each cluster's strongest leaders."""
-        if len(self) <= room or not len(self.leaders):
-            return [Label(*pair) for pair in enumerate(self.names)]
-        groups: dict[int, list[int]] = {}
-        for place in self.leaders:
-            groups.setdefault(self.labels[place], []).append(place)
-        return [Label(places[0], self.listed(places)) for places in groups.values()]
 
     def listed(self, places: list[int]) -> str:
         """As many of these names as make a short line."""

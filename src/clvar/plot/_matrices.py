@@ -23,7 +23,8 @@ def granger_matrix(model: Any, *, ax: Any = None) -> Any:
     """Which series lead which, sorted by cluster and shaded by strength.
 
     A column is a source and a row a target, so a leader shows as a vertical bar.
-    White is no link, and the grey diagonal stands for each series' own lags.
+    White is no link, a dot is a series' own place, and lines part the clusters.
+    Where the series are too many to name, only those that lead get a column.
 
     Parameters
     ----------
@@ -107,23 +108,25 @@ def memberships(model: Any, *, ax: Any = None) -> Any:
 def _draw_links(
     ax: Any, layout: Layout, links: Links, colours: Any, top: float, legend: str
 ) -> None:
-    size = len(layout)
-    side = min(size, _MOST_CELLS)
-    cells = np.full((side, side), np.nan)
-    where = links.targets * side // size, links.sources * side // size
-    np.fmax.at(cells, where, links.values)
-    _draw_cells(ax, cells, (size, size), colours, top, legend)
+    size, sources = len(layout), links.strongest_sources()
+    # Among many series, a leader's column would be too thin to see or to name.
+    crowded = size > label_room(ax, "x") and len(sources) > 0
+    places = np.sort(sources) if crowded else np.arange(size)
+    shape = np.array([size, len(places)])
+    cells = np.zeros(np.minimum(shape, _MOST_CELLS))
+    where = np.column_stack([links.targets, np.searchsorted(places, links.sources)])
+    np.maximum.at(cells, tuple((where * cells.shape // shape).T), links.values)
+    _draw_cells(ax, cells, tuple(shape), colours, top, legend)
 
-    corners = [-0.5, size - 0.5]
-    ax.plot(corners, corners, color=NEUTRAL, linewidth=0.6)
-    for label, run in layout.clusters():
-        if label >= 0:
-            corner = run[0] - 0.5, run[0] - 0.5
-            box = matplotlib("patches").Rectangle(corner, len(run), len(run))
-            box.set(fill=False, edgecolor="C1", linewidth=0.7)
-            ax.add_patch(box)
-    ax.set(xlabel="Source (leads)", ylabel="Target (follows)")
-    set_labels(ax, "x", layout.source_labels(label_room(ax, "x")))
+    ax.scatter(np.arange(len(places)), places, s=6 if size <= 60 else 1, color=NEUTRAL)
+    borders = [run[0] - 0.5 for _, run in layout.clusters()][1:]
+    if len(borders) <= 2 * label_room(ax, "y"):
+        ax.hlines(borders, *ax.get_xlim(), color="C1", linewidth=0.6)
+    note = f"; only the {len(places)} of {size} that do" if len(places) < size else ""
+    ax.set(xlabel=f"Source (leads{note})", ylabel="Target (follows)")
+    by_priority = dict.fromkeys([*sources, *places])
+    columns = [Label(places.searchsorted(k), layout.names[k]) for k in by_priority]
+    set_labels(ax, "x", columns)
     set_labels(ax, "y", layout.series_labels(label_room(ax, "y")))
 
 
@@ -136,7 +139,7 @@ def _draw_cells(
     legend: str,
 ) -> None:
     image = ax.imshow(
-        np.ma.masked_where(~(cells > 0), cells),
+        np.ma.masked_where(cells == 0, cells),
         cmap=colours,
         vmin=0,
         vmax=top,

@@ -35,7 +35,7 @@ def overview(
         figure = matplotlib("figure").Figure(figsize=(14, 10))
     figure.set_layout_engine("constrained")
     top, bottom = figure.subfigures(2, 1, height_ratios=[7, 3])
-    left, right = top.subplots(1, 2, width_ratios=[6, 5])
+    left, right = (part.subplots() for part in top.subfigures(1, 2))
     granger_matrix(model, ax=left)
     leader_graph(model, ax=right)
     first, *others = bottom.subplots(1, 1 + len(pair))
