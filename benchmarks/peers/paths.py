@@ -76,8 +76,12 @@ def skglm_plain(x, width, alphas):
 
 
 def _adelie_options(x, width, alphas):
-    groups = np.arange(0, x.shape[1], width)
-    return dict(groups=groups, lmda_path=alphas, early_exit=False, progress_bar=False)
+    return {
+        "groups": np.arange(0, x.shape[1], width),
+        "lmda_path": alphas,
+        "early_exit": False,
+        "progress_bar": False,
+    }
 
 
 def adelie_plain(x, width, alphas):

@@ -1,6 +1,5 @@
 """VARs made sparse by a lasso or a group-lasso penalty."""
 
-import warnings
 from abc import abstractmethod
 from functools import partial
 from typing import Any, NamedTuple
@@ -20,12 +19,13 @@ from clvar._estimators.tuning import (
     is_auto,
     read_grid,
 )
+from clvar._messages import warn
 from clvar._solvers.lasso import (
-    MAX_GRAM_INPUTS,
     GroupedInputs,
     Path,
     Stopping,
     batches,
+    keeps_gram,
     residuals,
     solve_path,
 )
@@ -149,19 +149,18 @@ class _SparseVAR(BaseVAR):
             design, self._width, [self.lam_], self._stopping, self.n_jobs
         )
         if unfinished := np.count_nonzero(gaps > self.tol):
-            warnings.warn(
+            warn(
                 f"{type(self).__name__} did not converge for {unfinished} of "
                 f"{len(gaps)} series in max_iter={self.max_iter} passes: the duality "
                 f"gap is up to {gaps.max():.2g} of the objective, and tol is "
                 f"{self.tol:g}. Raise max_iter, tol or lam.",
                 ConvergenceWarning,
-                stacklevel=4,
             )
         return weights
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         n_inputs = n_series * self.lags
-        gram = n_inputs**2 if n_inputs <= MAX_GRAM_INPUTS else 0
+        gram = n_inputs**2 if keeps_gram(n_inputs, n_rows) else 0
         return 8 * (3 * gram + n_inputs * (5 * n_rows + 512))
 
     def _describe(self) -> list[str]:

@@ -1,16 +1,24 @@
+import numpy as np
+from numpy.typing import NDArray
+
 from clvar._typing import Floats, Indices
 
 class WorkingSetSolver:
     def __init__(
-        self, inputs: Floats, gram: Floats | None, lengths: Floats
+        self,
+        inputs: Floats,
+        diagonal: Floats,
+        y: Floats,
+        c: Floats,
+        g: Floats,
+        w: Floats,
+        *,
+        gram: Floats | None,
+        single: NDArray[np.float32] | None,
     ) -> None: ...
     def improve(
         self,
         targets: Indices,
-        yy: Floats,
-        c: Floats,
-        g: Floats,
-        w: Floats,
         sweeps_left: Indices,
         gaps: Floats,
         alpha: float,
@@ -18,3 +26,4 @@ class WorkingSetSolver:
     ) -> int: ...
 
 def subtract_fit(w: Floats, inputs: Floats, targets: Floats) -> None: ...
+def extend(now: Floats, before: Floats, share: float) -> None: ...

@@ -1,43 +1,47 @@
-# Anderson extrapolation: the affine mix of the last few iterates whose steps come
-# closest to cancelling. The gradient is affine in w, so the same mix gives it too.
+# Anderson extrapolation: the affine mix of the last few sweeps' results whose steps
+# come closest to cancelling. A state is affine in w, so states can be mixed whole.
+#
+# A history is DEPTH records of a step and a state, and then room for one more state.
 
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from clvar._kernels.blas cimport axpy, cholesky, dot, gemv, solve_lower
-from clvar._kernels.lasso_problem cimport Problem, is_zero, move_if_better
+from clvar._kernels.lasso_problem cimport (
+    Problem,
+    follow_step,
+    is_better,
+    is_zero,
+    load_state,
+    save_state,
+    state_size,
+)
+from clvar._kernels.lasso_sweep cimport sweep
 
 
 cdef enum:
     DEPTH = 4
-    # In vectors: each sweep's step, w and g, and then the mixed w and g.
-    HISTORY_SIZE = 3 * DEPTH + 2
 
 
-cdef inline void note_start(
-    const Problem* p, double* history, Py_ssize_t slot
+cdef inline void recorded_sweep(
+    Problem* p, double* history, Py_ssize_t slot
 ) noexcept nogil:
-    memcpy(history + 3 * slot * p.size, p.w, p.size * sizeof(double))
-
-
-cdef inline void note_end(
-    const Problem* p, double* history, Py_ssize_t slot
-) noexcept nogil:
-    cdef double* step = history + 3 * slot * p.size
+    cdef double* step = history + slot * (p.size + state_size(p))
+    memcpy(step, p.w, p.size * sizeof(double))
+    sweep(p, step + p.size)
     axpy(p.size, -1, p.w, step)
-    memcpy(step + p.size, p.w, p.size * sizeof(double))
-    memcpy(step + 2 * p.size, p.g, p.size * sizeof(double))
+    save_state(p, step + p.size)
 
 
 cdef inline void extrapolate(Problem* p, double* history) noexcept nogil:
-    """Move to the mix of DEPTH noted sweeps, if that lowers the objective."""
+    """Move to the mix of a full history, if that lowers the objective."""
     cdef double products[DEPTH * DEPTH]
     cdef double mix[DEPTH]
-    cdef Py_ssize_t i, j, n = p.size
+    cdef Py_ssize_t i, j, at, n = p.size, ld = p.size + state_size(p)
     cdef double total = 0
     for i in range(DEPTH):
         mix[i] = 1
         for j in range(i + 1):
-            products[i * DEPTH + j] = dot(n, history + 3 * i * n, history + 3 * j * n)
+            products[i * DEPTH + j] = dot(n, history + i * ld, history + j * ld)
         products[i * DEPTH + i] *= 1 + 1e-8
     if not cholesky(DEPTH, products, DEPTH):
         return
@@ -46,13 +50,17 @@ cdef inline void extrapolate(Problem* p, double* history) noexcept nogil:
     for i in range(DEPTH):
         total += mix[i]
 
-    cdef double* w = history + 3 * DEPTH * n
-    cdef double* g = w + n
-    gemv(True, DEPTH, 2 * n, 1 / total, history + n, 3 * n, mix, 0, w)
+    cdef double* last = history + (DEPTH - 1) * ld + n
+    cdef double* mixed = history + DEPTH * ld
+    gemv(True, DEPTH, ld - n, 1 / total, history + n, ld, mix, 0, mixed)
+    load_state(p, mixed)
     # A group that the sweeps have just dropped stays exactly zero.
     for j in range(p.n_groups):
-        i = j * p.width
-        if is_zero(p.width, p.w + i) and not is_zero(p.width, w + i):
-            gemv(True, p.width, n, 1, p.Q + i * n, n, w + i, 1, g)
-            memset(w + i, 0, p.width * sizeof(double))
-    move_if_better(p, w, g)
+        at = j * p.width
+        if is_zero(p.width, last + at) and not is_zero(p.width, p.w + at):
+            for i in range(at, at + p.width):
+                mixed[i], p.w[i] = -p.w[i], 0
+            follow_step(p, at, mixed + at)
+    save_state(p, mixed)
+    if not is_better(p, mixed, last):
+        load_state(p, last)

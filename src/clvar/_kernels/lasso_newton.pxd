@@ -11,11 +11,19 @@ from libc.math cimport sqrt
 from libc.string cimport memcpy, memset
 
 from clvar._kernels.blas cimport axpy, cholesky, dot, gemv, solve_lower
-from clvar._kernels.lasso_problem cimport Problem, inner, is_zero, move_if_better, norm
+from clvar._kernels.lasso_problem cimport (
+    Problem,
+    inner,
+    is_better,
+    is_zero,
+    load_state,
+    norm,
+    save_state,
+)
 
 
 cdef enum:
-    NEWTON_VECTORS = 6
+    NEWTON_VECTORS = 9
 
 
 cdef struct Newton:
@@ -28,7 +36,7 @@ cdef struct Newton:
 
 
 cdef inline void newton_step(Problem* p, Newton* s) noexcept nogil:
-    """Lower the objective, or leave the problem as it is."""
+    """Lower the objective, or leave the problem as it is. Needs Q."""
     cdef Py_ssize_t b, i, n = 0
     for b in range(p.n_groups):
         if not is_zero(p.width, p.w + b * p.width):
@@ -43,14 +51,14 @@ cdef inline void newton_step(Problem* p, Newton* s) noexcept nogil:
     cdef double* scratch = bent + n
     for i in range(n):
         start[i] = p.w[s.live[i]]
+    if n == 0:
+        return
     # H is singular when series are twins or the variables outnumber the rows.
     cdef double damping = 1e-13
-    while n > 0 and not _factorise(p, s, start, damping, straight):
+    while not _factorise(p, s, start, damping, straight):
         damping *= 100
         if damping > 1:
             return
-    if n == 0:
-        return
     solve_lower(False, n, s.L, n, straight)
     solve_lower(True, n, s.L, n, straight)
 
@@ -144,19 +152,19 @@ cdef inline bint _search_line(
     """Take `step`, halved until it lowers the objective."""
     cdef Py_ssize_t i, _, m = p.size
     cdef double share = 1
-    cdef double* w = scratch
-    cdef double* g = w + m
-    cdef double* g_step = g + m
-    memset(g_step, 0, m * sizeof(double))
+    cdef double* old = scratch
+    cdef double* new = old + 2 * m
+    cdef double* change = new + 2 * m
+    save_state(p, old)
+    memset(change, 0, 2 * m * sizeof(double))
     for i in range(s.size):
-        axpy(m, -step[i], p.Q + s.live[i] * m, g_step)
+        change[s.live[i]] = step[i]
+        axpy(m, -step[i], p.Q + s.live[i] * m, change + m)
     for _ in range(tries):
-        memcpy(w, p.w, m * sizeof(double))
-        memcpy(g, p.g, m * sizeof(double))
-        for i in range(s.size):
-            w[s.live[i]] += share * step[i]
-        axpy(m, share, g_step, g)
-        if move_if_better(p, w, g):
+        save_state(p, new)
+        axpy(2 * m, share, change, new)
+        if is_better(p, new, old):
+            load_state(p, new)
             return True
         share /= 2
     return False

@@ -2,51 +2,54 @@
 
 from libc.math cimport copysign, fabs, sqrt
 
-from clvar._kernels.blas cimport axpy, gemv
-from clvar._kernels.lasso_problem cimport Problem, is_zero, norm
+from clvar._kernels.lasso_problem cimport (
+    Problem,
+    follow_step,
+    is_zero,
+    norm,
+    read_gradient,
+)
 
 
 cdef inline void sweep(Problem* p, double* scratch) noexcept nogil:
-    """One pass over the groups. `scratch` holds two groups."""
+    """One pass over the groups."""
     cdef Py_ssize_t b
-    if p.width == 1:
-        for b in range(p.size):
+    for b in range(p.n_groups):
+        read_gradient(p, b * p.width)
+        if p.width == 1:
             _update_single(p, b)
-    else:
-        for b in range(p.n_groups):
-            _update_group(p, b * p.width, scratch, scratch + p.width)
+        else:
+            _update_group(p, b, scratch)
 
 
 cdef inline void _update_single(Problem* p, Py_ssize_t i) noexcept nogil:
-    cdef double* row = p.Q + i * p.size
-    cdef double z = p.g[i] + row[i] * p.w[i]
+    cdef double z = p.g[i] + p.diagonal[i] * p.w[i]
     cdef double new = 0
     if fabs(z) > p.alpha:
-        new = (z - copysign(p.alpha, z)) / row[i]
-    if new != p.w[i]:
-        axpy(p.size, p.w[i] - new, row, p.g)
+        new = (z - copysign(p.alpha, z)) / p.diagonal[i]
+    cdef double step = new - p.w[i]
+    if step != 0:
+        follow_step(p, i, &step)
         p.w[i] = new
 
 
-cdef inline void _update_group(
-    Problem* p, Py_ssize_t at, double* z, double* d
-) noexcept nogil:
+cdef inline void _update_group(Problem* p, Py_ssize_t b, double* z) noexcept nogil:
     """With d the block's diagonal, the minimum is z t / (d t + α), of norm t."""
     cdef Py_ssize_t i, width = p.width
-    cdef double* w = p.w + at
+    cdef double* w = p.w + b * width
+    cdef const double* d = p.diagonal + b * width
     cdef double new, t = 0
     for i in range(width):
-        d[i] = p.Q[(at + i) * (p.size + 1)]
-        z[i] = p.g[at + i] + d[i] * w[i]
+        z[i] = p.g[b * width + i] + d[i] * w[i]
     if norm(width, z) > p.alpha:
         t = _solve_norm(width, z, d, p.alpha, norm(width, w))
     elif is_zero(width, w):
         return
     for i in range(width):
         new = z[i] * t / (d[i] * t + p.alpha)
-        z[i] = w[i] - new
+        z[i] = new - w[i]
         w[i] = new
-    gemv(True, width, p.size, 1, p.Q + at * p.size, p.size, z, 1, p.g)
+    follow_step(p, b * width, z)
 
 
 cdef inline double _solve_norm(

@@ -10,15 +10,14 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_array, vstack
 
 from clvar._data.design import LaggedDesign
-from clvar._kernels.lasso import WorkingSetSolver, subtract_fit
+from clvar._kernels.lasso import WorkingSetSolver, extend, subtract_fit
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._typing import Floats, Indices
 
-# Beyond this many inputs (288 MB), each working set computes its own Gram block.
-MAX_GRAM_INPUTS = 6000
 # A warm start helps only from a nearby λ, so longer jumps get rough stops on the way.
 _LONGEST_JUMP = 4.0
 _ROUGH_TOL = 1e-2
@@ -40,17 +39,23 @@ class GroupedInputs:
 
     inputs: Floats  # (N, T)
     axes: Floats  # (groups, width, width), an axis in each row
-    lengths: Floats  # (groups,)
+    diagonal: Floats  # (groups, width), of the Gram matrix
     gram: Floats | None
+    single: NDArray[np.float32] | None  # the inputs, where they fit single precision
 
     @classmethod
     def of(cls, inputs: Floats, width: int) -> Self:
         groups = inputs.reshape(-1, width, inputs.shape[1])
-        squares, vectors = np.linalg.eigh(groups @ groups.transpose(0, 2, 1))
+        vectors = np.linalg.eigh(groups @ groups.transpose(0, 2, 1))[1]
         axes = np.ascontiguousarray(vectors.transpose(0, 2, 1))
         turned = _turn(axes, inputs)
-        gram = turned @ turned.T if len(inputs) <= MAX_GRAM_INPUTS else None
-        return cls(turned, axes, np.sqrt(squares.sum(axis=1)), gram)
+        diagonal = np.einsum("it,it->i", turned, turned).reshape(-1, width)
+        if keeps_gram(*inputs.shape):
+            return cls(turned, axes, diagonal, turned @ turned.T, None)
+        squares = diagonal.max(axis=1)
+        fits = np.all((squares == 0) | ((squares > 1e-20) & (squares < 1e20)))
+        single = turned.astype(np.float32) if fits else None
+        return cls(turned, axes, diagonal, None, single)
 
     def turn(self, inputs: Floats) -> Floats:
         """Other rows of the same inputs, on the same axes."""
@@ -63,6 +68,11 @@ class GroupedInputs:
             return csr_array(weights)
         blocks = weights.reshape(len(weights), -1, width).transpose(1, 0, 2)
         return csr_array((blocks @ self.axes).transpose(1, 0, 2).reshape(weights.shape))
+
+
+def keeps_gram(n_inputs: int, n_rows: int) -> bool:
+    """Whether the Gram matrix is small enough to be quicker than the inputs."""
+    return n_inputs <= max(1000, 2 * n_rows)
 
 
 def _turn(axes: Floats, inputs: Floats) -> Floats:
@@ -84,14 +94,23 @@ class Path:
 
     def __init__(self, shared: GroupedInputs, targets: Floats, stopping: Stopping):
         self._shared, self._targets, self._stopping = shared, targets, stopping
-        self._solver = WorkingSetSolver(shared.inputs, shared.gram, shared.lengths)
-        self._squares = np.einsum("kt,kt->k", targets, targets)
         self._products = targets @ shared.inputs.T
         self._gradients = self._products.copy()
-        groups = self._products.reshape(len(targets), len(shared.lengths), -1)
+        groups = self._products.reshape(len(targets), *shared.diagonal.shape)
         self._lam = 2 * math.sqrt(np.einsum("kbi,kbi->kb", groups, groups).max())
         self.weights = np.zeros_like(self._products)
         self.gaps = np.zeros(len(targets))
+        self._before = self._lam, self.weights.copy(), self._gradients.copy()
+        self._solver = WorkingSetSolver(
+            shared.inputs,
+            shared.diagonal,
+            targets,
+            self._products,
+            self._gradients,
+            self.weights,
+            gram=shared.gram,
+            single=shared.single,
+        )
 
     def descend_to(self, lam: float) -> None:
         """Solve at ``lam``."""
@@ -100,7 +119,8 @@ class Path:
         self._solve(lam, self._stopping.tol)
 
     def _solve(self, lam: float, tol: float) -> None:
-        self._lam = min(lam, self._lam)
+        if lam < self._lam:
+            self._predict(lam)
         sweeps_left = np.full(len(self.gaps), self._stopping.max_iter, dtype=np.intp)
         pending = np.arange(len(self.gaps), dtype=np.intp)
         while len(pending):
@@ -108,18 +128,19 @@ class Path:
             while done < len(pending):
                 checkpoint()
                 done += self._solver.improve(
-                    pending[done:],
-                    self._squares,
-                    self._products,
-                    self._gradients,
-                    self.weights,
-                    sweeps_left,
-                    self.gaps,
-                    lam / 2,
-                    tol,
+                    pending[done:], sweeps_left, self.gaps, lam / 2, tol
                 )
             pending = np.flatnonzero(sweeps_left < before)
             self._renew_gradients(pending)
+
+    def _predict(self, lam: float) -> None:
+        """Start on the line through the last two solutions, as the path nearly does."""
+        lam_before, weights, gradients = self._before
+        last_step = lam_before - self._lam
+        share = min((self._lam - lam) / last_step, 1.0) if last_step else 0.0
+        extend(self.weights, weights, share)
+        extend(self._gradients, gradients, share)
+        self._before, self._lam = (self._lam, weights, gradients), lam
 
     def _renew_gradients(self, rows: Indices) -> None:
         inputs, gram = self._shared.inputs, self._shared.gram
@@ -139,7 +160,7 @@ def residuals(weights: Floats, inputs: Floats, targets: Floats) -> Floats:
 
 def batches(n_targets: int) -> list[slice]:
     """Batches large enough for fast matrix products, and enough of them to share."""
-    count = max(min(math.ceil(n_targets / 16), 4), math.ceil(n_targets / 64))
+    count = max(min(math.ceil(n_targets / 16), 4), math.ceil(n_targets / 128))
     return chunks(n_targets, math.ceil(n_targets / count))
 
 
