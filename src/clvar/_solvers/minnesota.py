@@ -50,7 +50,7 @@ class _Problem:
         ratios = (lam_owns / lam_other)[:, None, None]
         systems = kept[:, None] + ratios * removed[:, None]
         own = (axes @ shared[:, :, None])[:, None]
-        return np.linalg.solve(systems, (ratios - 1) * own)[..., 0]
+        return np.asarray(np.linalg.solve(systems, (ratios - 1) * own)[..., 0], float)
 
 
 def _outer(blocks: Floats, weights: Floats | float) -> Floats:

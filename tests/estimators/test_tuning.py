@@ -1,0 +1,135 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
+
+from clvar._data.design import LaggedDesign
+from clvar._estimators.tuning import (
+    Trial,
+    best_point,
+    cross_validate,
+    read_grid,
+    split_rows,
+)
+from clvar.exceptions import GridEdgeWarning
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+# Two series, whose targets are 1 to 6 and -1 to -6.
+DESIGN = LaggedDesign.from_series(np.outer(np.arange(7.0), [1, -1]), lags=1)
+OPTIONS = {"cv": 3, "n_jobs": 2, "verbose": False}
+
+
+@pytest.mark.parametrize(
+    ("value", "grid"),
+    [
+        ("auto", [1, 2]),
+        (np.float32(3), [3]),
+        ((5, 3, 5.0), [3, 5]),
+        (np.array([4, 3]), [3, 4]),
+        (range(3, 5), [3, 4]),
+    ],
+)
+def test_a_grid_is_sorted_and_distinct(value, grid):
+    assert read_grid("lam", value, [2, 1]) == grid
+
+
+@pytest.mark.parametrize("value", ["Auto", [], None, True, [1, "2"], [[1, 2]], [1, -1]])
+def test_a_bad_grid_is_named(value):
+    with pytest.raises((TypeError, ValueError), match="kappa"):
+        read_grid("kappa", value, [1])
+
+
+def test_a_count_gives_contiguous_folds():
+    folds = split_rows(7, 3)
+    assert [list(test) for _, test in folds] == [[0, 1, 2], [3, 4], [5, 6]]
+    for train, test in folds:
+        assert_array_equal(train, np.setdiff1d(range(7), test))
+
+
+def test_a_splitter_is_followed():
+    folds = split_rows(6, TimeSeriesSplit(2))
+    assert [(list(train), list(test)) for train, test in folds] == [
+        ([0, 1], [2, 3]),
+        ([0, 1, 2, 3], [4, 5]),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("cv", "message"),
+    [
+        (1, "cv must be at least 2"),
+        (2.5, "cv must be an integer"),
+        ("three", "cv must be an integer"),
+        (11, "cannot split the 10 rows"),
+        (KFold(2, shuffle=True), "cv shuffles"),
+        (ShuffleSplit(), "cv shuffles"),
+    ],
+    ids=str,
+)
+def test_bad_folds_are_refused(cv, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        split_rows(10, cv)
+
+
+def test_trials_add_up_to_a_mean_over_series_rows_and_folds():
+    def squares_of(series):
+        return lambda fold: np.sum(fold.test.targets[series] ** 2) * np.array([1, 2])
+
+    trials = [Trial([0, 1], squares_of(0)), Trial([0, 2], squares_of(1))]
+    results = cross_validate(DESIGN, pd.DataFrame({"a": [7, 8, 9]}), trials, **OPTIONS)
+    by_fold = [2.5, 12.5, 30.5]
+    assert_allclose(
+        results, [[a, np.mean(by_fold), np.std(by_fold)] for a in (7, 8, 9)]
+    )
+
+
+def test_each_fold_is_prepared_once_for_all_trials():
+    prepared = []
+
+    def prepare(fold):
+        prepared.append(fold.train.targets[0].tolist())
+        return 8.0
+
+    trials = [Trial([point], lambda shared: np.array([shared])) for point in (0, 1)]
+    grid = pd.DataFrame({"a": [1, 2]})
+    results = cross_validate(DESIGN, grid, trials, prepare=prepare, **OPTIONS)
+    assert sorted(prepared) == [[1, 2, 3, 4], [1, 2, 5, 6], [3, 4, 5, 6]]
+    assert_allclose(results["mean_mse"], 2)
+
+
+def test_a_single_point_is_chosen_without_being_tried():
+    trials = [Trial([0], lambda _: pytest.fail("tried"))]
+    results = cross_validate(DESIGN, pd.DataFrame({"a": [4]}), trials, **OPTIONS)
+    assert best_point(results, watch=["a"]) == {"a": 4}
+
+
+def curve(*errors):
+    return pd.DataFrame({"lam": range(len(errors)), "mean_mse": errors, "std_mse": 0})
+
+
+@pytest.mark.parametrize(
+    ("errors", "best"),
+    [((3, 1, 2), 1), ((np.nan, 2, 1, 3), 2), ((1, 1.001, 2), 0), ((2, 1.001, 1), 2)],
+    ids=["inside", "not all reached", "level below", "level above"],
+)
+def test_the_best_point_is_quiet_when_a_wider_grid_would_not_help(errors, best):
+    assert best_point(curve(*errors), watch=["lam"]) == {"lam": best}
+
+
+@pytest.mark.parametrize(
+    ("errors", "edge"),
+    [((1, 2, 3), "0, is the smallest"), ((3, 2, 1), "2, .* largest")],
+)
+def test_only_a_watched_edge_warns(errors, edge):
+    best_point(curve(*errors))
+    with pytest.warns(GridEdgeWarning, match=f"best lam, {edge}"):
+        best_point(curve(*errors), watch=["lam"])
+
+
+def test_an_edge_is_judged_with_the_other_values_at_their_best():
+    results = pd.DataFrame(
+        {"lam": [1, 1, 2, 2], "rank": [1, 2, 1, 2], "mean_mse": [1, 5, 5, 1.001]}
+    )
+    assert best_point(results, watch=["lam"]) == {"lam": 1, "rank": 1}

@@ -1,0 +1,206 @@
+import signal
+import sys
+import threading
+import time
+from concurrent.futures import CancelledError
+from functools import partial
+
+import joblib
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from clvar import GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVAR, _parallel
+from clvar._parallel import (
+    Threads,
+    checkpoint,
+    chunks,
+    count_threads,
+    run_jobs,
+    single_threaded_blas,
+)
+from clvar._solvers import lasso, minnesota, ridge
+from clvar.datasets import make_system
+
+# Only a test that is about to fail waits this long.
+PATIENCE = 20
+
+
+def through_joblib(jobs, n_jobs, verbose=False):
+    return run_jobs(jobs, n_jobs=n_jobs, label="Working", verbose=verbose)
+
+
+def through_threads(jobs, n_jobs):
+    with Threads(n_jobs) as threads:
+        return threads.map(lambda job: job(), jobs)
+
+
+@pytest.fixture(params=[through_joblib, through_threads])
+def run(request):
+    return request.param
+
+
+def blas_threads():
+    return {p["num_threads"] for p in threadpool_info() if p["user_api"] == "blas"}
+
+
+class Endless:
+    """A job that runs until it is cancelled."""
+
+    def __init__(self):
+        self.started, self.cancelled = threading.Event(), threading.Event()
+
+    def __call__(self):
+        self.started.set()
+        try:
+            for _ in range(1000 * PATIENCE):
+                checkpoint()
+                time.sleep(0.001)
+        except CancelledError:
+            self.cancelled.set()
+            raise
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize("count", [0, 1, 9])
+def test_results_come_in_order(run, n_jobs, count):
+    jobs = [partial(pow, n, 2) for n in range(count)]
+    assert run(jobs, n_jobs) == [n**2 for n in range(count)]
+
+
+def test_two_jobs_run_at_once(run):
+    meeting = threading.Barrier(2, timeout=PATIENCE)
+    assert sorted(run([meeting.wait] * 2, 2)) == [0, 1]
+
+
+def test_nested_work_stays_on_its_workers_thread(run):
+    def outer():
+        return set(run([threading.get_ident] * 4, 2)) == {threading.get_ident()}
+
+    assert run([outer] * 2, 2) == [True, True]
+    assert count_threads(2) == 2
+
+
+def test_jobs_follow_the_active_joblib_backend():
+    jobs = [threading.get_ident] * 2
+    with joblib.parallel_config("threading", n_jobs=2):
+        assert threading.get_ident() not in through_joblib(jobs, None)
+    with joblib.parallel_config("sequential"):
+        assert set(through_joblib(jobs, 2)) == {threading.get_ident()}
+
+
+@pytest.mark.parametrize(
+    ("n_jobs", "share", "count"),
+    [
+        (None, "", 8),
+        (None, "3", 3),
+        (None, "64", 8),
+        (None, "0", 8),
+        (None, "4,2", 8),
+        (5, "3", 5),
+        (-1, "3", 8),
+        (-2, "", 7),
+        (-20, "", 1),
+    ],
+)
+def test_the_number_of_threads(monkeypatch, n_jobs, share, count):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    monkeypatch.setenv("OMP_NUM_THREADS", share)
+    assert count_threads(n_jobs) == count
+
+
+@pytest.mark.skipif(not blas_threads(), reason="this BLAS cannot be limited")
+def test_blas_has_one_thread_until_its_last_holder_leaves():
+    with threadpool_limits(2):
+        assert through_threads([blas_threads] * 2, 2) == [{1}, {1}]
+        with single_threaded_blas:
+            with pytest.raises(ZeroDivisionError):
+                through_threads([lambda: 1 / 0], 1)
+            assert blas_threads() == {1}
+        assert blas_threads() == {2}
+
+
+def test_a_failure_is_raised_and_cancels_the_other_jobs(run):
+    endless = Endless()
+
+    def failing():
+        endless.started.wait(PATIENCE)
+        raise ZeroDivisionError
+
+    with pytest.raises(ZeroDivisionError):
+        run([failing, endless], 2)
+    assert endless.cancelled.wait(PATIENCE)
+
+
+@pytest.fixture
+def ctrl_c():
+    """A function that interrupts the main thread as the keyboard does."""
+    if sys.platform == "win32":
+        pytest.skip("needs POSIX signals")
+    # A process started in the background ignores the signal.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield partial(signal.pthread_kill, threading.main_thread().ident, signal.SIGINT)
+    signal.signal(signal.SIGINT, before)
+
+
+def test_ctrl_c_cancels_running_and_nested_jobs(run, ctrl_c):
+    endless = Endless()
+
+    def pressing():
+        endless.started.wait(PATIENCE)
+        ctrl_c()
+
+    with pytest.raises(KeyboardInterrupt):
+        run([partial(through_threads, [endless], 2), pressing], 2)
+    assert endless.cancelled.wait(PATIENCE)
+    assert run([partial(abs, -1)] * 2, 2) == [1, 1]
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("model", "solver"),
+    [
+        (RidgeVAR(), ridge),
+        (MinnesotaVAR(), minnesota),
+        (LassoVAR(), lasso),
+        (GroupLassoVAR(lam=1.0), lasso),
+    ],
+    ids=["ridge", "minnesota", "lasso", "untuned group lasso"],
+)
+def test_ctrl_c_stops_a_fit(ctrl_c, monkeypatch, model, solver, n_jobs):
+    """The solver is held at its first checkpoint, so the fit cannot end by itself."""
+    endless, first = Endless(), threading.Lock()
+
+    def held():
+        if first.acquire(blocking=False):
+            ctrl_c()
+        endless()
+
+    monkeypatch.setattr(solver, "checkpoint", held)
+    with pytest.raises(KeyboardInterrupt):
+        model.set_params(n_jobs=n_jobs).fit(make_system([10] * 2).simulate(60))
+    assert n_jobs == 1 or endless.cancelled.wait(PATIENCE)
+    assert not hasattr(model, "coefs_")
+
+
+@pytest.mark.parametrize(
+    ("verbose", "terminal", "slow", "shown"),
+    [
+        (True, False, False, True),
+        (False, True, True, False),
+        (None, True, True, True),
+        (None, True, False, False),
+        (None, False, True, False),
+    ],
+)
+def test_when_progress_is_shown(capsys, monkeypatch, verbose, terminal, slow, shown):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
+    monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 0 if slow else PATIENCE)
+    through_joblib([int] * 3, 1, verbose)
+    printed = capsys.readouterr()
+    assert ("Working" in printed.err) == shown
+    assert not printed.out
+
+
+def test_chunks_cover_the_range():
+    assert chunks(7, 3) == [slice(0, 3), slice(3, 6), slice(6, 7)]
+    assert chunks(0, 3) == []
