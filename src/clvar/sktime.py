@@ -140,6 +140,6 @@ class CLVARForecaster(BaseForecaster):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's own checks, whose series are very short."""
         return [
-            {"estimator": clvar.CLVAR(lags=1, method="paper", lam=1, kappa=1, rank=1)},
+            {"estimator": clvar.CLVAR(lags=1, lam=1.0, kappa=1.0)},
             {"estimator": clvar.RidgeVAR(lags=2, lam=1.0)},
         ]

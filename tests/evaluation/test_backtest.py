@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from sklearn.base import clone
 
-from clvar import AR, CLVAR, LassoVAR, RidgeVAR, backtest
+from clvar import AR, CLVAR, AutoVAR, LassoVAR, RidgeVAR, backtest
 from clvar.datasets import make_system
 from clvar.exceptions import DataWarning
 
@@ -68,7 +68,7 @@ def test_forecasts_are_those_of_a_hand_written_loop(levels, exog, window):
 @pytest.mark.parametrize("window", [None, 70])
 def test_changing_the_future_changes_no_earlier_forecast(levels, missing, window):
     shared = {"lags": 2, "missing": missing, "transforms": TRANSFORMS}
-    estimators = [kind(**shared) for kind in (RidgeVAR, LassoVAR, CLVAR)]
+    estimators = [kind(**shared) for kind in (RidgeVAR, LassoVAR, CLVAR, AutoVAR)]
     options = {"horizons": [1, 4], "test_size": 20, "refit_every": 8, "window": window}
     # The future starts inside a gap, at a refit, and moves scales, gaps and tuning.
     altered = levels.copy()

@@ -13,7 +13,7 @@ Z90 = norm.ppf(0.95)
 
 @pytest.mark.parametrize(
     "model",
-    [RidgeVAR(lam=300), LassoVAR(lam=40), CLVAR(lam=10, kappa=1, rank=4, lag_decay=0)],
+    [RidgeVAR(lam=300), LassoVAR(lam=40), CLVAR()],
     ids=["ridge", "lasso", "clvar"],
 )
 def test_bands_cover_their_level_with_few_rows(model):

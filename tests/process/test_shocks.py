@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import ma_rep
 
-from clvar import LassoVAR, RidgeVAR
+from clvar import CLVAR, SCVAR, GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVAR
 from tests.support.models import monthly
 
 Y = monthly(200)
@@ -30,6 +30,25 @@ def test_without_a_penalty_it_is_statsmodels(model, peer):
         model.irf(12, "orthogonal"), peer.orth_ma_rep(12, factor), atol=1e-6
     )
     assert_allclose(model.fevd(12), peer.fevd(12).decomp.swapaxes(0, 1), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        LassoVAR(lam=1e-8),
+        GroupLassoVAR(lam=1e-8),
+        MinnesotaVAR(lam_own=1e-8, lam_other=1e-8, lag_decay=1),
+        SCVAR(method="paper", lam=1e-8, kappa=1),
+        CLVAR(method="paper", lam=1e-8, kappa=1, rank=1),
+    ],
+    ids=lambda estimator: type(estimator).__name__,
+)
+def test_so_is_every_other_penalty_near_zero(estimator, peer):
+    model = estimator.set_params(lags=3).fit(Y)
+    assert_allclose(model.coefs_, peer.coefs, atol=1e-6)
+    centred = model.forecast(12) - Y.mean()
+    assert_allclose(centred, peer.forecast(peer.endog[-3:], 12), atol=1e-6)
+    assert_allclose(model.irf(12), peer.ma_rep(12), atol=1e-6)
 
 
 def test_a_generalized_shock_is_an_orthogonal_one_that_comes_first(model):

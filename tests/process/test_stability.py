@@ -53,9 +53,23 @@ def test_an_explosive_model_warns_and_suggests_differencing():
     assert [warning.filename for warning in caught] == [__file__]
 
 
-def test_a_large_sparse_model_forms_no_square_matrix():
+class Ring(AR):
+    """Each series follows the next, so the system cannot be taken apart."""
+
+    def _refit(self, design):
+        size, series = design.n_series, np.arange(design.n_series)
+        places = series, np.roll(series, 1) * design.lags
+        return sparse.csr_array(
+            (np.full(size, 0.99), places), (size, size * design.lags)
+        )
+
+    _fit_design = _refit
+
+
+@pytest.mark.parametrize("kind", [AR, Ring])
+def test_a_large_sparse_model_forms_no_square_matrix(kind):
     n_series = 5000
-    model = AR(lags=2).fit(np.random.default_rng(0).standard_normal((40, n_series)))
+    model = kind(lags=2).fit(np.random.default_rng(0).standard_normal((40, n_series)))
     tracemalloc.start()
     try:
         assert model.is_stable()

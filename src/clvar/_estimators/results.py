@@ -49,6 +49,11 @@ class FittedVAR(ABC):
         return self._process.weights
 
     @property
+    def _leading_part(self) -> Any:
+        """The model whose leaders stand for this one: of a blend, its CLVAR."""
+        return getattr(self, "estimators_", {}).get("CLVAR", self)
+
+    @property
     def coefs_(self) -> Floats:
         """(lags, K, K) coefficients, indexed ``[lag - 1, target, source]``."""
         return self._process.coefs()

@@ -89,7 +89,8 @@ def selection_frequency(
     Parameters
     ----------
     estimator : estimator
-        Without ``y``, a fitted one, whose training data is resampled.
+        Without ``y``, a fitted one, whose training data is resampled. `AutoVAR`
+        links every series to every other, so its `CLVAR` part is resampled.
     y : array or frame of shape (T, K), optional
         If given, a copy of the estimator is fitted on it first.
     exog : array or frame of shape (T, n_exog), optional
@@ -117,7 +118,7 @@ def selection_frequency(
     fraction = check_share("fraction", fraction)
     if block_length is not None:
         block_length = check_integer("block_length", block_length, minimum=1)
-    model = _fitted(estimator, y, exog)
+    model = _fitted(estimator, y, exog)._leading_part
     sample = model._sample
     n_rows = len(sample.times)
     if block_length is None:
@@ -133,7 +134,7 @@ def selection_frequency(
     n_led = sum(graph.sum(axis=0) > graph.diagonal() for graph in graphs)
     names = sample.table.columns.to_flat_index()
     leaders = pd.Series(n_led / n_resamples, names, name="frequency")
-    links = sum(graph.astype(float) for graph in graphs)
+    links = sum(graphs, start=csr_array(graphs[0].shape))
     links.data /= n_resamples
     return SelectionFrequency(
         leaders.sort_values(ascending=False, kind="stable"), model, n_resamples, links

@@ -11,7 +11,14 @@ from clvar._checks import check_choice, check_integer, check_share
 from clvar._data.table import Table
 from clvar._messages import listed
 from clvar._process import recursion, shocks
-from clvar.plot._axes import LITERAL, add_legend, axes_or_new, matplotlib, shown
+from clvar.plot._axes import (
+    LITERAL,
+    add_legend,
+    axes_or_new,
+    check_model,
+    matplotlib,
+    shown,
+)
 
 _NAMED_RESPONSES = 6
 
@@ -47,7 +54,7 @@ def forecast(
     -------
     matplotlib Axes
     """
-    column = _find_series(model, series, "series")
+    column = _find_series(check_model(model), series, "series")
     level = check_share("level", level)
     made = model._forecast(steps, history, exog)
     # As an array table, so that the band comes back without a date column.
@@ -112,6 +119,7 @@ def responses(
     -------
     matplotlib Axes
     """
+    check_model(model)
     if source is None and len(edges := model._edges()):
         source = edges["source"].iloc[0]
     column = _find_series(model, source, "source")

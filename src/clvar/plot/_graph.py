@@ -3,18 +3,21 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from clvar._checks import check_integer
 from clvar._typing import Floats, Indices
 from clvar.plot._axes import (
     Label,
     axes_or_new,
+    check_model,
     cluster_colour,
     label_room,
     set_labels,
 )
 from clvar.plot._layout import Layout, Links
+
+# Below this share of the strongest, the links of a dense model only make a haze.
+_FAINTEST = 0.05
 
 
 def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
@@ -28,7 +31,7 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     model : fitted estimator
     max_edges : int, default=500
         Draw at most this many, the strongest, from as many leaders as there is room
-        to name. The title tells of any left out.
+        to name, and none under 5% of the strongest. The title tells of any left out.
     ax : matplotlib Axes, optional
 
     Returns
@@ -36,14 +39,15 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     matplotlib Axes
     """
     max_edges = check_integer("max_edges", max_edges, minimum=1)
-    edges = model._edges()
-    layout = Layout(model, _main_sources(model, edges))
+    edges = check_model(model)._edges()
+    layout = Layout(model, edges)
     ax = axes_or_new(ax, 7.0, 7.0)
     ax.set(xlim=(-0.02, 1.02), ylim=(len(layout) - 0.5, -0.5), frame_on=False)
     ax.set_xticks([0, 0.5, 1], ["Leader", "leads →", "Follower"])
     ax.tick_params(length=0)
 
     links = layout.links(edges.head(max_edges), "strength")
+    links = links.take(links.values >= _FAINTEST * links.values.max(initial=0))
     leaders = links.strongest_sources()[: label_room(ax, "y")]
     links = links.take(np.isin(links.sources, leaders))
     heights = _heights(leaders, links, len(layout))
@@ -53,19 +57,10 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     set_labels(ax, "y", [Label(heights[k], layout.names[k]) for k in leaders])
     _draw_followers(ax, layout)
     if len(links.values) < len(edges):
-        ax.set_title(
-            f"Strongest leaders: {len(links.values):,} of {len(edges):,} links"
-        )
+        ax.set_title(f"Main links: {len(links.values):,} of {len(edges):,}")
     else:
         ax.set_title("Leaders and their followers" if len(edges) else "No leaders")
     return ax
-
-
-def _main_sources(model: Any, edges: pd.DataFrame) -> Indices:
-    """A code for each series' strongest source: the nearest thing to a cluster."""
-    first = edges.drop_duplicates("target")
-    codes = dict(zip(first["target"], pd.factorize(first["source"])[0], strict=True))
-    return np.array([codes.get(name, len(codes)) for name in model.series_names_])
 
 
 def _heights(leaders: Indices, links: Links, size: int) -> Floats:
@@ -82,7 +77,7 @@ def _heights(leaders: Indices, links: Links, size: int) -> Floats:
 def _draw_arrows(ax: Any, layout: Layout, links: Links, heights: Floats) -> None:
     weight = links.values / links.values.max()
     starts = heights[links.sources]
-    labels = layout.labels[links.targets] if layout.clustered else [0]
+    labels = layout.labels[links.targets] if layout.clustered else [0] * len(starts)
     ax.quiver(
         np.zeros(len(starts)),
         starts,

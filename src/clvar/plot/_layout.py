@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from clvar._typing import Floats, Indices
 from clvar.plot._axes import Label, cluster_name, shown
@@ -21,30 +22,37 @@ class Links(NamedTuple):
         return Links(*(part[which] for part in self))
 
     def strongest_sources(self) -> Indices:
-        """Every source, by the total of its values."""
-        totals = np.bincount(self.sources, self.values)
-        return np.argsort(-totals, kind="stable")[: np.count_nonzero(totals)]
+        """Every source, by the sum of its squared values."""
+        sources, which = np.unique(self.sources, return_inverse=True)
+        totals = np.bincount(which, self.values**2)
+        return sources[np.argsort(-totals, kind="stable")]
 
 
 class Layout:
     """Series cluster by cluster, leaders first, and those that follow nobody last.
 
-    ``order`` has the column of the data at each place. ``names`` and ``labels`` go by
-    place. A model without clusters is sorted by ``groups``, or else not at all.
+    ``order`` has the column of the data at each place. ``names``, ``labels`` and
+    ``leaders`` go by place. A model without clusters has its series grouped by their
+    first source among ``edges``.
     """
 
-    def __init__(self, model: Any, groups: Indices | None = None) -> None:
-        names = model._sample.table.names
-        self.clustered = hasattr(model, "labels_")
-        labels = np.asarray(getattr(model, "labels_", np.full(len(names), -1)))
-        leaders = list(getattr(model, "leaders_", []))
+    def __init__(self, model: Any, edges: pd.DataFrame | None = None) -> None:
+        names, part = model._sample.table.names, model._leading_part
+        self.clustered = hasattr(part, "labels_")
+        labels = np.asarray(getattr(part, "labels_", np.full(len(names), -1)))
+        leaders = getattr(part, "leaders_", [])
         ranks = {name: rank for rank, name in enumerate(leaders)}
-        if self.clustered or groups is None:
-            groups = np.array([ranks.get(name, len(ranks)) for name in names])
+        if not self.clustered and edges is not None:
+            main = edges.drop_duplicates("target")
+            ranks = dict(
+                zip(main["target"], pd.factorize(main["source"])[0], strict=True)
+            )
+        groups = np.array([ranks.get(name, len(ranks)) for name in names])
         self.order = np.lexsort((groups, labels, labels < 0))
         self.labels = labels[self.order]
         self.names = [shown(names[column]) for column in self.order]
         self._places = {names[column]: at for at, column in enumerate(self.order)}
+        self.leaders = self._locate(leaders)
 
     def __len__(self) -> int:
         return len(self.order)

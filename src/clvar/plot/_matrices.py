@@ -9,6 +9,7 @@ from clvar.plot._axes import (
     NEUTRAL,
     Label,
     axes_or_new,
+    check_model,
     label_room,
     matplotlib,
     set_labels,
@@ -24,7 +25,8 @@ def granger_matrix(model: Any, *, ax: Any = None) -> Any:
 
     A column is a source and a row a target, so a leader shows as a vertical bar.
     White is no link, a dot is a series' own place, and lines part the clusters.
-    Where the series are too many to name, only those that lead get a column.
+    Where the series are too many to name, only the leaders and the strongest other
+    sources get a column.
 
     Parameters
     ----------
@@ -35,8 +37,9 @@ def granger_matrix(model: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib Axes
     """
-    layout = Layout(model)
-    links = layout.links(model._edges(), "strength")
+    edges = check_model(model)._edges()
+    layout = Layout(model, edges)
+    links = layout.links(edges, "strength")
     ax = axes_or_new(ax, 7.5, 6.5)
     # Without the palest shades, so that the weakest link differs from none.
     blues = matplotlib("cm").Blues(np.linspace(0.2, 1, 256))
@@ -61,7 +64,7 @@ def selection_frequency(frequency: Any, *, ax: Any = None) -> Any:
     """
     if not hasattr(frequency, "n_resamples"):
         raise TypeError("frequency must be the result of clvar.selection_frequency.")
-    layout = Layout(frequency.model)
+    layout = Layout(frequency.model, frequency.model._edges())
     links = layout.links(frequency.edges, "frequency")
     ax = axes_or_new(ax, 7.5, 6.5)
     _draw_links(ax, layout, links, "Greys", 1.0, "Share of resamples")
@@ -74,13 +77,14 @@ def memberships(model: Any, *, ax: Any = None) -> Any:
 
     Parameters
     ----------
-    model : fitted CLVAR or SCVAR
+    model : fitted CLVAR, SCVAR or AutoVAR
     ax : matplotlib Axes, optional
 
     Returns
     -------
     matplotlib Axes
     """
+    model = check_model(model)._leading_part
     layout = Layout(model)
     if not layout.clustered:
         raise TypeError(
@@ -109,9 +113,15 @@ def _draw_links(
     ax: Any, layout: Layout, links: Links, colours: Any, top: float, legend: str
 ) -> None:
     size, sources = len(layout), links.strongest_sources()
+    places, note = np.arange(size), ""
     # Among many series, a leader's column would be too thin to see or to name.
-    crowded = size > label_room(ax, "x") and len(sources) > 0
-    places = np.sort(sources) if crowded else np.arange(size)
+    if size > (room := label_room(ax, "x")) and len(sources):
+        others = sources[~np.isin(sources, layout.leaders)]
+        places = np.union1d(
+            layout.leaders, others[: max(room - len(layout.leaders), 0)]
+        )
+        links = links.take(np.isin(links.sources, places))
+        note = f"; the main {len(places)} of {size} series"
     shape = np.array([size, len(places)])
     cells = np.zeros(np.minimum(shape, _MOST_CELLS))
     where = np.column_stack([links.targets, np.searchsorted(places, links.sources)])
@@ -122,9 +132,8 @@ def _draw_links(
     borders = [run[0] - 0.5 for _, run in layout.clusters()][1:]
     if len(borders) <= 2 * label_room(ax, "y"):
         ax.hlines(borders, *ax.get_xlim(), color="C1", linewidth=0.6)
-    note = f"; only the {len(places)} of {size} that do" if len(places) < size else ""
     ax.set(xlabel=f"Source (leads{note})", ylabel="Target (follows)")
-    by_priority = dict.fromkeys([*sources, *places])
+    by_priority = dict.fromkeys([*links.strongest_sources(), *places])
     columns = [Label(places.searchsorted(k), layout.names[k]) for k in by_priority]
     set_labels(ax, "x", columns)
     set_labels(ax, "y", layout.series_labels(label_room(ax, "y")))

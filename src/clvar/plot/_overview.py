@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from clvar.plot._axes import matplotlib
+from clvar.plot._axes import check_model, matplotlib
 from clvar.plot._forecasts import forecast, responses
 from clvar.plot._graph import leader_graph
 from clvar.plot._matrices import granger_matrix
@@ -29,7 +29,7 @@ def overview(
     -------
     matplotlib Figure
     """
-    strongest = model._edges()[["source", "target"]].head(1)
+    strongest = check_model(model)._edges()[["source", "target"]].head(1)
     pair = strongest.to_numpy(dtype=object).ravel().tolist() or model.series_names_[:2]
     if figure is None:
         figure = matplotlib("figure").Figure(figsize=(14, 10))

@@ -2,10 +2,8 @@
 
 from typing import Any
 
-from sklearn.utils.validation import check_is_fitted
-
 from clvar._checks import check_choice
-from clvar.plot._axes import axes_or_new
+from clvar.plot._axes import axes_or_new, check_model
 
 
 def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) -> Any:
@@ -16,6 +14,7 @@ def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) ->
     Parameters
     ----------
     model : fitted estimator with ``cv_results_``
+        Of an `AutoVAR`, the `CLVAR` part is drawn.
     parameter : str, optional
         By default, the one with the most values tried.
     ax : matplotlib Axes, optional
@@ -24,7 +23,7 @@ def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) ->
     -------
     matplotlib Axes
     """
-    check_is_fitted(model)
+    model = check_model(model)._leading_part
     results = getattr(model, "cv_results_", None)
     if results is None or results["mean_mse"].count() < 2:
         raise ValueError(
@@ -53,6 +52,10 @@ def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) ->
     # Overfitted ends can be many times the minimum, and would flatten it.
     if mean.max() > 3 * mean.min():
         ax.set_ylim(0.9 * (mean - spread).loc[mean.idxmin()], 3 * mean.min())
-    ax.set(xlabel=parameter, ylabel="Cross-validated MSE", title="Tuning")
+    ax.set(
+        xlabel=parameter,
+        ylabel="Cross-validated MSE",
+        title=f"Tuning {type(model).__name__}",
+    )
     ax.legend(fontsize="small")
     return ax

@@ -1,0 +1,89 @@
+"""Work spread over a real cluster: two worker processes on loopback."""
+
+import os
+
+import joblib
+import pandas as pd
+import pytest
+
+from clvar import CLVAR, LassoVAR, backtest, selection_frequency
+from clvar.datasets import make_system
+
+distributed = pytest.importorskip("distributed")
+
+pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
+
+Y = make_system([6, 6], 1, strength=0.5).simulate(160, as_frame=True)
+
+
+def run_backtest():
+    result = backtest([CLVAR(), LassoVAR()], Y, horizons=[1, 3], refit_every=8)
+    return result.forecasts
+
+
+def run_resamples():
+    return selection_frequency(CLVAR(), Y, n_resamples=16).edges
+
+
+def run_grid_search():
+    model = CLVAR(method="paper", lam=[1, 10, 100], kappa=[1, 2], rank=[1, 2]).fit(Y)
+    return pd.concat([model.cv_results_, model.edges()])
+
+
+class Witness(distributed.WorkerPlugin):
+    """Notes each finished task in a file, and can end one worker in mid-task."""
+
+    name = "witness"
+
+    def __init__(self, folder, stop_a_worker):
+        self.folder, self.stop_a_worker = folder, stop_a_worker
+
+    def transition(self, key, start, finish, **_):
+        record = self.folder / f"{os.getpid()}.tasks"
+        if start == "executing" and finish == "memory":
+            with record.open("a") as file:
+                print(key, file=file)
+        elif finish == "executing" and self.stop_a_worker and record.exists():
+            try:
+                (self.folder / "stopped").touch(exist_ok=False)
+            except FileExistsError:
+                return
+            os._exit(1)
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            processes=True,
+            host="127.0.0.1",
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            local_directory=str(tmp_path_factory.mktemp("dask")),
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+        # Closing while a stopped worker is being replaced takes long.
+        client.wait_for_workers(2, timeout=120)
+
+
+@pytest.mark.parametrize("stop_a_worker", [False, True])
+@pytest.mark.parametrize("work", [run_backtest, run_resamples, run_grid_search])
+def test_workers_do_the_work_and_get_the_local_result(
+    client, tmp_path, work, stop_a_worker
+):
+    expected = work()
+    client.wait_for_workers(2, timeout=120)
+    workers = set(client.run(os.getpid).values())
+    client.register_plugin(Witness(tmp_path, stop_a_worker))
+    with joblib.parallel_config(backend="dask", client=client):
+        found = work()
+
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    busy = {int(record.stem) for record in tmp_path.glob("*.tasks")}
+    assert busy >= workers
+    assert os.getpid() not in busy
+    assert (tmp_path / "stopped").exists() == stop_a_worker
