@@ -16,7 +16,7 @@ from tqdm import tqdm
 import clvar
 from benchmarks.panels import PANELS, window
 from clvar.datasets import make_system
-from clvar.exceptions import GridEdgeWarning
+from clvar.exceptions import ExplosiveWarning, GridEdgeWarning
 
 HORIZONS = [1, 6]
 N_TRAIN, N_TEST = 150, 300
@@ -52,6 +52,12 @@ def panels():
         yield name, latest.rows.to_numpy(), len(latest.train)
 
 
+def _measure(model, rows, n_train, level):
+    shares = coverage(model, rows, n_train, level)
+    columns = {f"{steps}-step": share for steps, share in shares.items()}
+    return columns | {"stable": model.is_stable()}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("data", choices=["simulated", "panels"])
@@ -62,16 +68,17 @@ def main():
     )
     options = parser.parse_args()
     warnings.simplefilter("ignore", GridEdgeWarning)
+    warnings.simplefilter("ignore", ExplosiveWarning)  # the table tells of these
 
     cases = panels() if options.data == "panels" else simulated(options.systems)
     results = pd.DataFrame(
         {"data": label, "estimator": name}
-        | coverage(getattr(clvar, name)(), rows, n_train, options.level)
+        | _measure(getattr(clvar, name)(), rows, n_train, options.level)
         for label, rows, n_train in tqdm(list(cases), leave=False, disable=None)
         for name in options.estimators
     )
     table = results.groupby(["data", "estimator"], sort=False).mean()
-    print(table.rename_axis(columns="steps").round(3).to_string())
+    print(table.round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -62,8 +62,8 @@ def selection_error(true: Any, estimated: Any) -> float:
         raise ValueError(
             f"estimated has shape {estimated.shape}, but true has {true.shape}."
         )
-    missed = np.count_nonzero(true & ~estimated) / max(np.count_nonzero(true), 1)
-    invented = np.count_nonzero(~true & estimated) / max(np.count_nonzero(~true), 1)
+    missed = (true & ~estimated).sum() / max(int(true.sum()), 1)
+    invented = (~true & estimated).sum() / max(int((~true).sum()), 1)
     return float(missed + invented) / 2
 
 

@@ -186,7 +186,9 @@ def test_labels_do_not_overlap_among_200_series(estimator):
             boxes = [label.get_window_extent() for label in axis.get_ticklabels()]
             assert len(boxes) >= 3
             assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
-        assert model.edges()["source"][0] in names(ax, "x") + names(ax, "y")
+    ax = plot.granger_matrix(model)
+    assert len(names(ax, "x")) == ax.images[0].get_array().shape[1]
+    assert model.edges()["source"][0] in names(ax, "x")
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

@@ -115,7 +115,8 @@ def _draw_links(
     size, sources = len(layout), links.strongest_sources()
     places, note = np.arange(size), ""
     # Among many series, a leader's column would be too thin to see or to name.
-    if size > (room := label_room(ax, "x")) and len(sources):
+    room = label_room(ax, "x") * 9 // 10  # the colour bar takes the rest
+    if size > room and len(sources):
         others = sources[~np.isin(sources, layout.leaders)]
         places = np.union1d(
             layout.leaders, others[: max(room - len(layout.leaders), 0)]

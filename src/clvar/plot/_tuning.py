@@ -36,22 +36,22 @@ def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) ->
     check_choice("parameter", parameter, list(counts.index[counts > 1]))
     curve = results.sort_values("mean_mse").drop_duplicates(parameter)
     curve = curve.sort_values(parameter)
-    values, mean, spread = curve[parameter], curve["mean_mse"], curve["std_mse"]
+    values, mean = curve[parameter], curve["mean_mse"]
     chosen = getattr(model, f"{parameter}_")
 
     ax = axes_or_new(ax)
+    # No band: folds differ far more than values do, and it would flatten the curve.
     ax.plot(values, mean, marker="o", markersize=4, label="Mean over folds")
-    ax.fill_between(values, mean - spread, mean + spread, alpha=0.2, label="± 1 s.d.")
     ax.axvline(chosen, color="C1", linestyle="--", label=f"Chosen: {chosen:.3g}")
     positive = values[values > 0]
-    if positive.max() > 20 * positive.min():
+    if positive.max() > 10 * positive.min():
         if len(positive) == len(values):
             ax.set_xscale("log")
         else:
             ax.set_xscale("symlog", linthresh=positive.min())
     # Overfitted ends can be many times the minimum, and would flatten it.
     if mean.max() > 3 * mean.min():
-        ax.set_ylim(0.9 * (mean - spread).loc[mean.idxmin()], 3 * mean.min())
+        ax.set_ylim(0.9 * mean.min(), 3 * mean.min())
     ax.set(
         xlabel=parameter,
         ylabel="Cross-validated MSE",
