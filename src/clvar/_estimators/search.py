@@ -15,14 +15,12 @@ from clvar._parallel import Threads, progress_bar, run_jobs
 from clvar._solvers.descent import Descent, Structure
 from clvar._solvers.search.penalties import HeldOut
 from clvar._solvers.search.scorer import MAX_GRAM_INPUTS
-from clvar._solvers.search.search import Effort
+from clvar._solvers.search.search import MAX_ROUNDS
 from clvar._solvers.search.structure import find_structure, sample_clusters
 from clvar._typing import Floats, Indices
 
 # From a good start the descent gains little, and then it begins to overfit.
 _TOL = 1e-3
-_FULL_EFFORT = Effort(raw=3, cleaned=5)
-_FOLD_EFFORT = Effort(raw=2, cleaned=1)
 # Three penalties need no more series than this to be tuned well.
 _SERIES_TO_TUNE_ON = 160
 _PENALTIES = ["lam", "kappa", "lag_decay"]
@@ -67,9 +65,9 @@ def bytes_needed(request: Request, n_rows: int, n_series: int, lags: int) -> int
 def _search(
     design: LaggedDesign, request: Request, rank: int | None, threads: Threads
 ) -> Structure:
-    with progress_bar("Searching", sum(_FULL_EFFORT), request.verbose) as bar:
+    with progress_bar("Searching", MAX_ROUNDS, request.verbose) as bar:
         return find_structure(
-            design, rank, request.clusters, _FULL_EFFORT, threads, bar.update
+            design, rank, request.clusters, threads, after_round=bar.update
         )
 
 
@@ -122,7 +120,7 @@ def _search_fold(
     train: LaggedDesign, rank: int | None, clusters: Indices | None
 ) -> Structure:
     with Threads(1) as threads:
-        return find_structure(train, rank, clusters, _FOLD_EFFORT, threads)
+        return find_structure(train, rank, clusters, threads, rough=True)
 
 
 def _scorer(folds: list[HeldOut], threads: Threads) -> Callable[[Floats], Floats]:

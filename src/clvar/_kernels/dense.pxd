@@ -10,6 +10,7 @@ cdef extern from "strips.h" nogil:
     bint strips_available()
     void strips_cholesky(Py_ssize_t n, double* a)
     void strips_solve(Py_ssize_t m, Py_ssize_t n, const double* lower, double* b)
+    void strips_subtract_gram(Py_ssize_t m, Py_ssize_t n, const double* a, double* c)
 
 cdef enum:
     SHORT_VECTOR = 16
@@ -82,3 +83,16 @@ cdef inline void multiply_rows(
     for i in range(m):
         for j in range(n):
             c[i * n + j] = inner(depth, a + i * depth, b + j * depth)
+
+
+cdef inline void subtract_gram(
+    Py_ssize_t m, Py_ssize_t n, const double* a, double* c
+) noexcept nogil:
+    """C -= AAᵀ in the lower triangle, where A is (m, n) and has few rows."""
+    cdef Py_ssize_t i, j
+    if strips_available():
+        strips_subtract_gram(m, n, a, c)
+        return
+    for i in range(m):
+        for j in range(i + 1):
+            c[i * m + j] -= inner(n, a + i * n, a + j * n)

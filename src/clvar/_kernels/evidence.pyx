@@ -17,7 +17,13 @@ from libc.string cimport memcpy
 
 import numpy as np
 
-from clvar._kernels.blas cimport cholesky, gemm, solve_lower_rows
+from clvar._kernels.blas cimport gemm
+from clvar._kernels.dense cimport (
+    factorise,
+    solve_backward,
+    solve_forward,
+    subtract_gram,
+)
 from clvar._kernels.moments cimport Moments, absorb_own_lags, subtract_scaled
 
 
@@ -64,7 +70,7 @@ cdef class Regression:
             &self.work[0],
         )
 
-    cdef double factorise(self, Py_ssize_t prior) noexcept nogil:
+    cdef double whiten(self, Py_ssize_t prior) noexcept nogil:
         """Whiten the tasks' rows by the leaders; returns the leaders' log det."""
         cdef Py_ssize_t n = self.n, rows = self.m * (self.p + 1), i
         cdef double* factor = &self.factor[0]
@@ -74,11 +80,10 @@ cdef class Regression:
         memcpy(factor, &self.products[0], (n + rows) * n * sizeof(double))
         for i in range(n):
             factor[i * n + i] += 1.0 / self.leader_variance(prior, i)
-        if not cholesky(n, factor, n):
-            return INFINITY
+        factorise(n, factor)
         for i in range(n):
             log_det += log(factor[i * n + i] ** 2 * self.leader_variance(prior, i))
-        solve_lower_rows(False, rows, n, factor, n, factor + n * n, n)
+        solve_forward(rows, n, factor, factor + n * n)
         return log_det
 
     cdef inline double leader_variance(
@@ -93,14 +98,10 @@ cdef class Regression:
 
     cdef double condition(self, Py_ssize_t prior, Py_ssize_t k) noexcept nogil:
         """Condition task k on the leaders and itself; returns its own log det."""
-        cdef Py_ssize_t i, j, p = self.p, q = self.p + 1, n = self.n
+        cdef Py_ssize_t i, j, p = self.p, q = self.p + 1
         cdef Py_ssize_t task = self.all_tasks[self.first_task + k]
-        cdef const double* rows = self.task_rows(k)
-        for i in range(q):
-            for j in range(i + 1):
-                self.own[i * q + j] = self.moments.own[task, i, j] - short_dot(
-                    n, rows + i * n, rows + j * n
-                )
+        memcpy(&self.own[0], &self.moments.own[task, 0, 0], q * q * sizeof(double))
+        subtract_gram(q, self.n, self.task_rows(k), &self.own[0])
         for i in range(p):
             self.variances[i] = self.own_variances[prior, task, i]
         for j in range(self.first_leader, self.first_leader + self.N):
@@ -134,17 +135,19 @@ cdef class Regression:
         self, Py_ssize_t prior, Moments data, double* out
     ) noexcept nogil:
         """Fill `out`, (m, T), with errors on `data`, whose lags are in `work`."""
-        cdef Py_ssize_t k, n = self.n, T = data.n_rows, stride = (self.p + 1) * self.n
-        cdef double* weights = self.task_rows(0) + self.p * n
-        self.factorise(prior)
+        cdef Py_ssize_t k, n = self.n, T = data.n_rows
+        # Each task's weights are packed into rows that it no longer needs.
+        cdef double* weights = self.task_rows(0)
+        self.whiten(prior)
         for k in range(self.m):
             self.condition(prior, k)
             self.subtract_own_fit(k, data, out + k * T)
+            memcpy(weights + k * n, self.task_rows(k) + self.p * n, n * sizeof(double))
         if n > 0:
-            solve_lower_rows(True, self.m, n, &self.factor[0], n, weights, stride)
+            solve_backward(self.m, n, &self.factor[0], weights)
             gemm(
                 False, False, self.m, T, n,
-                -1.0, weights, stride, &self.work[0], T, 1.0, out, T,
+                -1.0, weights, n, &self.work[0], T, 1.0, out, T,
             )
 
     def evidence(self, double[:, ::1] out):
@@ -155,7 +158,7 @@ cdef class Regression:
             for group in range(self.task_starts.shape[0] - 1):
                 self.load(group)
                 for prior in range(out.shape[0]):
-                    shared = self.factorise(prior)
+                    shared = self.whiten(prior)
                     for k in range(self.m):
                         log_det = shared + self.condition(prior, k)
                         value = self.moments.n_rows * log(self.own[last]) + log_det
@@ -179,19 +182,3 @@ cdef class Regression:
                 )
                 for prior in range(out.shape[0]):
                     self.residuals(prior, data, &out[prior, self.first_task, 0])
-
-
-cdef inline double short_dot(
-    Py_ssize_t n, const double* x, const double* y
-) noexcept nogil:
-    # Four sums, because the compiler may not reorder one.
-    cdef double a = 0.0, b = 0.0, c = 0.0, d = 0.0
-    cdef Py_ssize_t i, whole = n - n % 4
-    for i in range(0, whole, 4):
-        a += x[i] * y[i]
-        b += x[i + 1] * y[i + 1]
-        c += x[i + 2] * y[i + 2]
-        d += x[i + 3] * y[i + 3]
-    for i in range(whole, n):
-        a += x[i] * y[i]
-    return (a + b) + (c + d)

@@ -17,6 +17,7 @@ from libc.string cimport memcpy
 import numpy as np
 
 from clvar._kernels.blas cimport gemm
+from clvar._kernels.dense cimport factorise, solve_forward, subtract_gram
 from clvar._kernels.moments cimport Moments, absorb_own_lags, subtract_scaled
 
 # A gain this small may be rounding error, and acting on it could cycle.
@@ -38,7 +39,8 @@ cdef class Stepwise:
     cdef const Py_ssize_t[::1] pool, members
     cdef unsigned char[::1] chosen
     cdef Py_ssize_t N, m, n, p
-    cdef double[::1] S, work, variances, pivots, task_own, gains
+    cdef double[::1] S, whitened, work, variances, pivots, task_own, gains, kept_gains
+    cdef Py_ssize_t[::1] picked
     cdef double[:, ::1] own, columns, scaled, task_rows, steps, scratch
     cdef double[:, :, ::1] blocks, task_blocks
 
@@ -57,6 +59,9 @@ cdef class Stepwise:
         N, m = np.diff(packed[0]), np.diff(packed[2])
         heights, max_pool = N * p + m * q, N.max()
         self.S = np.empty((heights * N * p).max())
+        self.whitened = np.empty(((heights + N * p) * N * p).max())
+        self.picked = np.empty(max_pool * p, dtype=np.intp)
+        self.kept_gains = np.empty((N * m).max())
         self.work = np.empty(moments.work_size(max_pool))
         self.own = np.empty((m.max(), q * q))
         self.columns = np.empty((p, heights.max()))
@@ -102,7 +107,7 @@ cdef class Stepwise:
                         promise[first + b] += max(self.gains[k * self.N + b], 0.0)
 
     cdef void load(self) noexcept nogil:
-        cdef Py_ssize_t b, k
+        cdef Py_ssize_t k
         self.moments.products(self.pool, self.members, &self.S[0], &self.work[0])
         for k in range(self.m):
             memcpy(
@@ -110,10 +115,37 @@ cdef class Stepwise:
                 &self.moments.own[self.members[k], 0, 0],
                 self.own.shape[1] * sizeof(double),
             )
-        for b in range(self.N):
-            if self.chosen[b]:
-                self.chosen[b] = False
-                self.toggle(b)
+        self.absorb_chosen()
+
+    cdef void absorb_chosen(self) noexcept nogil:
+        """What a `toggle` for each first leader would do, in one blocked update."""
+        cdef Py_ssize_t n = self.n, q = self.p + 1, height = n + self.m * q
+        cdef Py_ssize_t width = 0, i, j, k
+        cdef Py_ssize_t* picked = &self.picked[0]
+        for i in range(n):
+            if self.chosen[i % self.N]:
+                picked[width] = i
+                width += 1
+        if width == 0:
+            return
+        cdef double* columns = &self.whitened[0]
+        cdef double* factor = columns + height * width
+        for i in range(height):
+            for j in range(width):
+                columns[i * width + j] = self.S[i * n + picked[j]]
+        for j in range(width):
+            copy(width, columns + picked[j] * width, factor + j * width)
+            factor[j * width + j] += 1 / self.leader_variances[
+                self.pool[picked[j] % self.N], picked[j] // self.N
+            ]
+        factorise(width, factor)
+        solve_forward(height, width, factor, columns)
+        for k in range(self.m):
+            subtract_gram(q, width, columns + (n + k * q) * width, &self.own[k, 0])
+        gemm(
+            False, True, height, n, width,
+            -1.0, columns, width, columns, width, 1.0, &self.S[0], n,
+        )
 
     cdef void climb(self, double inflation) noexcept nogil:
         cdef Py_ssize_t best, second, _
@@ -123,6 +155,7 @@ cdef class Stepwise:
             best = self.best_toggle(inflation, -1, &gain)
             if best < 0:
                 return
+            copy(self.m * self.N, &self.gains[0], &self.kept_gains[0])
             self.toggle(best)
             self.measure()
             if gain > MIN_GAIN:
@@ -130,8 +163,8 @@ cdef class Stepwise:
             # A losing step is kept if the next repays it, which allows swaps.
             second = self.best_toggle(inflation, best, &second_gain)
             if second < 0 or gain + second_gain <= MIN_GAIN:
-                self.toggle(best)
-                self.measure()
+                self.chosen[best] = not self.chosen[best]
+                copy(self.m * self.N, &self.kept_gains[0], &self.gains[0])
                 return
             self.toggle(second)
             self.measure()

@@ -1,4 +1,4 @@
-/* Cholesky factorisation and forward solves for matrices that fit in cache.
+/* Cholesky factorisation, forward solves and products for matrices that fit in cache.
  *
  * At these sizes LAPACK spends most of its time packing and dispatching. Here a strip
  * of 8 rows is transposed once, so that each column is two AVX2 registers, and solved
@@ -114,7 +114,33 @@ AVX2 void strips_cholesky(ptrdiff_t n, double *a)
     }
 }
 
+/* The lower triangle of C, (m, m), loses AAᵀ, where A is (m, n) and m is small. */
+AVX2 void strips_subtract_gram(ptrdiff_t m, ptrdiff_t n, const double *a, double *c)
+{
+    for (ptrdiff_t i = 0; i < m; i++)
+        for (ptrdiff_t first = 0; first <= i; first += 3) {
+            const double *x = a + i * n, *y[3];
+            __m256d sums[3];
+            ptrdiff_t whole = n - n % 4;
+            for (int j = 0; j < 3; j++) {
+                y[j] = first + j <= i ? a + (first + j) * n : x;
+                sums[j] = _mm256_setzero_pd();
+            }
+            for (ptrdiff_t k = 0; k < whole; k += 4)
+                for (int j = 0; j < 3; j++)
+                    sums[j] = _mm256_fmadd_pd(_mm256_loadu_pd(x + k),
+                                              _mm256_loadu_pd(y[j] + k), sums[j]);
+            for (int j = 0; j < 3 && first + j <= i; j++) {
+                double sum = (sums[j][0] + sums[j][1]) + (sums[j][2] + sums[j][3]);
+                for (ptrdiff_t k = whole; k < n; k++)
+                    sum += x[k] * y[j][k];
+                c[i * m + first + j] -= sum;
+            }
+        }
+}
+
 #else
+#define strips_subtract_gram(m, n, a, c)
 #define strips_available() 0
 #define strips_solve(m, n, lower, b)
 #define strips_cholesky(n, a)

@@ -16,6 +16,8 @@ _PRIOR_SHIFTS = np.array(
     [[0, 0, size, decay] for size in (0, -1, 1, -2) for decay in (0, 1.5)]
 )
 _EM_STEPS = 12
+# Log evidence by which an offer may trail, and still win under another prior.
+_REACH = 12.0
 # Log odds. In a sparse graph a missed link costs more than a spare one, and a leader
 # is more likely than another series to belong to the cluster that it leads.
 _FOLLOWER_BONUS = 0.5
@@ -24,6 +26,7 @@ _LEADER_BONUS = 2.0
 
 def settle_members(scorer: Scorer, offers: Offers, groups: list[Group]) -> list[Group]:
     """A new partition among ``groups``, whose clusters are those of ``offers``."""
+    offers = offers.within(_REACH, of=groups)
     tasks, clusters, n_series = offers.tasks, offers.clusters, offers.n_series
     audiences = map(Group, offers.leaders, unpack(offers.starts, tasks))
     evidence = scorer.evidence(list(audiences), scorer.prior + _PRIOR_SHIFTS)

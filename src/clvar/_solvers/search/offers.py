@@ -50,6 +50,14 @@ class Offers:
             )
         ]
 
+    def within(self, reach: float, of: Sequence[Group]) -> "Offers":
+        """Without the offers that trail a task's place in a partition by ``reach``."""
+        kept = self.evidence >= self.evidence[self.choice(of)][self.tasks] - reach
+        kept[: self.n_series] = True
+        starts = np.append(0, kept.cumsum())[self.starts]
+        tasks, evidence = self.tasks[kept], self.evidence[kept]
+        return Offers(self.leaders, unpack(starts, tasks), unpack(starts, evidence))
+
     def gains(self) -> Floats:
         """Each offer's evidence beyond that of the task's own lags alone."""
         return self.evidence - self.evidence[self.tasks]

@@ -17,7 +17,9 @@ from clvar._typing import Floats
 # unit here is the spread of its innovations, so one start suits any data.
 _FIRST_PRIOR = np.array([-2.5, 1.0, -3.5, 1.0])
 _PRIOR_BOUNDS = np.array([[-7.0, 0.0, -9.0, 0.0], [2.5, 4.0, 2.5, 4.0]])
-_PRIOR_STEPS = 0.5 * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
+_PROBE = 0.5
+_STENCIL = _PROBE * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
+_LONGEST_STEP, _MAX_PRIOR_STEPS = 2.0, 3
 # Four numbers need no more tasks than this to be learnt well.
 _TASKS_TO_LEARN_FROM = 150
 # Up to here the Gram matrix costs less than computing its blocks on demand.
@@ -114,12 +116,14 @@ class Scorer:
         """Climb the groups' evidence; returns whether the prior moved."""
         sample = _sample(groups, -(-self.design.n_series // _TASKS_TO_LEARN_FROM))
         before = self.prior
-        while True:
-            priors = np.clip(self.prior + _PRIOR_STEPS, *_PRIOR_BOUNDS)
-            totals = self.evidence(sample, priors).sum(axis=1)
-            if not totals.max() > totals[0] + 1.0:
-                return self.prior is not before
-            self.prior = priors[totals.argmax()]
+        for _ in range(_MAX_PRIOR_STEPS):
+            totals = self.evidence(sample, self.prior + _STENCIL).sum(axis=1)
+            step = _parabola_step(totals, *(_PRIOR_BOUNDS - self.prior))
+            if step.any():
+                self.prior = self.prior + step
+            if np.abs(step).max() < _LONGEST_STEP:
+                break
+        return self.prior is not before
 
     def _regress(
         self,
@@ -142,6 +146,22 @@ class Scorer:
         n_inputs = (len(group.leaders) + 1) * lags
         n_outputs = n_inputs + len(group.tasks) * (lags + 1)
         return n_inputs * n_outputs * (self.design.n_rows + 10.0 * n_priors * n_inputs)
+
+
+def _parabola_step(totals: Floats, lowest: Floats, highest: Floats) -> Floats:
+    """To the top of each number's parabola, given the evidence on the stencil.
+
+    The four numbers hardly interact, so they can all move at once.
+    """
+    if not np.isfinite(totals).all():
+        return np.zeros(4)
+    here, up, down = totals[0], totals[1:5], totals[5:]
+    slope = (up - down) / (2 * _PROBE)
+    bend = np.maximum((2 * here - up - down) / _PROBE**2, 1e-9)
+    step = (slope / bend).clip(-_LONGEST_STEP, _LONGEST_STEP).clip(lowest, highest)
+    # A change forgets every score so far, so it has to be worth something.
+    worth = (slope * step - bend * step**2 / 2 > 1.0) & (np.abs(step) > _PROBE / 3)
+    return np.where(worth, step, 0.0)
 
 
 def _sample(groups: Sequence[Group], stride: int) -> list[Group]:

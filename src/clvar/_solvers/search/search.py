@@ -23,13 +23,11 @@ from clvar._typing import Floats, Indices
 _SCEPTICISM = 3.5
 # In a small system every series may lead, and then no single one stands out.
 _MAX_FULLY_LINKED = 48
-
-
-class Effort(NamedTuple):
-    """The most rounds before, and after, the common shocks are taken out."""
-
-    raw: int
-    cleaned: int
+# Real panels never settle: their clusters trade a few leaders for as long as allowed.
+_MIN_PROGRESS = 0.04
+# The most rounds before, and after, the common shocks are taken out.
+_RAW_ROUNDS, _CLEANED_ROUNDS = 3, 5
+MAX_ROUNDS = _RAW_ROUNDS + _CLEANED_ROUNDS
 
 
 class Found(NamedTuple):
@@ -62,38 +60,47 @@ class Search:
         self._correlations: dict[Leaders, float] = {}
         self._forget_scores()
 
-    def find_clusters(self, max_rank: int | None, effort: Effort) -> Found:
+    def find_clusters(self, max_rank: int | None) -> Found:
         """Leaders, and the tasks that follow them."""
-        self._run(effort.raw, learning=True)
+        self._run(_RAW_ROUNDS, learning=True)
         # Only now, since a leader that moves all its followers alike is itself a
         # common shock until it is in the model.
         self._clean_noise()
-        self._run(effort.cleaned)
+        self._run(_CLEANED_ROUNDS)
         found = self._finish()
         if max_rank is not None and len(found.clusters) > max_rank:
             self._limit_rank(max_rank)
-            self._run(effort.cleaned)
+            self._run(_CLEANED_ROUNDS)
             found = self._finish()
         return found
 
-    def find_leaders(self, members: Sequence[Indices], effort: Effort) -> list[Leaders]:
+    def sketch_clusters(self, max_rank: int | None) -> Found:
+        """A quick version of `find_clusters`, which forecasts about as well."""
+        self._run(1, learning=True)
+        self._run(1)
+        if max_rank is not None and len(self._groups) - 1 > max_rank:
+            self._limit_rank(max_rank)
+        return Found(self._groups, {})
+
+    def find_leaders(self, members: Sequence[Indices]) -> list[Leaders]:
         """The leaders of known clusters, of which some may be empty."""
         alone = np.setdiff1d(self._scorer.nobody.tasks, pack(members)[1])
         self._groups = [Group((), alone), *(Group((), m) for m in members if len(m))]
-        self._refine_leaders(effort.raw)
+        self._refine_leaders(_RAW_ROUNDS)
         self._clean_noise()
-        self._refine_leaders(effort.cleaned)
+        self._refine_leaders(_CLEANED_ROUNDS)
         found = (group.leaders for group in self._groups[1:])
         return [next(found) if len(tasks) else () for tasks in members]
 
     def _run(self, n_rounds: int, *, learning: bool = False) -> None:
-        """Propose and choose until nothing changes."""
+        """Propose and choose until little changes."""
         for _ in range(n_rounds):
-            if not self._choose(self._propose()):
-                return
+            progress = self._choose(self._propose())
             self._after_round()
-            if learning and self._scorer.learn_prior(self._groups):
+            if learning and progress and self._scorer.learn_prior(self._groups):
                 self._forget_scores()
+            if progress < _MIN_PROGRESS:
+                return
 
     def _refine_leaders(self, n_rounds: int) -> None:
         """Improve the leaders, and leave the members."""
@@ -158,8 +165,8 @@ class Search:
             starts.append(Group(tuple(everyone.tolist()), everyone))
         return self._proposer.moves(self._groups[1:], starts)
 
-    def _choose(self, moves: list[Move]) -> bool:
-        """Make the moves that pay; returns whether any task changed its leaders."""
+    def _choose(self, moves: list[Move]) -> float:
+        """Make the moves that pay; returns their share of all that leaders gain."""
         proposed = [*self._groups, *(group for move in moves for group in move)]
         offers = self._catalogue.offers(proposed)
         before = offers.choice(self._groups)
@@ -172,11 +179,14 @@ class Search:
             (charges, member_charges),
             max_rank=self._max_rank,
         )
-        moved = offers.choice(self._groups) != before
+        after = offers.choice(self._groups)
+        moved = after != before
         self._screen.update(
             [Group(some, tasks[moved[tasks]]) for some, tasks in self._groups]
         )
-        return bool(moved.any())
+        gains = offers.gains()
+        change = np.abs(gains[after] - gains[before]).sum()
+        return change / max(gains[after].sum(), 1.0)
 
     def _charges(self) -> Floats:
         scepticism = max(_SCEPTICISM - 2 * np.log(len(self._groups)), 0.0)

@@ -8,7 +8,7 @@ from clvar._data.design import LaggedDesign
 from clvar._parallel import Threads
 from clvar._solvers.descent import Structure
 from clvar._solvers.search.groups import Leaders
-from clvar._solvers.search.search import Effort, Found, Search
+from clvar._solvers.search.search import Found, Search
 from clvar._typing import Floats, Indices
 
 # A sample takes clusters whole up to this size, and leaderless series in small lots.
@@ -20,17 +20,19 @@ def find_structure(
     design: LaggedDesign,
     rank: int | None,
     labels: Indices | None,
-    effort: Effort,
     threads: Threads,
+    *,
+    rough: bool = False,
     after_round: Callable[[], object] = lambda: None,
 ) -> Structure:
     """Leaders and their followers, given what is known: a rank, or clusters too."""
     search = Search(design, threads, after_round)
     if labels is not None:
         memberships = labels[:, None] == np.arange(labels.max() + 1)
-        leaders = search.find_leaders([*map(np.flatnonzero, memberships.T)], effort)
+        leaders = search.find_leaders([*map(np.flatnonzero, memberships.T)])
         return Structure(even_prototypes(leaders, len(labels)), memberships * 1.0)
-    structure = as_structure(search.find_clusters(rank, effort), design.n_series)
+    found = search.sketch_clusters(rank) if rough else search.find_clusters(rank)
+    structure = as_structure(found, design.n_series)
     return structure if rank is None else raise_rank(structure, rank)
 
 
