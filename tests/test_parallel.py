@@ -109,12 +109,12 @@ def test_the_number_of_threads(monkeypatch, n_jobs, share, count):
 
 
 @pytest.mark.skipif(not blas_threads(), reason="this BLAS cannot be limited")
-def test_blas_has_one_thread_until_its_last_holder_leaves():
+def test_blas_has_one_thread_until_its_last_holder_leaves(run):
     with threadpool_limits(2):
-        assert through_threads([blas_threads] * 2, 2) == [{1}, {1}]
+        assert run([blas_threads] * 2, 2) == [{1}, {1}]
         with single_threaded_blas:
             with pytest.raises(ZeroDivisionError):
-                through_threads([lambda: 1 / 0], 1)
+                run([lambda: 1 / 0], 1)
             assert blas_threads() == {1}
         assert blas_threads() == {2}
 

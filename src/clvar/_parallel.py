@@ -57,13 +57,14 @@ class _SingleThreadedBlas:
         with self._lock:
             if self._holders == 0:
                 self._limit = _thread_pools().limit(limits=1, user_api="blas")
+                self._limit.__enter__()
             self._holders += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._holders -= 1
             if self._holders == 0:
-                self._limit.restore_original_limits()
+                self._limit.__exit__(None, None, None)
 
 
 @cache
@@ -139,7 +140,8 @@ def run_jobs(
     parallel = joblib.Parallel(n_workers, prefer="threads", return_as="generator")
     results = []
     try:
-        with progress_bar(label, len(jobs), verbose) as bar:
+        # Held here too: threadpoolctl ignores all but the first thread to set a limit.
+        with single_threaded_blas, progress_bar(label, len(jobs), verbose) as bar:
             for result in parallel(
                 joblib.delayed(_run_job)(job, cancellation) for job in jobs
             ):

@@ -150,8 +150,11 @@ def test_a_tuned_model_is_the_direct_fit_on_any_number_of_threads(estimator):
 def test_a_best_value_at_the_edge_of_its_grid_warns(estimator, name, grid, edge):
     y = make_system([10]).simulate(65) if edge == "largest" else monthly(400)
     fixed = {key: 0.0 if key == "lag_decay" else 50.0 for key in TUNED[estimator]}
-    with pytest.warns(GridEdgeWarning, match=f"best {name}, .* is the {edge} value"):
+    with pytest.warns(
+        GridEdgeWarning, match=f"best {name}, .* is the {edge} value"
+    ) as seen:
         estimator(**fixed | {name: grid}).fit(y)
+    assert seen[0].filename == __file__
 
 
 @pytest.mark.parametrize("estimator", SPARSE)

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import KFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.model_selection import KFold, RepeatedKFold, ShuffleSplit, TimeSeriesSplit
 
 from clvar._data.design import LaggedDesign
 from clvar._estimators.tuning import (
@@ -65,6 +65,7 @@ def test_a_splitter_is_followed():
         (11, "cannot split the 10 rows"),
         (KFold(2, shuffle=True), "cv shuffles"),
         (ShuffleSplit(), "cv shuffles"),
+        (RepeatedKFold(), "cv shuffles"),
     ],
     ids=str,
 )

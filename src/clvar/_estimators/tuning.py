@@ -1,6 +1,5 @@
 """Grids, folds and cross-validation, shared by every tuned estimator."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from numbers import Integral
@@ -12,6 +11,7 @@ from sklearn.model_selection import KFold
 
 from clvar._checks import check_integer, check_number
 from clvar._data.design import LaggedDesign
+from clvar._messages import warn
 from clvar._parallel import run_jobs
 from clvar._typing import Floats, Indices
 from clvar.exceptions import GridEdgeWarning
@@ -63,7 +63,8 @@ def split_rows(n_rows: int, cv: Any) -> list[tuple[Indices, Indices]]:
     """Training and test rows of each fold, from a count or a splitter."""
     if isinstance(cv, Integral) or not hasattr(cv, "get_n_splits"):
         cv = KFold(check_integer("cv", cv, minimum=2))
-    if getattr(cv, "shuffle", False) or "Shuffle" in type(cv).__name__:
+    kind = type(cv).__name__
+    if getattr(cv, "shuffle", False) or "Shuffle" in kind or "Repeated" in kind:
         raise ValueError(
             "cv shuffles the rows, which leaks neighbouring values into the test "
             "folds. Use a count of folds, KFold without shuffle or TimeSeriesSplit."
@@ -129,10 +130,9 @@ def _warn_at_edge(name: str, profile: pd.Series, best: float) -> None:
     neighbour = profile.iloc[1 if lowest else -2]
     # Where the error has levelled off, a wider grid would change nothing.
     if neighbour > 1.002 * profile[best]:
-        warnings.warn(
+        warn(
             f"The best {name}, {best:.4g}, is the {'smallest' if lowest else 'largest'}"
             f" value tried, and the error is still falling there. Pass a grid for "
             f"{name} that reaches further.",
             GridEdgeWarning,
-            stacklevel=5,
         )
