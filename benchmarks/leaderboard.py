@@ -39,7 +39,8 @@ _INTRODUCTION = """\
 Each method has its defaults and at most {lags} lags. It is fitted on a window of a
 panel and then, held fixed, forecasts from every test row. A cell is the mean over the
 windows ({count} a panel), and the lowest in a column is bold. "statsmodels" is its VAR
-with lags chosen by BIC, and "Factors" is own lags plus lagged principal components.
+with one lag or more, chosen by BIC. "Factors" is own lags plus lagged principal
+components. The windows of a short panel overlap.
 """
 
 
@@ -142,7 +143,7 @@ def parse(arguments):
         "--quick", action="store_true", help="one window of the smallest panel"
     )
     parser.add_argument(
-        "--windows", type=int, default=3, help="windows of each panel (default: 3)"
+        "--windows", type=int, default=5, help="windows of each panel (default: 5)"
     )
     parser.add_argument("--panels", nargs="+", choices=PANELS, default=list(PANELS))
     parser.add_argument("--methods", nargs="+", choices=METHODS, default=list(METHODS))

@@ -1,5 +1,6 @@
 """Two standard forecasts of many series, in the form that `clvar.backtest` takes."""
 
+from contextlib import suppress
 from itertools import product
 
 import numpy as np
@@ -36,9 +37,7 @@ class StatsmodelsVAR(_Rival):
     def _solve(self, y):
         n_rows, n_series = y.shape
         estimable = (n_rows - n_series - 1) // (n_series + 1)
-        result = VAR(y).fit(min(self.lags, estimable), ic="bic")
-        if result.k_ar == 0:
-            return np.zeros((1, n_series, n_series)), result.params[0]
+        result = VAR(y).fit(_lags_by_bic(y, min(self.lags, estimable)))
         return result.coefs, result.intercept
 
 
@@ -62,6 +61,15 @@ class FactorForecast(_Rival):
             coefs[: len(own), k, k] = own
             coefs[: len(common), k] += common @ self.loadings_
         return coefs, intercept
+
+
+def _lags_by_bic(y, most):
+    # With many series BIC often prefers no lag at all, which would be no VAR.
+    for limit in range(most, 1, -1):
+        # Collinear series can leave the longest models with a singular covariance.
+        with suppress(np.linalg.LinAlgError):
+            return 1 + int(np.argmin(VAR(y).select_order(limit).ics["bic"][1:]))
+    return 1
 
 
 def _principal_components(y):

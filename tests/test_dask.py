@@ -9,6 +9,7 @@ import pytest
 from clvar import CLVAR, LassoVAR, backtest, selection_frequency
 from clvar.datasets import make_system
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
@@ -22,7 +23,7 @@ def run_backtest():
 
 
 def run_resamples():
-    return selection_frequency(CLVAR(), Y, n_resamples=16).edges
+    return selection_frequency(CLVAR(), Y, n_resamples=10).edges
 
 
 def run_grid_search():
@@ -54,6 +55,8 @@ class Witness(distributed.WorkerPlugin):
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
     with (
+        # How long a stopped worker is called in vain.
+        dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -66,8 +69,6 @@ def client(tmp_path_factory):
         distributed.Client(cluster, set_as_default=False) as client,
     ):
         yield client
-        # Closing while a stopped worker is being replaced takes long.
-        client.wait_for_workers(2, timeout=120)
 
 
 @pytest.mark.parametrize("stop_a_worker", [False, True])

@@ -36,9 +36,9 @@ def test_the_quick_run_lists_every_method_and_resumes(data_folder, tmp_path, cap
 
 
 @pytest.mark.parametrize("panel", PANELS)
-def test_every_panel_has_three_windows(data_folder, panel):
-    ends = {window(panel, k).rows.index[-1] for k in leaderboard.shifts(panel, 3)}
-    assert len(ends) == 3
+def test_every_panel_has_five_windows(data_folder, panel):
+    ends = {window(panel, k).rows.index[-1] for k in leaderboard.shifts(panel, 5)}
+    assert len(ends) == 5
 
 
 def test_the_statsmodels_rival_is_statsmodels():
@@ -48,10 +48,16 @@ def test_the_statsmodels_rival_is_statsmodels():
     assert_allclose(found, peer.forecast(y[-peer.k_ar :], 4), atol=1e-9)
 
 
-def test_where_bic_wants_no_lag_the_forecast_is_the_mean():
+def test_where_bic_wants_no_lag_it_gets_one():
     y = np.random.default_rng(0).normal(3, size=(100, 30))
+    assert VAR(y).select_order(2).bic == 0
+    assert len(StatsmodelsVAR(5).fit(y).coefs_) == 1
+
+
+def test_twin_series_do_not_stop_the_statsmodels_rival():
+    y = np.tile(monthly(), 2)
     found = StatsmodelsVAR(5).fit(y).forecast(2, history=y)
-    assert_allclose(found, [y.mean(axis=0)] * 2)
+    assert_allclose(found[:, :4], found[:, 4:], equal_nan=False)
 
 
 def test_the_factor_forecast_nears_one_that_sees_the_factors():

@@ -63,13 +63,14 @@ def by_link(edges, value):
 @pytest.mark.parametrize("picture", PICTURES)
 def test_a_picture_takes_and_returns_axes_and_needs_a_fitted_model(model, picture):
     ax = pyplot.subplots()[1]
+    figures = pyplot.get_fignums()
     assert picture(model, ax=ax) is ax
     assert ax.has_data()
     with pytest.raises(NotFittedError):
         picture(CLVAR())
     with pytest.raises(TypeError, match="fitted estimator"):
         picture(monthly())
-    assert len(pyplot.get_fignums()) == 1
+    assert pyplot.get_fignums() == figures
 
 
 def test_the_matrix_has_sources_across_and_targets_down_by_cluster(model):

@@ -15,7 +15,9 @@ def as_weights(coefs):
 
 
 @pytest.mark.parametrize("radius", [0.5, 0.9999, 1.0001, 3.0])
-@pytest.mark.parametrize(("n_series", "density"), [(30, 0.04), (150, 0.03), (140, 1)])
+@pytest.mark.parametrize(
+    ("n_series", "density"), [(30, 0.04), (60, 0.015), (150, 0.03), (140, 1)]
+)
 def test_the_radius_is_the_companion_matrixs(n_series, density, radius):
     rng = np.random.default_rng(n_series)
     coefs = rng.standard_normal((3, n_series, n_series))

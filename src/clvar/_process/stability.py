@@ -9,7 +9,7 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from clvar._process.graph import block_norms
 from clvar._process.recursion import advance, count_lags
-from clvar._typing import Floats, Weights
+from clvar._typing import Floats, Indices, Weights
 
 # Rounding can put a unit root just inside the circle.
 _UNIT = 1 - 1e-9
@@ -35,11 +35,12 @@ def spectral_radius(weights: Weights) -> float:
     """
     lags = count_lags(weights)
     _, labels = connected_components(block_norms(weights), connection="strong")
-    groups = np.split(np.argsort(labels, kind="stable"), np.bincount(labels).cumsum())
-    radius = 0.0
-    for group in groups[:-1]:
+    sizes = np.bincount(labels)
+    radius = _lone_radius(weights, np.flatnonzero(sizes[labels] == 1))
+    for label in np.flatnonzero(sizes > 1):
+        group = np.flatnonzero(labels == label)
         columns = (group[:, None] * lags + np.arange(lags)).ravel()
-        part = weights if len(groups) == 2 else weights[group][:, columns]
+        part = weights if len(sizes) == 1 else weights[group][:, columns]
         solve = _dense_radius if len(columns) <= _LARGEST_DENSE else _iterative_radius
         radius = max(radius, solve(part))
     return radius
@@ -77,6 +78,17 @@ def _growth_rate(weights: Weights, state: Floats, steps: int) -> float:
         return 0.0
     later = sizes[steps // 2 :]
     return float(np.exp(np.polyfit(np.arange(len(later)), later, 1)[0]))
+
+
+def _lone_radius(weights: Weights, series: Indices) -> float:
+    """The largest root of series that are each a group, as most followers are."""
+    if not len(series):
+        return 0.0
+    lags = count_lags(weights)
+    companions = np.tile(np.eye(lags, k=-1), (len(series), 1, 1))
+    for lag in range(lags):
+        companions[:, 0, lag] = weights[:, lag::lags].diagonal()[series]
+    return float(abs(np.linalg.eigvals(companions)).max())
 
 
 def _dense_radius(weights: Weights) -> float:

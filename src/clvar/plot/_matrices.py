@@ -129,7 +129,9 @@ def _draw_links(
     np.maximum.at(cells, tuple((where * cells.shape // shape).T), links.values)
     _draw_cells(ax, cells, tuple(shape), colours, top, legend)
 
-    ax.scatter(np.arange(len(places)), places, s=6 if size <= 60 else 1, color=NEUTRAL)
+    if len(places) <= 2 * room:  # more dots would hide the links
+        dot = 6 if size <= 60 else 1
+        ax.scatter(np.arange(len(places)), places, s=dot, color=NEUTRAL)
     borders = [run[0] - 0.5 for _, run in layout.clusters()][1:]
     if len(borders) <= 2 * label_room(ax, "y"):
         ax.hlines(borders, *ax.get_xlim(), color="C1", linewidth=0.6)
