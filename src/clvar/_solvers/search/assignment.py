@@ -3,10 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from scipy.sparse import csr_array
 
 from clvar._kernels.partition import Partition
-from clvar._solvers.search.groups import Group, Leaders, starts_of
+from clvar._solvers.search.groups import Group, Leaders, sizes_of, starts_of
 from clvar._solvers.search.offers import Offers
 from clvar._solvers.search.proposals import Move, merged
 from clvar._typing import Floats
@@ -32,10 +31,10 @@ def assign(
     taken = offers.find([group for move in moves for group in move])
     gains = offers.evidence[taken] - offers.evidence[choice[offers.tasks[taken]]]
     # The best move goes first, and so claims its members.
-    owners = np.arange(len(moves)).repeat(np.diff(starts))
+    owners = np.arange(len(moves)).repeat(sizes_of(starts))
     worth = np.bincount(owners, gains, minlength=len(moves))
     taken = taken[np.lexsort((owners, -worth[owners]))]
-    starts = starts_of(np.diff(starts)[np.argsort(-worth, kind="stable")])
+    starts = starts_of(sizes_of(starts)[np.argsort(-worth, kind="stable")])
 
     parents = np.full((len(offers.leaders), 2), -1, np.intp)
     for blend, pair in (blends or {}).items():
@@ -52,9 +51,10 @@ def mergers(offers: Offers, groups: Sequence[Group]) -> list[Group]:
         return []
     labels = offers.clusters[offers.choice(groups)]
     sizes = np.bincount(labels, minlength=len(groups))
-    members = csr_array((1 / sizes[labels], (labels, np.arange(len(labels)))))
-    liking = csr_array((offers.gains().clip(min=0), offers.tasks, offers.starts))
-    affinity = (members @ liking.T).toarray()
+    homes, n_groups = labels[offers.tasks], len(groups)
+    liking = offers.gains().clip(min=0) / sizes[homes]
+    affinity = np.bincount(homes * n_groups + offers.clusters, liking, n_groups**2)
+    affinity = affinity.reshape(n_groups, n_groups)
     np.fill_diagonal(affinity, 0.0)
     pairs = {
         (min(cluster, partner), max(cluster, partner))

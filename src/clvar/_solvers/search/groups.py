@@ -26,7 +26,14 @@ def union(first: Leaders, second: Leaders) -> Leaders:
 
 
 def starts_of(counts: Sequence[int] | Indices) -> Indices:
-    return np.append(0, np.cumsum(counts, dtype=np.intp))
+    starts = np.zeros(len(counts) + 1, np.intp)
+    np.add.accumulate(counts, out=starts[1:], dtype=np.intp)
+    return starts
+
+
+def sizes_of(starts: Indices) -> Indices:
+    """The inverse of `starts_of`."""
+    return starts[1:] - starts[:-1]
 
 
 def pack(arrays: Sequence[Indices]) -> tuple[Indices, Indices]:
@@ -51,6 +58,8 @@ def pack_groups(groups: Sequence[Group]) -> tuple[Indices, Indices, Indices, Ind
 
 def batches(work: Floats) -> list[slice]:
     """Runs of consecutive items, given the multiplications that each one takes."""
+    if 0 < work.sum() < _BATCH_WORK:
+        return [slice(0, len(work))]
     batch = (np.cumsum(work) - work) // _BATCH_WORK
     edges = np.flatnonzero(np.diff(batch, prepend=-1, append=np.inf))
     return [slice(start, stop) for start, stop in pairwise(edges.tolist())]

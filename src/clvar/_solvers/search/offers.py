@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from clvar._solvers.search.groups import Group, Leaders, pack, unpack
+from clvar._solvers.search.groups import Group, Leaders, pack, sizes_of, unpack
 from clvar._solvers.search.scorer import Scorer
 from clvar._solvers.search.screen import Screen
 from clvar._typing import Floats, Indices
@@ -22,13 +22,15 @@ class Offers:
         self.leaders, self.n_series = leaders, len(tasks[0])
         self.starts, self.tasks = pack(tasks)
         self.evidence = np.concatenate(evidence)
-        self.clusters = np.arange(len(leaders)).repeat(np.diff(self.starts))
+        self.clusters = np.arange(len(leaders)).repeat(sizes_of(self.starts))
         self.numbers = {some: number for number, some in enumerate(leaders)}
 
     def find(self, groups: Sequence[Group]) -> Indices:
         """The offers that put each group's tasks in its cluster, end to end."""
         starts, tasks = pack([group.tasks for group in groups])
-        clusters = np.repeat([self.numbers[g.leaders] for g in groups], np.diff(starts))
+        clusters = np.repeat(
+            [self.numbers[g.leaders] for g in groups], sizes_of(starts)
+        )
         return np.searchsorted(
             self.clusters * self.n_series + self.tasks, clusters * self.n_series + tasks
         )

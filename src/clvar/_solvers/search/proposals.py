@@ -11,6 +11,7 @@ from clvar._solvers.search.groups import (
     Leaders,
     batches,
     pack,
+    sizes_of,
     starts_of,
     union,
     unpack,
@@ -22,7 +23,7 @@ from clvar._typing import Floats, Indices
 # Groups that are opened together, or not at all.
 Move: TypeAlias = list[Group]
 
-_SPLITS_PER_CLUSTER = 2
+_MANY_LEADERS = 6
 
 
 class Refined(NamedTuple):
@@ -69,7 +70,7 @@ class Proposer:
         inflations = self._screen.inflations(members)
         pool_starts, sources = pack(pools)
         member_starts, tasks = pack(members)
-        widths, heights = np.diff(pool_starts), np.diff(member_starts)
+        widths, heights = sizes_of(pool_starts), sizes_of(member_starts)
         gain_starts = starts_of(widths * heights)
         gains, promise = np.empty(gain_starts[-1]), np.empty(len(sources))
         # A pool starts with the group's leaders.
@@ -105,8 +106,10 @@ class Proposer:
         """In pairs, the tasks that want one leader more or less, and the rest."""
         (leaders, tasks), pool, gains, promise = refined
         worth = np.flatnonzero(promise > self._scorer.charges[1])
+        # One leader more or less makes little odds among many, and they cost most.
+        n_splits = 2 if len(leaders) <= _MANY_LEADERS else 1
         halves = []
-        for place in sorted(worth, key=lambda i: -promise[i])[:_SPLITS_PER_CLUSTER]:
+        for place in sorted(worth, key=lambda i: -promise[i])[:n_splits]:
             leaving = gains[place :: len(pool)] > 0
             changed = tuple(sorted({*leaders} ^ {int(pool[place])}))
             if changed and not leaving.all():

@@ -13,6 +13,7 @@ from clvar._solvers.search.groups import (
     batches,
     pack,
     pack_groups,
+    sizes_of,
     starts_of,
     unpack,
 )
@@ -22,6 +23,7 @@ from clvar._typing import Floats, Indices
 # Up to these sizes nothing is screened out, since collinear series mislead the screen.
 _ALL_SOURCES = 48
 _ALL_TASKS = 128
+_MAX_NEWCOMERS = 16
 _SOURCES_AT_ONCE = 64
 _MIN_SEED_PROMISE = 2.0
 
@@ -67,14 +69,15 @@ class Screen:
     def pools(self, groups: Sequence[Group]) -> list[Indices]:
         """Each group's leaders, then the sources most likely to join them."""
         leader_starts, leaders, task_starts, tasks = pack_groups(groups)
-        sizes = 2 * np.diff(leader_starts) + 8
+        counts = sizes_of(leader_starts)
+        sizes = counts + np.minimum(counts + 8, _MAX_NEWCOMERS)
         packed = task_starts, tasks, leader_starts, leaders
         return self._shortlist(self._given_leaders, packed, sizes, _ALL_SOURCES)
 
     def audiences(self, groups: Sequence[Group]) -> list[Indices]:
         """Each group's tasks, then those most likely to gain from its leaders."""
         packed = pack_groups(groups)
-        sizes = 2 * np.diff(packed[2]) + 10
+        sizes = 2 * sizes_of(packed[2]) + 10
         return self._shortlist(self._alone, packed, sizes, _ALL_TASKS)
 
     def seeds(self, tasks: Indices) -> list[Group]:
@@ -105,7 +108,7 @@ class Screen:
         sample of this shape adds to it (the spiked covariance model).
         """
         starts, tasks = pack(members)
-        sizes, top = np.diff(starts), np.empty(len(members))
+        sizes, top = sizes_of(starts), np.empty(len(members))
         n_rows = self._residuals.shape[1]
 
         def measure(batch: slice) -> None:
@@ -159,7 +162,7 @@ class Screen:
             part = packed[0][some], packed[1], packed[2][some], packed[3]
             shortlist(scores, part, starts[some], out)
 
-        self._threads.map(fill, batches(10.0 * n_series * (np.diff(packed[0]) + 4)))
+        self._threads.map(fill, batches(10.0 * n_series * (sizes_of(packed[0]) + 4)))
         return unpack(starts, out)
 
 

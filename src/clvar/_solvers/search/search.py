@@ -94,8 +94,8 @@ class Search:
 
     def _run(self, n_rounds: int, *, learning: bool = False) -> None:
         """Propose and choose until little changes."""
-        for _ in range(n_rounds):
-            progress = self._choose(self._propose())
+        for number in range(n_rounds):
+            progress = self._choose(self._propose(from_everyone=number == 0))
             self._after_round()
             if learning and progress and self._scorer.learn_prior(self._groups):
                 self._forget_scores()
@@ -157,11 +157,11 @@ class Search:
             groups = settle_members(self._scorer, offers, groups)
         return Found(groups, blends)
 
-    def _propose(self) -> list[Move]:
+    def _propose(self, *, from_everyone: bool) -> list[Move]:
         starts = self._screen.seeds(self._groups[0].tasks)
         starts += mergers(self._catalogue.offers(self._groups), self._groups)
         everyone = self._scorer.nobody.tasks
-        if 1 < len(everyone) <= _MAX_FULLY_LINKED:
+        if from_everyone and 1 < len(everyone) <= _MAX_FULLY_LINKED:
             starts.append(Group(tuple(everyone.tolist()), everyone))
         return self._proposer.moves(self._groups[1:], starts)
 
