@@ -1,23 +1,21 @@
 """Tasks that follow two clusters at once, as the paper's soft memberships allow."""
 
-from itertools import combinations
+from collections import Counter, defaultdict
 
 import numpy as np
 
 from clvar._solvers.search.assignment import Blends, assign
-from clvar._solvers.search.groups import Group, Leaders, union, unpack
-from clvar._solvers.search.offers import Catalogue, Offers
+from clvar._solvers.search.groups import Group, Leaders, union
+from clvar._solvers.search.offers import Catalogue
+from clvar._solvers.search.screen import Screen
 from clvar._typing import Floats
 
 # Each member pays this, so a large group with the leaders of two others stands alone.
 _MEMBER_CHARGE = np.log(2)
-# One cluster's strong signal can hide another's, so a slight loss is worth a look.
-_LEAST_GAIN = -2.0
-_FAVOURITES = 3
 
 
 def blend(
-    catalogue: Catalogue, groups: list[Group], charges: Floats
+    catalogue: Catalogue, screen: Screen, groups: list[Group], charges: Floats
 ) -> tuple[list[Group], Blends]:
     """The partition with blends on offer, and the two parents of each blend in it.
 
@@ -30,13 +28,13 @@ def blend(
     sizes = {leaders: len(tasks) for leaders, tasks in groups}
     blends: dict[Leaders, tuple[Leaders, Leaders]] = {}
     candidates = []
-    for (first, second), tasks in _followers(catalogue.offers(groups)).items():
+    for (first, second), tasks in _candidates(screen, groups, charge).items():
         parents = groups[first].leaders, groups[second].leaders
         both = union(*parents)
         cost = charge + _MEMBER_CHARGE * sizes.get(both, 0)
         if both not in parents and (both not in sizes or cost < charges[len(both)]):
             blends.setdefault(both, parents)
-            candidates.append(Group(both, np.array(tasks, np.intp)))
+            candidates.append(Group(both, np.unique(tasks)))
     blends = {
         both: parents
         for both, parents in blends.items()
@@ -59,14 +57,25 @@ def blend(
     return groups, {g.leaders: blends[g.leaders] for g in groups if g.leaders in blends}
 
 
-def _followers(offers: Offers) -> dict[tuple[int, int], list[int]]:
-    """For pairs of clusters, the tasks that have both among their favourites."""
-    gains = offers.gains()
-    liked = np.flatnonzero((gains > _LEAST_GAIN) & (offers.clusters > 0))
-    liked = liked[np.lexsort((-gains[liked], offers.tasks[liked]))]
-    starts = np.searchsorted(offers.tasks[liked], np.arange(offers.n_series + 1))
-    followers: dict[tuple[int, int], list[int]] = {}
-    for task, clusters in enumerate(unpack(starts, offers.clusters[liked])):
-        for pair in combinations(sorted(clusters[:_FAVOURITES].tolist()), 2):
-            followers.setdefault(pair, []).append(task)
-    return followers
+def _candidates(
+    screen: Screen, groups: list[Group], bar: float
+) -> dict[tuple[int, int], list[int]]:
+    """For pairs of clusters, the tasks that may follow both."""
+    candidates = defaultdict(list)
+    promise = screen.promise([group.leaders for group in groups[1:]])
+    led: dict[int, list[int]] = defaultdict(list)
+    for cluster in sorted(range(1, len(groups)), key=lambda c: -len(groups[c].tasks)):
+        leaders, tasks = groups[cluster]
+        # Members whose residuals still move with the leaders of another cluster.
+        seconds = promise[tasks].argmax(axis=1)
+        tempted = promise[tasks, seconds] > bar
+        for task, second in zip(tasks[tempted], seconds[tempted] + 1, strict=True):
+            candidates[min(cluster, second), max(cluster, second)].append(task)
+        # A cluster whose leaders are those of two larger ones.
+        larger = Counter(other for leader in leaders for other in led[leader])
+        if len(larger) > 1:
+            first, second = sorted(other for other, _ in larger.most_common(2))
+            candidates[first, second] += tasks.tolist()
+        for leader in leaders:
+            led[leader].append(cluster)
+    return candidates

@@ -10,6 +10,7 @@ from clvar._kernels.screening import shortlist, top_eigenvalues
 from clvar._parallel import chunks
 from clvar._solvers.search.groups import (
     Group,
+    Leaders,
     batches,
     pack,
     pack_groups,
@@ -79,6 +80,11 @@ class Screen:
         packed = pack_groups(groups)
         sizes = 2 * sizes_of(packed[2]) + 10
         return self._shortlist(self._alone, packed, sizes, _ALL_TASKS)
+
+    def promise(self, leaders: Sequence[Leaders]) -> NDArray[np.float32]:
+        """(K, sets) what each task might gain from adding each set of leaders."""
+        starts, sources = pack([np.array(some) for some in leaders])
+        return np.add.reduceat(self._given_leaders[:, sources], starts[:-1], axis=1)
 
     def seeds(self, tasks: Indices) -> list[Group]:
         """Single leaders for these leaderless tasks, each with fresh followers."""

@@ -20,7 +20,7 @@ from clvar._typing import Floats, Indices
 
 # Log odds against a first cluster, beyond its leaders' charge. They keep unlinked
 # series free of leaders, and fade as clusters turn out to exist.
-_SCEPTICISM = 3.5
+_SCEPTICISM, _FADE = 3.5, 2.0
 # In a small system every series may lead, and then no single one stands out.
 _MAX_FULLY_LINKED = 48
 # Real panels never settle: their clusters trade a few leaders for as long as allowed.
@@ -151,7 +151,9 @@ class Search:
 
     def _finish(self) -> Found:
         """Allow blends, and settle the members. The search can go on after it."""
-        groups, blends = blend(self._catalogue, self._groups, self._charges())
+        groups, blends = blend(
+            self._catalogue, self._screen, self._groups, self._charges()
+        )
         if len(groups) > 1:
             offers = self._catalogue.offers(groups, widen=False)
             groups = settle_members(self._scorer, offers, groups)
@@ -189,7 +191,7 @@ class Search:
         return change / max(gains[after].sum(), 1.0)
 
     def _charges(self) -> Floats:
-        scepticism = max(_SCEPTICISM - 2 * np.log(len(self._groups)), 0.0)
+        scepticism = max(_SCEPTICISM - _FADE * np.log(len(self._groups)), 0.0)
         return self._scorer.charges + scepticism
 
     def _noise_correlations(

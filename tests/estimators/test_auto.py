@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.optimize import minimize
+
+import clvar
+from clvar._estimators.auto import _best_shares
+from clvar.datasets import make_system, paper_system
+
+pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
+
+Y = make_system([10, 10, 10], mixed_units=True).simulate(200)
+
+
+@pytest.fixture(scope="module")
+def blend():
+    return clvar.AutoVAR().fit(Y)
+
+
+def test_the_parts_are_those_that_would_be_fitted_alone(blend):
+    assert list(blend.estimators_) == ["CLVAR", "MinnesotaVAR", "AR"]
+    for name, part in blend.estimators_.items():
+        assert_array_equal(part.coefs_, getattr(clvar, name)().fit(Y).coefs_)
+        assert f"{name} {blend.weights_[name]:.0%}" in blend.summary()
+
+
+def test_one_step_forecasts_are_the_weighted_mean_of_the_parts(blend):
+    parts = [part.predict(Y) for part in blend.estimators_.values()]
+    shares = list(blend.weights_.values())
+    assert min(shares) >= 0
+    assert_allclose(blend.predict(Y), np.tensordot(shares, parts, 1))
+
+
+def test_the_weight_goes_to_the_model_that_suits_the_system(blend):
+    assert blend.weights_["CLVAR"] > 0.7
+    dense = clvar.AutoVAR().fit(paper_system(2).simulate(150))
+    assert dense.weights_["AR"] < 0.2
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_shares_minimise_the_error_on_the_simplex(seed):
+    rng = np.random.default_rng(seed)
+    errors = rng.standard_normal(6) + rng.uniform(0, 2, (3, 1)) * rng.normal(
+        size=(3, 6)
+    )
+    products = errors @ errors.T
+    best = minimize(
+        lambda w: w @ products @ w,
+        np.full(3, 1 / 3),
+        bounds=[(0, 1)] * 3,
+        constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
+        tol=1e-12,
+    )
+    assert_allclose(_best_shares(1e20 * products), best.x, atol=1e-5)

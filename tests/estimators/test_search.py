@@ -1,0 +1,212 @@
+"""The default method, as a user sees it."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.metrics import adjusted_rand_score
+from sklearn.model_selection import TimeSeriesSplit
+
+from benchmarks import recovery
+from benchmarks.panels import DATA_FOLDER, PANELS, window
+from clvar import CLVAR, SCVAR, AutoVAR
+from clvar._data.design import LaggedDesign
+from clvar._estimators.lattice import Axis, walk_lattice
+from clvar.datasets import make_system
+from clvar.exceptions import GridEdgeWarning
+from clvar.metrics import selection_error
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+SYSTEM = make_system([8, 12, 6, 4], [1, 2, 3, 0], strength=0.4, shuffle=True)
+Y = SYSTEM.simulate(400)
+FIXED = {"lam": 10.0, "kappa": 1.0, "lag_decay": 0.0}
+
+
+@pytest.fixture(scope="module")
+def model():
+    return CLVAR(n_jobs=2).fit(Y)
+
+
+def test_a_clear_structure_is_found(model):
+    assert sorted(model.leaders_) == SYSTEM.leaders.tolist()
+    assert model.rank_ == 3
+    assert adjusted_rand_score(SYSTEM.labels, model.labels_) == 1
+    assert_array_equal(model.labels_ < 0, SYSTEM.labels < 0)
+    assert_array_equal(model.granger_matrix_, SYSTEM.granger_matrix)
+
+
+def test_the_result_is_the_papers_model(model):
+    assert_allclose(model.prototypes_.sum(axis=1), model.kappa_)
+    assert_allclose(model.memberships_.sum(axis=1), model.labels_ >= 0)
+    assert (np.diff(model.objective_path_) <= 0).all()
+    scale = Y.std(axis=0)
+    design = LaggedDesign.from_series((Y - Y.mean(axis=0)) / scale, 5)
+    ridge = model.lam_ * np.tile(np.arange(1, 6) ** model.lag_decay_, len(scale))
+    coefs = model.coefs_ * scale / scale[:, None]
+    for target, gamma in enumerate(model.gamma_.repeat(5, axis=1)):
+        Z = gamma[:, None] * design.inputs
+        v = np.linalg.solve(Z @ Z.T + np.diag(ridge), Z @ design.targets[target])
+        assert_allclose(coefs[:, target].T.ravel(), gamma * v, atol=1e-9)
+
+
+def test_a_tuned_model_is_the_direct_fit(model):
+    names = ["lam", "kappa", "rank", "lag_decay"]
+    chosen = {name: getattr(model, f"{name}_") for name in names}
+    best = model.cv_results_.loc[model.cv_results_["mean_mse"].idxmin()]
+    assert best[names].to_dict() == chosen
+    direct = CLVAR(**chosen, n_jobs=1).fit(Y)
+    assert len(direct.cv_results_) == 1
+    assert_array_equal(direct.coefs_, model.coefs_)
+
+
+def test_a_large_system_is_the_same_on_any_number_of_threads():
+    system = make_system([10] * 34 + [30], [2] * 34 + [0], shuffle=True)
+    y = system.simulate(200)
+    one, two = (CLVAR(n_jobs=n).fit(y) for n in (1, 2))
+    assert_array_equal(one.coefs_, two.coefs_)
+    assert selection_error(system.granger_matrix, one.granger_matrix_) < 0.03
+
+
+def test_units_and_the_order_of_columns_do_not_matter(model):
+    order = np.random.default_rng(0).permutation(Y.shape[1])
+    other = CLVAR().fit((Y * np.logspace(-9, 12, Y.shape[1]))[:, order])
+    assert order[other.leaders_].tolist() == model.leaders_
+    assert_array_equal(other.granger_matrix_, model.granger_matrix_[order][:, order])
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e12])
+def test_the_automatic_penalty_follows_the_units_without_standardising(unit):
+    plain, scaled = (CLVAR(standardize=False).fit(Y * u) for u in (1, unit))
+    assert sorted(scaled.leaders_) == SYSTEM.leaders.tolist()
+    assert_allclose(scaled.coefs_, plain.coefs_, atol=0.03)
+
+
+@pytest.mark.parametrize("rank", [1, 2, 5, 30])
+def test_a_fixed_rank_is_respected(rank):
+    model = CLVAR(rank=rank).fit(Y)
+    assert model.rank_ == rank
+    assert model.prototypes_.shape == model.memberships_.T.shape == (rank, 30)
+    assert set(model.leaders_) == set(SYSTEM.leaders)
+
+
+def test_a_grid_of_ranks_is_cross_validated():
+    model = CLVAR(rank=[1, 3], **FIXED).fit(Y)
+    assert model.cv_results_["rank"].tolist() == [1, 3]
+    assert model.rank_ == 3
+
+
+def test_scvar_is_rank_one():
+    assert_array_equal(SCVAR().fit(Y).coefs_, CLVAR(rank=1).fit(Y).coefs_)
+
+
+@pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
+def test_every_combination_of_given_grids_is_tried():
+    grids = {"lam": [0.1, 10, 1000], "kappa": [0.01, 1, 100], "lag_decay": 1}
+    results = CLVAR(**grids, cv=TimeSeriesSplit(2)).fit(Y).cv_results_
+    assert len(results.drop_duplicates(["lam", "kappa"])) == len(results) == 9
+    assert (results["lag_decay"] == 1).all()
+
+
+def test_a_given_grid_that_is_too_short_warns():
+    with pytest.warns(GridEdgeWarning, match="smallest"):
+        CLVAR(**FIXED | {"lam": [1e3, 1e4]}).fit(Y)
+
+
+def test_known_clusters_are_kept_and_get_their_leaders():
+    model = CLVAR(clusters=SYSTEM.labels).fit(Y)
+    assert_array_equal(model.labels_, SYSTEM.labels)
+    assert_array_equal(model.granger_matrix_, SYSTEM.granger_matrix)
+
+
+def test_known_clusters_are_kept_against_the_data():
+    labels = np.arange(30) % 2
+    model = CLVAR(clusters=labels).fit(Y)
+    assert_array_equal(model.memberships_, np.eye(2)[labels])
+
+
+def test_a_known_cluster_need_not_have_a_leader():
+    labels = np.where(SYSTEM.labels < 0, 3, SYSTEM.labels)
+    model = CLVAR(clusters=labels).fit(Y)
+    assert_array_equal(model.labels_, labels)
+    assert_array_equal(model.granger_matrix_, SYSTEM.granger_matrix)
+
+
+def test_unlinked_series_are_forecast_from_their_own_past():
+    model = CLVAR().fit(make_system([20], 0).simulate(150))
+    assert (model.leaders_, model.rank_) == ([], 0)
+    assert (model.labels_ == -1).all()
+    assert_array_equal(model.granger_matrix_, np.eye(20, dtype=bool))
+    assert "none found" in model.summary()
+    assert np.isfinite(model.forecast_interval(2)).all()
+
+
+@pytest.mark.parametrize("correlation", [0, 0.4, 0.7])
+def test_correlated_noise_makes_no_leaders(correlation):
+    runs = [recovery.finds_no_leader(30, 130, correlation, seed) for seed in range(20)]
+    assert sum(runs) >= 19
+
+
+def test_accuracy_is_near_that_of_the_true_graph():
+    runs = [recovery.recover(recovery.uneven(seed), 200, seed) for seed in range(5)]
+    assert np.mean([run["MSE ÷ oracle"] for run in runs]) < 1.03
+    assert np.mean([run["selection error"] for run in runs]) < 0.03
+
+
+def test_a_fully_connected_system_is_forecast_as_well_as_by_ridge():
+    assert np.mean([recovery.against_ridge(130, seed) for seed in range(4)]) < 1.05
+
+
+@pytest.mark.parametrize("overlap", ["n_shared_leaders", "n_dual_followers"])
+def test_overlapping_clusters_are_found(overlap):
+    system = make_system([12] * 4, 2, strength=0.4, **{overlap: 2})
+    model = CLVAR().fit(system.simulate(400))
+    assert model.rank_ == 4
+    assert_array_equal(model.granger_matrix_, system.granger_matrix)
+    n_blended = (np.count_nonzero(model.memberships_, axis=1) == 2).sum()
+    assert n_blended == (2 if overlap == "n_dual_followers" else 0)
+
+
+def awkward_table(rng):
+    """A small table with some of: twins, constants, exact cycles, spikes and walks."""
+    n_rows, n_series = rng.choice([10, 14, 40, 90]), rng.choice([1, 2, 3, 9, 60])
+    y = rng.standard_normal((n_rows, n_series))
+    time = np.arange(n_rows)
+    kinds = [y[:, 0], np.roll(y[:, 0], 1), 0 * time, time, time % 2, time == 7]
+    kinds += [y[:, 0].cumsum(), 1.3**time]
+    for column in rng.choice(n_series, rng.integers(n_series + 1)):
+        y[:, column] = kinds[rng.integers(len(kinds))]
+    return y
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(40))
+def test_awkward_tables_get_a_finite_fit(seed):
+    rng = np.random.default_rng(seed)
+    y = awkward_table(rng)
+    n_series = y.shape[1]
+    known = [{}, {"rank": 1}, {"clusters": rng.integers(-1, 3, n_series)}][seed % 3]
+    model = CLVAR(lags=rng.choice([1, 2, 5]), **known).fit(y)
+    assert np.isfinite(model.predict(y)).all()
+    assert not set(model.leaders_) & set(np.flatnonzero(np.ptp(y, axis=0) == 0))
+
+
+def test_the_walk_finds_the_bottom_of_a_slanted_bowl():
+    def bowl(points):
+        x, y = points.T
+        return (1 + (x - y - 3) ** 2 + 0.1 * (x + y - 41) ** 2)[:, None]
+
+    axes = {name: Axis(np.arange(50.0), first=[5]) for name in "xy"}
+    tried = walk_lattice(axes, np.array([[1, 0], [0, 1], [1, 1]]), bowl)
+    assert tried.loc[tried["mean_mse"].idxmin(), ["x", "y"]].tolist() == [22, 19]
+    assert len(tried) < 100
+
+
+@pytest.mark.skipif(not DATA_FOLDER.is_dir(), reason="CLVAR_DATA names no folder")
+@pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
+@pytest.mark.parametrize("panel", PANELS)
+def test_real_panels(panel):
+    rows = window(panel)
+    blend = AutoVAR().fit(rows.train)
+    errors = {name: rows.error(part) for name, part in blend.estimators_.items()}
+    assert errors["CLVAR"] < 1.02 * errors["AR"]
+    assert rows.error(blend) < 1.02 * min(errors.values())
