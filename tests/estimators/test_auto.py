@@ -32,7 +32,7 @@ def test_one_step_forecasts_are_the_weighted_mean_of_the_parts(blend):
 
 
 def test_the_weight_goes_to_the_model_that_suits_the_system(blend):
-    assert blend.weights_["CLVAR"] > 0.7
+    assert blend.weights_["CLVAR"] > 0.5
     dense = clvar.AutoVAR().fit(paper_system(2).simulate(150))
     assert dense.weights_["AR"] < 0.2
 

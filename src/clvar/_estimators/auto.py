@@ -20,10 +20,10 @@ from clvar._typing import Floats, Indices, Weights
 class AutoVAR(BaseVAR):
     """The VAR to use when only the forecast matters.
 
-    It fits `CLVAR`, `MinnesotaVAR` and `AR`, and averages their coefficients with the
-    weights that give the lowest error on held-out folds. Once `MinnesotaVAR` has any
-    weight every series is linked to every other, so read leaders and clusters from
-    ``estimators_["CLVAR"]``.
+    It fits `CLVAR`, `MinnesotaVAR` and `AR`, and averages their coefficients. The
+    weights are those with the lowest error on held-out folds, found for each series
+    and then averaged. `MinnesotaVAR` links every series to every other, so read
+    leaders and clusters from ``estimators_["CLVAR"]``.
 
     Parameters
     ----------
@@ -88,7 +88,7 @@ class AutoVAR(BaseVAR):
             verbose=self.verbose,
         )
         self.estimators_ = {type(part).__name__: part for part in parts}
-        shares = _best_shares(np.sum(products, axis=0)).tolist()
+        shares = _mean_shares(np.sum(products, axis=0)).tolist()
         self.weights_ = dict(zip(self.estimators_, shares, strict=True))
         return _total([share * part._weights for share, part in self._blended()])
 
@@ -115,18 +115,24 @@ class AutoVAR(BaseVAR):
 def _error_products(
     parts: Sequence[BaseVAR], design: LaggedDesign, train: Indices, test: Indices
 ) -> Floats:
-    """Inner products among the parts' errors on one fold."""
+    """(K, parts, parts) inner products among the parts' errors on one fold."""
     fitted_on, held_out = design.split(train, test)
-    errors = np.array(
-        [held_out.residuals(part._refit(fitted_on)).ravel() for part in parts]
-    )
-    return errors @ errors.T
+    errors = np.stack([held_out.residuals(p._refit(fitted_on)) for p in parts], axis=1)
+    return errors @ errors.transpose(0, 2, 1)
+
+
+def _mean_shares(products: Floats) -> Floats:
+    """The mean of each series' best shares.
+
+    Shares fitted to all series at once go nearly whole to a narrow winner, whose lead
+    often does not last. The mean is more even unless the series agree.
+    """
+    each = [_best_shares(one) for one in products if one.any()]
+    return np.mean(each or [np.ones(products.shape[1]) / products.shape[1]], axis=0)
 
 
 def _best_shares(products: Floats) -> Floats:
     """The point w of the simplex that minimises wᵀ ``products`` w."""
-    if not products.any():
-        return np.full(len(products), 1 / len(products))
     values, vectors = np.linalg.eigh(products / np.trace(products))
     root = (vectors * np.sqrt(values.clip(min=0))).T
     # ‖root w‖² + (1 − Σw)² has its least value along the same direction.

@@ -19,8 +19,8 @@ from clvar._solvers.search.screen import Screen
 from clvar._typing import Floats, Indices
 
 # Log odds against a first cluster, beyond its leaders' charge. They keep unlinked
-# series free of leaders, and fade as clusters turn out to exist.
-_SCEPTICISM, _FADE = 3.5, 2.0
+# series free of leaders.
+_SCEPTICISM = 3.5
 # In a small system every series may lead, and then no single one stands out.
 _MAX_FULLY_LINKED = 48
 # Real panels never settle: their clusters trade a few leaders for as long as allowed.
@@ -191,8 +191,7 @@ class Search:
         return change / max(gains[after].sum(), 1.0)
 
     def _charges(self) -> Floats:
-        scepticism = max(_SCEPTICISM - _FADE * np.log(len(self._groups)), 0.0)
-        return self._scorer.charges + scepticism
+        return self._scorer.charges + _SCEPTICISM * (len(self._groups) == 1)
 
     def _noise_correlations(
         self, offers: Offers, proposed: list[Group], choice: Indices
