@@ -71,7 +71,7 @@ def test_simplex_projection(benchmark):
 
 def test_fit_against_the_transcription(benchmark, record_ratio, best_time, y):
     """The transcription gets the same start, inner tolerance and number of rounds."""
-    model = CLVAR(method="paper", rank=10, n_jobs=1, **POINT)
+    model = CLVAR(method="paper", rank=10, tol=1e-5, n_jobs=1, **POINT)
     ours, _ = benchmark.pedantic(best_time, (lambda: model.fit(y), 5))
 
     design = standard_design(y)
