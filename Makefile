@@ -8,7 +8,7 @@ PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
 # The kernels are rebuilt on import, by tools that live in the environment.
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 
-.PHONY: demo test test-checked lint check-packages clean
+.PHONY: demo test test-checked lint benchmark check-packages clean
 
 demo: $(VENV)/has-clvar
 	$(VENV)/bin/clvar demo
@@ -33,11 +33,19 @@ lint: $(VENV)/has-lint
 	$(VENV)/bin/cython-lint $$(find src tests benchmarks -name '*.pyx' -o -name '*.pxd')
 	$(VENV)/bin/mypy
 
+# Saves the run in .benchmarks, and compares it with the last one or with number AGAINST.
+BENCHMARKS ?= benchmarks
+benchmark: $(VENV)/has-test $(VENV)/has-peers
+	$(VENV)/bin/python -m pytest $(BENCHMARKS) \
+		$(if $(SAVE),--benchmark-save=$(SAVE),--benchmark-autosave) \
+		--benchmark-compare$(if $(AGAINST),=$(AGAINST)) \
+		--benchmark-group-by=fullname --benchmark-columns=min,median,rounds
+
 check-packages: $(VENV)/has-release
 	$(VENV)/bin/python .ci/check_packages.py
 
 clean:
-	rm -rf $(VENV) $(CHECKED) build dist
+	rm -rf $(VENV) $(CHECKED) .venv-adelie build dist
 
 $(VENV)/has-clvar: pyproject.toml
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or \

@@ -1,6 +1,7 @@
 """Ratios to a peer, which unlike seconds carry over from one machine to another."""
 
 import time
+import tracemalloc
 
 import pytest
 from threadpoolctl import threadpool_limits
@@ -13,8 +14,8 @@ def record_ratio(benchmark, request):
     """``record_ratio(name, value, at_least=None, at_most=None)``.
 
     The ratio is saved with the benchmark and printed at the end of the run, with
-    whether it meets its goal. A miss does not fail the run, since a busy machine
-    can cause one.
+    whether it meets its goal and what it was in the compared run. A miss does not fail
+    the run, since a busy machine can cause one.
     """
 
     def record(name, value, *, at_least=None, at_most=None):
@@ -24,9 +25,19 @@ def record_ratio(benchmark, request):
             line += _verdict(f"at least {at_least:g}", value >= at_least)
         if at_most is not None:
             line += _verdict(f"at most {at_most:g}", value <= at_most)
+        if (before := _compared_ratios(request).get(name)) is not None:
+            line += f", was {before:.3g}"
         request.config.stash.setdefault(_RATIOS, []).append(line)
 
     return record
+
+
+def _compared_ratios(request):
+    """This benchmark's ratios in the run that --benchmark-compare names."""
+    for run in (request.config._benchmarksession.compared_mapping or {}).values():
+        if saved := run.get(request.node.nodeid):
+            return saved["extra_info"].get("ratios", {})
+    return {}
 
 
 def _verdict(goal, met):
@@ -41,15 +52,30 @@ def one_thread():
 
 
 @pytest.fixture
+def peak_bytes():
+    """``peak_bytes(function)``: the most that it holds at once, arrays included."""
+
+    def measure(function):
+        tracemalloc.start()
+        try:
+            function()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    return measure
+
+
+@pytest.fixture
 def best_time():
     """``best_time(function, rounds=3)``: the least seconds, and the last result."""
 
-    def measure(function, rounds=3):
+    def measure(function, rounds=3, clock=time.perf_counter):
         seconds = []
         for _ in range(rounds):
-            start = time.perf_counter()
+            start = clock()
             result = function()
-            seconds.append(time.perf_counter() - start)
+            seconds.append(clock() - start)
         return min(seconds), result
 
     return measure

@@ -112,7 +112,7 @@ MODES = {
 
 
 def time_path(name, problem, rounds):
-    """The best of ``rounds`` runs of each of the peer's modes."""
+    """The best of ``rounds`` runs of each of the peer's modes, in CPU time."""
     timings = (_time(mode, problem) for mode in MODES[name] for _ in range(rounds))
     return min(timings, key=lambda timing: timing.seconds)
 

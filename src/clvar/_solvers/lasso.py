@@ -21,6 +21,8 @@ from clvar._typing import Floats, Indices
 # A warm start helps only from a nearby λ, so longer jumps get rough stops on the way.
 _LONGEST_JUMP = 4.0
 _ROUGH_TOL = 1e-2
+# With this share of weights live, a matrix product beats skipping the zeros.
+_DENSE_SHARE = 0.2
 
 
 class Stopping(NamedTuple):
@@ -65,9 +67,9 @@ class GroupedInputs:
         """Weights on the turned inputs as weights on the original ones."""
         width = self.axes.shape[1]
         if width == 1:
-            return csr_array(weights)
+            return _compress(weights)
         blocks = weights.reshape(len(weights), -1, width).transpose(1, 0, 2)
-        return csr_array((blocks @ self.axes).transpose(1, 0, 2).reshape(weights.shape))
+        return _compress((blocks @ self.axes).transpose(1, 0, 2).reshape(weights.shape))
 
 
 def keeps_gram(n_inputs: int, n_rows: int) -> bool:
@@ -79,6 +81,13 @@ def _turn(axes: Floats, inputs: Floats) -> Floats:
     if axes.shape[1] == 1:
         return np.ascontiguousarray(inputs)
     return (axes @ inputs.reshape(*axes.shape[:2], -1)).reshape(inputs.shape)
+
+
+def _compress(dense: Floats) -> csr_array:
+    """``csr_array(dense)``, several times as fast."""
+    places = np.flatnonzero(dense != 0)
+    starts = np.searchsorted(places, np.arange(0, dense.size + 1, dense.shape[1]))
+    return csr_array((dense.take(places), places % dense.shape[1], starts), dense.shape)
 
 
 class Path:
@@ -144,15 +153,18 @@ class Path:
 
     def _renew_gradients(self, rows: Indices) -> None:
         inputs, gram = self._shared.inputs, self._shared.gram
+        weights = self.weights[rows]
         if gram is not None and len(inputs) <= 1.5 * inputs.shape[1]:
-            self._gradients[rows] = self._products[rows] - self.weights[rows] @ gram
+            self._gradients[rows] = residuals(weights, gram, self._products[rows])
         else:
-            errors = residuals(self.weights[rows], inputs, self._targets[rows])
+            errors = residuals(weights, inputs, self._targets[rows])
             self._gradients[rows] = errors @ inputs.T
 
 
 def residuals(weights: Floats, inputs: Floats, targets: Floats) -> Floats:
-    """``targets - weights @ inputs``, for weights that are mostly zero."""
+    """``targets - weights @ inputs``, quicker where the weights are mostly zero."""
+    if np.count_nonzero(weights != 0) > _DENSE_SHARE * weights.size:
+        return targets - weights @ inputs
     errors = targets.copy()
     subtract_fit(weights, inputs, errors)
     return errors
