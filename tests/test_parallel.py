@@ -1,3 +1,4 @@
+import gc
 import signal
 import sys
 import threading
@@ -18,7 +19,7 @@ from clvar._parallel import (
     run_jobs,
     single_threaded_blas,
 )
-from clvar._solvers import lasso, minnesota, ridge
+from clvar._solvers import interruptible, lasso, minnesota, ridge
 from clvar.datasets import make_system
 
 # Only a test that is about to fail waits this long.
@@ -138,7 +139,10 @@ def ctrl_c():
         pytest.skip("needs POSIX signals")
     # A process started in the background ignores the signal.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Python drops an interrupt that lands in a finaliser.
+    gc.disable()
     yield partial(signal.pthread_kill, threading.main_thread().ident, signal.SIGINT)
+    gc.enable()
     signal.signal(signal.SIGINT, before)
 
 
@@ -159,18 +163,21 @@ def test_ctrl_c_cancels_running_and_nested_jobs(run, ctrl_c):
 @pytest.mark.parametrize(
     ("model", "solver"),
     [
-        (RidgeVAR(), ridge),
+        (RidgeVAR(), interruptible),
+        (RidgeVAR(lam=1.0), ridge),
         (MinnesotaVAR(), minnesota),
         (LassoVAR(), lasso),
         (GroupLassoVAR(lam=1.0), lasso),
     ],
-    ids=["ridge", "minnesota", "lasso", "untuned group lasso"],
+    ids=["ridge", "untuned ridge", "minnesota", "lasso", "untuned group lasso"],
 )
 def test_ctrl_c_stops_a_fit(ctrl_c, monkeypatch, model, solver, n_jobs):
     """The solver is held at its first checkpoint, so the fit cannot end by itself."""
-    endless, first = Endless(), threading.Lock()
+    endless, first, workers = Endless(), threading.Lock(), []
 
     def held():
+        if threading.current_thread() is not threading.main_thread():
+            workers.append(threading.current_thread())
         if first.acquire(blocking=False):
             ctrl_c()
         endless()
@@ -178,8 +185,31 @@ def test_ctrl_c_stops_a_fit(ctrl_c, monkeypatch, model, solver, n_jobs):
     monkeypatch.setattr(solver, "checkpoint", held)
     with pytest.raises(KeyboardInterrupt):
         model.set_params(n_jobs=n_jobs).fit(make_system([10] * 2).simulate(60))
-    assert n_jobs == 1 or endless.cancelled.wait(PATIENCE)
+    assert not workers or endless.cancelled.wait(PATIENCE)
     assert not hasattr(model, "coefs_")
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_ctrl_c_does_not_wait_for_a_call_without_checkpoints(ctrl_c, n_jobs):
+    released, returned = threading.Event(), threading.Event()
+
+    def call():
+        ctrl_c()
+        released.wait(PATIENCE)
+        returned.set()
+
+    job = partial(interruptible.interruptible, call, work=1e12)
+    with pytest.raises(KeyboardInterrupt):
+        through_threads([job, int], n_jobs)
+    assert not returned.is_set()
+    released.set()
+    assert returned.wait(PATIENCE)
+
+
+def test_a_long_call_gives_its_result_or_its_error():
+    assert interruptible.interruptible(lambda: 3, work=1e12) == 3
+    with pytest.raises(ZeroDivisionError):
+        interruptible.interruptible(lambda: 1 / 0, work=1e12)
 
 
 @pytest.mark.parametrize(

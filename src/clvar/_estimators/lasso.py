@@ -160,7 +160,8 @@ class _SparseVAR(BaseVAR):
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         n_inputs = n_series * self.lags
-        gram = n_inputs**2 if keeps_gram(n_inputs, n_rows) else 0
+        # Without the whole Gram matrix, a working set still needs its own block.
+        gram = (n_inputs if keeps_gram(n_inputs, n_rows) else 2 * n_rows) ** 2
         return 8 * (3 * gram + n_inputs * (5 * n_rows + 512))
 
     def _describe(self) -> list[str]:

@@ -16,6 +16,7 @@ from scipy.sparse import csr_array, vstack
 from clvar._data.design import LaggedDesign
 from clvar._kernels.lasso import WorkingSetSolver, extend, subtract_fit
 from clvar._parallel import Threads, checkpoint, chunks
+from clvar._solvers.interruptible import product
 from clvar._typing import Floats, Indices
 
 # A warm start helps only from a nearby λ, so longer jumps get rough stops on the way.
@@ -53,7 +54,7 @@ class GroupedInputs:
         turned = _turn(axes, inputs)
         diagonal = np.einsum("it,it->i", turned, turned).reshape(-1, width)
         if keeps_gram(*inputs.shape):
-            return cls(turned, axes, diagonal, turned @ turned.T, None)
+            return cls(turned, axes, diagonal, product(turned, turned.T), None)
         squares = diagonal.max(axis=1)
         fits = np.all((squares == 0) | ((squares > 1e-20) & (squares < 1e20)))
         single = turned.astype(np.float32) if fits else None

@@ -14,6 +14,7 @@ import numpy as np
 
 from clvar._data.design import LaggedDesign
 from clvar._parallel import Threads, checkpoint, chunks
+from clvar._solvers.interruptible import product
 from clvar._solvers.spectrum import Spectrum, expand
 from clvar._typing import Floats
 
@@ -69,8 +70,10 @@ def minnesota_test_errors(
     problem = _Problem(train, lag_decay)
     axes = problem.spectrum.axes
     inputs = test.inputs * problem.scales
-    along = axes.T @ inputs
-    beyond = np.zeros_like(inputs) if problem.spans_all else inputs - axes @ along
+    along = product(axes.T, inputs)
+    beyond = (
+        np.zeros_like(inputs) if problem.spans_all else inputs - product(axes, along)
+    )
     beyond = beyond.reshape(test.blocks.shape)
 
     errors = np.zeros((len(lam_others), len(lam_owns)))

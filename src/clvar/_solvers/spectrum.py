@@ -4,7 +4,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from clvar._parallel import Threads, checkpoint, chunks
+from clvar._parallel import Threads, chunks
+from clvar._solvers.interruptible import interruptible, product
 from clvar._typing import Floats
 
 EPSILON = np.finfo(float).eps
@@ -25,16 +26,18 @@ class Spectrum(NamedTuple):
     def of(cls, inputs: Floats, targets: Floats) -> Self:
         """Decompose the smaller of X Xᵀ (primal) and Xᵀ X (dual)."""
         primal = len(inputs) <= inputs.shape[1]
-        gram = inputs @ inputs.T if primal else inputs.T @ inputs
-        checkpoint()
-        values, vectors = np.linalg.eigh(gram)
-        checkpoint()
+        gram = product(inputs, inputs.T) if primal else product(inputs.T, inputs)
+        values, vectors = interruptible(
+            lambda: np.linalg.eigh(gram), 5 * len(gram) ** 3
+        )
         real = values > EPSILON * len(values) * values[-1]
         if primal:
-            return cls(values * real, vectors, targets @ inputs.T @ vectors * real)
+            products = product(product(targets, inputs.T), vectors)
+            return cls(values * real, vectors, products * real)
         values, vectors = values[real], vectors[:, real]
         roots = np.sqrt(values)
-        return cls(values, inputs @ (vectors / roots), targets @ (vectors * roots))
+        axes = product(inputs, vectors / roots)
+        return cls(values, axes, product(targets, vectors * roots))
 
     def ridge(self, lam: float) -> Floats:
         """(K, r) ridge weights along the axes."""
