@@ -11,7 +11,7 @@ from clvar._data.design import LaggedDesign
 from clvar._kernels.partition import Partition
 from clvar._kernels.screening import shortlist, top_eigenvalues
 from clvar._kernels.stepwise import Stepwise
-from clvar._parallel import Threads
+from clvar._parallel import Threads, checkpoint
 from clvar._solvers.descent import Structure, descend
 from clvar._solvers.search import scorer as scorer_module
 from clvar._solvers.search.groups import Group, pack, starts_of
@@ -79,7 +79,7 @@ def test_stepwise_ends_where_no_single_change_pays(scorer, first):
     gains, promise = np.empty((len(members), K)), np.empty(K)
     packed = (*pack([pool]), *pack([members]))
     variances = scorer.variances(scorer.prior)
-    Stepwise(scorer.moments, packed, *variances, scorer.charges).choose(
+    Stepwise(scorer.moments, packed, *variances, scorer.charges, checkpoint).choose(
         np.ones(1), chosen.view(np.uint8), gains.ravel(), promise
     )
 

@@ -1,3 +1,5 @@
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -12,6 +14,7 @@ class Stepwise:
         own_variances: Floats,
         leader_variances: Floats,
         charges: Floats,
+        checkpoint: Callable[[], None],
     ) -> None: ...
     def choose(
         self,

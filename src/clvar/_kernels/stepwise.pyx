@@ -22,6 +22,8 @@ from clvar._kernels.moments cimport Moments, absorb_own_lags, subtract_scaled
 
 # A gain this small may be rounding error, and acting on it could cycle.
 cdef double MIN_GAIN = 1e-6
+# Multiplications between two chances for Ctrl-C.
+cdef double PATIENCE = 1e8
 
 
 cdef class Stepwise:
@@ -30,9 +32,12 @@ cdef class Stepwise:
     packed : (pool starts, pools, member starts, members), as in evidence.pyx
     own_variances, leader_variances : (K, p)
     charges : (K + 1,), the prior cost of a cluster by its count of leaders
+    checkpoint : called now and then, and raises to stop the work
     """
 
     cdef Moments moments
+    cdef object checkpoint
+    cdef double work_done
     cdef const Py_ssize_t[::1] pool_starts, pools, member_starts, all_members
     cdef const double[:, ::1] own_variances, leader_variances
     cdef const double[::1] charges
@@ -51,7 +56,9 @@ cdef class Stepwise:
         const double[:, ::1] own_variances,
         const double[:, ::1] leader_variances,
         const double[::1] charges,
+        checkpoint,
     ):
+        self.checkpoint, self.work_done = checkpoint, 0.0
         self.moments, self.p, self.charges = moments, moments.lags, charges
         self.pool_starts, self.pools, self.member_starts, self.all_members = packed
         self.own_variances, self.leader_variances = own_variances, leader_variances
@@ -147,14 +154,15 @@ cdef class Stepwise:
             -1.0, columns, width, columns, width, 1.0, &self.S[0], n,
         )
 
-    cdef void climb(self, double inflation) noexcept nogil:
+    cdef int climb(self, double inflation) except -1 nogil:
         cdef Py_ssize_t best, second, _
         cdef double gain, second_gain
         self.measure()
         for _ in range(2 * self.N):
+            self.pace()
             best = self.best_toggle(inflation, -1, &gain)
             if best < 0:
-                return
+                break
             copy(self.m * self.N, &self.gains[0], &self.kept_gains[0])
             self.toggle(best)
             self.measure()
@@ -165,9 +173,18 @@ cdef class Stepwise:
             if second < 0 or gain + second_gain <= MIN_GAIN:
                 self.chosen[best] = not self.chosen[best]
                 copy(self.m * self.N, &self.kept_gains[0], &self.gains[0])
-                return
+                break
             self.toggle(second)
             self.measure()
+        return 0
+
+    cdef int pace(self) except -1 nogil:
+        self.work_done += <double> self.n * self.p * (self.n + 4 * self.m * self.p)
+        if self.work_done > PATIENCE:
+            self.work_done = 0.0
+            with gil:
+                self.checkpoint()
+        return 0
 
     cdef Py_ssize_t best_toggle(
         self, double inflation, Py_ssize_t barred, double* best_gain

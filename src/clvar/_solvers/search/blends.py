@@ -62,14 +62,13 @@ def _candidates(
 ) -> dict[tuple[int, int], list[int]]:
     """For pairs of clusters, the tasks that may follow both."""
     candidates = defaultdict(list)
-    promise = screen.promise([group.leaders for group in groups[1:]])
+    seconds, promise = screen.temptations([group.leaders for group in groups[1:]])
     led: dict[int, list[int]] = defaultdict(list)
     for cluster in sorted(range(1, len(groups)), key=lambda c: -len(groups[c].tasks)):
         leaders, tasks = groups[cluster]
         # Members whose residuals still move with the leaders of another cluster.
-        seconds = promise[tasks].argmax(axis=1)
-        tempted = promise[tasks, seconds] > bar
-        for task, second in zip(tasks[tempted], seconds[tempted] + 1, strict=True):
+        for task in tasks[promise[tasks] > bar]:
+            second = seconds[task] + 1
             candidates[min(cluster, second), max(cluster, second)].append(task)
         # A cluster whose leaders are those of two larger ones.
         larger = Counter(other for leader in leaders for other in led[leader])

@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from clvar._kernels.stepwise import Stepwise
+from clvar._parallel import checkpoint
 from clvar._solvers.search.groups import (
     Group,
     Leaders,
@@ -81,7 +82,9 @@ class Proposer:
         def climb(batch: slice) -> None:
             some = slice(batch.start, batch.stop + 1)
             packed = pool_starts[some], sources, member_starts[some], tasks
-            Stepwise(scorer.moments, packed, *variances, scorer.charges).choose(
+            Stepwise(
+                scorer.moments, packed, *variances, scorer.charges, checkpoint
+            ).choose(
                 inflations[batch],
                 chosen.view(np.uint8),
                 gains[gain_starts[batch.start] :],

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 from scipy.special import chdtri
 
 from clvar._kernels.screening import shortlist, top_eigenvalues
@@ -81,10 +82,17 @@ class Screen:
         sizes = 2 * sizes_of(packed[2]) + 10
         return self._shortlist(self._alone, packed, sizes, _ALL_TASKS)
 
-    def promise(self, leaders: Sequence[Leaders]) -> NDArray[np.float32]:
-        """(K, sets) what each task might gain from adding each set of leaders."""
-        starts, sources = pack([np.array(some) for some in leaders])
-        return np.add.reduceat(self._given_leaders[:, sources], starts[:-1], axis=1)
+    def temptations(self, clusters: Sequence[Leaders]) -> tuple[Indices, Floats]:
+        """The cluster whose leaders each task would best add, and what it may gain."""
+        starts, sources = pack([np.array(leaders) for leaders in clusters])
+        shape = len(clusters), len(self._degrees)
+        leads = csr_array((np.ones(len(sources), np.float32), sources, starts), shape)
+
+        def add_up(tasks: slice) -> NDArray[np.float32]:
+            return leads @ self._given_leaders[tasks].T
+
+        promise = np.hstack(self._threads.map(add_up, chunks(shape[1], 64)))
+        return promise.argmax(axis=0), promise.max(axis=0)
 
     def seeds(self, tasks: Indices) -> list[Group]:
         """Single leaders for these leaderless tasks, each with fresh followers."""

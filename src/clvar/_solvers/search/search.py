@@ -22,7 +22,7 @@ from clvar._typing import Floats, Indices
 # series free of leaders.
 _SCEPTICISM = 3.5
 # In a small system every series may lead, and then no single one stands out.
-_MAX_FULLY_LINKED = 48
+_FULLY_LINKED_SERIES, _FULLY_LINKED_INPUTS = 48, 400
 # Real panels never settle: their clusters trade a few leaders for as long as allowed.
 _MIN_PROGRESS = 0.04
 # The most rounds before, and after, the common shocks are taken out.
@@ -163,7 +163,10 @@ class Search:
         starts = self._screen.seeds(self._groups[0].tasks)
         starts += mergers(self._catalogue.offers(self._groups), self._groups)
         everyone = self._scorer.nobody.tasks
-        if from_everyone and 1 < len(everyone) <= _MAX_FULLY_LINKED:
+        most = min(
+            _FULLY_LINKED_SERIES, _FULLY_LINKED_INPUTS // self._scorer.design.lags
+        )
+        if from_everyone and 1 < len(everyone) <= most:
             starts.append(Group(tuple(everyone.tolist()), everyone))
         return self._proposer.moves(self._groups[1:], starts)
 
