@@ -166,6 +166,19 @@ def test_overlapping_clusters_are_found(overlap):
     assert n_blended == (2 if overlap == "n_dual_followers" else 0)
 
 
+def test_many_spare_lags_hide_no_leader():
+    system = make_system([6], 1, lags=1, strength=0.3)
+    assert CLVAR(lags=40).fit(system.simulate(400)).leaders_ == [0]
+
+
+def test_a_leader_with_a_long_delay_is_found():
+    y = np.random.default_rng(0).standard_normal((400, 12))
+    y[11:, 1:6] += 0.5 * y[:-11, :1]
+    model = CLVAR(lags=12).fit(y)
+    assert model.leaders_ == [0]
+    assert_allclose(model.coefs_[10, 1:6, 0], 0.5, atol=0.2)
+
+
 def awkward_table(rng):
     """A small table with some of: twins, constants, exact cycles, spikes and walks."""
     n_rows, n_series = rng.choice([10, 14, 40, 90]), rng.choice([1, 2, 3, 9, 60])

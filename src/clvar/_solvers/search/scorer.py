@@ -16,6 +16,7 @@ from clvar._typing import Floats
 # variance of a coefficient, and the power of the lag with which it falls. A series'
 # unit here is the spread of its innovations, so one start suits any data.
 _FIRST_PRIOR = np.array([-2.5, 1.0, -3.5, 1.0])
+_TYPICAL_LAGS = 5
 _PRIOR_BOUNDS = np.array([[-7.0, 0.0, -9.0, 0.0], [2.5, 4.0, 2.5, 4.0]])
 _PROBE = 0.5
 _STENCIL = _PROBE * np.vstack([np.zeros(4), np.eye(4), -np.eye(4)])
@@ -53,7 +54,10 @@ class Scorer:
     """Scores groups on one design, under a prior that it learns."""
 
     def __init__(self, design: LaggedDesign, threads: Threads) -> None:
-        self.design, self.threads, self.prior = design, threads, _FIRST_PRIOR
+        self.design, self.threads = design, threads
+        # Many lags start out falling faster, or no leader could pay for them all.
+        steepness = max(np.log(design.lags) / np.log(_TYPICAL_LAGS), 1.0)
+        self.prior = _FIRST_PRIOR * [1, steepness, 1, steepness]
         self.nobody = Group((), np.arange(design.n_series))
         self.own, self._gram = own_moments(design, threads), gram_matrix(design)
         self.moments = Moments(design.inputs, design.targets, self.own, self._gram)
@@ -81,7 +85,7 @@ class Scorer:
     def variances(self, priors: Floats) -> tuple[Floats, Floats]:
         """Of own and of leaders' coefficients, each (..., K, lags)."""
         log_lags = np.log(np.arange(1, self.design.lags + 1))
-        log_lags -= log_lags.mean()
+        log_lags -= log_lags[:_TYPICAL_LAGS].mean()
         own, leader = (
             np.exp(
                 priors[..., i, None, None] - priors[..., i + 1, None, None] * log_lags
