@@ -77,7 +77,7 @@ class Search:
     def sketch_clusters(self, max_rank: int | None) -> Found:
         """A quick version of `find_clusters`, which forecasts about as well."""
         self._run(1, learning=True)
-        self._run(1)
+        self._choose(self._propose(from_everyone=False))
         if max_rank is not None and len(self._groups) - 1 > max_rank:
             self._limit_rank(max_rank)
         return Found(self._groups, {})
