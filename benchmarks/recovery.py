@@ -1,8 +1,9 @@
 """How near the default CLVAR comes to the true structure of simulated systems.
 
-python -m benchmarks.recovery [--runs 20] [--first-seed 5000] [--rows 130 400]
+python -m benchmarks.recovery [--runs 20] [--first-seed 9000] [--rows 130 400]
 
 "Oracle" is ridge on the true graph, with the λ that is best on the hold-out rows.
+"False followers" is the share of the series without a leader that were given one.
 """
 
 import argparse
@@ -73,11 +74,14 @@ def recover(system, n_rows, seed):
     """The default fit's scores on one realisation."""
     train, test = draw(system, n_rows, seed)
     model, links = CLVAR().fit(train), system.granger_matrix
-    oracle = oracle_error(links, train, test)
+    oracle, alone = oracle_error(links, train, test), system.labels < 0
     return {
         "MSE ÷ oracle": hold_out_error(model, train, test) / oracle,
         "selection error": selection_error(links, model.granger_matrix_),
         "Rand index": adjusted_rand_score(system.labels, model.labels_),
+        "false followers": np.mean(model.labels_[alone] >= 0)
+        if alone.any()
+        else np.nan,
         "rank found": model.rank_,
         "true rank": system.labels.max() + 1,
     }
@@ -104,7 +108,7 @@ def against_ridge(n_rows, seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--runs", type=int, default=20)
-    parser.add_argument("--first-seed", type=int, default=5000)
+    parser.add_argument("--first-seed", type=int, default=9000)
     parser.add_argument("--rows", type=int, nargs="+", default=[130, 400])
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.runs)

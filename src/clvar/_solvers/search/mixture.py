@@ -20,7 +20,7 @@ _EM_STEPS = 12
 _REACH = 12.0
 # Log odds. In a sparse graph a missed link costs more than a spare one, and a leader
 # is more likely than another series to belong to the cluster that it leads.
-_FOLLOWER_BONUS = 1.0
+_FOLLOWER_BONUS = 1.5
 _LEADER_BONUS = 2.0
 
 
