@@ -131,6 +131,30 @@ def test_a_known_cluster_need_not_have_a_leader():
     assert_array_equal(model.granger_matrix_, SYSTEM.granger_matrix)
 
 
+@pytest.mark.parametrize(("n_leaders", "rank"), [(1, "auto"), (0, "auto"), (0, 2)])
+def test_a_fitted_structure_can_start_another_fit(n_leaders, rank):
+    y = make_system([6], n_leaders, strength=0.4).simulate(200)
+    first = CLVAR(rank=rank, **FIXED).fit(y)
+    second = CLVAR(init=(first.prototypes_, first.memberships_), **FIXED).fit(y)
+    assert len(first.leaders_) == n_leaders
+    assert second.leaders_ == first.leaders_
+    assert_allclose(second.coefs_, first.coefs_, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "extreme",
+    [{"lam": 1e-30}, {"lag_decay": 1000}, {"kappa": 1e-300}, {"kappa": 1e200}],
+)
+def test_tuning_survives_an_extreme_fixed_penalty(extreme):
+    y = np.random.default_rng(0).standard_normal((30, 8))
+    y[1:, 1:] += 5 * y[:-1, :1]
+    # Only the ridge weight keeps the leader and its twin apart.
+    y = np.column_stack([y, y[:, 0]])
+    model = CLVAR(**extreme).fit(y)
+    assert np.isfinite(model.cv_results_["mean_mse"]).all()
+    assert np.isfinite(model.coefs_).all()
+
+
 def test_unlinked_series_are_forecast_from_their_own_past():
     model = CLVAR().fit(make_system([20], 0).simulate(150))
     assert (model.leaders_, model.rank_) == ([], 0)
@@ -215,7 +239,6 @@ def test_the_walk_finds_the_bottom_of_a_slanted_bowl():
 
 
 @pytest.mark.skipif(not DATA_FOLDER.is_dir(), reason="CLVAR_DATA names no folder")
-@pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
 @pytest.mark.parametrize("panel", PANELS)
 def test_real_panels(panel):
     rows = window(panel)

@@ -46,10 +46,11 @@ def read_init(init: Any, names: Sequence[Any]) -> Structure:
             f"init must hold prototypes of shape (rank, {n_series}) and memberships of "
             f"shape ({n_series}, rank), got {prototypes.shape} and {memberships.shape}."
         )
-    if not prototypes.any(axis=1).all():
+    # A fitted model may have empty prototypes, but nobody follows them.
+    if (misleading := memberships.any(axis=0) & ~prototypes.any(axis=1)).any():
         raise ValueError(
-            f"init's prototype {prototypes.any(axis=1).argmin()} is all zero. Give it "
-            f"a leader. For a series that follows nobody, set its memberships to zero."
+            f"init's prototype {misleading.argmax()} is all zero. Give it a leader. "
+            f"For a series that follows nobody, set its memberships to zero."
         )
     return Structure(prototypes, memberships)
 

@@ -11,6 +11,12 @@ from clvar._solvers.search.groups import Group, pack_groups
 from clvar._solvers.search.scorer import gram_matrix, own_moments
 from clvar._typing import Floats
 
+# As in the descent, a ridge weight is at least this share of its column's sum of
+# squares. Twin series would otherwise have no factorisation.
+_LEAST_RIDGE = 1e-12
+# The kernel divides by variances, so none may be zero or infinite.
+_TINY = 1e-280
+
 
 class HeldOut:
     """The V step for a structure on training rows, scored on test rows."""
@@ -22,6 +28,8 @@ class HeldOut:
             own = own_moments(train, threads)
         self._train = Moments(train.inputs, train.targets, own, gram_matrix(train))
         self._test = Moments(test.inputs, test.targets, own, None)
+        squares = np.einsum("kll->kl", own)[:, :-1]
+        self._largest_variances = 1 / np.maximum(_LEAST_RIDGE * squares, _TINY)
         prototypes, memberships = map(_shares, structure)
         patterns, labels = np.unique(memberships, axis=0, return_inverse=True)
         gammas = patterns @ prototypes
@@ -37,9 +45,12 @@ class HeldOut:
         """Mean squared test error for each row of (lam, kappa, lag_decay)."""
         n_series, lags = self._train.n_series, self._train.lags
         lam, kappa, lag_decay = points.T[:, :, None, None]
-        variances = 1 / (lam * np.arange(1, lags + 1) ** lag_decay)
-        own = variances.repeat(n_series, axis=1)
-        leader = variances * np.square(kappa * self._gamma[:, None])
+        with np.errstate(over="ignore"):
+            variances = 1 / (lam * np.arange(1, lags + 1) ** lag_decay)
+            variances = variances.clip(_TINY, 1 / _TINY)
+            leader = variances * np.square(kappa * self._gamma[:, None])
+        own = np.minimum(variances, self._largest_variances)
+        leader = leader.clip(_TINY, self._largest_variances[self._packed[1]])
         out = np.empty((len(points), n_series, self._test.n_rows))
         Regression(self._train, self._packed, own, leader).errors(self._test, out)
         return np.einsum("pkt,pkt->p", out, out) / np.prod(out.shape[1:])
