@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from clvar import datasets, metrics, plot, transforms
+    from clvar import datasets, exceptions, metrics, plot, transforms
     from clvar._estimators.ar import AR
     from clvar._estimators.auto import AutoVAR
     from clvar._estimators.clustered import CLVAR, SCVAR
@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     from clvar._estimators.minnesota import MinnesotaVAR
     from clvar._estimators.ridge import RidgeVAR
     from clvar._evaluation.backtest import backtest
-    from clvar._evaluation.resampling import selection_frequency
+    from clvar._evaluation.resampling import SelectionFrequency, selection_frequency
+    from clvar._evaluation.scores import BacktestResult
+    from clvar._process.intervals import ForecastInterval
     from clvar._reading import read_table
     from clvar._saving import load
 
@@ -21,12 +23,16 @@ __all__ = [
     "CLVAR",
     "SCVAR",
     "AutoVAR",
+    "BacktestResult",
+    "ForecastInterval",
     "GroupLassoVAR",
     "LassoVAR",
     "MinnesotaVAR",
     "RidgeVAR",
+    "SelectionFrequency",
     "backtest",
     "datasets",
+    "exceptions",
     "load",
     "metrics",
     "plot",
@@ -36,16 +42,19 @@ __all__ = [
 ]
 
 # Names load on first use, so that `clvar --help` does not wait for scikit-learn.
-_SUBMODULES = {"datasets", "metrics", "plot", "transforms"}
+_SUBMODULES = {"datasets", "exceptions", "metrics", "plot", "transforms"}
 _HOMES = {
     "AR": "_estimators.ar",
     "AutoVAR": "_estimators.auto",
+    "BacktestResult": "_evaluation.scores",
     "CLVAR": "_estimators.clustered",
+    "ForecastInterval": "_process.intervals",
     "GroupLassoVAR": "_estimators.lasso",
     "LassoVAR": "_estimators.lasso",
     "MinnesotaVAR": "_estimators.minnesota",
     "RidgeVAR": "_estimators.ridge",
     "SCVAR": "_estimators.clustered",
+    "SelectionFrequency": "_evaluation.resampling",
     "backtest": "_evaluation.backtest",
     "load": "_saving",
     "read_table": "_reading",

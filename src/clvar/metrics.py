@@ -114,3 +114,7 @@ def _as_links(name: str, matrix: Any) -> Mask:
             f"got shape {links.shape}."
         )
     return links.astype(bool, copy=False)
+
+
+def __dir__() -> list[str]:
+    return __all__

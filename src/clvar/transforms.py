@@ -14,9 +14,9 @@ Code  Name               Value at t
 7     ``"growth_diff"``  the difference of z[t] / z[t-1] - 1
 ====  =================  ===========================================
 
-Codes 1 to 6 are the paper's, and all seven are those of FRED-MD. Wherever
-``transforms`` is asked for, give one for all series, a sequence with one for each, or
-a mapping by name, which leaves the other series as they are.
+`NAMES` holds the names in this order. Codes 1 to 6 are the paper's, and all seven are
+those of FRED-MD. Wherever ``transforms`` is asked for, give one for all series, a
+sequence with one for each, or a mapping by name, which leaves the other series alone.
 
 The functions take an array or a pandas or Polars frame, return the same kind, and
 pass gaps through.
@@ -201,3 +201,7 @@ def _export(table: Table, like: Any) -> Any:
     if table.kind == "pandas":
         return result.iloc[:, 0].rename(like.name)
     return result[:, 0]
+
+
+def __dir__() -> list[str]:
+    return __all__

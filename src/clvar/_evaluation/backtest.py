@@ -15,7 +15,7 @@ from clvar._estimators.ar import AR
 from clvar._estimators.base import BaseVAR
 from clvar._estimators.tuning import is_auto
 from clvar._evaluation.rolling import Outcome, Stretch
-from clvar._evaluation.scores import AR_NAME, RANDOM_WALK_NAME, Backtest
+from clvar._evaluation.scores import AR_NAME, RANDOM_WALK_NAME, BacktestResult
 from clvar._messages import listed, warn
 from clvar._parallel import run_jobs
 from clvar._typing import Floats
@@ -35,7 +35,7 @@ def backtest(
     refit_every: int | Literal["auto"] | None = "auto",
     n_jobs: int | None = None,
     verbose: bool | None = None,
-) -> Backtest:
+) -> BacktestResult:
     """Compare estimators by the forecasts that they would have made at the time.
 
     Each test row in turn is forecast from the rows before it. Scaling, filling,
@@ -68,7 +68,7 @@ def backtest(
 
     Returns
     -------
-    Backtest
+    BacktestResult
         With the frames ``scores``, ``series_scores``, ``forecasts`` and ``fits``.
 
     Notes
@@ -110,7 +110,7 @@ def backtest(
     paths[RANDOM_WALK_NAME] = _random_walk(table, origins, horizons)
     scale = _error_scale(sample, slice(schedule[0][0], origins[0]))
     fits = _list_fits(jobs, outcomes)
-    result = Backtest(fits, table, np.array(origins), horizons, scale, paths)
+    result = BacktestResult(fits, table, np.array(origins), horizons, scale, paths)
     if not result.scores["n_forecasts"].any():
         raise ValueError(
             "No forecast could be scored: the test rows are gaps, follow gaps, or "

@@ -18,7 +18,7 @@ _BASELINES = {"random_walk": RANDOM_WALK_NAME, "ar": AR_NAME}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Backtest:
+class BacktestResult:
     """Out-of-sample forecasts and their errors, as pandas frames.
 
     Attributes
