@@ -6,6 +6,7 @@ from scipy.optimize import minimize
 import clvar
 from clvar._estimators.auto import _best_shares
 from clvar.datasets import make_system, paper_system
+from clvar.exceptions import GridEdgeWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
 
@@ -35,6 +36,14 @@ def test_the_weight_goes_to_the_model_that_suits_the_system(blend):
     assert blend.weights_["CLVAR"] > 0.5
     dense = clvar.AutoVAR().fit(paper_system(2).simulate(150))
     assert dense.weights_["AR"] < 0.2
+
+
+@pytest.mark.filterwarnings("error::clvar.exceptions.GridEdgeWarning")
+def test_a_blend_does_not_ask_for_a_grid_that_it_cannot_take():
+    cycles = np.sin(np.outer(np.arange(60), [0.3, 0.7]))
+    clvar.AutoVAR(lags=2).fit(cycles)
+    with pytest.warns(GridEdgeWarning):
+        clvar.MinnesotaVAR(lags=2).fit(cycles)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -259,6 +259,34 @@ def test_an_interrupted_refit_leaves_the_model_as_it_was(name, monkeypatch):
     assert all(vars(model)[key] is value for key, value in before.items())
 
 
+def test_parameters_set_after_a_fit_change_none_of_its_results(fitted, name, tmp_path):
+    model = quick(name).fit(Y)
+    later = {"lags": 1, "method": "paper", "rank": 4, "tol": 0.9, "max_iter": 1}
+    for each in [model, *getattr(model, "estimators_", {}).values()]:
+        each.set_params(**{k: v for k, v in later.items() if k in each.get_params()})
+    model.save(tmp_path / "model.clvar")
+    expected = clvar.selection_frequency(fitted, n_resamples=2).matrix
+    for changed in (model, clvar.load(tmp_path / "model.clvar")):
+        assert changed.lags == 1
+        assert changed.summary() == fitted.summary()
+        assert_array_equal(changed.forecast_interval(2), fitted.forecast_interval(2))
+        assert_array_equal(
+            clvar.selection_frequency(changed, n_resamples=2).matrix, expected
+        )
+
+
+def test_known_clusters_may_be_edited_after_a_fit():
+    clusters = [0, 0, 1, 1]
+    model, twin = (quick("CLVAR", clusters=c).fit(Y) for c in (clusters, [0, 0, 1, 1]))
+    clusters.clear()
+    assert_array_equal(model.forecast_interval(2), twin.forecast_interval(2))
+
+
+def test_time_running_across_the_columns_is_pointed_out():
+    with pytest.warns(DataWarning, match=r"pass y\.T"):
+        clvar.AR(lags=1).fit(Y.T)
+
+
 def test_a_refit_keeps_nothing_of_the_last_fit(name):
     other = monthly(60, seed=1).to_numpy()[:, :3]
     model = quick(name).fit(Y)

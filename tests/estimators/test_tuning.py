@@ -2,7 +2,13 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import KFold, RepeatedKFold, ShuffleSplit, TimeSeriesSplit
+from sklearn.model_selection import (
+    KFold,
+    PredefinedSplit,
+    RepeatedKFold,
+    ShuffleSplit,
+    TimeSeriesSplit,
+)
 
 from clvar._data.design import LaggedDesign
 from clvar._estimators.tuning import (
@@ -134,3 +140,9 @@ def test_an_edge_is_judged_with_the_other_values_at_their_best():
         {"lam": [1, 1, 2, 2], "rank": [1, 2, 1, 2], "mean_mse": [1, 5, 5, 1.001]}
     )
     assert best_point(results, watch=["lam"]) == {"lam": 1, "rank": 1}
+
+
+@pytest.mark.parametrize("test_fold", [[-1] * 20, [0] * 20, [-1] * 15 + [0] * 10])
+def test_folds_that_are_empty_or_reach_past_the_rows_are_refused(test_fold):
+    with pytest.raises(ValueError, match=r"cv must give.*the 20 left after lagging"):
+        split_rows(20, PredefinedSplit(test_fold))

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from clvar._checks import check_choice, check_flag, check_integer
 from clvar._data.design import LaggedDesign
@@ -110,6 +111,14 @@ class Sample:
     def remarks(self) -> list[str]:
         """What a user should know about the training data."""
         remarks = self.history.remarks()
+        dated_columns = isinstance(
+            self.table.columns, pd.DatetimeIndex | pd.PeriodIndex
+        )
+        if dated_columns and self.history.calendar is None:
+            remarks.append(
+                "The columns are dates and the rows are not. Time must go in rows: if "
+                "it runs across, pass y.T."
+            )
         if constant := self.table.columns[self.scaling.constant].tolist():
             when = " once transformed" if self.transforms.groups else ""
             remarks.append(

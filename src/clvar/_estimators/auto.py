@@ -12,7 +12,7 @@ from clvar._estimators.ar import AR
 from clvar._estimators.base import BaseVAR
 from clvar._estimators.clustered import CLVAR
 from clvar._estimators.minnesota import MinnesotaVAR
-from clvar._estimators.tuning import split_rows
+from clvar._estimators.tuning import ignoring_grid_edges, split_rows
 from clvar._parallel import run_jobs
 from clvar._typing import Floats, Indices, Weights
 
@@ -80,7 +80,8 @@ class AutoVAR(BaseVAR):
 
     def _fit_design(self, design: LaggedDesign) -> Weights:
         folds = split_rows(design.n_rows, self.cv)
-        parts = [self._fit_part(part, design) for part in self._parts()]
+        with ignoring_grid_edges():  # a user cannot give the parts a wider grid
+            parts = [self._fit_part(part, design) for part in self._parts()]
         products = run_jobs(
             [partial(_error_products, parts, design, *rows) for rows in folds],
             n_jobs=self.n_jobs,
@@ -93,7 +94,8 @@ class AutoVAR(BaseVAR):
         return _total([share * part._weights for share, part in self._blended()])
 
     def _refit(self, design: LaggedDesign) -> Weights:
-        return _total([share * part._refit(design) for share, part in self._blended()])
+        parts = [(share, part._as_fitted()) for share, part in self._blended()]
+        return _total([share * part._refit(design) for share, part in parts])
 
     def _blended(self) -> list[tuple[float, BaseVAR]]:
         shares = self.weights_.items()
@@ -107,7 +109,7 @@ class AutoVAR(BaseVAR):
         shares = (f"{name} {share:.0%}" for name, share in self.weights_.items())
         lines = [f"Blend: {', '.join(shares)}"]
         for name, part in self.estimators_.items():
-            if own := part._describe():
+            if own := part._as_fitted()._describe():
                 lines += [f"{name}:", *(f"  {line}" for line in own)]
         return lines
 

@@ -6,6 +6,7 @@ from abc import abstractmethod
 from typing import Any, ClassVar, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator
 
 from clvar._checks import check_running
@@ -22,6 +23,10 @@ from clvar.exceptions import DataWarning
 
 Part = TypeVar("Part", bound="BaseVAR")
 
+# Refits follow later changes to these, but for transforms, which the sample holds.
+_NOT_REMEMBERED = ("cv", "n_jobs", "random_state", "verbose", "transforms")
+_CONTAINERS = (list, tuple, dict, np.ndarray, pd.Series)
+
 
 class BaseVAR(FittedVAR, BaseEstimator):
     """Base of the estimators. A subclass turns a lagged design into weights."""
@@ -31,9 +36,13 @@ class BaseVAR(FittedVAR, BaseEstimator):
     missing: str
     transforms: Any
     _fitting: Sample  # only while `_fit_design` runs
+    _parameters_at_fit: dict[str, Any]
 
     # Private fitted attributes, by their names in a file. A subclass lists its own.
-    _saved: ClassVar[dict[str, str]] = {"error_variances": "_variances"}
+    _saved: ClassVar[dict[str, str]] = {
+        "error_variances": "_variances",
+        "parameters_at_fit": "_parameters_at_fit",
+    }
 
     @abstractmethod
     def _fit_design(self, design: LaggedDesign) -> Weights:
@@ -74,7 +83,8 @@ class BaseVAR(FittedVAR, BaseEstimator):
 
     def summary(self) -> str:
         """Describe the data, what was chosen, and the links found."""
-        return summarize(type(self).__name__, self._process, self._describe())
+        process = self._process
+        return summarize(type(self).__name__, process, self._as_fitted()._describe())
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, with its training data, to a file for `clvar.load`.
@@ -106,12 +116,21 @@ class BaseVAR(FittedVAR, BaseEstimator):
         for name in (*self._own_state(), "_fitted"):
             draft.__dict__.pop(name, None)
         draft._name_series(sample)
+        draft._parameters_at_fit = {
+            name: copy.deepcopy(value) if isinstance(value, _CONTAINERS) else value
+            for name, value in self.get_params(deep=False).items()
+            if name not in _NOT_REMEMBERED
+        }
         draft._fitting = sample
         weights = draft._fit_design(design)
         del draft._fitting
         draft._fitted = FittedProcess.from_weights(sample, weights)
         self.__dict__ = draft.__dict__
         return self
+
+    def _as_fitted(self) -> Self:
+        """A shallow copy with the parameters of the fit, whatever was set since."""
+        return copy.copy(self).set_params(**self._parameters_at_fit)
 
     def _name_series(self, sample: Sample) -> None:
         self.series_names_ = sample.table.names
@@ -132,9 +151,10 @@ class BaseVAR(FittedVAR, BaseEstimator):
 
     def _held_out_variances(self) -> Floats:
         if "_variances" not in vars(self):
-            self._require_memory(self._sample)
+            model = self._as_fitted()
+            model._require_memory(self._sample)
             verbose = getattr(self, "verbose", None)
-            self._variances = held_out_variances(self._sample, self._refit, verbose)
+            self._variances = held_out_variances(self._sample, model._refit, verbose)
         return self._variances
 
     def _require_memory(self, sample: Sample) -> None:

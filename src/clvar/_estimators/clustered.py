@@ -242,7 +242,7 @@ class CLVAR(_LeaderVAR):
     gamma_ : (K, K) array
         ``memberships_ @ prototypes_``, with a unit diagonal.
     lam_, kappa_, rank_, lag_decay_
-        The values used. ``rank_`` is 0 if the search found no leader.
+        The values used. ``rank_`` is 0 if ``rank="auto"`` found no leader.
     cv_results_ : DataFrame
         Each point tried, with the mean and spread of its error over the folds.
     objective_ : float

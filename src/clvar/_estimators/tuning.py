@@ -1,6 +1,8 @@
 """Grids, folds and cross-validation, shared by every tuned estimator."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -17,6 +19,8 @@ from clvar._typing import Floats, Indices
 from clvar.exceptions import GridEdgeWarning
 
 PAPER_LAMS = np.logspace(-4, 3, 15)
+# Not a warnings filter, which fits on other threads would share.
+_WATCHING_EDGES = ContextVar("watching_edges", default=True)
 
 
 class Fold(NamedTuple):
@@ -61,8 +65,13 @@ def read_grid(
 
 def split_rows(n_rows: int, cv: Any) -> list[tuple[Indices, Indices]]:
     """Training and test rows of each fold, from a count or a splitter."""
-    if isinstance(cv, Integral) or not hasattr(cv, "get_n_splits"):
+    if isinstance(cv, Integral):
         cv = KFold(check_integer("cv", cv, minimum=2))
+    elif not hasattr(cv, "get_n_splits"):
+        raise TypeError(
+            "cv must be an integer or a scikit-learn splitter, such as "
+            f"TimeSeriesSplit(3), got a {type(cv).__name__}."
+        )
     kind = type(cv).__name__
     if getattr(cv, "shuffle", False) or "Shuffle" in kind or "Repeated" in kind:
         raise ValueError(
@@ -70,12 +79,20 @@ def split_rows(n_rows: int, cv: Any) -> list[tuple[Indices, Indices]]:
             "folds. Use a count of folds, KFold without shuffle or TimeSeriesSplit."
         )
     try:
-        return list(cv.split(np.empty((n_rows, 1))))
+        folds = list(cv.split(np.empty((n_rows, 1))))
     except ValueError as error:
         raise ValueError(
             f"cv={cv!r} cannot split the {n_rows} rows left after lagging. "
             f"Give more rows, or lower cv or lags. ({error})"
         ) from error
+    if not folds or any(
+        len(rows) == 0 or np.max(rows) >= n_rows for fold in folds for rows in fold
+    ):
+        raise ValueError(
+            f"cv must give at least one fold, each with training and test rows from "
+            f"among the {n_rows} left after lagging. This {kind} does not."
+        )
+    return folds
 
 
 def cross_validate(
@@ -118,9 +135,20 @@ def best_point(results: pd.DataFrame, watch: Sequence[str] = ()) -> dict[str, An
     names = [name for name in results if name not in ("mean_mse", "std_mse")]
     best = 0 if len(results) == 1 else int(np.nanargmin(results["mean_mse"]))
     point = {name: results[name].iloc[best].item() for name in names}
-    for name in watch:
-        _warn_at_edge(name, results.groupby(name)["mean_mse"].min(), point[name])
+    if _WATCHING_EDGES.get():
+        for name in watch:
+            _warn_at_edge(name, results.groupby(name)["mean_mse"].min(), point[name])
     return point
+
+
+@contextmanager
+def ignoring_grid_edges() -> Iterator[None]:
+    """Within this, and on this thread, `best_point` gives no warning."""
+    token = _WATCHING_EDGES.set(False)
+    try:
+        yield
+    finally:
+        _WATCHING_EDGES.reset(token)
 
 
 def _warn_at_edge(name: str, profile: pd.Series, best: float) -> None:

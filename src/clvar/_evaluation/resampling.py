@@ -127,7 +127,7 @@ def selection_frequency(
 
     rng = np.random.default_rng(random_state)
     draws = [draw_rows(n_rows, block_length, fraction, rng) for _ in range(n_resamples)]
-    template = clone(model)
+    template = clone(model._as_fitted())
     jobs = [partial(_links_chosen, template, sample, rows) for rows in draws]
     graphs = run_jobs(jobs, n_jobs=n_jobs, label="Resampling", verbose=verbose)
 
