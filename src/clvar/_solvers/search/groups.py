@@ -5,8 +5,9 @@ from itertools import chain, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
-from clvar._typing import Floats, Indices
+from clvar._typing import Indices
 
 Leaders: TypeAlias = tuple[int, ...]
 
@@ -56,7 +57,7 @@ def pack_groups(groups: Sequence[Group]) -> tuple[Indices, Indices, Indices, Ind
     )
 
 
-def batches(work: Floats) -> list[slice]:
+def batches(work: NDArray[np.floating]) -> list[slice]:
     """Runs of consecutive items, given the multiplications that each one takes."""
     if 0 < work.sum() < _BATCH_WORK:
         return [slice(0, len(work))]
