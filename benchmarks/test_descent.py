@@ -9,10 +9,10 @@ import pytest
 from clvar import CLVAR
 from clvar._estimators.paper import break_tie, even_start
 from clvar._kernels.descent import project_simplex
-from clvar._solvers.descent import Descent, descend
+from clvar._solvers.descent import Descent
 from clvar.datasets import make_system
 from tests.support import transcription
-from tests.support.descent import random_start, standard_design, true_start
+from tests.support.descent import descend, random_start, standard_design, true_start
 
 pytestmark = pytest.mark.usefixtures("one_thread")
 POINT = {"lam": 10.0, "kappa": 1.0, "lag_decay": 0.0}

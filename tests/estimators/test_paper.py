@@ -7,11 +7,10 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.panels import window
 from clvar import AR, CLVAR, LassoVAR
 from clvar._estimators.paper import break_tie, even_start
-from clvar._solvers.descent import descend
 from clvar.datasets import make_system, paper_system
 from clvar.exceptions import GridEdgeWarning
 from clvar.metrics import edge_share
-from tests.support.descent import standard_design
+from tests.support.descent import descend, standard_design
 
 Y = paper_system(3).simulate(155)
 

@@ -12,12 +12,13 @@ from clvar._kernels.partition import Partition
 from clvar._kernels.screening import shortlist, top_eigenvalues
 from clvar._kernels.stepwise import Stepwise
 from clvar._parallel import Threads, checkpoint
-from clvar._solvers.descent import Structure, descend
+from clvar._solvers.descent import Structure
 from clvar._solvers.search import scorer as scorer_module
 from clvar._solvers.search.groups import Group, pack, starts_of
 from clvar._solvers.search.penalties import HeldOut
 from clvar._solvers.search.scorer import Scorer
 from clvar.datasets import make_system
+from tests.support.descent import descend
 
 K = 12
 GROUPS = [

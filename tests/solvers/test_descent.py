@@ -10,10 +10,10 @@ from clvar._data.design import LaggedDesign
 from clvar._estimators.paper import even_start
 from clvar._parallel import Threads
 from clvar._solvers import descent
-from clvar._solvers.descent import Descent, Structure, descend
+from clvar._solvers.descent import Descent, Structure
 from clvar.datasets import make_system
 from tests.support import transcription
-from tests.support.descent import random_start, standard_design, true_start
+from tests.support.descent import descend, random_start, standard_design, true_start
 
 SYSTEM = make_system([5, 5], 1, strength=0.3, random_state=3)
 EXACT = 1e-16

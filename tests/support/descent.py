@@ -3,7 +3,11 @@
 import numpy as np
 
 from clvar._data.design import LaggedDesign
-from clvar._solvers.descent import Structure
+from clvar._solvers.descent import Descent, Structure
+
+
+def descend(design, start, *, grow=True, threads=None, **settings):
+    return Descent(design, start, grow=grow, threads=threads).solve(**settings)
 
 
 def standard_design(y, lags=5):

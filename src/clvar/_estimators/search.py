@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from clvar._estimators import paper
 from clvar._estimators.lattice import Axis, walk_lattice
 from clvar._estimators.request import Outcome, Request
 from clvar._estimators.tuning import best_point, split_rows, untuned
-from clvar._parallel import Threads, progress_bar, run_jobs
+from clvar._parallel import Threads, chunks, progress_bar, run_jobs
 from clvar._solvers.descent import Descent, Structure
 from clvar._solvers.search.penalties import HeldOut
 from clvar._solvers.search.scorer import MAX_GRAM_INPUTS
@@ -23,6 +24,7 @@ from clvar._typing import Floats, Indices
 _TOL = 1e-3
 # Three penalties need no more series than this to be tuned well.
 _SERIES_TO_TUNE_ON = 160
+_POINTS_AT_ONCE = 5
 _PENALTIES = ["lam", "kappa", "lag_decay"]
 # Steps along (lam, kappa, lag_decay). The fourth leaves the leaders' penalty as it is,
 # and the fifth that of a typical lag.
@@ -125,9 +127,9 @@ def _search_fold(
 
 def _scorer(folds: list[HeldOut], threads: Threads) -> Callable[[Floats], Floats]:
     def score(points: Floats) -> Floats:
-        pairs = [(fold, half) for half in np.array_split(points, 2) for fold in folds]
-        errors = threads.map(lambda pair: pair[0].errors(pair[1]), pairs)
-        return np.hstack([errors[: len(folds)], errors[len(folds) :]]).T
+        lots = [points[some] for some in chunks(len(points), _POINTS_AT_ONCE)]
+        errors = threads.map(lambda job: job[0].errors(job[1]), product(folds, lots))
+        return np.concatenate(errors).reshape(len(folds), -1).T
 
     return score
 

@@ -82,7 +82,10 @@ class Descent:
     def solve(
         self, *, lam: float, kappa: float, lag_decay: float, tol: float, max_iter: int
     ) -> Solution:
-        """Descend from the start, for at most ``max_iter`` V steps."""
+        """Descend from the start, for at most ``max_iter`` V steps.
+
+        The ridge weight on V is ``lam * lag**lag_decay``.
+        """
         runs, paths, converged = self._run(lam, kappa, lag_decay, tol, max_iter)
         objective_path = np.zeros(max(map(len, paths)))
         for path in paths:
@@ -185,21 +188,3 @@ def _sparse_weights(
     )
     weights.eliminate_zeros()
     return weights
-
-
-def descend(
-    design: LaggedDesign,
-    start: Structure,
-    *,
-    lam: float,
-    kappa: float,
-    lag_decay: float,
-    tol: float,
-    max_iter: int,
-    grow: bool = True,
-    threads: Threads | None = None,
-) -> Solution:
-    """One `Descent`. The ridge weight on V is ``lam * lag**lag_decay``."""
-    return Descent(design, start, grow=grow, threads=threads).solve(
-        lam=lam, kappa=kappa, lag_decay=lag_decay, tol=tol, max_iter=max_iter
-    )
