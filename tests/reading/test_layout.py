@@ -40,7 +40,7 @@ def test_what_surrounds_the_data_changes_nothing(read, lines, note):
     ("lines", "message"),
     [
         ([], "empty"),
-        ([HEADER], "no rows of numbers"),
+        ([HEADER], "no rows of data, only row 1"),
         (["date,0141,0142"], "no rows"),
         ([HEADER, *ROWS[:3], "2021-01-01,1,2", *ROWS[3:]], "row 5 .* has 3 fields"),
         ([HEADER, *ROWS, "2021-01-01,1,234.5,2,3"], "row 26 .* has 5 fields"),
@@ -103,3 +103,21 @@ def test_a_counter_orders_the_rows_but_a_rising_series_is_kept(read):
     assert_same(read(counted)[0], UNDATED)
     rising = pd.DataFrame({"index": [1.5, 1.7, 2.9, 3.0], "T": [3.0, 1, 4, 1]})
     assert_same(read(rising.to_csv(index=False))[0], rising)
+
+
+def test_padding_does_not_split_a_series(read):
+    rows = [f"2020-01-{day},{name},1.5" for day in range(10, 30) for name in "ab"]
+    text = "\n".join(["date,series,value", *rows]).replace(",a,", ",a\0\0,", 1)
+    assert read(text)[0].columns.tolist() == ["a", "b"]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("date,a,b\ncodes,5,2\n2020-01,1.5,2\n2020-02,2.5,3\n", "'Transform:'"),
+        ("1.145;17.309\n" + "2,25;0,5\n1,5;0,75\n" * 20, "header=True"),
+    ],
+)
+def test_a_doubtful_top_is_refused_with_its_cause(read, text, cause):
+    with pytest.raises(ValueError, match=cause):
+        read(text)

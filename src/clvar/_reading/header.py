@@ -12,6 +12,7 @@ FRED_LABEL = re.compile(r"(?:(transform|tcodes?)|factors):?", re.IGNORECASE)
 _UNIT = re.compile(r"units?:?|[(\[].*[)\]]|%", re.IGNORECASE)
 _WHOLE = re.compile(r"[+-]?\d+")
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d+")
+_TRANSFORM_CODES = set("1234567")
 _ROWS_INSPECTED = 50
 
 
@@ -114,6 +115,8 @@ def _check_not_data(
     is_dated = date is not None and kind_of(texts[date]) is Kind.DATE
     if is_dated or any(map(pattern.fullmatch, texts)):
         way_out = ", or use header=True if it is names" if is_header else ""
+        if not is_dated and set(texts[1:]) <= _TRANSFORM_CODES:
+            way_out = ", or start it with 'Transform:' if it is FRED's codes"
         raise ValueError(
             f"The table's {grid.quote(row)} is neither names nor data like the rows "
             f"below. Correct it{way_out}."

@@ -98,6 +98,8 @@ def _is_comment(first_cell: object) -> bool:
 def _find_start(grid: Grid, pattern: _RowPattern, request: Request) -> int:
     rows = grid.cells
     start = next((i for i, row in enumerate(rows) if pattern.is_data(row)), None)
+    if start is None and len(grid) == 1:
+        raise ValueError(f"The table has no rows of data, only {grid.quote(0)}.")
     if start is None:
         raise ValueError(
             f"Found no rows of numbers; the last is {grid.quote(len(grid) - 1)}. "

@@ -1,10 +1,12 @@
 """Telling names that are numbers, as of stations, from a first row of data."""
 
 import re
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
-from clvar._reading.cells import Kind, either_number, kind_of
+from clvar._reading.cells import Kind, either_number, kind_of, parse_number
 from clvar._reading.request import Request
 from clvar._reading.tables import Column, Grid
 
@@ -26,11 +28,12 @@ def is_numeric_header(grid: Grid, row: int, request: Request) -> bool:
         return False
     if any(re.fullmatch(r"0\d+", text) for text in filled):
         return True
-    numbers = [number for number in map(either_number, filled) if number is not None]
+    read = _number_reader(below)
+    numbers = [number for number in map(read, filled) if number is not None]
     # Columns are often numbered in order, which values seldom are.
     chance = 0.05 ** (len(numbers) - 1) if set(np.diff(numbers)) == {1} else 1.0
     for text, column in zip(texts, below.T, strict=True):
-        if (number := either_number(text)) is not None:
+        if (number := read(text)) is not None:
             if number % 1:
                 return False
             chance *= _chance_as_data(number, column)
@@ -43,6 +46,16 @@ def is_numeric_header(grid: Grid, row: int, request: Request) -> bool:
             "If it is data, use header=False."
         )
     return chance <= _PLAUSIBLE
+
+
+def _number_reader(rows: Column) -> Callable[[str], float | None]:
+    """Above decimal commas, 1.145 is a whole number."""
+    texts = (cell for cell in rows.ravel() if isinstance(cell, str) and "," in cell)
+    if any(
+        parse_number(text, ".") is None and parse_number(text, ",") for text in texts
+    ):
+        return partial(parse_number, decimal=",")
+    return either_number
 
 
 def _chance_as_data(number: float, column: Column) -> float:

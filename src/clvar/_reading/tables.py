@@ -84,7 +84,8 @@ def as_text(cell: object) -> str:
     """A cell as trimmed text, with whole numbers as a spreadsheet shows them."""
     if isinstance(cell, float | np.floating):
         return "" if np.isnan(cell) else str(cell).removesuffix(".0")
-    return str(cell).strip()
+    # Fixed-width exports pad text with NUL.
+    return str(cell).strip().rstrip("\0").rstrip()
 
 
 def shorten(text: str, length: int = 40) -> str:
