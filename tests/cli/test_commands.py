@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import clvar
+from clvar.datasets import make_system
 from tests.support.files import read_noting
 
 
@@ -23,9 +24,33 @@ def test_fit_prints_the_leader_and_the_hold_out_error(run, y):
     assert "CLVAR beat AR" in done.out
 
 
-def test_fit_says_when_nothing_leads(run):
+@pytest.mark.parametrize("estimator", ["clvar", "auto"])
+def test_fit_names_every_leader_and_member(run, estimator):
+    y = make_system([14, 12], strength=0.5).simulate(200, as_frame=True)
+    y = y.add_prefix("a long name ")
+    y.to_csv("y.csv")
+    out = run("fit", "y.csv", "--estimator", estimator).out
+    model, joined = clvar.CLVAR().fit(y), out.replace("\n    ", " ")
+    assert f"Leaders: {', '.join(model.leaders_)}\n" in joined
+    for cluster in set(model.labels_):
+        assert f": {', '.join(y.columns[model.labels_ == cluster])}\n" in joined
+    assert max(map(len, out.splitlines())) <= 88
+
+
+@pytest.mark.parametrize("command", ["fit", "backtest"])
+def test_a_series_that_makes_most_of_the_error_is_named(run, y, command):
+    assert "of the error" not in run(command, "y.csv", "--estimator", "ar").out
+    y.iloc[180, 3] = 100 * y.y3.std()
+    y.to_csv("y.csv")
+    assert "'y3' makes 9" in run(command, "y.csv", "--estimator", "ar").out
+
+
+@pytest.mark.parametrize("estimator", ["clvar", "auto"])
+def test_fit_says_when_nothing_leads(run, estimator):
     np.savetxt("noise.csv", np.random.default_rng(0).normal(size=(200, 5)))
-    assert "No leader was found" in run("fit", "noise.csv").out
+    assert (
+        "No leader was found" in run("fit", "noise.csv", "--estimator", estimator).out
+    )
 
 
 def test_fit_says_when_ar_was_not_beaten(run, y):

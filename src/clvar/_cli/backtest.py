@@ -5,7 +5,7 @@ from argparse import Namespace
 import clvar
 from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
-from clvar._cli.scores import verdict
+from clvar._cli.scores import dominant_series, verdict
 from clvar._messages import counted
 
 _HEADINGS = {
@@ -21,18 +21,27 @@ _HEADINGS = {
 def run(arguments: Namespace) -> None:
     frame = read_series(arguments)
     estimators = make_estimators(arguments, frame)
-    scores = clvar.backtest(
+    result = clvar.backtest(
         estimators,
         frame,
         horizons=arguments.horizons,
         test_size=arguments.test_size,
         window=arguments.window,
         refit_every=arguments.refit_every or "auto",
-    ).scores
-    table = scores[["estimator", "horizon", *_HEADINGS]].rename(columns=_HEADINGS)
-    print(table.to_string(index=False, float_format="{:.3f}".format, na_rep="-"))
+    )
+    scores = result.scores
+    table = scores[["estimator", "horizon", *_HEADINGS]]
+    shown = table.to_string(
+        index=False,
+        header=["estimator", "horizon", *_HEADINGS.values()],
+        float_format=lambda x: "<0.001" if 0 <= x < 0.001 else f"{x:.3f}",
+        na_rep="-",
+    )
+    print(shown)
     print("\nA ratio below 1 beats that baseline; p is from a Diebold-Mariano test.")
     asked = scores.estimator.isin([type(each).__name__ for each in estimators])
     for _, score in scores[asked].iterrows():
         for sentence in verdict(score):
             print(f"{counted(score.horizon, 'step')} ahead, {sentence}")
+    for sentence in dominant_series(result.series_scores):
+        print(sentence)

@@ -37,6 +37,7 @@ def read_series(
     if isinstance(frame.index, pd.DatetimeIndex):
         span = f"from {show_label(frame.index[0])} to {show_label(frame.index[-1])}"
     tell(f"Using {frame.shape[1]:,} series and {counted(len(frame), 'row')} {span}.")
+    _tell_early_ends(frame)
     return frame
 
 
@@ -62,3 +63,15 @@ def _without_sparse_series(frame: pd.DataFrame) -> pd.DataFrame:
         shown = listed(sparse, lambda name: f"{name!r} ({missing[name]:.0%})", limit=10)
         tell(f"Left out {len(sparse)} mostly missing series: {shown}.")
     return frame.drop(columns=sparse)
+
+
+def _tell_early_ends(frame: pd.DataFrame) -> None:
+    """Forecasts start from the last row, whose filled values may be long stale."""
+    observed = frame.notna().to_numpy()
+    behind = pd.Series(observed[::-1].argmax(axis=0), frame.columns)
+    early = behind[behind > 0].sort_values(ascending=False, kind="stable")
+    if len(early):
+        shown = listed(
+            list(early.index), lambda name: f"{name!r} ({counted(early[name], 'row')})"
+        )
+        tell(f"Ending early, so forecast from filled values: {shown}.")

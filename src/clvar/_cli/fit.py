@@ -9,9 +9,10 @@ import pandas as pd
 import clvar
 from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
+from clvar._cli.findings import findings
 from clvar._cli.messages import in_options, tell
 from clvar._cli.output import check_destinations, spreadsheet_text, to_csv
-from clvar._cli.scores import verdict
+from clvar._cli.scores import dominant_series, verdict
 from clvar._estimators.base import BaseVAR
 from clvar._extras import import_extra
 from clvar._files import replacing
@@ -36,7 +37,7 @@ def run(arguments: Namespace) -> None:
             figure.savefig(file, format=picture_format)
     if outputs:
         tell(f"Wrote {', '.join(outputs)}.")
-    print(*_findings(model), "", sep="\n", flush=True)
+    print(*findings(model), "", sep="\n", flush=True)
     print(*_hold_out(model, frame), sep="\n")
 
 
@@ -56,26 +57,19 @@ def _write_edges(model: BaseVAR, path: str) -> None:
         file.write(to_csv(edges).encode())
 
 
-def _findings(model: BaseVAR) -> list[str]:
-    # The notes have already gone to standard error.
-    lines = [line for line in model.summary().splitlines() if line[:5] != "Note:"]
-    if hasattr(model, "leaders_") and len(model.leaders_) == 0:
-        lines.append("No leader was found: each series is forecast from its own past.")
-    return lines
-
-
 def _hold_out(model: BaseVAR, frame: pd.DataFrame) -> list[str]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They repeat those of the full fit.
-            scores = clvar.backtest(model, frame, refit_every=None).scores
+            result = clvar.backtest(model, frame, refit_every=None)
     except ValueError as error:
         return [f"No hold-out error. On the earlier rows: {in_options(str(error))}"]
-    score = scores.iloc[0]
+    score = result.scores.iloc[0]
     return [
         "Hold-out mean squared error, one step ahead on the last "
         f"{score.n_forecasts:,} rows (below 1 is better):",
         f"  relative to AR:            {score.mse_vs_ar:.3f}",
         f"  relative to a random walk: {score.mse_vs_random_walk:.3f}",
         *verdict(score),
+        *dominant_series(result.series_scores),
     ]

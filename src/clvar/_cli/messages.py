@@ -19,6 +19,8 @@ _PHRASES = {
     'missing="fill" filled': "Filled",
     ' or use missing="fill"': "",
     "test_size": "--test-size",
+    "horizons reaches": "--horizons reaches",
+    "y has too few rows": "The data has too few rows",
     "lower lags": "lower --lags",
 }
 

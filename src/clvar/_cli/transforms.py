@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
 from clvar._cli.messages import tell
 from clvar._messages import listed
@@ -15,6 +16,7 @@ _CRITICAL_VALUE = -2.86
 # A short series fails that test for lack of evidence, so it must be persistent too.
 _PERSISTENT = 0.85
 _FEWEST_CHANGES = 10
+_PAST_CHANGES = 5
 
 
 def choose_transforms(frame: pd.DataFrame, items: list[str]) -> dict[str, Any] | None:
@@ -72,14 +74,29 @@ def _drifting(frame: pd.DataFrame) -> list[str]:
 
 
 def _has_unit_root(series: np.ndarray) -> bool:
-    """Dickey and Fuller's test: do changes fail to pull the level back to its mean?"""
+    """Whether changes fail to pull a persistent level back to its mean."""
     changes = np.diff(series)
     seen = ~np.isnan(changes)
     levels, changes = series[:-1][seen], changes[seen]
     if len(changes) < _FEWEST_CHANGES or np.ptp(levels) == 0:
         return False
-    levels, changes = levels - levels.mean(), changes - changes.mean()
-    pull = levels @ changes / (levels @ levels)
-    noise = np.sum((changes - pull * levels) ** 2) / (len(changes) - 2)
-    error = np.sqrt(noise / (levels @ levels))
-    return bool(pull >= _CRITICAL_VALUE * error and 1 + pull > _PERSISTENT)
+    levels = levels - levels.mean()
+    if 1 + levels @ changes / (levels @ levels) <= _PERSISTENT:
+        return False
+    return not _dickey_fuller(levels, changes) < _CRITICAL_VALUE
+
+
+def _dickey_fuller(levels: np.ndarray, changes: np.ndarray) -> float:
+    """The augmented statistic. Without past changes, a slow cycle looks like drift."""
+    lags = min(_PAST_CHANGES, len(changes) // 20)
+    windows = sliding_window_view(changes, lags + 1)
+    spread = levels.std()
+    controls = np.column_stack([np.ones(len(windows)), windows[:, :-1] / spread])
+    pair = np.column_stack([levels[lags:], windows[:, -1]]) / spread
+    level, change = (pair - controls @ np.linalg.lstsq(controls, pair, None)[0]).T
+    if np.abs(change).max() < 1e-9:  # An exact trend leaves only rounding errors.
+        return 0.0
+    with np.errstate(all="ignore"):
+        pull = level @ change / (level @ level)
+        noise = np.sum((change - pull * level) ** 2) / (len(change) - lags - 2)
+        return float(pull / np.sqrt(noise / (level @ level)))
