@@ -4,17 +4,25 @@
 PYTHON ?= python3
 VENV := .venv
 CHECKED := .venv-checked
-PIP := $(VENV)/bin/python -m pip install --quiet --disable-pip-version-check
+# Most modules are never imported, so each is compiled on first use and then kept.
+INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
+unexport PYTHONDONTWRITEBYTECODE
+PIP := $(VENV)/bin/python $(INSTALL)
+EDITABLE := $(PIP) --no-build-isolation -Cbuild-dir=build/editable --editable
 # The kernels are rebuilt on import, by tools that live in the environment.
 export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
+# One process a core, so BLAS must not add threads of its own.
+WORKERS ?= auto
+PYTEST := -m pytest -p no:benchmark --numprocesses=$(WORKERS) --dist=worksteal
+test test-checked: export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-checked lint benchmark check-packages clean
+.PHONY: demo test test-checked lint paper-quick benchmark check-packages clean
 
 demo: $(VENV)/has-clvar
 	$(VENV)/bin/clvar demo
 
 test: $(VENV)/has-test
-	$(VENV)/bin/python -m pytest $(TESTS)
+	$(VENV)/bin/python $(PYTEST) $(TESTS)
 
 # The tests again, on kernels that check every index. This build has an environment of
 # its own, which borrows every other package from the main one.
@@ -22,16 +30,23 @@ SITE := -c "import sysconfig; print(sysconfig.get_path('platlib'))"
 test-checked: $(VENV)/has-test
 	$(VENV)/bin/python -m venv --clear --without-pip $(CHECKED)
 	$(VENV)/bin/python $(SITE) > "$$($(CHECKED)/bin/python $(SITE))/borrowed.pth"
-	$(CHECKED)/bin/python -m pip install --quiet --disable-pip-version-check \
-		--no-build-isolation --no-deps --ignore-installed \
+	$(CHECKED)/bin/python $(INSTALL) --no-build-isolation --no-deps --ignore-installed \
 		-Csetup-args=-Dboundscheck=true -Cbuild-dir=build/checked .
-	$(CHECKED)/bin/python -m pytest $(TESTS)
+	$(CHECKED)/bin/python $(PYTEST) $(TESTS)
 
+# cython-lint passes a file that it cannot parse, with only a remark, so any output
+# fails. It runs on copies, since it would take meson's template for Cython.
 lint: $(VENV)/has-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/cython-lint $$(find src tests benchmarks -name '*.pyx' -o -name '*.pxd')
+	rm -rf build/lint && mkdir -p build/lint
+	find src tests benchmarks -name '*.pyx' -o -name '*.pxd' \
+		| tar -cf - -T - | tar -xf - -C build/lint
+	cd build/lint && ! { cython-lint * 2>&1 || echo failed; } | grep .
 	$(VENV)/bin/mypy
+
+paper-quick: $(VENV)/has-test
+	$(VENV)/bin/python -m benchmarks.paper --quick --redo
 
 # Saves the run in .benchmarks, and compares it with the last one or with number AGAINST.
 BENCHMARKS ?= benchmarks
@@ -47,7 +62,7 @@ check-packages: $(VENV)/has-release
 clean:
 	rm -rf $(VENV) $(CHECKED) .venv-adelie build dist
 
-$(VENV)/has-clvar: pyproject.toml
+$(VENV)/has-tools: pyproject.toml
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or \
 		sys.exit('clvar needs Python 3.11 or later: make PYTHON=python3.11')"
 	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
@@ -55,14 +70,20 @@ $(VENV)/has-clvar: pyproject.toml
 		project = tomllib.load(open('pyproject.toml', 'rb')); \
 		print(*project['build-system']['requires'], sep='\n')" > $(VENV)/to-build.txt
 	$(PIP) "pip>=25.1" ninja --requirement $(VENV)/to-build.txt
-	$(PIP) --no-build-isolation -Cbuild-dir=build/editable --editable ".[plot,excel,parquet]"
 	touch $@
 
-$(VENV)/has-test: $(VENV)/has-clvar
-	$(PIP) --no-build-isolation -Cbuild-dir=build/editable --editable ".[all]" --group test
+$(VENV)/has-clvar: $(VENV)/has-tools
+	$(EDITABLE) ".[plot,excel,parquet]"
 	touch $@
+
+$(VENV)/has-test: $(VENV)/has-tools
+	$(EDITABLE) ".[all]" --group test
+	touch $@ $(VENV)/has-clvar
+
+# mypy reads the types of the installed dependencies.
+$(VENV)/has-lint: | $(VENV)/has-test
 
 # has-NAME installs the dependency group NAME of pyproject.toml.
-$(VENV)/has-%: $(VENV)/has-clvar
+$(VENV)/has-%: $(VENV)/has-tools
 	$(PIP) --group $*
 	touch $@

@@ -1,9 +1,11 @@
 """Check that what is distributed installs and runs outside the checkout.
 
 Run by ``make check-packages``, on the last commit. Each check has a fresh environment.
+The wheel and the sdist are left in dist/.
 """
 
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -20,10 +22,12 @@ SCIPY_BEFORE_BLAS_INT = "scipy<1.18"
 def run(*command: object, folder: Path) -> None:
     print("$", *command, flush=True)
     environment = {**os.environ, "PIP_DISABLE_PIP_VERSION_CHECK": "1"}
+    # Or every process would compile every module again.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     subprocess.run(list(map(str, command)), cwd=folder, env=environment, check=True)
 
 
-def install_and_demo(*requirements: object, tests: bool = False) -> None:
+def install_and_demo(*requirements: object, tests: Path | None = None) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         python = folder / "env" / "bin" / "python"
@@ -32,7 +36,7 @@ def install_and_demo(*requirements: object, tests: bool = False) -> None:
         run(*pip, "--no-compile", *requirements, folder=folder)
         run(python.with_name("clvar"), "demo", folder=folder)
         if tests:
-            run(python, "-m", "pytest", "--quiet", ROOT / "tests", folder=folder)
+            run(python, "-m", "pytest", "-q", "-nauto", tests, folder=folder)
 
 
 def oldest_versions() -> list[str]:
@@ -70,13 +74,17 @@ def main() -> None:
         (wheel,), (sdist,) = folder.glob("*.whl"), folder.glob("*.tar.gz")
         check_contents(wheel, source)
         run(sys.executable, "-m", "auditwheel", "show", wheel, folder=folder)
-        for package in (wheel, sdist, f"git+{source.as_uri()}"):
-            install_and_demo(package)
+        (ROOT / "dist").mkdir(exist_ok=True)
+        for package in (wheel, sdist):
+            shutil.copy(package, ROOT / "dist")
+        install_and_demo(wheel)
         if sys.version_info < (3, 12):
-            group = f"--group={ROOT / 'pyproject.toml'}:test"
-            install_and_demo(wheel, group, *oldest_versions(), tests=True)
+            group = f"--group={source / 'pyproject.toml'}:test"
+            install_and_demo(wheel, group, *oldest_versions(), tests=source / "tests")
         else:
             install_and_demo(wheel, SCIPY_BEFORE_BLAS_INT)
+        install_and_demo(sdist)
+        install_and_demo(f"git+{source.as_uri()}")
     print("The wheel, the sdist and the git URL all install and run.")
 
 
