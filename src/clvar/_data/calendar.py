@@ -1,5 +1,6 @@
 """The rhythm of an index: which dates come next, and which are missing."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -83,13 +84,15 @@ class Calendar:
         if self.frequency is not None:
             return _dates_from(self.dates[-1:], steps + 1, self.frequency)[1:]
         ticks = self.ticks[-1] + self.step * np.arange(1, steps + 1)
-        dates = self.clock.dates(ticks, like=self.dates)
-        if not self.dates[-1:].append(dates).is_monotonic_increasing:  # overflow
-            raise ValueError(
-                f"steps={steps} runs past the last date that {dates.dtype} can hold. "
-                'Lower it, or give the index a coarser unit with as_unit("s").'
-            )
-        return dates
+        # NumPy raises on overflow from version 2.5, and before that wraps around.
+        with suppress(OverflowError):
+            dates = self.clock.dates(ticks, like=self.dates)
+            if self.dates[-1:].append(dates).is_monotonic_increasing:
+                return dates
+        raise ValueError(
+            f"steps={steps} runs past the last date that {self.dates.dtype} can hold. "
+            'Lower it, or give the index a coarser unit with as_unit("s").'
+        )
 
     @property
     def is_certain(self) -> bool:

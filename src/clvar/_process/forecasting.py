@@ -69,7 +69,8 @@ class Forecast:
             warn(
                 f"The model is explosive (its largest root is {root:.4g}), so its "
                 "forecasts grow without bound. Difference the series that trend, for "
-                'example with transforms="diff" or transforms="log_diff".',
+                'example with transforms="diff" or transforms="log_diff". If none '
+                "does, look for an outlier in the last rows.",
                 ExplosiveWarning,
             )
         with np.errstate(over="ignore", invalid="ignore"):
