@@ -121,3 +121,9 @@ def test_padding_does_not_split_a_series(read):
 def test_a_doubtful_top_is_refused_with_its_cause(read, text, cause):
     with pytest.raises(ValueError, match=cause):
         read(text)
+
+
+def test_transform_codes_without_their_label_are_not_data_without_a_word(read):
+    rows = "1.5,20.25,3.5\n2.5,21.5,4.25\n"
+    assert "transform codes" in read(f"a,b,c\n5,5,2\n{rows}")[1]
+    assert read("a,b,c\n5,5,2\n3,4,1\n1,7,2\n")[1] == ""

@@ -30,10 +30,9 @@ def run(arguments: Namespace) -> None:
         refit_every=arguments.refit_every or "auto",
     )
     scores = result.scores
-    table = scores[["estimator", "horizon", *_HEADINGS]]
+    table = scores[["estimator", "horizon", *_HEADINGS]].rename(columns=_HEADINGS)
     shown = table.to_string(
         index=False,
-        header=["estimator", "horizon", *_HEADINGS.values()],
         float_format=lambda x: "<0.001" if 0 <= x < 0.001 else f"{x:.3f}",
         na_rep="-",
     )

@@ -97,6 +97,11 @@ def _check_undated(records: Records, labels: list[int], request: Request) -> Non
         )
     if request.series_column is not None:
         raise ValueError("A long table needs dates. Name them with date_column=NAME.")
+    if _starts_with_codes(records):
+        request.note(
+            f"Read row {records.row_numbers[0]} as data, but it looks like FRED's "
+            "transform codes. If it is, remove it or restore the column of dates."
+        )
     if (skips := np.diff(records.row_numbers) > 1).any():
         request.note(
             f"Skipped empty rows, first row {records.row_numbers[skips.argmax()] + 1}. "
@@ -108,6 +113,16 @@ def _check_undated(records: Records, labels: list[int], request: Request) -> Non
             f"{records.label(labels[0])} holds dates, use date_column=NAME and "
             "date_format=PATTERN."
         )
+
+
+def _starts_with_codes(records: Records) -> bool:
+    """Whether whole numbers from 1 to 7 stand above a row that mostly has fractions."""
+    if len(records.columns) < 3 or len(records.row_numbers) < 2:
+        return False
+    if any(either_number(column[0]) not in range(1, 8) for column in records.columns):
+        return False
+    second = [either_number(column[1]) or 0 for column in records.columns]
+    return 2 * sum(number % 1 > 0 for number in second) > len(second)
 
 
 def _series_names(records: Records, positions: list[int]) -> list[str]:
