@@ -1,6 +1,7 @@
 """Tasks that follow two clusters at once, as the paper's soft memberships allow."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -71,10 +72,18 @@ def _candidates(
             second = seconds[task] + 1
             candidates[min(cluster, second), max(cluster, second)].append(task)
         # A cluster whose leaders are those of two larger ones.
-        larger = Counter(other for leader in leaders for other in led[leader])
-        if len(larger) > 1:
-            first, second = sorted(other for other, _ in larger.most_common(2))
-            candidates[first, second] += tasks.tolist()
+        if first := _largest_cover(leaders, led, groups):
+            rest = {*leaders} - {*groups[first].leaders}
+            if second := _largest_cover(rest, led, groups):
+                candidates[min(first, second), max(first, second)] += tasks.tolist()
         for leader in leaders:
             led[leader].append(cluster)
     return candidates
+
+
+def _largest_cover(
+    leaders: Iterable[int], led: Mapping[int, list[int]], groups: list[Group]
+) -> int:
+    """The largest cluster that shares one of these leaders, or 0."""
+    sharing = (cluster for leader in leaders for cluster in led[leader])
+    return max(sharing, key=lambda c: (len(groups[c].tasks), c), default=0)
