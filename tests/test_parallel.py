@@ -26,8 +26,13 @@ from clvar.datasets import make_system
 PATIENCE = 20
 
 
-def through_joblib(jobs, n_jobs, verbose=False):
+def through_run_jobs(jobs, n_jobs, verbose=False):
     return run_jobs(jobs, n_jobs=n_jobs, label="Working", verbose=verbose)
+
+
+def through_a_backend(jobs, n_jobs):
+    with joblib.parallel_config("threading"):
+        return through_run_jobs(jobs, n_jobs)
 
 
 def through_threads(jobs, n_jobs):
@@ -35,7 +40,7 @@ def through_threads(jobs, n_jobs):
         return threads.map(lambda job: job(), jobs)
 
 
-@pytest.fixture(params=[through_joblib, through_threads])
+@pytest.fixture(params=[through_run_jobs, through_a_backend, through_threads])
 def run(request):
     return request.param
 
@@ -84,9 +89,9 @@ def test_nested_work_stays_on_its_workers_thread(run):
 def test_jobs_follow_the_active_joblib_backend():
     jobs = [threading.get_ident] * 2
     with joblib.parallel_config("threading", n_jobs=2):
-        assert threading.get_ident() not in through_joblib(jobs, None)
+        assert threading.get_ident() not in through_run_jobs(jobs, None)
     with joblib.parallel_config("sequential"):
-        assert set(through_joblib(jobs, 2)) == {threading.get_ident()}
+        assert set(through_run_jobs(jobs, 2)) == {threading.get_ident()}
 
 
 @pytest.mark.parametrize(
@@ -130,6 +135,22 @@ def test_a_failure_is_raised_and_cancels_the_other_jobs(run):
     with pytest.raises(ZeroDivisionError):
         run([failing, endless], 2)
     assert endless.cancelled.wait(PATIENCE)
+
+
+def test_a_failure_on_a_helper_is_raised_and_not_the_cancellation_that_follows():
+    caller, endless = threading.current_thread(), Endless()
+
+    def job(_):
+        if threading.current_thread() is caller:
+            endless()
+        endless.started.wait(PATIENCE)
+        raise ZeroDivisionError
+
+    with Threads(2) as threads:
+        with pytest.raises(ZeroDivisionError):
+            threads.map(job, range(2))
+        assert endless.cancelled.is_set()
+        assert threads.map(abs, [-1, -2]) == [1, 2]
 
 
 @pytest.fixture
@@ -225,7 +246,7 @@ def test_a_long_call_gives_its_result_or_its_error():
 def test_when_progress_is_shown(capsys, monkeypatch, verbose, terminal, slow, shown):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     monkeypatch.setattr(_parallel, "_QUIET_SECONDS", 0 if slow else PATIENCE)
-    through_joblib([int] * 3, 1, verbose)
+    through_run_jobs([int] * 3, 1, verbose)
     printed = capsys.readouterr()
     assert ("Working" in printed.err) == shown
     assert not printed.out

@@ -1,15 +1,16 @@
 """Parallel work, progress and interruption.
 
-`run_jobs` goes through joblib, so its coarse jobs can move to processes or a Dask
+`run_jobs` follows joblib's backend, so its coarse jobs can move to processes or a Dask
 cluster. `Threads` is for fine steps that share memory. BLAS is held to one thread
 under both, since its own threads would fight with ours.
 """
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Self, TypeVar
 
@@ -125,23 +126,40 @@ def run_jobs(
     label: str,
     verbose: bool | None,
 ) -> list[Result]:
-    """Run picklable jobs on joblib's active backend, threads by default."""
-    backend, _ = get_active_backend(prefer="threads")
-    _, configured = get_active_backend()
-    nested = getattr(_worker, "shares_cores", False)
-    if nested or n_jobs is not None:
+    """Run picklable jobs on joblib's active backend, or without one on threads."""
+    backend, configured = get_active_backend()
+    # A preference has no effect once a backend has been chosen.
+    chosen = type(get_active_backend(prefer="threads")[0]) is type(backend)
+    if n_jobs is not None or getattr(_worker, "shares_cores", False):
         n_workers = count_threads(n_jobs)
-    elif not getattr(backend, "uses_threads", False):
+    elif chosen and not getattr(backend, "uses_threads", False):
         n_workers = configured or -1
     else:
         n_workers = configured or count_threads(None)
 
+    with progress_bar(label, len(jobs), verbose) as bar:
+        if chosen:
+            return _run_on_backend(jobs, n_workers, bar)
+
+        def run(job: Callable[[], Result]) -> Result:
+            result = job()
+            bar.update()
+            return result
+
+        # joblib's own threads are polled every 10 ms, which a small fit would feel.
+        with Threads(n_workers) as threads:
+            return threads.map(run, jobs)
+
+
+def _run_on_backend(
+    jobs: Sequence[Callable[[], Result]], n_workers: int, bar: tqdm
+) -> list[Result]:
     cancellation = _Cancellation()
-    parallel = joblib.Parallel(n_workers, prefer="threads", return_as="generator")
+    parallel = joblib.Parallel(n_workers, return_as="generator")
     results = []
     try:
         # Held here too: threadpoolctl ignores all but the first thread to set a limit.
-        with single_threaded_blas, progress_bar(label, len(jobs), verbose) as bar:
+        with single_threaded_blas:
             for result in parallel(
                 joblib.delayed(_run_job)(job, cancellation) for job in jobs
             ):
@@ -153,19 +171,20 @@ def run_jobs(
 
 
 class Threads:
-    """A pool for short steps over shared arrays, used as a context manager."""
+    """A pool for short steps over shared arrays, used as a context manager.
+
+    The caller is one of the threads, so a step never waits for another to wake.
+    """
 
     def __init__(self, n_jobs: int | None) -> None:
         self.count = count_threads(n_jobs)
-        self._cancellation = _Cancellation()
-        self._pool = ThreadPoolExecutor(self.count) if self.count > 1 else None
+        self._pool = ThreadPoolExecutor(self.count - 1) if self.count > 1 else None
 
     def __enter__(self) -> Self:
         single_threaded_blas.__enter__()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._cancellation.requested = True
         try:
             if self._pool is not None:
                 self._pool.shutdown(cancel_futures=True)
@@ -176,16 +195,43 @@ class Threads:
         self, function: Callable[[Item], Result], items: Iterable[Item]
     ) -> list[Result]:
         """``function`` of each item, in order."""
+        waiting = deque(enumerate(items))
+        results: dict[int, Result] = {}
+        failures: list[BaseException] = []
+        cancellation = _Cancellation()
 
-        def run(item: Item) -> Result:
-            with _working(self._cancellation):
-                return function(item)
+        def work() -> None:
+            try:
+                with _working(cancellation):
+                    for place, item in _drain(waiting):
+                        checkpoint()
+                        results[place] = function(item)
+            except BaseException as failure:
+                failures.append(failure)
+                cancellation.requested = True
 
-        items = list(items)
-        nested = getattr(_worker, "shares_cores", False)
-        if self._pool is None or len(items) < 2 or nested:
-            return [run(item) for item in items]
-        return list(self._pool.map(run, items))
+        try:
+            helpers = []
+            if self._pool is not None and not getattr(_worker, "shares_cores", False):
+                n_helpers = min(self.count, len(waiting)) - 1
+                helpers = [self._pool.submit(work) for _ in range(n_helpers)]
+            work()
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+        finally:
+            cancellation.requested = True
+        if failures:
+            # Any later one only reports that it was cancelled.
+            raise failures[0]
+        return [results[place] for place in range(len(results))]
+
+
+def _drain(queue: deque[Item]) -> Iterator[Item]:
+    """The items that no other thread takes first."""
+    with suppress(IndexError):
+        while True:
+            yield queue.popleft()
 
 
 def chunks(total: int, size: int) -> list[slice]:

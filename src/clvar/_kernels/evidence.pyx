@@ -37,7 +37,7 @@ cdef class Regression:
     cdef Moments moments
     cdef const Py_ssize_t[::1] leader_starts, all_leaders, task_starts, all_tasks
     cdef const double[:, :, ::1] own_variances, leader_variances
-    cdef Py_ssize_t first_leader, first_task, N, m, n, p
+    cdef Py_ssize_t most_leaders, first_leader, first_task, N, m, n, p
     cdef double[::1] products, factor, work, own, variances, pivots
 
     def __init__(
@@ -50,19 +50,26 @@ cdef class Regression:
         self.moments, self.p = moments, moments.lags
         self.leader_starts, self.all_leaders, self.task_starts, self.all_tasks = packed
         self.own_variances, self.leader_variances = own_variances, leader_variances
-        n = np.diff(packed[0]) * self.p
-        size = (n * (n + np.diff(packed[2]) * (self.p + 1))).max() + 1
-        self.products, self.factor = np.empty((2, size))
-        self.work = np.empty(moments.work_size(n.max() // self.p))
+        cdef Py_ssize_t group, size = 1
+        self.most_leaders = 0
+        for group in range(self.task_starts.shape[0] - 1):
+            self.select(group)
+            size = max(size, self.n * (self.n + self.m * (self.p + 1)) + 1)
+            self.most_leaders = max(self.most_leaders, self.N)
+        self.products, self.factor = np.empty(size), np.empty(size)
+        self.work = np.empty(moments.work_size(self.most_leaders))
         self.own = np.empty((self.p + 1) ** 2)
-        self.variances, self.pivots = np.empty((2, self.p))
+        self.variances, self.pivots = np.empty(self.p), np.empty(self.p)
 
-    cdef void load(self, Py_ssize_t group) noexcept nogil:
+    cdef void select(self, Py_ssize_t group) noexcept nogil:
         self.first_leader = self.leader_starts[group]
         self.first_task = self.task_starts[group]
         self.N = self.leader_starts[group + 1] - self.first_leader
         self.m = self.task_starts[group + 1] - self.first_task
         self.n = self.N * self.p
+
+    cdef void load(self, Py_ssize_t group) noexcept nogil:
+        self.select(group)
         self.moments.products(
             self.all_leaders[self.first_leader:self.first_leader + self.N],
             self.all_tasks[self.first_task:self.first_task + self.m],
@@ -170,9 +177,7 @@ cdef class Regression:
         """Fill `out`, (priors, packed tasks, rows of data), with forecast errors."""
         cdef Py_ssize_t group, prior
         if data.n_rows > self.moments.n_rows:
-            self.work = np.empty(
-                data.work_size(np.diff(np.asarray(self.leader_starts)).max())
-            )
+            self.work = np.empty(data.work_size(self.most_leaders))
         with nogil:
             for group in range(self.task_starts.shape[0] - 1):
                 self.load(group)

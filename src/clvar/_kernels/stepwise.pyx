@@ -62,16 +62,21 @@ cdef class Stepwise:
         self.moments, self.p, self.charges = moments, moments.lags, charges
         self.pool_starts, self.pools, self.member_starts, self.all_members = packed
         self.own_variances, self.leader_variances = own_variances, leader_variances
-        p, q = self.p, self.p + 1
-        N, m = np.diff(packed[0]), np.diff(packed[2])
-        heights, max_pool = N * p + m * q, N.max()
-        self.S = np.empty((heights * N * p).max())
-        self.whitened = np.empty(((heights + N * p) * N * p).max())
+        cdef Py_ssize_t p = self.p, q = self.p + 1, group, N, m
+        cdef Py_ssize_t max_pool = 0, max_members = 0, max_height = 0, max_size = 0
+        for group in range(self.pool_starts.shape[0] - 1):
+            N = self.pool_starts[group + 1] - self.pool_starts[group]
+            m = self.member_starts[group + 1] - self.member_starts[group]
+            max_pool, max_members = max(max_pool, N), max(max_members, m)
+            max_height = max(max_height, N * p + m * q)
+            max_size = max(max_size, (N * p + m * q) * N * p)
+        self.S = np.empty(max_size)
+        self.whitened = np.empty(max_size + max_pool * p * max_pool * p)
         self.picked = np.empty(max_pool * p, dtype=np.intp)
-        self.kept_gains = np.empty((N * m).max())
+        self.kept_gains = np.empty(max_pool * max_members)
         self.work = np.empty(moments.work_size(max_pool))
-        self.own = np.empty((m.max(), q * q))
-        self.columns = np.empty((p, heights.max()))
+        self.own = np.empty((max_members, q * q))
+        self.columns = np.empty((p, max_height))
         self.scaled = np.empty((p, max_pool * p))
         self.variances, self.pivots = np.empty((2, p))
         self.task_own, self.task_rows = np.empty(q * q), np.empty((q, max_pool * p))

@@ -1,20 +1,16 @@
 """The paper's alternating descent, from any start."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import NamedTuple, TypeVar
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from clvar._data.design import LaggedDesign
 from clvar._kernels.descent import Alternation
-from clvar._parallel import Threads, checkpoint
+from clvar._parallel import Threads, checkpoint, single_threaded_blas
 from clvar._solvers.panels import Panel, Part, build_part, find_teams
 from clvar._typing import Floats
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 class Structure(NamedTuple):
@@ -76,8 +72,10 @@ class Descent:
         if grow:
             may_lead[offered] = True
             may_follow[may_follow.any(axis=1)] = offered
-        teams = list(find_teams(may_follow, may_lead.sum(axis=1)))
-        self._parts = self._map(partial(build_part, design, may_lead), teams)
+        teams = find_teams(may_follow, may_lead.sum(axis=1))
+        # Small panels are mostly Python, so threads would only contend for the GIL.
+        with single_threaded_blas:
+            self._parts = [build_part(design, may_lead, some) for some in teams]
 
     def solve(
         self, *, lam: float, kappa: float, lag_decay: float, tol: float, max_iter: int
@@ -113,16 +111,9 @@ class Descent:
             run = self._prepare(part, lam, kappa, lag_decay)
             return run, *run.kernel.run(tol, part.own_lags_error, max_iter)
 
-        runs, paths, converged = zip(*self._map(run_part, self._parts), strict=True)
+        results = (self._threads or Threads(1)).map(run_part, self._parts)
+        runs, paths, converged = zip(*results, strict=True)
         return runs, paths, converged
-
-    def _map(
-        self, function: Callable[[Item], Result], items: list[Item]
-    ) -> list[Result]:
-        if self._threads is not None:
-            return self._threads.map(function, items)
-        with Threads(1) as threads:
-            return threads.map(function, items)
 
     def _prepare(self, part: Part, lam: float, kappa: float, lag_decay: float) -> _Run:
         design, (prototypes, memberships) = self._design, self._start

@@ -61,6 +61,6 @@ def batches(work: NDArray[np.floating]) -> list[slice]:
     """Runs of consecutive items, given the multiplications that each one takes."""
     if 0 < work.sum() < _BATCH_WORK:
         return [slice(0, len(work))]
-    batch = (np.cumsum(work) - work) // _BATCH_WORK
-    edges = np.flatnonzero(np.diff(batch, prepend=-1, append=np.inf))
-    return [slice(start, stop) for start, stop in pairwise(edges.tolist())]
+    batch = (work.cumsum() - work) // _BATCH_WORK
+    edges = [0, *((batch[1:] != batch[:-1]).nonzero()[0] + 1).tolist(), len(work)]
+    return [slice(start, stop) for start, stop in pairwise(edges) if start < stop]

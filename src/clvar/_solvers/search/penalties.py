@@ -7,7 +7,7 @@ from clvar._kernels.evidence import Regression
 from clvar._kernels.moments import Moments
 from clvar._parallel import Threads
 from clvar._solvers.descent import Structure
-from clvar._solvers.search.groups import Group, pack_groups
+from clvar._solvers.search.groups import Group, pack_groups, sizes_of
 from clvar._solvers.search.scorer import gram_matrix, own_moments
 from clvar._typing import Floats
 
@@ -16,6 +16,8 @@ from clvar._typing import Floats
 _LEAST_RIDGE = 1e-12
 # The kernel divides by variances, so none may be zero or infinite.
 _TINY = 1e-280
+# A structure that uses less of the Gram matrix is quicker forming its blocks anew.
+_SHARE_WORTH_A_GRAM = 0.05
 
 
 class HeldOut:
@@ -26,8 +28,6 @@ class HeldOut:
     ) -> None:
         with Threads(1) as threads:
             own = own_moments(train, threads)
-        self._train = Moments(train.inputs, train.targets, own, gram_matrix(train))
-        self._test = Moments(test.inputs, test.targets, own, None)
         squares = np.einsum("kll->kl", own)[:, :-1]
         self._largest_variances = 1 / np.maximum(_LEAST_RIDGE * squares, _TINY)
         prototypes, memberships = map(_shares, structure)
@@ -40,6 +40,11 @@ class HeldOut:
                 for label, gamma in enumerate(gammas)
             ]
         )
+        widths, heights = sizes_of(self._packed[0]), sizes_of(self._packed[2])
+        share = widths @ (widths + heights) / train.n_series**2
+        gram = gram_matrix(train) if share > _SHARE_WORTH_A_GRAM else None
+        self._train = Moments(train.inputs, train.targets, own, gram)
+        self._test = Moments(test.inputs, test.targets, own, None)
 
     def errors(self, points: Floats) -> Floats:
         """Mean squared test error for each row of (lam, kappa, lag_decay)."""

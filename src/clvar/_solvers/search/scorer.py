@@ -25,29 +25,43 @@ _LONGEST_STEP, _MAX_PRIOR_STEPS = 2.0, 3
 _TASKS_TO_LEARN_FROM = 150
 # Up to here the Gram matrix costs less than computing its blocks on demand.
 MAX_GRAM_INPUTS = 1600
+_TASKS_AT_ONCE = 128
 
 
 def own_moments(design: LaggedDesign, threads: Threads) -> Floats:
     """(K, lags + 1, lags + 1) products among each task's own lags and target."""
+    own = np.empty((design.n_series, design.lags + 1, design.lags + 1))
 
-    def multiply(tasks: slice) -> Floats:
-        own = np.concatenate(
-            [design.blocks[tasks], design.targets[tasks, None]], axis=1
-        )
-        return own @ own.transpose(0, 2, 1)
+    def multiply(tasks: slice) -> None:
+        blocks = design.blocks[tasks]
+        own[tasks, :-1, :-1] = blocks @ blocks.transpose(0, 2, 1)
 
-    own = np.concatenate(threads.map(multiply, chunks(design.n_series, 64)))
-    # No fit is exact, not even that of a constant: the evidence stays finite.
-    own[:, -1, -1] += 1e-9 * own[:, -1, -1] + 1e-200
+    threads.map(multiply, chunks(design.n_series, _TASKS_AT_ONCE))
+    _fill_target_moments(own, design, threads)
     return own
+
+
+def _fill_target_moments(own: Floats, design: LaggedDesign, threads: Threads) -> None:
+    def multiply(tasks: slice) -> None:
+        targets = design.targets[tasks]
+        cross = (design.blocks[tasks] @ targets[:, :, None])[:, :, 0]
+        own[tasks, -1, :-1] = own[tasks, :-1, -1] = cross
+        # No fit is exact, not even that of a constant: the evidence stays finite.
+        squares = np.einsum("kt,kt->k", targets, targets)
+        own[tasks, -1, -1] = (1 + 1e-9) * squares + 1e-200
+
+    threads.map(multiply, chunks(design.n_series, _TASKS_AT_ONCE))
 
 
 def gram_matrix(design: LaggedDesign) -> Floats | None:
     """The inputs and then the targets against the inputs, unless that is large."""
-    if len(design.inputs) > MAX_GRAM_INPUTS:
+    inputs, n_inputs = design.inputs, len(design.inputs)
+    if n_inputs > MAX_GRAM_INPUTS:
         return None
-    inputs = design.inputs
-    return np.vstack([inputs @ inputs.T, design.targets @ inputs.T])
+    gram = np.empty((n_inputs + design.n_series, n_inputs))
+    np.matmul(inputs, inputs.T, out=gram[:n_inputs])
+    np.matmul(design.targets, inputs.T, out=gram[n_inputs:])
+    return gram
 
 
 class Scorer:
@@ -58,6 +72,8 @@ class Scorer:
         # Many lags start out falling faster, or no leader could pay for them all.
         steepness = max(np.log(design.lags) / np.log(_TYPICAL_LAGS), 1.0)
         self.prior = _FIRST_PRIOR * [1, steepness, 1, steepness]
+        log_lags = np.log(np.arange(1, design.lags + 1))
+        self._log_lags = log_lags - log_lags[:_TYPICAL_LAGS].mean()
         self.nobody = Group((), np.arange(design.n_series))
         self.own, self._gram = own_moments(design, threads), gram_matrix(design)
         self.moments = Moments(design.inputs, design.targets, self.own, self._gram)
@@ -77,23 +93,17 @@ class Scorer:
         """Score these targets from now on."""
         inputs = self.design.inputs
         self.design = LaggedDesign(inputs, targets)
-        self.own = own_moments(self.design, self.threads)
+        _fill_target_moments(self.own, self.design, self.threads)
         if self._gram is not None:
-            self._gram[len(inputs) :] = targets @ inputs.T
+            np.matmul(targets, inputs.T, out=self._gram[len(inputs) :])
         self.moments = Moments(inputs, targets, self.own, self._gram)
 
     def variances(self, priors: Floats) -> tuple[Floats, Floats]:
         """Of own and of leaders' coefficients, each (..., K, lags)."""
-        log_lags = np.log(np.arange(1, self.design.lags + 1))
-        log_lags -= log_lags[:_TYPICAL_LAGS].mean()
-        own, leader = (
-            np.exp(
-                priors[..., i, None, None] - priors[..., i + 1, None, None] * log_lags
-            )
-            / self._units[:, None]
-            for i in (0, 2)
-        )
-        return own, leader
+        sizes, decays = priors[..., ::2, None], priors[..., 1::2, None]
+        by_lag = np.exp(sizes - decays * self._log_lags)
+        units = self._units[:, None]
+        return by_lag[..., :1, :] / units, by_lag[..., 1:, :] / units
 
     def evidence(self, groups: Sequence[Group], priors: Floats | None = None) -> Floats:
         """(priors, tasks of all the groups) log evidence."""
