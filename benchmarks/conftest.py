@@ -2,7 +2,11 @@
 
 import time
 import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from operator import itemgetter
 
+import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
@@ -77,6 +81,45 @@ def best_time():
             result = function()
             seconds.append(clock() - start)
         return min(seconds), result
+
+    return measure
+
+
+@pytest.fixture
+def best_times(best_time):
+    """``best_times(functions, rounds)``: as `best_time` for each.
+
+    They take turns, so that a drift in the machine's speed reaches all alike.
+    """
+
+    def measure(functions, rounds):
+        turns = [[best_time(each, 1) for each in functions] for _ in range(rounds)]
+        return [min(runs, key=itemgetter(0)) for runs in zip(*turns, strict=True)]
+
+    return measure
+
+
+@pytest.fixture
+def compare_threads(benchmark, record_ratio, best_times):
+    """``compare_threads(function, rounds)``: the results for ``n_jobs`` 1 and 2.
+
+    It records the gain, beside that of plain matrix products, which is the most that
+    the machine's two cores can give.
+    """
+    matrix = np.random.default_rng(0).random((300, 300))
+
+    def multiply(n_jobs):
+        with ThreadPoolExecutor(n_jobs) as pool, threadpool_limits(1):
+            list(pool.map(lambda _: (matrix @ matrix).sum(), range(200)))
+
+    def measure(function, rounds):
+        runs = [partial(f, n_jobs) for f in (function, multiply) for n_jobs in (1, 2)]
+        seconds, results = zip(
+            *benchmark.pedantic(best_times, (runs, rounds)), strict=True
+        )
+        record_ratio("two threads against one", seconds[0] / seconds[1], at_least=1.6)
+        record_ratio("the same for matrix products", seconds[2] / seconds[3])
+        return results[:2]
 
     return measure
 

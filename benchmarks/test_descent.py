@@ -90,13 +90,12 @@ def test_fit_against_the_transcription(benchmark, record_ratio, best_time, y):
     record_ratio("times as fast as the transcription", theirs / ours, at_least=50)
 
 
-def test_tuning_on_two_threads(benchmark, record_ratio, best_time):
+def test_tuning_on_two_threads(compare_threads):
     y = make_system([10] * 3).simulate(505)
-    one, _ = best_time(lambda: CLVAR(method="paper", n_jobs=1).fit(y), rounds=2)
-    two, _ = benchmark.pedantic(
-        best_time, (lambda: CLVAR(method="paper", n_jobs=2).fit(y), 2)
+    alone, shared = compare_threads(
+        lambda n_jobs: CLVAR(method="paper", n_jobs=n_jobs).fit(y), 3
     )
-    record_ratio("two threads against one", one / two, at_least=1.6)
+    assert alone.objective_ == shared.objective_
 
 
 @pytest.mark.parametrize(

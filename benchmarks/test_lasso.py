@@ -92,11 +92,8 @@ def test_path_against_peers(benchmark, record_ratio, best_time, n_series, width)
     record_ratio("times as fast as the fastest peer", min(ratios), at_least=2)
 
 
-def test_path_on_two_threads(benchmark, record_ratio, best_time, n_series, width):
-    rounds = ROUNDS[n_series]
-    one, (serial, _) = best_time(our_path(n_series, width, 1), rounds)
-    two, (parallel, _) = benchmark.pedantic(
-        best_time, (our_path(n_series, width, 2), rounds)
+def test_path_on_two_threads(compare_threads, n_series, width):
+    (serial, _), (parallel, _) = compare_threads(
+        lambda n_jobs: our_path(n_series, width, n_jobs)(), 3 * ROUNDS[n_series]
     )
     assert not any((a != b).nnz for a, b in zip(serial, parallel, strict=True))
-    record_ratio("two threads against one", one / two, at_least=1.6)

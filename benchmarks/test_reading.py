@@ -1,7 +1,5 @@
 """`read_table` at one and ten times the size of delaware_flows.csv."""
 
-import tracemalloc
-
 import pandas as pd
 import pytest
 
@@ -26,16 +24,10 @@ def write_flows(path, times, form):
     return path
 
 
-def peak_bytes(function):
-    tracemalloc.start()
-    function()
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return peak
-
-
 @pytest.mark.parametrize("form", ["wide", "commas", "long"])
-def test_reading_is_linear(benchmark, record_ratio, best_time, tmp_path, form):
+def test_reading_is_linear(
+    benchmark, record_ratio, best_time, peak_bytes, tmp_path, form
+):
     small, large = (write_flows(tmp_path / f"{n}.csv", n, form) for n in (1, 10))
     options = {"sep": ";", "decimal": ","} if form == "commas" else {}
 

@@ -81,6 +81,7 @@ def test_against_adelie(benchmark, record_ratio, best_time, n_series, n_targets,
     ours, _ = benchmark.pedantic(best_time, (fitting(y),))
     design = standard_design(y)
     theirs = time_peer("adelie", path_problem(design, 5, n_targets)).seconds
+    benchmark.extra_info["seconds"] = ours
     record_ratio("times as fast as adelie", theirs / ours, at_least=goal)
     gram, _ = best_time(lambda: design.inputs @ design.inputs.T)
     record_ratio("times the time of XᵀX", ours / gram)
@@ -92,9 +93,9 @@ def test_growth_with_series(benchmark, record_ratio, best_time):
     record_ratio("exponent from K=500 to 5000", np.log10(large / small), at_most=2.2)
 
 
-def test_growth_with_rows(benchmark, record_ratio, best_time):
-    short, _ = best_time(fitting(series(500)))
-    long, _ = benchmark.pedantic(best_time, (fitting(series(500, 5000)), 1))
+def test_growth_with_rows(benchmark, record_ratio, best_times):
+    fits = fitting(series(500)), fitting(series(500, 5000))
+    (short, _), (long, _) = benchmark.pedantic(best_times, (fits, 3))
     record_ratio("time for ten times the rows", long / short, at_most=10)
 
 
@@ -106,18 +107,16 @@ def test_peak_memory(benchmark, record_ratio):
 
 
 @pytest.mark.parametrize("n_series", [100, 1000, 5000])
-def test_two_threads(benchmark, record_ratio, best_time, n_series):
-    y, rounds = series(n_series), 2 if n_series > 1000 else 3
-    one, alone = best_time(fitting(y), rounds)
-    two, shared = benchmark.pedantic(best_time, (fitting(y, n_jobs=2), rounds))
+def test_two_threads(compare_threads, n_series):
+    y, rounds = series(n_series), 3 if n_series > 1000 else 9
+    alone, shared = compare_threads(lambda n_jobs: fitting(y, n_jobs)(), rounds)
     assert np.array_equal(alone.forecast(1), shared.forecast(1))
-    record_ratio("two threads against one", one / two, at_least=1.6)
 
 
 @pytest.mark.skipif(not DATA_FOLDER.is_dir(), reason="CLVAR_DATA names no folder")
 @pytest.mark.parametrize("panel", PANELS)
-def test_against_group_lasso(benchmark, record_ratio, best_time, panel):
+def test_against_group_lasso(benchmark, record_ratio, best_times, panel):
     y = window(panel).train
-    ours, _ = benchmark.pedantic(best_time, (fitting(y), 2))
-    theirs, _ = best_time(lambda: GroupLassoVAR(n_jobs=1).fit(y), 2)
+    fits = fitting(y), lambda: GroupLassoVAR(n_jobs=1).fit(y)
+    (ours, _), (theirs, _) = benchmark.pedantic(best_times, (fits, 7))
     record_ratio("times as fast as tuned GroupLassoVAR", theirs / ours, at_least=1)
