@@ -43,6 +43,15 @@ def scorer(request, monkeypatch):
         yield Scorer(lagged(lags), threads)
 
 
+@pytest.mark.parametrize("n_rows", [512, 513, 1300])
+def test_products_over_several_spans_of_rows_equal_the_gram_matrix(n_rows, monkeypatch):
+    design = lagged(3, n_rows)
+    with Threads(1) as threads:
+        stored = Scorer(design, threads).evidence(GROUPS)
+        monkeypatch.setattr(scorer_module, "MAX_GRAM_INPUTS", 0)
+        assert_allclose(Scorer(design, threads).evidence(GROUPS), stored, rtol=1e-10)
+
+
 def covariance(scorer, leaders, task):
     """I + X V Xᵀ"""
     own, leader = scorer.variances(scorer.prior)

@@ -1,6 +1,7 @@
-# Single-precision products with a few contiguous rows, through SciPy's BLAS.
+# Single-precision products with a few contiguous rows, through SciPy's BLAS. They go
+# row by row, since OpenBLAS's gemv takes a lock that threads would queue for.
 
-from scipy.linalg.cython_blas cimport saxpy, sdot, sgemv
+from scipy.linalg.cython_blas cimport saxpy, sdot
 
 from clvar._kernels.blas cimport blas_int
 
@@ -10,11 +11,9 @@ cdef inline void single_products(
 ) noexcept nogil:
     """y = A x, where A is (m, n)."""
     cdef blas_int one = 1
-    cdef float alpha = 1, beta = 0
-    if m == 1:
-        y[0] = sdot(&n, <float*> a, &one, <float*> x, &one)
-    else:
-        sgemv(b"T", &n, &m, &alpha, <float*> a, &n, <float*> x, &one, &beta, y, &one)
+    cdef Py_ssize_t i
+    for i in range(m):
+        y[i] = sdot(&n, <float*> a + i * n, &one, <float*> x, &one)
 
 
 cdef inline void single_add_rows(
@@ -22,8 +21,6 @@ cdef inline void single_add_rows(
 ) noexcept nogil:
     """y += Aᵀ x, where A is (m, n)."""
     cdef blas_int one = 1
-    cdef float alpha = 1
-    if m == 1:
-        saxpy(&n, <float*> x, <float*> a, &one, y, &one)
-    else:
-        sgemv(b"N", &n, &m, &alpha, <float*> a, &n, <float*> x, &one, &alpha, y, &one)
+    cdef Py_ssize_t i
+    for i in range(m):
+        saxpy(&n, <float*> x + i, <float*> a + i * n, &one, y, &one)

@@ -14,7 +14,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, sqrt
 from libc.string cimport memcpy
 
-from clvar._kernels.blas cimport axpy, gemv
+from clvar._kernels.blas cimport axpy
 from clvar._kernels.blas_single cimport single_add_rows, single_products
 
 
@@ -79,10 +79,9 @@ cdef inline void follow_step(
         for i in range(p.width):
             p.group[i] = <float> -step[i]
         single_add_rows(p.width, n, p.X + p.places[at] * n, p.group, p.r_change)
-    elif p.width == 1:
-        axpy(p.size, -step[0], p.Q + at * p.size, p.g)
     else:
-        gemv(True, p.width, p.size, -1, p.Q + at * p.size, p.size, step, 1, p.g)
+        for i in range(p.width):
+            axpy(p.size, -step[i], p.Q + (at + i) * p.size, p.g)
 
 
 cdef inline Py_ssize_t state_size(const Problem* p) noexcept nogil:

@@ -9,9 +9,10 @@ from libc.string cimport memcpy
 
 from clvar._kernels.blas cimport gemm
 
-# Tasks multiplied at a time: enough for BLAS to run well, few enough to stay in cache.
+# Tasks and rows multiplied at a time: enough for BLAS, few enough to stay in cache.
 cdef enum:
     TILE = 16
+    SPAN = 512
 
 
 cdef class Moments:
@@ -70,20 +71,33 @@ cdef void compute_products(
     double* out,
     double* work,
 ) noexcept nogil:
-    cdef Py_ssize_t p = moments.lags, T = moments.n_rows, n = sources.shape[0] * p
-    cdef Py_ssize_t k, filled = 0, row_bytes = T * sizeof(double)
-    cdef double* tile = work + n * T
-    moments.gather_lags(sources, work)
-    gemm(False, True, n, n, T, 1.0, work, T, work, T, 0.0, out, n)
-    out += n * n
-    for k in range(tasks.shape[0]):
-        memcpy(tile + filled * T, &moments.inputs[tasks[k] * p, 0], p * row_bytes)
-        memcpy(tile + (filled + p) * T, &moments.targets[tasks[k], 0], row_bytes)
-        filled += p + 1
-        if filled == TILE * (p + 1) or k == tasks.shape[0] - 1:
-            gemm(False, True, filled, n, T, 1.0, tile, T, work, T, 0.0, out, n)
-            out += filled * n
-            filled = 0
+    cdef Py_ssize_t p = moments.lags, N = sources.shape[0], n = N * p
+    cdef Py_ssize_t m = tasks.shape[0], first = 0, T, lag, b, k, filled
+    cdef double kept
+    cdef double* tile
+    cdef double* block
+    while first < moments.n_rows:
+        T, kept = min(SPAN, moments.n_rows - first), first > 0
+        tile, block, filled = work + n * T, out + n * n, 0
+        for lag in range(p):
+            for b in range(N):
+                copy(T, &moments.inputs[sources[b] * p + lag, first], work, lag * N + b)
+        gemm(False, True, n, n, T, 1.0, work, T, work, T, kept, out, n)
+        for k in range(m):
+            for lag in range(p):
+                copy(T, &moments.inputs[tasks[k] * p + lag, first], tile, filled + lag)
+            copy(T, &moments.targets[tasks[k], first], tile, filled + p)
+            filled += p + 1
+            if filled == TILE * (p + 1) or k == m - 1:
+                gemm(False, True, filled, n, T, 1.0, tile, T, work, T, kept, block, n)
+                block, filled = block + filled * n, 0
+        first += T
+
+
+cdef inline void copy(
+    Py_ssize_t width, const double* x, double* rows, Py_ssize_t row
+) noexcept nogil:
+    memcpy(rows + row * width, x, width * sizeof(double))
 
 
 cdef void look_up_products(

@@ -11,12 +11,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from clvar._data.design import LaggedDesign
 from clvar._kernels.lasso import WorkingSetSolver, extend, subtract_fit
 from clvar._parallel import Threads, checkpoint, chunks
-from clvar._solvers.interruptible import product
+from clvar._solvers.gram import gram_of
 from clvar._typing import Floats, Indices
 
 # A warm start helps only from a nearby λ, so longer jumps get rough stops on the way.
@@ -47,14 +47,15 @@ class GroupedInputs:
     single: NDArray[np.float32] | None  # the inputs, where they fit single precision
 
     @classmethod
-    def of(cls, inputs: Floats, width: int) -> Self:
+    def of(cls, inputs: Floats, width: int, threads: Threads | None = None) -> Self:
         groups = inputs.reshape(-1, width, inputs.shape[1])
         vectors = np.linalg.eigh(groups @ groups.transpose(0, 2, 1))[1]
         axes = np.ascontiguousarray(vectors.transpose(0, 2, 1))
         turned = _turn(axes, inputs)
         diagonal = np.einsum("it,it->i", turned, turned).reshape(-1, width)
         if keeps_gram(*inputs.shape):
-            return cls(turned, axes, diagonal, product(turned, turned.T), None)
+            gram = gram_of(turned, threads or Threads(1))
+            return cls(turned, axes, diagonal, gram, None)
         squares = diagonal.max(axis=1)
         fits = np.all((squares == 0) | ((squares > 1e-20) & (squares < 1e20)))
         single = turned.astype(np.float32) if fits else None
@@ -64,13 +65,13 @@ class GroupedInputs:
         """Other rows of the same inputs, on the same axes."""
         return _turn(self.axes, inputs)
 
-    def turn_back(self, weights: Floats) -> csr_array:
+    def turn_back(self, weights: Floats) -> Floats:
         """Weights on the turned inputs as weights on the original ones."""
         width = self.axes.shape[1]
         if width == 1:
-            return _compress(weights)
+            return weights
         blocks = weights.reshape(len(weights), -1, width).transpose(1, 0, 2)
-        return _compress((blocks @ self.axes).transpose(1, 0, 2).reshape(weights.shape))
+        return (blocks @ self.axes).transpose(1, 0, 2).reshape(weights.shape)
 
 
 def keeps_gram(n_inputs: int, n_rows: int) -> bool:
@@ -84,11 +85,22 @@ def _turn(axes: Floats, inputs: Floats) -> Floats:
     return (axes @ inputs.reshape(*axes.shape[:2], -1)).reshape(inputs.shape)
 
 
-def _compress(dense: Floats) -> csr_array:
-    """``csr_array(dense)``, several times as fast."""
-    places = np.flatnonzero(dense != 0)
-    starts = np.searchsorted(places, np.arange(0, dense.size + 1, dense.shape[1]))
-    return csr_array((dense.take(places), places % dense.shape[1], starts), dense.shape)
+class _Entries(NamedTuple):
+    """Non-zeros of some rows, by flat place: much cheaper than a sparse array."""
+
+    places: Indices
+    values: Floats
+
+    @classmethod
+    def of(cls, rows: Floats, first_row: int) -> Self:
+        places = np.flatnonzero(rows != 0)
+        return cls(places + first_row * rows.shape[1], rows.take(places))
+
+
+def _stack(parts: Sequence[_Entries], n_rows: int, n_columns: int) -> csr_array:
+    places, values = map(np.concatenate, zip(*parts, strict=True))
+    starts = np.searchsorted(places, np.arange(n_rows + 1) * n_columns)
+    return csr_array((values, places % n_columns, starts), (n_rows, n_columns))
 
 
 class Path:
@@ -186,17 +198,18 @@ def solve_path(
 ) -> tuple[list[csr_array], Floats]:
     """The weights at each of the falling ``lams``, and each target's worst gap."""
 
-    def solve(batch: slice) -> tuple[list[csr_array], Floats]:
+    def solve(batch: slice) -> tuple[list[_Entries], Floats]:
         path = Path(shared, design.targets[batch], stopping)
         weights, worst = [], path.gaps.copy()
         for lam in lams:
             path.descend_to(lam)
-            weights.append(shared.turn_back(path.weights))
+            weights.append(_Entries.of(shared.turn_back(path.weights), batch.start))
             np.maximum(worst, path.gaps, out=worst)
         return weights, worst
 
     with Threads(n_jobs) as threads:
-        shared = GroupedInputs.of(design.inputs, width)
+        shared = GroupedInputs.of(design.inputs, width, threads)
         weights, gaps = zip(*threads.map(solve, batches(design.n_series)), strict=True)
-    stacked = [csr_array(vstack(parts)) for parts in zip(*weights, strict=True)]
+    shape = design.n_series, len(design.inputs)
+    stacked = [_stack(parts, *shape) for parts in zip(*weights, strict=True)]
     return stacked, np.concatenate(gaps)

@@ -6,6 +6,7 @@ from scipy.linalg.lapack import dpocon
 
 from clvar._data.design import LaggedDesign
 from clvar._parallel import Threads, checkpoint, chunks
+from clvar._solvers.gram import gram_of
 from clvar._solvers.interruptible import interruptible, product
 from clvar._solvers.spectrum import EPSILON, Spectrum, expand
 from clvar._typing import Floats
@@ -31,7 +32,7 @@ def solve_ridge(design: LaggedDesign, lam: float, n_jobs: int | None = None) -> 
     inputs, targets = design.inputs, design.targets
     primal = len(inputs) <= design.n_rows
     with Threads(n_jobs) as threads:
-        gram = product(inputs, inputs.T) if primal else product(inputs.T, inputs)
+        gram = gram_of(inputs if primal else inputs.T, threads)
         gram[np.diag_indices_from(gram)] += lam
         right_sides = product(inputs, targets.T) if primal else targets.T
         solved = _solve_if_accurate(gram, right_sides)

@@ -26,8 +26,8 @@ class HeldOut:
     def __init__(
         self, train: LaggedDesign, test: LaggedDesign, structure: Structure
     ) -> None:
-        with Threads(1) as threads:
-            own = own_moments(train, threads)
+        threads = Threads(1)
+        own = own_moments(train, threads)
         squares = np.einsum("kll->kl", own)[:, :-1]
         self._largest_variances = 1 / np.maximum(_LEAST_RIDGE * squares, _TINY)
         prototypes, memberships = map(_shares, structure)
@@ -42,7 +42,7 @@ class HeldOut:
         )
         widths, heights = sizes_of(self._packed[0]), sizes_of(self._packed[2])
         share = widths @ (widths + heights) / train.n_series**2
-        gram = gram_matrix(train) if share > _SHARE_WORTH_A_GRAM else None
+        gram = gram_matrix(train, threads) if share > _SHARE_WORTH_A_GRAM else None
         self._train = Moments(train.inputs, train.targets, own, gram)
         self._test = Moments(test.inputs, test.targets, own, None)
 

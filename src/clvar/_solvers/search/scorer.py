@@ -9,6 +9,7 @@ from clvar._data.design import LaggedDesign
 from clvar._kernels.evidence import Regression
 from clvar._kernels.moments import Moments
 from clvar._parallel import Threads, chunks
+from clvar._solvers.gram import gram_of
 from clvar._solvers.search.groups import Group, batches, pack_groups
 from clvar._typing import Floats
 
@@ -53,13 +54,13 @@ def _fill_target_moments(own: Floats, design: LaggedDesign, threads: Threads) ->
     threads.map(multiply, chunks(design.n_series, _TASKS_AT_ONCE))
 
 
-def gram_matrix(design: LaggedDesign) -> Floats | None:
+def gram_matrix(design: LaggedDesign, threads: Threads) -> Floats | None:
     """The inputs and then the targets against the inputs, unless that is large."""
     inputs, n_inputs = design.inputs, len(design.inputs)
     if n_inputs > MAX_GRAM_INPUTS:
         return None
     gram = np.empty((n_inputs + design.n_series, n_inputs))
-    np.matmul(inputs, inputs.T, out=gram[:n_inputs])
+    gram_of(inputs, threads, out=gram[:n_inputs])
     np.matmul(design.targets, inputs.T, out=gram[n_inputs:])
     return gram
 
@@ -75,7 +76,8 @@ class Scorer:
         log_lags = np.log(np.arange(1, design.lags + 1))
         self._log_lags = log_lags - log_lags[:_TYPICAL_LAGS].mean()
         self.nobody = Group((), np.arange(design.n_series))
-        self.own, self._gram = own_moments(design, threads), gram_matrix(design)
+        self.own = own_moments(design, threads)
+        self._gram = gram_matrix(design, threads)
         self.moments = Moments(design.inputs, design.targets, self.own, self._gram)
 
         power = np.einsum("kii->k", self.own) / (design.n_rows * (design.lags + 1))
