@@ -136,6 +136,8 @@ def test_a_fitted_structure_can_start_another_fit(n_leaders, rank):
     y = make_system([6], n_leaders, strength=0.4).simulate(200)
     first = CLVAR(rank=rank, **FIXED).fit(y)
     second = CLVAR(init=(first.prototypes_, first.memberships_), **FIXED).fit(y)
+    assert "Method: search" in first.summary()
+    assert "Method: paper" in second.summary()
     assert len(first.leaders_) == n_leaders
     assert second.leaders_ == first.leaders_
     assert_allclose(second.coefs_, first.coefs_, atol=1e-3)

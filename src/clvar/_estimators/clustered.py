@@ -107,8 +107,9 @@ class _LeaderVAR(BaseVAR):
         return gamma
 
     def _describe(self) -> list[str]:
+        method = self.method if getattr(self, "init", None) is None else "paper"
         lines = [
-            f"Method: {self.method}; lam = {self.lam_:.4g}, kappa = {self.kappa_:.4g}, "
+            f"Method: {method}; lam = {self.lam_:.4g}, kappa = {self.kappa_:.4g}, "
             f"rank = {self.rank_}, lag_decay = {self.lag_decay_:.4g}",
             f"Leaders: {_listed(self.leaders_) or 'none found'}",
         ]
