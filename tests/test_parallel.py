@@ -4,6 +4,7 @@ import sys
 import threading
 import time
 from concurrent.futures import CancelledError
+from contextlib import nullcontext, suppress
 from functools import partial
 
 import joblib
@@ -11,13 +12,14 @@ import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from clvar import GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVAR, _parallel
+from clvar._blas_limit import single_threaded_blas
+from clvar._messages import warn
 from clvar._parallel import (
     Threads,
     checkpoint,
     chunks,
     count_threads,
     run_jobs,
-    single_threaded_blas,
 )
 from clvar._solvers import interruptible, lasso, minnesota, ridge
 from clvar.datasets import make_system
@@ -118,11 +120,67 @@ def test_the_number_of_threads(monkeypatch, n_jobs, share, count):
 def test_blas_has_one_thread_until_its_last_holder_leaves(run):
     with threadpool_limits(2):
         assert run([blas_threads] * 2, 2) == [{1}, {1}]
-        with single_threaded_blas:
+        with single_threaded_blas():
             with pytest.raises(ZeroDivisionError):
                 run([lambda: 1 / 0], 1)
             assert blas_threads() == {1}
         assert blas_threads() == {2}
+
+
+@pytest.mark.skipif(not blas_threads(), reason="this BLAS cannot be limited")
+def test_blas_gets_its_threads_back_when_another_thread_leaves_last():
+    entered, may_leave = threading.Event(), threading.Event()
+
+    def hold():
+        with single_threaded_blas():
+            entered.set()
+            may_leave.wait(PATIENCE)
+
+    other = threading.Thread(target=hold)
+    with threadpool_limits(2):
+        with single_threaded_blas():
+            other.start()
+            entered.wait(PATIENCE)
+        assert blas_threads() == {1}
+        may_leave.set()
+        other.join()
+        assert blas_threads() == {2}
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("backend", [None, "threading", "loky", "multiprocessing"])
+def test_the_warnings_of_jobs_reach_the_caller_in_order(backend):
+    jobs = [partial(warn, text, UserWarning) for text in "abc"]
+    chosen = joblib.parallel_config(backend) if backend else nullcontext()
+    with chosen, pytest.warns(UserWarning, match="^[abc]$") as caught:
+        run_jobs(jobs, n_jobs=2, label="Working", verbose=False)
+    ours = [each for each in caught if each.category is UserWarning]
+    assert [(str(w.message), w.filename) for w in ours] == [
+        (text, __file__) for text in "abc"
+    ]
+
+
+@pytest.mark.parametrize("config", [{"n_jobs": 1}, {"backend": "sequential"}])
+def test_joblib_can_ask_for_one_thread(monkeypatch, config):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    with joblib.parallel_config(**config):
+        assert (count_threads(None), count_threads(3)) == (1, 3)
+
+
+def test_an_interrupt_outranks_an_earlier_failure():
+    caller, meeting = threading.current_thread(), threading.Barrier(2, timeout=PATIENCE)
+
+    def job(_):
+        meeting.wait()
+        if threading.current_thread() is not caller:
+            raise ZeroDivisionError
+        with suppress(CancelledError):
+            Endless()()
+        raise KeyboardInterrupt
+
+    with Threads(2) as threads, pytest.raises(KeyboardInterrupt):
+        threads.map(job, range(2))
 
 
 def test_a_failure_is_raised_and_cancels_the_other_jobs(run):

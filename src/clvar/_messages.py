@@ -3,7 +3,14 @@
 import inspect
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, TypeAlias, TypeVar
+
+Result = TypeVar("Result")
+Remark: TypeAlias = tuple[str, type[Warning]]
+
+# Not `warnings.catch_warnings`, which other threads would share.
+_HELD_BACK: ContextVar[list[Remark] | None] = ContextVar("held_back", default=None)
 
 
 def listed(
@@ -26,7 +33,20 @@ def printable(text: str) -> str:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Give a warning that points at the line that called into this package."""
+    if (held_back := _HELD_BACK.get()) is not None:
+        held_back.append((message, category))
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith("clvar."):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def with_warnings(job: Callable[[], Result]) -> tuple[Result, list[Remark]]:
+    """The result of ``job``, and what it would have passed to `warn`."""
+    remarks: list[Remark] = []
+    token = _HELD_BACK.set(remarks)
+    try:
+        return job(), remarks
+    finally:
+        _HELD_BACK.reset(token)

@@ -10,15 +10,16 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from typing import Self, TypeVar
 
 import joblib
-import scipy.linalg  # noqa: F401  (loads SciPy's BLAS before threadpoolctl looks)
-from joblib.parallel import get_active_backend
-from threadpoolctl import ThreadpoolController
+from joblib.parallel import SequentialBackend, get_active_backend
 from tqdm import tqdm
+
+from clvar._blas_limit import single_threaded_blas
+from clvar._messages import warn, with_warnings
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -47,40 +48,16 @@ def checkpoint() -> None:
         cancellation = cancellation.outer
 
 
-class _SingleThreadedBlas:
-    """Holds BLAS to one thread. The limit is process-wide, so holders are counted."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._holders == 0:
-                self._limit = _thread_pools().limit(limits=1, user_api="blas")
-                self._limit.__enter__()
-            self._holders += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if self._holders == 0:
-                self._limit.__exit__(None, None, None)
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-single_threaded_blas = _SingleThreadedBlas()
-
-
 def count_threads(n_jobs: int | None) -> int:
     """Threads to use here: for None, every core that this process may use."""
     if getattr(_worker, "shares_cores", False):
         return 1
     if n_jobs is None:
+        backend, configured = get_active_backend()
+        if isinstance(backend, SequentialBackend):
+            return 1
+        if configured and configured > 0:
+            return min(configured, joblib.cpu_count())
         # Process pools announce each worker's share of the cores this way.
         share = os.environ.get("OMP_NUM_THREADS", "")
         if share.isdecimal() and int(share) > 0:
@@ -95,16 +72,11 @@ def _working(cancellation: _Cancellation) -> Iterator[None]:
     _worker.cancellation, _worker.shares_cores = cancellation, True
     try:
         checkpoint()
-        with single_threaded_blas:
+        with single_threaded_blas():
             yield
     finally:
         vars(_worker).clear()
         vars(_worker).update(before)
-
-
-def _run_job(job: Callable[[], Result], cancellation: _Cancellation) -> Result:
-    with _working(cancellation):
-        return job()
 
 
 def progress_bar(label: str, total: int | None, verbose: bool | None) -> tqdm:
@@ -126,7 +98,10 @@ def run_jobs(
     label: str,
     verbose: bool | None,
 ) -> list[Result]:
-    """Run picklable jobs on joblib's active backend, or without one on threads."""
+    """Run picklable jobs on joblib's active backend, or without one on threads.
+
+    Their warnings are given here, since a worker has its own filters and its own log.
+    """
     backend, configured = get_active_backend()
     # A preference has no effect once a backend has been chosen.
     chosen = type(get_active_backend(prefer="threads")[0]) is type(backend)
@@ -137,29 +112,39 @@ def run_jobs(
     else:
         n_workers = configured or count_threads(None)
 
+    wrapped = [partial(with_warnings, job) for job in jobs]
     with progress_bar(label, len(jobs), verbose) as bar:
-        if chosen:
-            return _run_on_backend(jobs, n_workers, bar)
+        outcomes = (_run_on_backend if chosen else _run_here)(wrapped, n_workers, bar)
+    for _, remarks in outcomes:
+        for message, category in remarks:
+            warn(message, category)
+    return [result for result, _ in outcomes]
 
-        def run(job: Callable[[], Result]) -> Result:
-            result = job()
-            bar.update()
-            return result
 
-        # joblib's own threads are polled every 10 ms, which a small fit would feel.
-        with Threads(n_workers) as threads:
-            return threads.map(run, jobs)
+def _run_here(
+    jobs: Sequence[Callable[[], Result]], n_workers: int, bar: tqdm
+) -> list[Result]:
+    """joblib's own threads are polled every 10 ms, which a small fit would feel."""
+
+    def run(job: Callable[[], Result]) -> Result:
+        result = job()
+        bar.update()
+        return result
+
+    with Threads(n_workers) as threads:
+        return threads.map(run, jobs)
 
 
 def _run_on_backend(
     jobs: Sequence[Callable[[], Result]], n_workers: int, bar: tqdm
 ) -> list[Result]:
     cancellation = _Cancellation()
-    parallel = joblib.Parallel(n_workers, return_as="generator")
+    streams = get_active_backend()[0].supports_return_generator
+    parallel = joblib.Parallel(n_workers, return_as="generator" if streams else "list")
     results = []
     try:
-        # Held here too: threadpoolctl ignores all but the first thread to set a limit.
-        with single_threaded_blas:
+        # Held here too: within a caller's own limit, threadpoolctl heeds it alone.
+        with single_threaded_blas():
             for result in parallel(
                 joblib.delayed(_run_job)(job, cancellation) for job in jobs
             ):
@@ -168,6 +153,11 @@ def _run_on_backend(
     finally:
         cancellation.requested = True
     return results
+
+
+def _run_job(job: Callable[[], Result], cancellation: _Cancellation) -> Result:
+    with _working(cancellation):
+        return job()
 
 
 class Threads:
@@ -181,15 +171,14 @@ class Threads:
         self._pool = ThreadPoolExecutor(self.count - 1) if self.count > 1 else None
 
     def __enter__(self) -> Self:
-        single_threaded_blas.__enter__()
+        self._held = ExitStack()
+        self._held.enter_context(single_threaded_blas())
         return self
 
     def __exit__(self, *_: object) -> None:
-        try:
+        with self._held:
             if self._pool is not None:
                 self._pool.shutdown(cancel_futures=True)
-        finally:
-            single_threaded_blas.__exit__()
 
     def map(
         self, function: Callable[[Item], Result], items: Iterable[Item]
@@ -222,8 +211,8 @@ class Threads:
         finally:
             cancellation.requested = True
         if failures:
-            # Any later one only reports that it was cancelled.
-            raise failures[0]
+            # Ctrl-C outranks an error, and later errors are mostly cancellations.
+            raise min(failures, key=lambda failure: isinstance(failure, Exception))
         return [results[place] for place in range(len(results))]
 
 

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from clvar._blas_limit import single_threaded_blas
 from clvar._data.design import LaggedDesign
 from clvar._kernels.descent import Alternation
-from clvar._parallel import Threads, checkpoint, single_threaded_blas
+from clvar._parallel import Threads, checkpoint
 from clvar._solvers.panels import Panel, Part, build_part, find_teams
 from clvar._typing import Floats
 
@@ -74,7 +75,7 @@ class Descent:
             may_follow[may_follow.any(axis=1)] = offered
         teams = find_teams(may_follow, may_lead.sum(axis=1))
         # Small panels are mostly Python, so threads would only contend for the GIL.
-        with single_threaded_blas:
+        with single_threaded_blas():
             self._parts = [build_part(design, may_lead, some) for some in teams]
 
     def solve(
