@@ -11,6 +11,7 @@ from benchmarks.panels import DATA_FOLDER, PANELS, window
 from clvar import CLVAR, SCVAR, AutoVAR
 from clvar._data.design import LaggedDesign
 from clvar._estimators.lattice import Axis, walk_lattice
+from clvar._solvers.search.noise import effective_rows
 from clvar.datasets import make_system
 from clvar.exceptions import GridEdgeWarning
 from clvar.metrics import selection_error
@@ -248,3 +249,20 @@ def test_real_panels(panel):
     errors = {name: rows.error(part) for name, part in blend.estimators_.items()}
     assert errors["CLVAR"] < 1.02 * errors["AR"]
     assert rows.error(blend) < 1.02 * min(errors.values())
+
+
+@pytest.mark.filterwarnings("ignore::clvar.exceptions.DataWarning")
+@pytest.mark.parametrize("rows", [np.s_[:300], np.s_[100:350], np.s_[200:]])
+def test_series_that_share_a_filled_gap_do_not_lead_each_other(rows):
+    for seed in range(5):
+        y = make_system([12], 0, random_state=seed).simulate(400, random_state=seed)
+        y[rows, :6] = np.nan
+        assert CLVAR(missing="fill", **FIXED).fit(y).leaders_ == []
+
+
+def test_only_gaps_that_coincide_lower_the_count_of_rows():
+    observed = np.ones((100, 4), dtype=bool)
+    observed[:61, :2] = False
+    observed[61:, 2] = False
+    design = LaggedDesign.from_series(Y[:100, :4], 1, observed=observed)
+    assert_allclose(effective_rows(design), [39, 39, 99, 99])

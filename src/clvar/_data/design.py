@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from clvar._typing import Floats, Indices, Weights
+from clvar._typing import Floats, Indices, Mask, Weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +20,8 @@ class LaggedDesign:
     exog : (n_exog, T) array or None
         Unpenalised regressors. They are already regressed out of the inputs and
         targets, so solvers can ignore them.
+    observed : (K, T) array or None
+        False where a target was filled in. None if none was.
 
     A constant series is all zeros here.
     """
@@ -27,6 +29,7 @@ class LaggedDesign:
     inputs: Floats
     targets: Floats
     exog: Floats | None = None
+    observed: Mask | None = None
 
     @classmethod
     def from_series(
@@ -35,6 +38,7 @@ class LaggedDesign:
         lags: int,
         times: Indices | None = None,
         exog: Floats | None = None,
+        observed: Mask | None = None,
     ) -> Self:
         """Lag ``values`` (time in rows), with a column for each of ``times``."""
         if times is None:
@@ -47,6 +51,7 @@ class LaggedDesign:
             inputs.reshape(-1, len(times)),
             series.take(times, axis=1),
             None if exog is None else np.ascontiguousarray(exog[times].T),
+            None if observed is None or observed[times].all() else observed[times].T,
         )
         return design._without_exog(fitted_on=design)
 
@@ -72,14 +77,18 @@ class LaggedDesign:
         return self.targets - weights @ self.inputs
 
     def take(self, rows: Indices) -> Self:
-        """The design of these rows alone, which may repeat."""
+        """The design of these rows alone."""
         part = self._rows(rows)
         return part._without_exog(fitted_on=part)
 
     def take_series(self, series: Indices) -> Self:
         """The design of these series alone."""
-        inputs = self.blocks[series].reshape(-1, self.n_rows)
-        return replace(self, inputs=inputs, targets=self.targets[series])
+        return replace(
+            self,
+            inputs=self.blocks[series].reshape(-1, self.n_rows),
+            targets=self.targets[series],
+            observed=None if self.observed is None else self.observed[series],
+        )
 
     def split(self, train: Indices, test: Indices) -> tuple[Self, Self]:
         """Training and test designs, with outside inputs fitted on the first only."""
@@ -94,6 +103,7 @@ class LaggedDesign:
             self.inputs.take(rows, axis=1),
             self.targets.take(rows, axis=1),
             None if self.exog is None else self.exog.take(rows, axis=1),
+            None if self.observed is None else self.observed.take(rows, axis=1),
         )
 
     def _without_exog(self, fitted_on: Self) -> Self:

@@ -77,7 +77,11 @@ class Sample:
     def design(self) -> LaggedDesign:
         """The regression to solve, built anew since it is many times the data."""
         return LaggedDesign.from_series(
-            self.scaled(self.history), self.lags, self.times, self.regressors()
+            self.scaled(self.history),
+            self.lags,
+            self.times,
+            self.regressors(),
+            self.history.observed,
         )
 
     def row_weights(self) -> Floats:

@@ -160,7 +160,7 @@ cdef class Regression:
     def evidence(self, double[:, ::1] out):
         """Fill `out`, (priors, packed tasks), with log evidence."""
         cdef Py_ssize_t group, prior, k, last = (self.p + 1) ** 2 - 1
-        cdef double shared, log_det, value
+        cdef double shared, log_det, count, value
         with nogil:
             for group in range(self.task_starts.shape[0] - 1):
                 self.load(group)
@@ -168,7 +168,8 @@ cdef class Regression:
                     shared = self.whiten(prior)
                     for k in range(self.m):
                         log_det = shared + self.condition(prior, k)
-                        value = self.moments.n_rows * log(self.own[last]) + log_det
+                        count = self.moments.counts[self.all_tasks[self.first_task + k]]
+                        value = count * log(self.own[last]) + log_det
                         out[prior, self.first_task + k] = (
                             -0.5 * value if value < INFINITY else -INFINITY
                         )

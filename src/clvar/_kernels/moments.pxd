@@ -5,6 +5,7 @@ cdef class Moments:
     cdef readonly Py_ssize_t n_series, lags, n_rows
     cdef const double[:, ::1] inputs, targets, gram
     cdef const double[:, :, ::1] own
+    cdef const double[::1] counts
 
     cdef Py_ssize_t work_size(self, Py_ssize_t n_sources) noexcept nogil
     cdef void gather_lags(

@@ -5,5 +5,10 @@ class Moments:
     lags: int
     n_rows: int
     def __init__(
-        self, inputs: Floats, targets: Floats, own: Floats, gram: Floats | None
+        self,
+        inputs: Floats,
+        targets: Floats,
+        own: Floats,
+        gram: Floats | None,
+        counts: Floats | None = None,
     ) -> None: ...

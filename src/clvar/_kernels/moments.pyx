@@ -7,6 +7,8 @@ lags, then its target.
 
 from libc.string cimport memcpy
 
+import numpy as np
+
 from clvar._kernels.blas cimport gemm
 
 # Tasks and rows multiplied at a time: enough for BLAS, few enough to stay in cache.
@@ -21,6 +23,7 @@ cdef class Moments:
     inputs : (K p, T), and targets : (K, T)
     own : (K, p + 1, p + 1), the products among each task's own variables
     gram : (K p + K, K p), the inputs and then the targets against the inputs, or None
+    counts : (K,), the rows that each task's evidence counts; by default T
     """
 
     def __init__(
@@ -29,10 +32,14 @@ cdef class Moments:
         const double[:, ::1] targets,
         const double[:, :, ::1] own,
         const double[:, ::1] gram,
+        counts=None,
     ):
         self.inputs, self.targets, self.own, self.gram = inputs, targets, own, gram
         self.n_series, self.n_rows = targets.shape[0], targets.shape[1]
         self.lags = own.shape[1] - 1
+        if counts is None:
+            counts = np.full(self.n_series, self.n_rows, dtype=float)
+        self.counts = counts
 
     cdef Py_ssize_t work_size(self, Py_ssize_t n_sources) noexcept nogil:
         return (n_sources * self.lags + TILE * (self.lags + 1)) * self.n_rows

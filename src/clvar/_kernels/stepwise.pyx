@@ -329,7 +329,7 @@ cdef class Stepwise:
                     )
         for b in range(N):
             factor = self.task_blocks[p, p, b] / before
-            gains[b] -= 0.5 * self.moments.n_rows * log(factor)
+            gains[b] -= 0.5 * self.moments.counts[self.members[k]] * log(factor)
             # Rounding can make an exact fit negative; no step is taken on that.
             if self.pool[b] == self.members[k] or not gains[b] < INFINITY:
                 gains[b] = 0.0

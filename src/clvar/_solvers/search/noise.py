@@ -1,14 +1,17 @@
-"""Targets whose noise is closer to what the evidence assumes: light-tailed, and
-independent between tasks."""
+"""Where noise departs from what the evidence assumes: that it is light-tailed,
+independent between tasks, and present in every row."""
 
 import numpy as np
 
+from clvar._data.design import LaggedDesign
+from clvar._parallel import checkpoint, chunks
 from clvar._typing import Floats
 
 _CLIP_AT = 3.0
 _MAX_FACTORS = 8
 # Noise that is all common, as that of twins, must not be taken away whole.
 _MIN_STRENGTH = 0.3
+_TASKS_AT_ONCE = 256
 
 
 def clip_outliers(residuals: Floats) -> Floats:
@@ -41,6 +44,27 @@ def common_shocks(residuals: Floats) -> Floats | None:
     ordinary = np.sqrt(max(left / directions, _MIN_STRENGTH**2))
     excess = np.maximum(strengths[common] - ordinary, 0)
     return (lengths * loadings[:, common] * excess) @ factors[common]
+
+
+def effective_rows(design: LaggedDesign) -> Floats:
+    """How many rows each task's evidence may count.
+
+    Filled values are flat. Two series observed in n and m rows, c of them together,
+    correlate by chance as if there were only n m / c rows. A task counts the fewest
+    over its sources, which is all the rows if it shares its gaps with none.
+    """
+    counts = np.full(design.n_series, float(design.n_rows))
+    if design.observed is None:
+        return counts
+    gappy = np.flatnonzero(~design.observed.all(axis=1))
+    observed = design.observed[gappy].astype(float)
+    sizes = np.maximum(observed.sum(axis=1), 1)
+    for some in chunks(len(gappy), _TASKS_AT_ONCE):
+        checkpoint()
+        overlaps = observed[some] @ observed.T / sizes / sizes[some, None]
+        np.fill_diagonal(overlaps[:, some], 0.0)
+        counts[gappy[some]] = 1 / overlaps.max(axis=1, initial=1 / design.n_rows)
+    return counts
 
 
 def _spread(residuals: Floats) -> Floats:

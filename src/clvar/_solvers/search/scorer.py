@@ -11,6 +11,7 @@ from clvar._kernels.moments import Moments
 from clvar._parallel import Threads, chunks
 from clvar._solvers.gram import gram_of
 from clvar._solvers.search.groups import Group, batches, pack_groups
+from clvar._solvers.search.noise import effective_rows
 from clvar._typing import Floats
 
 # A prior is four numbers: for own lags and then for leaders, the log of the typical
@@ -78,7 +79,8 @@ class Scorer:
         self.nobody = Group((), np.arange(design.n_series))
         self.own = own_moments(design, threads)
         self._gram = gram_matrix(design, threads)
-        self.moments = Moments(design.inputs, design.targets, self.own, self._gram)
+        self._counts = effective_rows(design)
+        self.moments = self._moments()
 
         power = np.einsum("kii->k", self.own) / (design.n_rows * (design.lags + 1))
         self._units = power = np.maximum(power, 1e-100)
@@ -98,7 +100,7 @@ class Scorer:
         _fill_target_moments(self.own, self.design, self.threads)
         if self._gram is not None:
             np.matmul(targets, inputs.T, out=self._gram[len(inputs) :])
-        self.moments = Moments(inputs, targets, self.own, self._gram)
+        self.moments = self._moments()
 
     def variances(self, priors: Floats) -> tuple[Floats, Floats]:
         """Of own and of leaders' coefficients, each (..., K, lags)."""
@@ -140,6 +142,10 @@ class Scorer:
             if np.abs(step).max() < _LONGEST_STEP:
                 break
         return self.prior is not before
+
+    def _moments(self) -> Moments:
+        inputs, targets = self.design.inputs, self.design.targets
+        return Moments(inputs, targets, self.own, self._gram, self._counts)
 
     def _regress(
         self,
