@@ -109,3 +109,11 @@ def test_a_model_with_transforms_takes_and_gives_levels():
     assert predictions[:4].isna().all(axis=None)
     for row in (6, 30):
         assert_allclose(predictions.iloc[[row - 2]], model.forecast(1, history=Z[:row]))
+
+
+def test_a_mapping_that_covers_every_series_may_name_others():
+    y = pd.DataFrame({"a": [1.0, 3.0, 6.0], "b": [2.0, 2.0, 5.0]})
+    changes = transforms.apply(y[["a"]], {"a": "diff", "b": "log"})
+    assert changes["a"].dropna().tolist() == [2.0, 3.0]
+    with pytest.raises(ValueError, match="transforms names 'B'"):
+        transforms.apply(y, {"a": "diff", "B": "log"})

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -116,10 +118,42 @@ def test_other_labels_are_continued(labels, expected):
 def test_a_history_with_another_rhythm_keeps_its_own():
     model = AR().fit(noise(INDEXES["days"]))
     months = pd.date_range("2000-01-01 09:00", periods=9, freq="MS")
-    assert model.forecast(1, history=noise(months[:8])).index[0] == months[8]
+    with pytest.warns(DataWarning, match="spaced differently"):
+        assert model.forecast(1, history=noise(months[:8])).index[0] == months[8]
 
 
 def test_dates_that_overflow_are_refused():
     years = dates("1990-01-01", "YS").to_numpy().astype("M8[ns]")
     with pytest.raises(ValueError, match="steps=400 runs past"):
         AR().fit(noise(years)).forecast(400)
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        np.arange(2019, 1979, -1),
+        np.r_[1900:1914, 1919:1945],
+        pd.date_range("2020", periods=40).strftime("%m/%d/%Y"),
+    ],
+    ids=["falling years", "years with a gap", "text"],
+)
+def test_labels_that_only_look_like_dates_are_remarked_on(labels):
+    y = pd.DataFrame(np.random.default_rng(0).normal(size=(40, 2)))
+    with pytest.warns(DataWarning, match="The index (looks like years|holds text)"):
+        AR().fit(y.set_axis(labels))
+    with warnings.catch_warnings(action="error"):
+        AR().fit(y.set_axis(np.arange(1980, 2020)))
+
+
+@pytest.mark.parametrize("as_periods", [False, True])
+def test_history_at_another_frequency_is_remarked_on(as_periods):
+    values = np.random.default_rng(0).normal(size=(100, 2))
+    daily = pd.DataFrame(values, pd.date_range("2020", periods=100))
+    weekly = daily.resample("W").mean()
+    if as_periods:
+        daily, weekly = daily.to_period(), weekly.to_period()
+    model = AR().fit(daily)
+    with pytest.warns(DataWarning, match="spaced differently"):
+        model.forecast(2, history=weekly)
+    with warnings.catch_warnings(action="error"):
+        model.forecast(2, history=daily[:20])

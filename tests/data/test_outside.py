@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +8,7 @@ from pandas.testing import assert_frame_equal
 from statsmodels.tsa.api import VAR
 
 from clvar import AR, LassoVAR, RidgeVAR
+from clvar.exceptions import DataWarning
 from tests.support.models import events, monthly
 
 EXOG = events(monthly(), extra=6)
@@ -92,3 +95,12 @@ def test_unusable_training_values_are_named():
         AR().fit(Y, np.eye(80))
     with pytest.raises(ValueError, match="fitted without"):
         AR().fit(Y).forecast(6, exog=FUTURE)
+
+
+def test_an_event_that_never_happened_in_training_is_remarked_on():
+    y = np.random.default_rng(0).normal(size=(60, 2))
+    model = AR().fit(y, exog=pd.DataFrame({"strike": np.zeros(60)}))
+    with pytest.warns(DataWarning, match="'strike' never varied"):
+        model.forecast(2, exog=pd.DataFrame({"strike": [0, 1]}))
+    with warnings.catch_warnings(action="error"):
+        model.forecast(2, exog=pd.DataFrame({"strike": [0, 0]}))

@@ -9,6 +9,9 @@ import pandas as pd
 
 from clvar._data.clocks import Clock, Elapsed, Ticks, Timetable, likely_clocks
 
+# Among fewer, a weekend or a gap could pass for the usual distance.
+_DATES_TO_SHOW_A_PACE = 5
+
 
 @dataclass(frozen=True, eq=False)
 class Calendar:
@@ -94,6 +97,13 @@ class Calendar:
             'Lower it, or give the index a coarser unit with as_unit("s").'
         )
 
+    def keeps_pace_with(self, other: Self) -> bool:
+        """False if the two are plainly of different frequencies."""
+        if min(len(self.dates), len(other.dates)) < _DATES_TO_SHOW_A_PACE:
+            return True
+        ratio = _typical_distance(self.dates) / _typical_distance(other.dates)
+        return 2 / 3 < ratio < 3 / 2
+
     @property
     def is_certain(self) -> bool:
         """Whether the next dates are known, as they are not in a working week."""
@@ -133,6 +143,15 @@ def _step(ticks: Ticks) -> int | None:
     if step > 0 and np.mean(distances == step) >= 0.5 and not (distances % step).any():
         return step
     return None
+
+
+def _typical_distance(dates: pd.Index) -> float:
+    """In seconds."""
+    if isinstance(dates, pd.PeriodIndex):
+        # Measured near 1970, since old periods have no timestamp.
+        step = int(np.median(np.diff(dates.asi8)))
+        dates = pd.PeriodIndex.from_ordinals([0, step], freq=dates.freq).to_timestamp()
+    return float(np.median((dates[1:] - dates[:-1]).total_seconds()))
 
 
 def _dates_from(first: pd.Index, count: int, frequency: Any) -> pd.Index:

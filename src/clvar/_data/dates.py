@@ -8,6 +8,8 @@ import pandas as pd
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d.*)?)?")
 _QUARTER = re.compile(r"\d{4}Q[1-4]")
+_LOCAL_DATE = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d\d(\d\d)?\b.*")
+_YEARS = range(1500, 2200)
 
 
 def as_dates(index: pd.Index) -> pd.Index | None:
@@ -48,6 +50,24 @@ def check_order(dates: pd.Index, name: str) -> None:
             f"The dates of {name} are not sorted: {show_label(dates[row + 1])} comes "
             f"after {show_label(dates[row])}. Sort the rows, oldest first."
         )
+
+
+def doubt_about_labels(labels: pd.Index) -> str | None:
+    """A remark on labels that seem to be dates, and may hide disorder or gaps."""
+    if isinstance(labels[0], str) and _LOCAL_DATE.fullmatch(labels[0]):
+        return (
+            f"The index holds text such as {labels[0]!r}, so its order and gaps go "
+            "unchecked. Convert it with pandas.to_datetime."
+        )
+    if labels.dtype.kind in "iu" and labels.isin(_YEARS).all():
+        steps = np.unique(np.diff(labels.astype(np.int64)))
+        if len(steps) > 1 or (steps <= 0).any():
+            return (
+                "The index looks like years, but does not rise evenly. Rows are taken "
+                'as consecutive, oldest first; use pandas.PeriodIndex(index, freq="Y") '
+                "to have them treated as dates."
+            )
+    return None
 
 
 def show_label(label: Any) -> str:

@@ -90,7 +90,9 @@ class SeriesTransforms:
         """From one transform for all, a sequence of them, or a mapping by name."""
         if isinstance(transforms, Mapping | pd.Series):
             by_name, known = dict(transforms.items()), set(names)
-            if unknown := [name for name in by_name if name not in known]:
+            unknown = [name for name in by_name if name not in known]
+            # Once every series has an entry, a spare one cannot be a misspelling.
+            if unknown and not known <= by_name.keys():
                 raise ValueError(
                     f"transforms names {listed(unknown)}, but the series are "
                     f"{listed(names)}. Correct or remove those entries."

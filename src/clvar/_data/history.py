@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clvar._data.calendar import Calendar
-from clvar._data.dates import continue_labels, show_label
+from clvar._data.dates import continue_labels, doubt_about_labels, show_label
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import fill_levels, fill_values, list_gaps
 from clvar._data.table import Table
@@ -101,7 +101,9 @@ class History:
     def remarks(self) -> list[str]:
         """What a user should know about the dates and the gaps."""
         remarks = []
-        if self.calendar and not self.calendar.regular:
+        if self.calendar is None and (doubt := doubt_about_labels(self.index)):
+            remarks.append(doubt)
+        elif self.calendar and not self.calendar.regular:
             remarks.append(
                 "The dates are not evenly spaced. Rows are taken as consecutive steps, "
                 "and forecasts are dated by the typical step. Resample to avoid this."

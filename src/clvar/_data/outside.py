@@ -26,6 +26,12 @@ class OutsideInputs:
         values = table.ordered_like(self.table, "exog").values
         return np.column_stack([np.ones(len(values)), self.scaling.apply(values)])
 
+    def unlearnt(self, table: Table) -> list[Any]:
+        """The inputs that were constant in training, and differ in ``table``."""
+        values = table.ordered_like(self.table, "exog").values
+        moved = ~np.isclose(values, self.scaling.mean, atol=0).all(axis=0)
+        return self.table.columns[self.scaling.constant & moved].tolist()
+
 
 def check_presence(exog: Any, fitted: OutsideInputs | None, rows: str) -> None:
     """Require ``exog`` exactly if the model was fitted with it."""

@@ -11,7 +11,7 @@ from clvar._data.history import History
 from clvar._data.outside import check_presence, read_alongside, read_future
 from clvar._data.table import Table
 from clvar._memory import require_memory
-from clvar._messages import warn
+from clvar._messages import listed, warn
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import ForecastInterval, half_widths
 from clvar._process.recursion import one_step, run
@@ -103,6 +103,13 @@ def _read_history(process: FittedProcess, y: Any, name: str, beyond: int) -> His
     history = process.sample.read_history(y, name, beyond)
     for remark in history.remarks():
         warn(remark, DataWarning)
+    fitted, given = process.sample.history.calendar, history.calendar
+    if fitted and given and not fitted.keeps_pace_with(given):
+        warn(
+            f"The dates of {name} are spaced differently from those that the model was "
+            "fitted on. Resample it, or fit a model at its frequency.",
+            DataWarning,
+        )
     return history
 
 
@@ -113,6 +120,12 @@ def _future_inputs(
     if process.sample.exog is None or process.exog_weights is None:
         return np.zeros((steps, process.n_series)), history.following(steps)
     table, index = read_future(exog, history, steps)
+    if unlearnt := process.sample.exog.unlearnt(table):
+        warn(
+            f"exog {listed(unlearnt)} never varied in the training rows, so its effect "
+            "is unknown and is taken as zero.",
+            DataWarning,
+        )
     return process.sample.exog.regressors(table) @ process.exog_weights.T, index
 
 
