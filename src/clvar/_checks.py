@@ -76,7 +76,24 @@ def _check_random_state(name: str, value: object) -> None:
         check_integer(name, value, minimum=0)
 
 
+def _check_cv(name: str, cv: object) -> None:
+    kind = type(cv).__name__
+    if isinstance(cv, Integral):
+        check_integer(name, cv, minimum=2)
+    elif not hasattr(cv, "get_n_splits"):
+        raise TypeError(
+            "cv must be an integer or a scikit-learn splitter, such as "
+            f"TimeSeriesSplit(3), got a {kind}."
+        )
+    if getattr(cv, "shuffle", False) or "Shuffle" in kind or "Repeated" in kind:
+        raise ValueError(
+            "cv shuffles the rows, which leaks neighbouring values into the test "
+            "folds. Use a count of folds, KFold without shuffle or TimeSeriesSplit."
+        )
+
+
 _RUNNING_CHECKS: dict[str, Callable[[str, object], object]] = {
+    "cv": _check_cv,
     "max_iter": partial(check_integer, minimum=1),
     "n_jobs": _check_n_jobs,
     "verbose": _check_verbose,

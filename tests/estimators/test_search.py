@@ -266,3 +266,14 @@ def test_only_gaps_that_coincide_lower_the_count_of_rows():
     observed[61:, 2] = False
     design = LaggedDesign.from_series(Y[:100, :4], 1, observed=observed)
     assert_allclose(effective_rows(design), [39, 39, 99, 99])
+
+
+@pytest.mark.parametrize("sizes", [[12, 9, 9], [10] * 18], ids=["small", "sampled"])
+def test_the_order_of_the_columns_does_not_matter(sizes):
+    """Few rows and common noise, so that many choices are close."""
+    y = make_system(sizes, 3, noise_correlation=0.5).simulate(90)
+    order = np.random.default_rng(0).permutation(y.shape[1])
+    given, shuffled = CLVAR().fit(y), CLVAR().fit(y[:, order])
+    assert given.leaders_
+    assert_array_equal(given.labels_[order], shuffled.labels_)
+    assert_allclose(given.forecast(2)[:, order], shuffled.forecast(2), atol=1e-6)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import clone
 from sklearn.model_selection import (
     KFold,
     PredefinedSplit,
@@ -10,6 +11,7 @@ from sklearn.model_selection import (
     TimeSeriesSplit,
 )
 
+from clvar import SCVAR, LassoVAR, MinnesotaVAR, RidgeVAR
 from clvar._data.design import LaggedDesign
 from clvar._estimators.tuning import (
     Trial,
@@ -18,6 +20,7 @@ from clvar._estimators.tuning import (
     read_grid,
     split_rows,
 )
+from clvar.datasets import make_system
 from clvar.exceptions import GridEdgeWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -77,7 +80,7 @@ def test_a_splitter_is_followed():
 )
 def test_bad_folds_are_refused(cv, message):
     with pytest.raises((TypeError, ValueError), match=message):
-        split_rows(10, cv)
+        RidgeVAR(lags=1, cv=cv).fit(make_system([3]).simulate(11))
 
 
 def test_trials_add_up_to_a_mean_over_series_rows_and_folds():
@@ -146,3 +149,21 @@ def test_an_edge_is_judged_with_the_other_values_at_their_best():
 def test_folds_that_are_empty_or_reach_past_the_rows_are_refused(test_fold):
     with pytest.raises(ValueError, match=r"cv must give.*the 20 left after lagging"):
         split_rows(20, PredefinedSplit(test_fold))
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1e4])
+@pytest.mark.parametrize(
+    "model",
+    [LassoVAR(), RidgeVAR(), MinnesotaVAR(), SCVAR(method="paper")],
+    ids=repr,
+)
+def test_automatic_grids_follow_the_units_of_unstandardised_series(model, unit):
+    y = make_system([4, 4]).simulate(150)
+    model = clone(model).set_params(lags=2, standardize=False)
+    expected = clone(model).fit(y).forecast(1)
+    assert_allclose(model.fit(unit * y).forecast(1) / unit, expected, atol=1e-3)
+
+
+def test_cv_is_checked_even_when_nothing_is_tuned():
+    with pytest.raises(TypeError, match="cv must be"):
+        RidgeVAR(lam=1, cv="three").fit(make_system([3]).simulate(40))

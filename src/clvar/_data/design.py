@@ -72,6 +72,11 @@ class LaggedDesign:
         """The inputs as (K, lags, T)."""
         return self.inputs.reshape(self.n_series, self.lags, self.n_rows)
 
+    @property
+    def mean_square(self) -> float:
+        """Of the targets. A penalty has the same units."""
+        return float(_squares(self.targets).mean()) / self.n_rows
+
     def residuals(self, weights: Weights) -> Floats:
         """(K, T) one-step errors."""
         return self.targets - weights @ self.inputs

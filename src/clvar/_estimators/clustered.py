@@ -13,7 +13,7 @@ from clvar._estimators import paper, search
 from clvar._estimators.base import BaseVAR
 from clvar._estimators.request import Request, read_clusters, read_init
 from clvar._estimators.tuning import is_auto, read_grid
-from clvar._messages import warn
+from clvar._messages import listed, warn
 from clvar._solvers.descent import Solution
 from clvar._typing import Floats, Indices, Weights
 from clvar.exceptions import ConvergenceWarning
@@ -21,7 +21,7 @@ from clvar.exceptions import ConvergenceWarning
 # A method is a module with `fit` and `bytes_needed`.
 _METHODS = {"search": search, "paper": paper}
 _LISTED_CLUSTERS = 20
-_LISTED_NAMES = 8
+_listed = partial(listed, show=str, limit=8)
 
 
 class _LeaderVAR(BaseVAR):
@@ -358,9 +358,3 @@ def _main_clusters(solution: Solution, links: csr_array) -> Indices:
     leads = np.isin(series, links.indices) & (solution.prototypes[labels, series] > 0)
     belongs = solution.memberships.any(axis=1) & (follows | leads)
     return np.where(belongs, labels, -1)
-
-
-def _listed(names: list[Any]) -> str:
-    shown = ", ".join(map(str, names[:_LISTED_NAMES]))
-    hidden = len(names) - _LISTED_NAMES
-    return f"{shown} and {hidden} more" if hidden > 0 else shown

@@ -16,6 +16,7 @@ from clvar._estimators.tuning import (
     Trial,
     best_point,
     cross_validate,
+    in_units_of,
     is_auto,
     read_grid,
 )
@@ -120,7 +121,7 @@ class _SparseVAR(BaseVAR):
         return self._refit(design)
 
     def _tune(self, design: LaggedDesign) -> pd.DataFrame:
-        lams = np.array(read_grid("lam", self.lam, PAPER_LAMS))
+        lams = np.array(read_grid("lam", self.lam, in_units_of(design, PAPER_LAMS)))
         may_stop = is_auto(self.lam) and len(design.inputs) > _MAX_INPUTS_FOR_WHOLE_GRID
         floor = np.inf if may_stop else 0.0
         while True:

@@ -10,7 +10,14 @@ import pandas as pd
 from clvar._checks import check_number
 from clvar._data.design import LaggedDesign
 from clvar._estimators.base import BaseVAR
-from clvar._estimators.tuning import Fold, Trial, best_point, cross_validate, read_grid
+from clvar._estimators.tuning import (
+    Fold,
+    Trial,
+    best_point,
+    cross_validate,
+    in_units_of,
+    read_grid,
+)
 from clvar._solvers.minnesota import minnesota_test_errors, solve_minnesota
 from clvar._typing import Floats, Tunable, Weights
 
@@ -83,8 +90,9 @@ class MinnesotaVAR(BaseVAR):
         self.verbose = verbose
 
     def _fit_design(self, design: LaggedDesign) -> Weights:
-        owns = np.array(read_grid("lam_own", self.lam_own, _LAM_OWNS))
-        others = np.array(read_grid("lam_other", self.lam_other, _LAM_OTHERS))
+        scaled = partial(in_units_of, design)
+        owns = np.array(read_grid("lam_own", self.lam_own, scaled(_LAM_OWNS)))
+        others = np.array(read_grid("lam_other", self.lam_other, scaled(_LAM_OTHERS)))
         from_zero = partial(check_number, allow_zero=True)
         decays = read_grid("lag_decay", self.lag_decay, _LAG_DECAYS, from_zero)
         grid = pd.DataFrame(

@@ -17,6 +17,7 @@ from clvar._estimators.tuning import (
     Trial,
     best_point,
     cross_validate,
+    in_units_of,
     split_rows,
 )
 from clvar._parallel import Threads, count_threads
@@ -33,7 +34,8 @@ _TUNING_SLACK = 100
 
 def fit(design: LaggedDesign, request: Request) -> Outcome:
     """Cross-validate the grid, then descend on all rows at the best point."""
-    grid = _grid(request, design.n_series)
+    lams = request.lam or in_units_of(design, PAPER_LAMS).tolist()
+    grid = _grid(request._replace(lam=lams), design.n_series)
     results = cross_validate(
         design,
         grid,

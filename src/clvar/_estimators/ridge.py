@@ -15,6 +15,7 @@ from clvar._estimators.tuning import (
     Trial,
     best_point,
     cross_validate,
+    in_units_of,
     read_grid,
 )
 from clvar._solvers.ridge import ridge_test_errors, solve_ridge
@@ -77,7 +78,9 @@ class RidgeVAR(BaseVAR):
 
     def _fit_design(self, design: LaggedDesign) -> Weights:
         check = partial(check_number, allow_zero=True)
-        lams = np.array(read_grid("lam", self.lam, PAPER_LAMS, check))
+        lams = np.array(
+            read_grid("lam", self.lam, in_units_of(design, PAPER_LAMS), check)
+        )
         self.cv_results_ = cross_validate(
             design,
             pd.DataFrame({"lam": lams}),

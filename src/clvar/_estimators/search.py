@@ -36,13 +36,20 @@ def fit(design: LaggedDesign, request: Request) -> Outcome:
     if request.init is not None:
         return paper.fit(design, request)
     ranks: list[int | None] = [*request.rank] if request.rank else [None]
+    # The search is greedy, so the order of the user's columns must not reach it.
+    order = _by_persistence(design)
+    ordered = design.take_series(order)
+    if request.clusters is not None:
+        request = request._replace(clusters=request.clusters[order])
     with Threads(request.n_jobs) as threads:
-        starts = [_search(design, request, rank, threads) for rank in ranks]
-        results = _tune(design, request, starts, threads)
+        starts = [_search(ordered, request, rank, threads) for rank in ranks]
+        results = _tune(ordered, request, starts, threads)
         watched = [name for name in ("lam", "kappa") if getattr(request, name)]
         point = best_point(results, watch=watched)
         rank = point.pop("rank")
         start = next(start for start in starts if len(start.prototypes) == rank)
+        places = np.argsort(order)
+        start = Structure(start.prototypes[:, places], start.memberships[places])
         solution = Descent(design, start, grow=False, threads=threads).solve(
             **point,
             tol=_TOL if request.tol is None else request.tol,
@@ -60,8 +67,16 @@ def bytes_needed(request: Request, n_rows: int, n_series: int, lags: int) -> int
     n_tuned = min(n_series, _SERIES_TO_TUNE_ON) * (lags + 1)
     gram = min(n_series * (lags + 1), MAX_GRAM_INPUTS) ** 2
     folds = len(split_rows(n_rows, request.cv)) if _tunes(request) else 0
-    copies = n_rows * n_series * (lags + 8) + folds * (3 * n_rows * n_tuned + gram)
+    copies = n_rows * n_series * (2 * lags + 9) + folds * (3 * n_rows * n_tuned + gram)
     return 8 * (n_series**2 + structures + 4 * gram + copies)
+
+
+def _by_persistence(design: LaggedDesign) -> Indices:
+    """The series in an order that their names, places and units have no part in."""
+    targets = design.targets
+    products = np.einsum("kt,kt->k", targets, design.blocks[:, 0])
+    squares = np.einsum("kt,kt->k", targets, targets)
+    return np.argsort(-products / np.where(squares > 0, squares, 1.0), kind="stable")
 
 
 def _search(
@@ -87,7 +102,7 @@ def _tune(
     """
     if not _tunes(request):
         point = {name: getattr(request, name)[0] for name in _PENALTIES}
-        return untuned(point | {"rank": len(starts[0].prototypes)})
+        return untuned(pd.DataFrame([point | {"rank": len(starts[0].prototypes)}]))
     series = sample_clusters(starts[-1], _SERIES_TO_TUNE_ON)
     sample = design.take_series(series)
     clusters = None if request.clusters is None else request.clusters[series]
@@ -135,8 +150,7 @@ def _scorer(folds: list[HeldOut], threads: Threads) -> Callable[[Floats], Floats
 
 
 def _axes(design: LaggedDesign, request: Request) -> dict[str, Axis]:
-    # Without standardising, λ has the units of the data's square.
-    power = float(np.square(design.targets).mean()) or 1.0
+    power = design.mean_square or 1.0
     lams = 2.0 ** (np.arange(-20, 21) + np.round(np.log2(power)))
     automatic = {
         "lam": Axis(lams, first=[23]),

@@ -1,6 +1,6 @@
 """Grids, folds and cross-validation, shared by every tuned estimator."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from sklearn.model_selection import KFold
 
-from clvar._checks import check_integer, check_number
+from clvar._checks import check_number
 from clvar._data.design import LaggedDesign
 from clvar._messages import warn
 from clvar._parallel import run_jobs
@@ -44,6 +44,11 @@ def is_auto(value: object) -> bool:
     return isinstance(value, str) and value == "auto"
 
 
+def in_units_of(design: LaggedDesign, lams: Floats) -> Floats:
+    """A grid made for standardised series, moved by whole decades to suit these."""
+    return lams * 10.0 ** int(np.log10(design.mean_square or 1.0))
+
+
 def read_grid(
     name: str,
     value: Any,
@@ -66,18 +71,7 @@ def read_grid(
 def split_rows(n_rows: int, cv: Any) -> list[tuple[Indices, Indices]]:
     """Training and test rows of each fold, from a count or a splitter."""
     if isinstance(cv, Integral):
-        cv = KFold(check_integer("cv", cv, minimum=2))
-    elif not hasattr(cv, "get_n_splits"):
-        raise TypeError(
-            "cv must be an integer or a scikit-learn splitter, such as "
-            f"TimeSeriesSplit(3), got a {type(cv).__name__}."
-        )
-    kind = type(cv).__name__
-    if getattr(cv, "shuffle", False) or "Shuffle" in kind or "Repeated" in kind:
-        raise ValueError(
-            "cv shuffles the rows, which leaks neighbouring values into the test "
-            "folds. Use a count of folds, KFold without shuffle or TimeSeriesSplit."
-        )
+        cv = KFold(int(cv))
     try:
         folds = list(cv.split(np.empty((n_rows, 1))))
     except ValueError as error:
@@ -90,7 +84,7 @@ def split_rows(n_rows: int, cv: Any) -> list[tuple[Indices, Indices]]:
     ):
         raise ValueError(
             f"cv must give at least one fold, each with training and test rows from "
-            f"among the {n_rows} left after lagging. This {kind} does not."
+            f"among the {n_rows} left after lagging. This {type(cv).__name__} does not."
         )
     return folds
 
@@ -111,7 +105,7 @@ def cross_validate(
     share, and they are given its result in place of the fold.
     """
     if len(grid) == 1:
-        return grid.assign(mean_mse=np.nan, std_mse=np.nan)
+        return untuned(grid)
     run = partial(run_jobs, n_jobs=n_jobs, label="Tuning", verbose=verbose)
     folds = [Fold(*design.split(*rows)) for rows in split_rows(design.n_rows, cv)]
     sizes = [fold.test.targets.size for fold in folds]
@@ -125,9 +119,9 @@ def cross_validate(
     return grid.assign(mean_mse=errors.mean(axis=0), std_mse=errors.std(axis=0))
 
 
-def untuned(point: Mapping[str, float]) -> pd.DataFrame:
+def untuned(point: pd.DataFrame) -> pd.DataFrame:
     """The ``cv_results_`` of a fit with nothing to choose."""
-    return pd.DataFrame([point]).assign(mean_mse=np.nan, std_mse=np.nan)
+    return point.assign(mean_mse=np.nan, std_mse=np.nan)
 
 
 def best_point(results: pd.DataFrame, watch: Sequence[str] = ()) -> dict[str, Any]:
