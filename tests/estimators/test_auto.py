@@ -1,7 +1,10 @@
+import copy
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import minimize
+from sklearn.exceptions import NotFittedError
 
 import clvar
 from clvar._estimators.auto import _best_shares
@@ -30,6 +33,32 @@ def test_one_step_forecasts_are_the_weighted_mean_of_the_parts(blend):
     shares = list(blend.weights_.values())
     assert min(shares) >= 0
     assert_allclose(blend.predict(Y), np.tensordot(shares, parts, 1))
+
+
+@pytest.mark.parametrize(
+    ("name", "part"),
+    [("leaders_", "CLVAR"), ("gamma_", "CLVAR"), ("lam_own_", "MinnesotaVAR")],
+)
+def test_an_attribute_of_a_part_is_pointed_to(blend, name, part):
+    with pytest.raises(AttributeError, match=rf'estimators_\["{part}"\]\.{name}'):
+        getattr(blend, name)
+
+
+def test_other_missing_attributes_keep_their_errors(blend):
+    with pytest.raises(AttributeError, match="no attribute 'unknown_'"):
+        _ = blend.unknown_
+    with pytest.raises(NotFittedError):
+        _ = clvar.AutoVAR().coefs_
+
+
+def test_the_parts_follow_later_changes_to_how_work_is_run(blend):
+    changed = copy.copy(blend).set_params(cv=4, n_jobs=1, lags=1)
+    changed.verbose = False
+    for name in ("CLVAR", "MinnesotaVAR"):
+        part = changed.estimators_[name]
+        assert (part.cv, part.n_jobs, part.verbose, part.lags) == (4, 1, False, 5)
+        assert blend.estimators_[name].n_jobs is None
+    assert not hasattr(changed.estimators_["AR"], "cv")
 
 
 def test_the_weight_goes_to_the_model_that_suits_the_system(blend):

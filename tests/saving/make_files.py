@@ -2,7 +2,7 @@
 
     python -m tests.saving.make_files
 
-Run it once for each version of the format. The files of a released version must
+It writes only the folders that are missing. The files of a released version must
 never be written again: they stand for those that users have.
 """
 
@@ -10,6 +10,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from clvar._saving import VERSION
 from tests.support.models import ESTIMATORS, events, levels, quick
@@ -19,7 +20,14 @@ STEPS = 3
 
 def main():
     folder = Path(__file__).with_name(f"version_{VERSION}")
-    folder.mkdir(exist_ok=True)
+    for place, write in [(folder, each_estimator), (folder / "calibrated", calibrated)]:
+        if not place.exists():
+            place.mkdir()
+            expected = json.dumps(write(place), indent=1)
+            (place / "expected.json").write_text(expected + "\n")
+
+
+def each_estimator(folder):
     y = levels(60)
     y.iloc[20:22, 1] = y.iloc[-1, 2] = np.nan
     exog = events(y, extra=STEPS)
@@ -28,7 +36,24 @@ def main():
         model = quick(name, missing="fill", transforms=[5, 2, 6, 7]).fit(y, exog)
         model.save(folder / f"{name}.clvar")
         expected["forecasts"][name] = model.forecast(STEPS, exog=exog).to_dict("list")
-    (folder / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+    return expected
+
+
+def calibrated(folder):
+    """A model with its intervals, on dates whose calendar has to be inferred."""
+    # Working days without a stated frequency, a holiday, and a gap of two weeks.
+    dates = pd.bdate_range("2021-03-01", periods=71).delete([12, *range(40, 50)])
+    y = levels(60).set_axis(dates)
+    y.iloc[-1, 2] = np.nan
+    model = quick("CLVAR", missing="fill", transforms=[5, 2, 6, 7]).fit(y)
+    # Further than the horizons measured, so that the residuals count too.
+    interval = model.forecast_interval(8)
+    model.save(folder / "CLVAR.clvar")
+    return {
+        "dates": interval.point.index.astype(str).tolist(),
+        "filled": model.filled_["count"].tolist(),
+        "interval": np.array(interval).tolist(),
+    }
 
 
 if __name__ == "__main__":

@@ -76,6 +76,33 @@ def test_a_newer_file(path):
         clvar.load(path)
 
 
+@pytest.mark.parametrize(
+    ("keys", "value", "named"),
+    [
+        (["model", "parameters", "novel"], 1, "parameter"),
+        (["model", "state", "novel"], 1, "attribute"),
+        (["model", "name"], "novel", "estimator"),
+        (["data", 0, "y", "index", "type"], "novel", "type of value"),
+    ],
+)
+def test_a_name_from_a_later_release(path, keys, value, named):
+    set_in_manifest(path, keys, value)
+    with pytest.raises(ValueError, match=rf"newer clvar.*{named} 'novel'.*Upgrade"):
+        clvar.load(path)
+
+
+def test_a_file_from_before_a_parameter_was_added(path):
+    set_in_manifest(path, ["model", "parameters"], {"lags": 2})
+    assert clvar.load(path).get_params() == MODEL.get_params()
+
+
+def test_a_file_without_a_fitted_attribute(path):
+    clvar.RidgeVAR(lam=1).fit(monthly(20)).save(path)
+    rewrite(path, "clvar.json", lambda text: text.replace(b'"lam_"', b'"other_"'))
+    with pytest.raises(ValueError, match=r"damaged \(RidgeVAR lacks lam_\)"):
+        clvar.load(path)
+
+
 def test_an_older_file_goes_through_its_migrations(path, monkeypatch):
     def migrate(manifest):
         manifest["model"]["parameters"]["missing"] = "drop"
@@ -135,9 +162,11 @@ HUGE_INDEX = {"type": "range index", "values": HUGE_RANGE, "name": None}
         (["model", "weights", "shape"], [10**9, 8]),
         (["model", "weights", "data"], HUGE_RANGE),
         (["data", 0, "y", "index"], HUGE_INDEX),
-        (["model", "name"], "load"),
         (["model", "state"], {"fit": 1}),
-        (["model", "state"], {"a_": {"type": "multi index", "levels": [HUGE_INDEX]}}),
+        (
+            ["model", "parameters", "lags"],
+            {"type": "multi index", "levels": [HUGE_INDEX]},
+        ),
     ],
 )
 def test_a_manifest_whose_parts_do_not_fit(path, keys, value):

@@ -1,23 +1,32 @@
 import datetime
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from dateutil.tz import gettz
+from dateutil.tz import gettz, tzfile
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 from sklearn.model_selection import KFold, PredefinedSplit, TimeSeriesSplit
 
 import clvar
-from clvar import AR, CLVAR, RidgeVAR
-from clvar._saving.values import _zone_name
+from clvar import AR, CLVAR, AutoVAR, RidgeVAR
+from clvar._saving import names, values
 from clvar.transforms import seasonal_log_diff
 from tests.support.models import levels, monthly
 
 pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
 
 Y = monthly(40)
+CALENDAR = np.busdaycalendar("1111001", holidays=["2021-03-02", "2021-04-28"])
+CHICAGO = Path(gettz("America/Chicago")._filename)
+needs_zone_files = pytest.mark.skipif(not CHICAGO.exists(), reason="no zone files")
+
+
+class OwnSplitter(KFold):
+    pass
 
 
 @pytest.fixture
@@ -48,6 +57,10 @@ TABLES = {
     "UTC": dated("h", tz="UTC", unit="s"),
     "offset": dated("D", tz=datetime.timezone(datetime.timedelta(hours=5.5))),
     "holidays": dated(pd.offsets.CustomBusinessDay(holidays=["2021-04-27"])),
+    "own calendar": dated(pd.offsets.CustomBusinessDay(calendar=CALENDAR)),
+    "own month ends": dated(pd.offsets.CustomBusinessMonthEnd(calendar=CALENDAR)),
+    "own hours": dated(pd.offsets.CustomBusinessHour(calendar=CALENDAR)),
+    "dateutil zone": dated("D", tz=gettz("America/Chicago")),
     "trading hours": dated("bh"),
     "fiscal quarters": dated("QE-NOV"),
     "relative offset": dated(pd.DateOffset(months=2)),
@@ -69,8 +82,37 @@ def test_names_and_dates_survive(reloaded, kind):
     assert_frame_equal(ours.set_axis(theirs.index), theirs, check_exact=True)
 
 
-def test_a_dateutil_zone_is_saved_by_its_name():
-    assert _zone_name(gettz("America/Chicago")) == "America/Chicago"
+@needs_zone_files
+def test_a_link_to_a_zone_is_saved_by_the_zones_name(reloaded, tmp_path):
+    (tmp_path / "localtime").symlink_to(CHICAGO)
+    model = AR().fit(dated("D", tz=tzfile(str(tmp_path / "localtime"))))
+    assert str(reloaded(model).forecast(1).index.tz) == "America/Chicago"
+
+
+@needs_zone_files
+@pytest.mark.parametrize("folder", ["etc", "zoneinfo/Asia"])
+def test_a_zone_without_its_standard_name_is_refused(tmp_path, folder):
+    (tmp_path / folder).mkdir(parents=True)
+    copied = shutil.copy(CHICAGO, tmp_path / folder / "Tokyo")
+    model = AR().fit(dated("D", tz=tzfile(str(copied))))
+    with pytest.raises(TypeError, match=r"time zone.*tz_convert"):
+        model.save(tmp_path / "model")
+
+
+def test_what_would_not_load_is_not_written(tmp_path, monkeypatch):
+    codec = values._CODECS["offset"]._replace(join=lambda **_: pd.offsets.Day())
+    monkeypatch.setitem(values._CODECS, "offset", codec)
+    path = tmp_path / "model"
+    path.write_text("earlier")
+    with pytest.raises(TypeError, match="would not load again"):
+        AR().fit(Y).save(path)
+    assert path.read_text() == "earlier"
+
+
+def test_a_renamed_attribute_keeps_its_key(tmp_path, monkeypatch):
+    RidgeVAR(lam=2).fit(Y).save(tmp_path / "model")
+    monkeypatch.setitem(names.ESTIMATORS["RidgeVAR"].attributes, "lam_", "penalty_")
+    assert clvar.load(tmp_path / "model").penalty_ == 2
 
 
 def test_arrays_and_polars_frames_stay_what_they_were(reloaded):
@@ -106,9 +148,6 @@ def test_calibration_is_kept(reloaded, monkeypatch):
 
 
 def test_what_a_file_cannot_hold_is_named_and_nothing_is_lost(tmp_path):
-    class OwnSplitter(KFold):
-        pass
-
     class OwnAR(AR):
         pass
 
@@ -119,6 +158,21 @@ def test_what_a_file_cannot_hold_is_named_and_nothing_is_lost(tmp_path):
     with pytest.raises(TypeError, match=r"OwnAR.*pickle"):
         OwnAR().fit(Y).save(path)
     assert path.read_text() == "earlier"
+
+
+@pytest.mark.parametrize("kind", [RidgeVAR, AutoVAR])
+def test_replacing_a_splitter_is_enough(reloaded, kind):
+    model = kind(lags=2, cv=OwnSplitter(3)).fit(Y)
+    with pytest.raises(TypeError, match="set_params, and save again"):
+        reloaded(model)
+    assert reloaded(model.set_params(cv=3)).forecast(2).equals(model.forecast(2))
+
+
+def test_a_parameter_that_shaped_the_fit_needs_another(reloaded):
+    model = RidgeVAR(lam={1, 10}).fit(Y)
+    with pytest.raises(TypeError, match=r"parameter lam.*fit and save again"):
+        reloaded(model)
+    assert reloaded(model.set_params(lam=[1, 10]).fit(Y)).lam == [1, 10]
 
 
 def test_a_sparse_model_is_little_more_than_its_data(tmp_path):

@@ -1,5 +1,6 @@
 """A blend of VARs, which is again one VAR."""
 
+import copy
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -15,6 +16,9 @@ from clvar._estimators.minnesota import MinnesotaVAR
 from clvar._estimators.tuning import ignoring_grid_edges, split_rows
 from clvar._parallel import run_jobs
 from clvar._typing import Floats, Indices, Weights
+
+# Refits and files take these as they are now, and not as they were at the fit.
+_PASSED_ON = ("cv", "n_jobs", "verbose")
 
 
 class AutoVAR(BaseVAR):
@@ -52,6 +56,8 @@ class AutoVAR(BaseVAR):
         The fitted parts, by the same names.
     """
 
+    estimators_: dict[str, BaseVAR]
+
     def __init__(
         self,
         *,
@@ -73,9 +79,33 @@ class AutoVAR(BaseVAR):
         self.random_state = random_state
         self.verbose = verbose
 
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name in _PASSED_ON and "estimators_" in vars(self):
+            # Copies, since a shallow copy of the blend shares its parts.
+            parts = {key: copy.copy(part) for key, part in self.estimators_.items()}
+            for part in parts.values():
+                if hasattr(part, name):
+                    setattr(part, name, value)
+            self.estimators_ = parts
+
+    def __getattr__(self, name: str) -> Any:
+        if name.endswith("_") and not name.startswith("_"):
+            for key, part in vars(self).get("estimators_", {}).items():
+                if name in dir(part) and name not in dir(self):
+                    raise AttributeError(
+                        f"AutoVAR is a blend, and has no {name} of its own. Use "
+                        f'estimators_["{key}"].{name}.'
+                    )
+        # The usual error, or a property's own, such as NotFittedError.
+        return super().__getattribute__(name)
+
+    @property
+    def _leading_part(self) -> BaseVAR:
+        return self.estimators_["CLVAR"] if self.__sklearn_is_fitted__() else self
+
     def _parts(self) -> list[BaseVAR]:
-        names = ("lags", "cv", "n_jobs", "verbose")
-        shared = {name: getattr(self, name) for name in names}
+        shared = {name: getattr(self, name) for name in ("lags", *_PASSED_ON)}
         return [CLVAR(**shared), MinnesotaVAR(**shared), AR(lags=self.lags)]
 
     def _fit_design(self, design: LaggedDesign) -> Weights:

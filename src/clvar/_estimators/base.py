@@ -3,7 +3,7 @@
 import copy
 import os
 from abc import abstractmethod
-from typing import Any, ClassVar, Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ Part = TypeVar("Part", bound="BaseVAR")
 
 # Refits follow later changes to these, but for transforms, which the sample holds.
 _NOT_REMEMBERED = ("cv", "n_jobs", "random_state", "verbose", "transforms")
+_PRIVATE_RESULTS = ("_fitted", "_parameters_at_fit", "_variances")
 _CONTAINERS = (list, tuple, dict, np.ndarray, pd.Series)
 
 
@@ -37,12 +38,6 @@ class BaseVAR(FittedVAR, BaseEstimator):
     transforms: Any
     _fitting: Sample  # only while `_fit_design` runs
     _parameters_at_fit: dict[str, Any]
-
-    # Private fitted attributes, by their names in a file. A subclass lists its own.
-    _saved: ClassVar[dict[str, str]] = {
-        "error_variances": "_variances",
-        "parameters_at_fit": "_parameters_at_fit",
-    }
 
     @abstractmethod
     def _fit_design(self, design: LaggedDesign) -> Weights:
@@ -113,8 +108,9 @@ class BaseVAR(FittedVAR, BaseEstimator):
 
     def _fit_sample(self, sample: Sample, design: LaggedDesign) -> Self:
         draft = copy.copy(self)
-        for name in (*self._own_state(), "_fitted"):
-            draft.__dict__.pop(name, None)
+        for name in vars(self):
+            if name.endswith("_") or name in _PRIVATE_RESULTS:
+                del draft.__dict__[name]
         draft._name_series(sample)
         draft._parameters_at_fit = {
             name: copy.deepcopy(value) if isinstance(value, _CONTAINERS) else value
@@ -137,17 +133,6 @@ class BaseVAR(FittedVAR, BaseEstimator):
         self.n_features_in_ = len(self.series_names_)
         if all(isinstance(name, str) for name in self.series_names_):
             self.feature_names_in_ = np.array(self.series_names_, dtype=object)
-
-    @classmethod
-    def _saved_names(cls) -> dict[str, str]:
-        """``_saved`` of this class and of its bases."""
-        bases = reversed(cls.__mro__)
-        return {k: v for base in bases for k, v in vars(base).get("_saved", {}).items()}
-
-    def _own_state(self) -> list[str]:
-        """The fitted attributes, apart from the process."""
-        private = self._saved_names().values()
-        return [name for name in vars(self) if name.endswith("_") or name in private]
 
     def _held_out_variances(self) -> Floats:
         if "_variances" not in vars(self):

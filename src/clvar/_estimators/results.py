@@ -50,8 +50,8 @@ class FittedVAR(ABC):
 
     @property
     def _leading_part(self) -> Any:
-        """The model whose leaders stand for this one: of a blend, its CLVAR."""
-        return getattr(self, "estimators_", {}).get("CLVAR", self)
+        """The model whose leaders stand for this one."""
+        return self
 
     @property
     def coefs_(self) -> Floats:

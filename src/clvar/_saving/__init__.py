@@ -16,9 +16,16 @@ _MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
 
 
 def save(model: BaseVAR, path: str | os.PathLike[str]) -> None:
-    """Write a fitted model."""
+    """Write a fitted model, unless `load` could not read it back."""
     writer = Writer()
     manifest = {"version": VERSION, **ModelEncoder(writer).manifest(model)}
+    try:
+        ModelDecoder(writer.contents(manifest)).model()
+    except (UnreadableFileError, *DAMAGE) as error:
+        raise TypeError(
+            f"Cannot save this model, since it would not load again ({error}). Fit it "
+            "with plainer names, dates and parameters, or use pickle."
+        ) from error
     with replacing(path) as file:
         writer.write(file, manifest)
 
@@ -42,8 +49,9 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     with Path(path).expanduser().open("rb") as file:
         try:
-            reader = Reader(file)
-            return ModelDecoder(reader, _up_to_date(reader.manifest)).model()
+            contents = Reader(file).contents()
+            manifest = _up_to_date(contents.manifest)
+            return ModelDecoder(contents._replace(manifest=manifest)).model()
         except UnreadableFileError as error:
             raise ValueError(f"Cannot load {path}: {error}") from None
         except DAMAGE as error:

@@ -6,8 +6,9 @@ import os
 import struct
 import zipfile
 import zlib
+from collections.abc import Callable, Iterable
 from tokenize import TokenError
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 from numpy.lib import format as npy
@@ -44,6 +45,23 @@ class UnreadableFileError(Exception):
     """A file that is foreign, cut short or newer. The message says which."""
 
 
+def require_known(what: str, names: Iterable[str], known: Iterable[str]) -> None:
+    """Refuse names that this release lacks. Checksums rule out damage as the cause."""
+    if unknown := sorted({*names} - {*known}):
+        raise UnreadableFileError(
+            f"it is from a newer clvar, which has the {what} {unknown[0]!r}. "
+            "Upgrade clvar."
+        )
+
+
+class Contents(NamedTuple):
+    """A manifest, the way to its arrays by number, and the bytes of both."""
+
+    manifest: dict[str, Any]
+    take: Callable[[int], NDArray[Any]]
+    n_bytes: int
+
+
 class Writer:
     """Collects arrays, and then writes them with their manifest."""
 
@@ -55,11 +73,16 @@ class Writer:
         self._arrays.append(array)
         return len(self._arrays) - 1
 
+    def contents(self, manifest: dict[str, Any]) -> Contents:
+        """What a reader would find in the file, without a copy of the arrays."""
+        text = _as_text(manifest)
+        n_bytes = len(text) + sum(array.nbytes for array in self._arrays)
+        return Contents(json.loads(text), self._arrays.__getitem__, n_bytes)
+
     def write(self, file: BinaryIO, manifest: dict[str, Any]) -> None:
         # ZipInfo's fixed date makes the same model give the same bytes.
         with zipfile.ZipFile(file, "w") as archive:
-            text = json.dumps({"format": _FORMAT, **manifest}, allow_nan=False)
-            archive.writestr(zipfile.ZipInfo(_MANIFEST), text)
+            archive.writestr(zipfile.ZipInfo(_MANIFEST), _as_text(manifest))
             for number, array in enumerate(self._arrays):
                 entry = zipfile.ZipInfo(f"{number}.npy")
                 # Dense floats hardly shrink, and take long to try.
@@ -67,6 +90,10 @@ class Writer:
                     entry.compress_type = zipfile.ZIP_DEFLATED
                 with archive.open(entry, "w", force_zip64=True) as member:
                     npy.write_array(member, array, version=(1, 0), allow_pickle=False)
+
+
+def _as_text(manifest: dict[str, Any]) -> str:
+    return json.dumps({"format": _FORMAT, **manifest}, allow_nan=False)
 
 
 class Reader:
@@ -86,10 +113,13 @@ class Reader:
         self._unread = {entry.filename: entry for entry in self._archive.infolist()}
         if _MANIFEST not in self._unread:
             raise foreign
-        self.n_bytes = self._checked_size(file.seek(0, os.SEEK_END))
-        self.manifest = json.loads(self._archive.read(_MANIFEST))
-        if self.manifest["format"] != _FORMAT:
+        self._n_bytes = self._checked_size(file.seek(0, os.SEEK_END))
+        self._manifest = json.loads(self._archive.read(_MANIFEST))
+        if self._manifest["format"] != _FORMAT:
             raise foreign
+
+    def contents(self) -> Contents:
+        return Contents(self._manifest, self._take, self._n_bytes)
 
     def _checked_size(self, n_bytes: int) -> int:
         """The bytes of all members once unpacked, from a file of ``n_bytes``."""
@@ -103,7 +133,7 @@ class Reader:
         require_memory(total, "Loading this model", "Load it on a larger machine.")
         return total
 
-    def take(self, number: int) -> NDArray[Any]:
+    def _take(self, number: int) -> NDArray[Any]:
         """The array with this number. Each can be taken once."""
         entry = self._unread.pop(f"{number}.npy")
         with self._archive.open(entry) as member:

@@ -1,7 +1,4 @@
-"""Which parts of an estimator a file holds, and under which names.
-
-The names here are the format's. They stay when attributes are renamed.
-"""
+"""Estimators and their training data, as the sections of a manifest."""
 
 from dataclasses import replace
 from typing import Any
@@ -10,17 +7,16 @@ import numpy as np
 from scipy.sparse import csr_array
 
 import clvar
-from clvar._checks import check_choice
 from clvar._data.sample import Sample
 from clvar._data.scaling import Scaling
 from clvar._data.table import Table
 from clvar._estimators.base import BaseVAR
 from clvar._process.fitted import FittedProcess
-from clvar._saving.archive import Reader, Writer
+from clvar._saving.archive import Contents, Writer, require_known
+from clvar._saving.names import ESTIMATORS, OPTIONAL
 from clvar._saving.values import Decoder, Encoder, Fields
 
-# These follow from the data.
-_DERIVED = ("series_names_", "n_features_in_", "feature_names_in_")
+_NAMES = {saved.cls: name for name, saved in ESTIMATORS.items()}
 
 
 class ModelEncoder(Encoder):
@@ -39,16 +35,12 @@ class ModelEncoder(Encoder):
     def encode(self, value: Any) -> Any:
         if not isinstance(value, BaseVAR):
             return super().encode(value)
-        name = type(value).__name__
-        if name not in clvar.__all__ or getattr(clvar, name) is not type(value):
+        if type(value) not in _NAMES:
             raise TypeError(
-                f"Only clvar's own estimators can be saved, not {name}. Use pickle."
+                "Only clvar's own estimators can be saved, not "
+                f"{type(value).__name__}. Use pickle."
             )
-        parameters = self._section(
-            value.get_params(deep=False),
-            "parameter",
-            advice=" Replace it with set_params, and save again.",
-        )
+        name, parameters = _NAMES[type(value)], self._parameters(value)
         encoded: Fields = {"type": "estimator", "name": name, "parameters": parameters}
         if value.__sklearn_is_fitted__():
             if value._sample not in self._samples:
@@ -57,8 +49,18 @@ class ModelEncoder(Encoder):
                 "data": self._samples.index(value._sample),
                 "weights": self.encode(value._weights),
                 "exog_weights": self.encode(value._process.exog_weights),
-                "state": self._section(_own_state(value), "attribute"),
+                "state": self._section(_state(value), "attribute"),
             }
+        return encoded
+
+    def _parameters(self, model: BaseVAR) -> Fields:
+        # A file also holds the values that shaped the fit, which only a fit replaces.
+        at_fit = getattr(model, "_parameters_at_fit", {})
+        encoded: Fields = {}
+        for name, value in model.get_params(deep=False).items():
+            then = "fit and save" if name in at_fit else "save"
+            advice = f" Replace it with set_params, and {then} again."
+            encoded |= self._section({name: value}, "parameter", advice)
         return encoded
 
     def _section(self, fields: Fields, what: str, advice: str = "") -> Fields:
@@ -76,13 +78,13 @@ class ModelEncoder(Encoder):
 class ModelDecoder(Decoder):
     """Rebuilds estimators, and checks that their parts fit together."""
 
-    def __init__(self, reader: Reader, manifest: Fields) -> None:
-        super().__init__(reader)
-        self._manifest = manifest
-        self._samples = [_join_sample(self.decode(each)) for each in manifest["data"]]
+    def __init__(self, contents: Contents) -> None:
+        super().__init__(contents)
+        data = contents.manifest["data"]
+        self._samples = [_join_sample(self.decode(each)) for each in data]
 
     def model(self) -> BaseVAR:
-        model = self.decode(self._manifest["model"])
+        model = self.decode(self._contents.manifest["model"])
         if not model.__sklearn_is_fitted__():
             raise ValueError("it holds no fitted model")
         return model
@@ -90,15 +92,16 @@ class ModelDecoder(Decoder):
     def decode(self, item: Any) -> Any:
         if not isinstance(item, dict) or item.get("type") != "estimator":
             return super().decode(item)
-        cls = getattr(clvar, check_choice("estimator", item["name"], clvar.__all__))
-        if not issubclass(cls, BaseVAR):
-            raise TypeError(f"{item['name']} is not an estimator")
+        require_known("estimator", [item["name"]], ESTIMATORS)
+        cls, attributes = ESTIMATORS[item["name"]]
+        require_known("parameter", item["parameters"], cls().get_params(deep=False))
         model = cls(**self.decode(item["parameters"]))
         if "data" in item:
-            private = cls._saved_names()
+            if absent := sorted(attributes.keys() - OPTIONAL - {*item["state"]}):
+                raise ValueError(f"{item['name']} lacks {', '.join(absent)}")
+            require_known("attribute", item["state"], attributes)
             for key, value in self.decode(item["state"]).items():
-                is_public = key.endswith("_") and not key.startswith("_")
-                setattr(model, key if is_public else private[key], value)
+                setattr(model, attributes[key], value)
             model._fitted = self._process(item)
             model._name_series(model._sample)
         return model
@@ -116,12 +119,12 @@ class ModelDecoder(Decoder):
         return FittedProcess(sample, weights, exog_weights)
 
 
-def _own_state(model: BaseVAR) -> Fields:
-    key_of = {name: key for key, name in model._saved_names().items()}
+def _state(model: BaseVAR) -> Fields:
+    attributes = ESTIMATORS[_NAMES[type(model)]].attributes
     return {
-        key_of.get(name, name): getattr(model, name)
-        for name in model._own_state()
-        if name not in _DERIVED
+        key: getattr(model, name)
+        for key, name in attributes.items()
+        if key not in OPTIONAL or hasattr(model, name)
     }
 
 

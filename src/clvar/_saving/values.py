@@ -8,8 +8,10 @@ import datetime
 import inspect
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 import pandas as pd
@@ -17,7 +19,7 @@ from scipy.sparse import csr_array
 from sklearn import model_selection
 
 from clvar._data.differencing import NAMES, Transform
-from clvar._saving.archive import PLAIN_KINDS, Reader, Writer
+from clvar._saving.archive import PLAIN_KINDS, Contents, Writer, require_known
 
 Fields = dict[str, Any]
 
@@ -49,8 +51,8 @@ class Encoder:
 
 
 class Decoder:
-    def __init__(self, reader: Reader) -> None:
-        self._reader = reader
+    def __init__(self, contents: Contents) -> None:
+        self._contents = contents
 
     def decode(self, item: Any) -> Any:
         """The value that `Encoder.encode` turned into ``item``."""
@@ -62,10 +64,11 @@ class Decoder:
         if "type" not in item:
             return fields
         if item["type"] == "array":
-            return self._reader.take(**fields)
+            return self._contents.take(fields["number"])
+        require_known("type of value", [item["type"]], _CODECS)
         value = _CODECS[item["type"]].join(**fields)
         # A range is the one value that can be larger than its description.
-        if isinstance(value, range) and len(value) > self._reader.n_bytes:
+        if isinstance(value, range) and len(value) > self._contents.n_bytes:
             raise ValueError(f"it declares a size, {len(value):,}, that it lacks")
         return value
 
@@ -115,38 +118,71 @@ def _split_dates(index: pd.Index) -> Fields:
     zone = getattr(index, "tz", None)
     return {
         "values": (index if zone is None else index.tz_convert(None)).to_numpy(),
-        "zone": None if zone is None else _zone_name(zone),
+        "zone": None if zone is None else _split_zone(index),
         "frequency": index.freq,
         "name": index.name,
     }
 
 
-def _zone_name(zone: Any) -> str | float:
-    """The name of a time zone, or else its fixed offset in seconds."""
+def _split_zone(index: pd.DatetimeIndex) -> str | float:
+    """The name of the time zone, or else its fixed offset in seconds."""
+    offset = index.tz.utcoffset(None)
+    for zone in (
+        _zone_name(index.tz),
+        None if offset is None else offset.total_seconds(),
+    ):
+        # A zone read from a file can have any name, even that of another.
+        with suppress(ZoneInfoNotFoundError, ValueError, OSError):
+            if zone is not None and _same_clock(index, _join_zone(zone)):
+                return zone
+    raise TypeError(
+        f"the time zone {index.tz!r} has no standard name. Give the dates one, as in "
+        'y.tz_convert("Europe/London"), and fit again'
+    )
+
+
+def _zone_name(zone: Any) -> str | None:
     # From zoneinfo, pytz and dateutil in turn.
     for attribute in ("key", "zone", "_filename"):
         if name := getattr(zone, attribute, None):
+            if "zoneinfo/" not in name and Path(name).is_absolute():
+                name = Path(name).resolve().as_posix()  # /etc/localtime is a link
             return name.rpartition("zoneinfo/")[2]
-    if zone.utcoffset(None) is None:
-        raise _unsupported(zone)
-    return zone.utcoffset(None).total_seconds()
+    return None
+
+
+def _same_clock(index: pd.DatetimeIndex, zone: Any) -> bool:
+    return index.tz_convert(zone).tz_localize(None).equals(index.tz_localize(None))
+
+
+def _join_zone(zone: str | float) -> Any:
+    if isinstance(zone, str):
+        return ZoneInfo(zone).key
+    return datetime.timezone(datetime.timedelta(seconds=zone))
 
 
 def _join_dates(values: Any, zone: Any, frequency: Any, name: Any) -> pd.Index:
     index = pd.Index(values, name=name)
-    if isinstance(zone, str):
-        index = index.tz_localize("UTC").tz_convert(ZoneInfo(zone).key)
-    elif zone is not None:
-        offset = datetime.timezone(datetime.timedelta(seconds=zone))
-        index = index.tz_localize("UTC").tz_convert(offset)
+    if zone is not None:
+        index = index.tz_localize("UTC").tz_convert(_join_zone(zone))
     return index if frequency is None else type(index)(index, freq=frequency)
 
 
 def _split_offset(offset: Any) -> Fields:
-    # The calendar only repeats the week mask and the holidays.
-    arguments = {k: v for k, v in offset.kwds.items() if k != "calendar"}
-    arguments |= {"n": offset.n, "normalize": offset.normalize}
+    arguments = offset.kwds | {"n": offset.n, "normalize": offset.normalize}
+    # Unless it was given, the calendar only repeats the week mask and the holidays.
+    if (calendar := arguments.pop("calendar", None)) is not None:
+        implied = np.busdaycalendar(offset.weekmask, offset.holidays)
+        if not all(
+            np.array_equal(days, getattr(implied, name))
+            for name, days in _split_calendar(calendar).items()
+        ):
+            arguments["calendar"] = calendar
     return _split_instance(pd.offsets, offset, arguments)
+
+
+def _split_calendar(calendar: np.busdaycalendar) -> Fields:
+    return {"weekmask": calendar.weekmask, "holidays": calendar.holidays}
 
 
 def _split_splitter(splitter: Any) -> Fields:
@@ -251,6 +287,7 @@ _CODECS = {
     "numpy date": _text(np.datetime64, np.datetime64),
     "date": _text(datetime.date, datetime.date.fromisoformat),
     "time": _text(datetime.time, datetime.time.fromisoformat),
+    "calendar": _Codec(np.busdaycalendar, _split_calendar, np.busdaycalendar),
     "offset": _instances(pd.offsets, pd.offsets.BaseOffset, _split_offset),
     "splitter": _instances(
         model_selection, model_selection.BaseCrossValidator, _split_splitter
