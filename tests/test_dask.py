@@ -23,7 +23,7 @@ def run_backtest():
 
 
 def run_resamples():
-    return selection_frequency(CLVAR(), Y, n_resamples=10).edges
+    return selection_frequency(CLVAR(), Y, n_resamples=10).edges()
 
 
 def run_grid_search():

@@ -135,9 +135,11 @@ def test_units_and_the_kind_of_frame_do_not_matter(y):
 def test_every_estimator_is_scored_on_the_same_cells(y):
     y.iloc[90, 0] = np.nan
     estimators = {"AR": AR(lags=2, missing="fill"), "drop": AR(lags=3, missing="drop")}
-    with pytest.warns(DataWarning, match="Filled 1 missing value") as caught:
+    with pytest.warns(DataWarning) as caught:
         result = backtest(estimators, y, test_size=20)
-    assert len(caught) == 1
+    filled, lacking = (str(each.message) for each in caught)
+    assert filled.startswith("Filled 1 missing value")
+    assert lacking.startswith("drop has no forecast (NaN) for 15 values")
     assert result.scores["n_forecasts"].tolist() == [17] * 3
     counts = result.series_scores.groupby("series")["n_forecasts"].max()
     assert counts.tolist() == [16, 17, 17, 17, 17]
@@ -173,6 +175,41 @@ def test_a_model_from_elsewhere_takes_part(y, exog):
     assert_allclose(scores.query("estimator == 'Wrapped'")["mse_vs_ar"], [1, 1])
 
 
+def test_a_model_whose_gaps_shrink_the_scores_is_named(y):
+    class Patchy:
+        def fit(self, y):
+            pass
+
+        def forecast(self, steps, history):
+            return np.tile([0, 0, 0, np.nan, np.nan], (steps, 1))
+
+    with pytest.warns(DataWarning, match="Patchy has no .* 38 values") as caught:
+        backtest([AR(), Patchy()], y, horizons=[1, 2], test_size=10)
+    assert len(caught) == 1
+
+
+@quiet
+def test_the_baseline_does_not_depend_on_the_order(levels):
+    estimators = {
+        "a": RidgeVAR(lags=1, missing="fill", transforms={"y0": "diff", "y1": "diff2"}),
+        "b": RidgeVAR(lags=3, missing="drop", transforms={"y0": 5, "y2": "log"}),
+    }
+    given = {"AR": AR(lags=3, missing="fill", transforms=TRANSFORMS)}
+    first, *others = (
+        backtest(each, levels).scores.set_index("estimator").sort_index()
+        for each in (estimators, dict(reversed(estimators.items())), estimators | given)
+    )
+    for other in others:
+        pd.testing.assert_frame_equal(first, other)
+
+
+def test_a_single_fit_heeds_verbose(y, capsys):
+    backtest(RidgeVAR(), y, refit_every=None, verbose=True)
+    assert "Backtest" in capsys.readouterr().err
+    backtest(RidgeVAR(verbose=True), y, refit_every=None, verbose=False)
+    assert not capsys.readouterr().err
+
+
 def test_estimators_of_one_class_are_named_by_their_parameters(y):
     scores = backtest([RidgeVAR(lam=1), RidgeVAR(lam=9)], y).scores
     assert scores["estimator"][:2].tolist() == ["RidgeVAR(lam=1)", "RidgeVAR(lam=9)"]
@@ -182,7 +219,7 @@ def test_estimators_of_one_class_are_named_by_their_parameters(y):
     ("options", "error", "message"),
     [
         ({"estimators": []}, ValueError, "empty"),
-        ({"estimators": AR}, TypeError, "brackets"),
+        ({"estimators": AR}, TypeError, "class AR without its brackets"),
         ({"estimators": [AR(), AR()]}, ValueError, "look the same"),
         ({"estimators": {"random walk": AR()}}, ValueError, "taken"),
         ({"horizons": 0}, ValueError, "horizons"),

@@ -19,7 +19,7 @@ def test_true_leaders_and_links_come_back_and_others_do_not():
     assert result.matrix[system.granger_matrix].mean() > 0.9
     assert result.matrix[~system.granger_matrix].mean() < 0.05
 
-    edges = result.edges
+    edges = result.edges()
     source, target = (y.columns.get_indexer(edges[end]) for end in ("source", "target"))
     assert_array_equal(result.matrix[target, source], edges["frequency"])
     assert len(edges) == np.count_nonzero(result.matrix) - 16
@@ -67,9 +67,9 @@ def test_a_fitted_model_is_resampled_with_its_own_gaps_and_exog():
     estimator = LassoVAR(lags=2, lam=25, missing="drop")
     first = selection_frequency(estimator, y, exog=exog, n_resamples=8, n_jobs=1)
     second = selection_frequency(estimator.fit(y, exog), n_resamples=8, n_jobs=2)
-    pd.testing.assert_frame_equal(first.edges, second.edges)
+    pd.testing.assert_frame_equal(first.edges(), second.edges())
     other = selection_frequency(estimator, n_resamples=8, random_state=1)
-    assert not other.edges.equals(first.edges)
+    assert not other.edges().equals(first.edges())
 
 
 def test_a_blend_is_as_sure_as_its_clvar():
@@ -80,10 +80,19 @@ def test_a_blend_is_as_sure_as_its_clvar():
     assert_array_equal(blend.matrix, part.matrix)
 
 
+def test_edges_come_in_the_same_kind_of_frame_as_the_models():
+    polars = pytest.importorskip("polars")
+    y = polars.DataFrame(make_system([4], 1).simulate(60))
+    for estimator, n_edges in [(RidgeVAR(lam=1), 12), (AR(), 0)]:
+        edges = selection_frequency(estimator, y, n_resamples=2).edges()
+        assert isinstance(edges, polars.DataFrame)
+        assert edges.shape == (n_edges, 3)
+
+
 def test_models_without_selection_give_never_and_always():
     y = make_system([4], 1).simulate(60)
     never = selection_frequency(AR(), y, n_resamples=3)
-    assert never.edges.empty
+    assert never.edges().empty
     assert never.leaders.tolist() == [0] * 4
     assert (selection_frequency(RidgeVAR(lam=1), y, n_resamples=49).matrix == 1).all()
 
@@ -91,7 +100,7 @@ def test_models_without_selection_give_never_and_always():
 @pytest.mark.parametrize(
     ("options", "error", "message"),
     [
-        ({"estimator": AR}, TypeError, "clvar estimator"),
+        ({"estimator": AR}, TypeError, "class AR without its brackets"),
         ({"y": None}, NotFittedError, "not fitted"),
         ({"y": None, "exog": np.ones(60)}, ValueError, "exog needs y"),
         ({"n_resamples": 0}, ValueError, "n_resamples"),

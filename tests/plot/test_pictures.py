@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 
+import clvar
 from clvar import AR, CLVAR, AutoVAR, LassoVAR, RidgeVAR, plot, selection_frequency
 from clvar.datasets import make_system
 from tests.support.models import ESTIMATORS, events, levels, monthly, quick
@@ -70,6 +71,8 @@ def test_a_picture_takes_and_returns_axes_and_needs_a_fitted_model(model, pictur
         picture(CLVAR())
     with pytest.raises(TypeError, match="fitted estimator"):
         picture(monthly())
+    with pytest.raises(TypeError, match="class CLVAR without its brackets"):
+        picture(CLVAR)
     assert pyplot.get_fignums() == figures
 
 
@@ -77,6 +80,7 @@ def test_the_matrix_has_sources_across_and_targets_down_by_cluster(model):
     ax = plot.granger_matrix(model)
     assert ax.get_xlabel().startswith("Source")
     assert ax.get_ylabel().startswith("Target")
+    assert "Grey dot" in ax.texts[0].get_text()
     assert shaded(ax) == by_link(model.edges(), "strength")
     labels = dict(zip(model.series_names_, model.labels_, strict=True))
     assert [labels[name] for name in names(ax, "y")] == sorted(model.labels_)
@@ -85,7 +89,7 @@ def test_the_matrix_has_sources_across_and_targets_down_by_cluster(model):
 def test_selection_frequencies_are_shaded_in_the_same_way(model):
     frequency = selection_frequency(model, n_resamples=3)
     ax = plot.selection_frequency(frequency)
-    assert shaded(ax) == by_link(frequency.edges, "frequency")
+    assert shaded(ax) == by_link(frequency.edges(), "frequency")
     with pytest.raises(TypeError, match="result of"):
         plot.selection_frequency(model)
 
@@ -154,6 +158,12 @@ def test_the_tuning_curve_is_lowest_at_the_value_chosen(model, parameter):
 def test_a_model_that_tuned_nothing_has_no_curve():
     with pytest.raises(ValueError, match="no grid"):
         plot.tuning_curve(RidgeVAR(lam=1).fit(monthly()))
+    fixed = clvar.MinnesotaVAR(lam_own=1, lam_other=1, lag_decay=1).fit(monthly())
+    with pytest.raises(ValueError, match="no grid") as caught:
+        plot.tuning_curve(fixed)
+    assert set(str(caught.value).split()) & set(fixed.get_params())
+    with pytest.raises(ValueError, match="AR has nothing to tune"):
+        plot.tuning_curve(AR().fit(monthly()))
 
 
 def test_a_blend_is_sorted_by_the_clusters_of_its_part(model):
@@ -196,6 +206,30 @@ def test_labels_do_not_overlap_among_200_series(estimator):
 def test_every_estimator_has_an_overview(name):
     figure = plot.overview(quick(name).fit(monthly().to_numpy()))
     assert sum(bool(ax.get_title()) for ax in figure.axes) == 5
+
+
+@pytest.mark.parametrize("width", [4.5, 6.5])
+def test_every_column_is_named_among_many_leaders(width):
+    model = CLVAR(lags=2).fit(simulate([5] * 36))
+    figure, ax = pyplot.subplots(figsize=(width, 6), layout="constrained")
+    plot.granger_matrix(model, ax=ax)
+    figure.draw_without_rendering()
+    assert len(names(ax, "x")) == ax.images[0].get_array().shape[1]
+    assert set(names(ax, "x")) == set(model.leaders_[: len(names(ax, "x"))])
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+
+
+@pytest.mark.parametrize("estimator", [CLVAR(lags=1), LassoVAR(lags=1)], ids=repr)
+def test_the_top_leader_is_featured_and_not_the_strongest_link(estimator):
+    y = np.random.default_rng(0).normal(size=(400, 12))
+    y[1:, 1:10] += 0.7 * y[:-1, [0]]
+    y[1:, 11] += 3 * y[:-1, 10]
+    model = estimator.fit(y)
+    assert model.edges()["source"][0] == 10
+    assert plot.responses(model).get_title() == "After a shock in 0"
+    titles = {ax.get_title() for ax in plot.overview(model).axes}
+    assert titles > {"After a shock in 0", "0"}
 
 
 def test_a_name_is_never_markup():

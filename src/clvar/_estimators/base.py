@@ -29,6 +29,13 @@ _PRIVATE_RESULTS = ("_fitted", "_parameters_at_fit", "_variances")
 _CONTAINERS = (list, tuple, dict, np.ndarray, pd.Series)
 
 
+def show_kind(value: Any) -> str:
+    """What was passed in place of an estimator, for an error message."""
+    if isinstance(value, type):
+        return f"the class {value.__name__} without its brackets"
+    return f"a {type(value).__name__}"
+
+
 class BaseVAR(FittedVAR, BaseEstimator):
     """Base of the estimators. A subclass turns a lagged design into weights."""
 

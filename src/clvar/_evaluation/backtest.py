@@ -3,21 +3,23 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from sklearn.base import clone
 
 from clvar._checks import check_integer, check_running, check_share
 from clvar._data.sample import Sample
 from clvar._data.table import Table, as_table
-from clvar._estimators.ar import AR
-from clvar._estimators.base import BaseVAR
+from clvar._estimators.base import BaseVAR, show_kind
 from clvar._estimators.tuning import is_auto
-from clvar._evaluation.rolling import Outcome, Stretch
+from clvar._evaluation.baseline import make_baseline
+from clvar._evaluation.rolling import Stretch, StretchResult
 from clvar._evaluation.scores import AR_NAME, RANDOM_WALK_NAME, BacktestResult
-from clvar._messages import listed, warn
-from clvar._parallel import run_jobs
+from clvar._messages import counted, listed, warn
+from clvar._parallel import progress_bar, run_jobs
 from clvar._typing import Floats
 from clvar.exceptions import DataWarning
 
@@ -39,9 +41,10 @@ def backtest(
     """Compare estimators by the forecasts that they would have made at the time.
 
     Each test row in turn is forecast from the rows before it. Scaling, filling,
-    transforms and tuning all see earlier rows only. A random walk and an `AR` with
-    the first estimator's ``lags``, ``missing`` and ``transforms`` are added as
-    baselines; an estimator named "AR" takes the latter's place.
+    transforms and tuning all see earlier rows only. A random walk and an `AR` are
+    added as baselines. The `AR` has the estimators' largest ``lags`` and, for each
+    series, their transform that reaches furthest back. It fills gaps if any of them
+    does. An estimator named "AR" takes its place.
 
     Parameters
     ----------
@@ -74,8 +77,9 @@ def backtest(
     Notes
     -----
     A series' errors are divided by its standard deviation in the first training
-    window or, if the first estimator differences it, by that of its changes. All
-    estimators are scored on the same cells: those observed and forecast by each.
+    window or, if any estimator differences it, by that of its changes. All
+    estimators are scored on the same cells: those observed and forecast by each. A
+    warning names an estimator that lacks forecasts which another has.
 
     Examples
     --------
@@ -87,9 +91,8 @@ def backtest(
     check_running(n_jobs=n_jobs, verbose=verbose)
     named = _name_estimators(estimators)
     own = [each for each in named.values() if isinstance(each, BaseVAR)]
-    shared = ("lags", "missing", "transforms") if own else ()
-    baseline = AR(**{name: getattr(own[0], name) for name in shared})
     table = as_table(y, allow_gaps=all(each.missing != "raise" for each in own))
+    baseline = make_baseline(own, table.names)
     # Read whole, so that a fault in a late row is found before any fit.
     sample = baseline._read_sample(table, exog)
 
@@ -111,6 +114,12 @@ def backtest(
     scale = _error_scale(sample, slice(schedule[0][0], origins[0]))
     fits = _list_fits(jobs, outcomes)
     result = BacktestResult(fits, table, np.array(origins), horizons, scale, paths)
+    for name, count in result._count_lacking().items():
+        warn(
+            f"{name} has no forecast (NaN) for {counted(count, 'value')} that another "
+            "estimator forecast. They are left out of every estimator's scores.",
+            DataWarning,
+        )
     if not result.scores["n_forecasts"].any():
         raise ValueError(
             "No forecast could be scored: the test rows are gaps, follow gaps, or "
@@ -141,8 +150,8 @@ def _name_estimators(estimators: Any) -> dict[str, Any]:
         # Asked of the type, since a frame passed by mistake may have such columns.
         if not all(hasattr(type(estimator), method) for method in ("fit", "forecast")):
             raise TypeError(
-                "estimators must be objects with fit and forecast, such as CLVAR() "
-                f"with its brackets, but one is a {type(estimator).__name__}."
+                "estimators must be objects with fit and forecast, such as CLVAR(), "
+                f"but one is {show_kind(estimator)}."
             )
     return named
 
@@ -189,15 +198,27 @@ def _schedule(origins: range, window: Any, refit_every: Any) -> list[tuple[int, 
 
 def _run(
     jobs: list[Stretch], n_requested: int, n_jobs: int | None, verbose: bool | None
-) -> list[Outcome]:
-    if n_requested == 1 and n_jobs is None:
-        # Beside the quick baseline, a lone fit would be held to one core.
-        return [job() for job in jobs]
-    return run_jobs(jobs, n_jobs=n_jobs, label="Backtest", verbose=verbose)
+) -> list[StretchResult]:
+    if n_requested > 1 or n_jobs is not None:
+        return run_jobs(jobs, n_jobs=n_jobs, label="Backtest", verbose=verbose)
+    # Beside the quick baseline, a lone fit would be held to one core.
+    outcomes = []
+    with progress_bar("Backtest", len(jobs), verbose) as bar:
+        for job in jobs:
+            outcomes.append((_silenced(job) if verbose is False else job)())
+            bar.update()
+    return outcomes
+
+
+def _silenced(job: Stretch) -> Stretch:
+    """The job without its estimator's own bars, which only `run_jobs` hides."""
+    if isinstance(job.estimator, BaseVAR) and hasattr(job.estimator, "verbose"):
+        return replace(job, estimator=clone(job.estimator).set_params(verbose=False))
+    return job
 
 
 def _gather(
-    jobs: list[Stretch], outcomes: list[Outcome], horizons: list[int]
+    jobs: list[Stretch], outcomes: list[StretchResult], horizons: list[int]
 ) -> dict[str, Floats]:
     parts: dict[str, list[Floats]] = {}
     for job, outcome in zip(jobs, outcomes, strict=True):
@@ -229,7 +250,7 @@ def _error_scale(sample: Sample, training: slice) -> Floats:
     return np.where(flat, np.nan, scale)
 
 
-def _list_fits(jobs: list[Stretch], outcomes: list[Outcome]) -> pd.DataFrame:
+def _list_fits(jobs: list[Stretch], outcomes: list[StretchResult]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "estimator": job.name,

@@ -11,7 +11,7 @@ from sklearn.base import clone
 
 from clvar._checks import check_integer, check_running, check_share
 from clvar._data.sample import Sample
-from clvar._estimators.base import BaseVAR
+from clvar._estimators.base import BaseVAR, show_kind
 from clvar._messages import counted
 from clvar._parallel import run_jobs
 from clvar._process.graph import block_norms
@@ -28,7 +28,6 @@ class SelectionFrequency:
     ----------
     leaders : pandas Series
         For every series, how often it led any other; most often first.
-    edges : pandas DataFrame
     matrix : (K, K) array
     model : estimator
         Fitted on all the data.
@@ -46,9 +45,18 @@ class SelectionFrequency:
         lines = [f"{share:5.0%}  {name!r}" for name, share in chosen.items()]
         return "\n".join([heading, *lines[:_LISTED_LEADERS]])
 
-    @property
-    def edges(self) -> pd.DataFrame:
-        """``source``, ``target`` and ``frequency`` of each link ever chosen."""
+    def edges(self) -> Any:
+        """List the links between different series that were ever chosen.
+
+        Returns
+        -------
+        frame
+            With columns ``source``, ``target`` and ``frequency``, most frequent
+            first. It is a pandas frame unless the data was a Polars one.
+        """
+        return self.model._as_frame(self._edges())
+
+    def _edges(self) -> pd.DataFrame:
         links = self._links.tocoo()
         order = np.argsort(-links.data, kind="stable")
         order = order[links.row[order] != links.col[order]]
@@ -111,7 +119,7 @@ def selection_frequency(
     Returns
     -------
     SelectionFrequency
-        With ``leaders``, ``edges`` and ``matrix``.
+        With ``leaders``, ``edges()`` and ``matrix``.
     """
     check_running(n_jobs=n_jobs, verbose=verbose, random_state=random_state)
     n_resamples = check_integer("n_resamples", n_resamples, minimum=1)
@@ -162,8 +170,8 @@ def draw_rows(
 def _fitted(estimator: Any, y: Any, exog: Any) -> BaseVAR:
     if not isinstance(estimator, BaseVAR):
         raise TypeError(
-            "estimator must be a clvar estimator such as CLVAR(), got a "
-            f"{type(estimator).__name__}."
+            "estimator must be a clvar estimator such as CLVAR(), got "
+            f"{show_kind(estimator)}."
         )
     if y is not None:
         return clone(estimator).fit(y, exog)

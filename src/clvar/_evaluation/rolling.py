@@ -19,7 +19,7 @@ from clvar._typing import Floats
 from clvar.metrics import edge_share
 
 
-class Outcome(NamedTuple):
+class StretchResult(NamedTuple):
     forecasts: Floats  # [origin, step, series], NaN where none can be made
     seconds: float
     edge_share: float
@@ -37,7 +37,7 @@ class Stretch:
     origins: range
     steps: int
 
-    def __call__(self) -> Outcome:
+    def __call__(self) -> StretchResult:
         training = slice(self.start, self.origins[0])
         began = time.perf_counter()
         try:
@@ -57,7 +57,7 @@ class Stretch:
         else:
             self._roll_foreign(model, forecasts)
         links = getattr(model, "granger_matrix_", None)
-        return Outcome(
+        return StretchResult(
             forecasts, seconds, np.nan if links is None else edge_share(links)
         )
 

@@ -89,15 +89,28 @@ class BacktestResult:
             parts.append(pd.DataFrame(columns))
         return pd.concat(parts, ignore_index=True)
 
+    def _count_lacking(self) -> dict[str, int]:
+        """By estimator, the cells that it leaves unscored though another has them."""
+        names = [name for name in self._paths if name != RANDOM_WALK_NAME]
+        counts = np.zeros(len(names), dtype=int)
+        for which in range(len(self._horizons)):
+            absent = np.isnan(self._own_losses(which, names))
+            counts += (absent & ~absent.all(axis=0)).sum(axis=(1, 2))
+        return {name: int(n) for name, n in zip(names, counts, strict=True) if n}
+
     def _losses(self) -> Iterator[tuple[int, dict[str, Floats]]]:
         """By horizon and estimator, (origins, K) squared errors on the same cells."""
         for which, horizon in enumerate(self._horizons):
-            actual = self._table.values[self._origins[0] + horizon - 1 :]
-            paths = np.stack([p[which, : len(actual)] for p in self._paths.values()])
-            with np.errstate(over="ignore"):
-                losses = np.square((paths - actual) / self._scale)
+            losses = self._own_losses(which, list(self._paths))
             losses[:, np.isnan(losses).any(axis=0)] = np.nan
             yield horizon, dict(zip(self._paths, losses, strict=True))
+
+    def _own_losses(self, which: int, names: list[str]) -> Floats:
+        """[estimator, origin, series] squared errors at one of the horizons."""
+        actual = self._table.values[self._origins[0] + self._horizons[which] - 1 :]
+        paths = np.stack([self._paths[name][which, : len(actual)] for name in names])
+        with np.errstate(over="ignore"):
+            return np.square((paths - actual) / self._scale)
 
 
 def _score(

@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from sklearn.utils.validation import check_is_fitted
 
+from clvar._estimators.base import show_kind
 from clvar._estimators.results import FittedVAR
 from clvar._extras import import_extra
 from clvar._messages import printable
@@ -33,8 +34,8 @@ def check_model(model: Any) -> Any:
     """``model``, if it is a fitted estimator."""
     if not isinstance(model, FittedVAR):
         raise TypeError(
-            "model must be a fitted estimator such as CLVAR().fit(y), got a "
-            f"{type(model).__name__}."
+            "model must be a fitted estimator such as CLVAR().fit(y), got "
+            f"{show_kind(model)}."
         )
     check_is_fitted(model)
     return model
@@ -71,14 +72,18 @@ def label_room(ax: Any, axis: Literal["x", "y"]) -> int:
 
 
 def set_labels(
-    ax: Any, axis: Literal["x", "y"], labels: Iterable[Label], on: Any = None
+    ax: Any,
+    axis: Literal["x", "y"],
+    labels: Iterable[Label],
+    on: Any = None,
+    size: float = 1.0,
 ) -> None:
     """Label an axis whose limits are set, or ``on`` a secondary axis beside it.
 
-    Of labels that would overlap, the first is kept.
+    Of labels that would overlap, the first is kept. ``size`` scales the text.
     """
     low, high = ax.get_xlim() if axis == "x" else ax.get_ylim()
-    gap = abs(high - low) / label_room(ax, axis) * 0.999
+    gap = size * abs(high - low) / label_room(ax, axis) * 0.999
     kept: list[Label] = []
     for label in labels:
         if all(abs(label.position - other.position) >= gap for other in kept):
@@ -86,9 +91,26 @@ def set_labels(
     getattr(on or ax, f"set_{axis}ticks")(
         [label.position for label in kept],
         [label.text for label in kept],
-        fontsize=_LABEL_POINTS,
+        fontsize=size * _LABEL_POINTS,
         rotation=90 if axis == "x" else 0,
         **LITERAL,
+    )
+
+
+def add_caption(ax: Any, sentences: Sequence[str]) -> None:
+    """Small text under the label of the x axis."""
+    # Text that is wider than the axes would squeeze them to nothing.
+    is_narrow = label_room(ax, "x") < sum(map(len, sentences)) / 2
+    ax.annotate(
+        ("\n" if is_narrow else " ").join(sentences),
+        (0.5, 0),
+        (0, -3),
+        xycoords=ax.xaxis.label,
+        textcoords="offset points",
+        ha="center",
+        va="top",
+        fontsize=_LABEL_POINTS,
+        color="0.35",
     )
 
 

@@ -19,6 +19,7 @@ from clvar.plot._axes import (
     matplotlib,
     shown,
 )
+from clvar.plot._layout import main_link
 
 _NAMED_RESPONSES = 6
 
@@ -109,7 +110,7 @@ def responses(
     ----------
     model : fitted estimator
     source : name or position, optional
-        By default, the source of the strongest link.
+        By default, the top leader.
     steps : int, default=12
     kind : {"plain", "orthogonal", "generalized"}, default="plain"
         As in the model's ``irf``.
@@ -120,8 +121,8 @@ def responses(
     matplotlib Axes
     """
     check_model(model)
-    if source is None and len(edges := model._edges()):
-        source = edges["source"].iloc[0]
+    if source is None and (link := main_link(model)):
+        source = link[0]
     column = _find_series(model, source, "source")
     paths = _response_paths(model, column, steps, kind)
     sizes = np.linalg.norm(paths, axis=0)

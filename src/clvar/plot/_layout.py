@@ -28,6 +28,17 @@ class Links(NamedTuple):
         return sources[np.argsort(-totals, kind="stable")]
 
 
+def main_link(model: Any) -> list[Any]:
+    """The top leader and its closest follower, or nothing if there are no links."""
+    edges = model._edges()
+    layout = Layout(model)
+    links = layout.links(edges, "strength")
+    for source in (*layout.leaders, *links.strongest_sources()):
+        if len(rows := np.flatnonzero(links.sources == source)):
+            return [edges[end].iloc[rows[0]] for end in ("source", "target")]
+    return []
+
+
 class Layout:
     """Series cluster by cluster, leaders first, and those that follow nobody last.
 

@@ -8,6 +8,7 @@ from clvar._typing import Floats
 from clvar.plot._axes import (
     NEUTRAL,
     Label,
+    add_caption,
     axes_or_new,
     check_model,
     label_room,
@@ -18,6 +19,8 @@ from clvar.plot._layout import Layout, Links
 
 # Beyond this many cells a side, a single link would be thinner than a pixel.
 _MOST_CELLS = 400
+# The columns' names may shrink by this factor, so that more leaders have a column.
+_MOST_CROWDING = 1.4
 
 
 def granger_matrix(model: Any, *, ax: Any = None) -> Any:
@@ -25,8 +28,8 @@ def granger_matrix(model: Any, *, ax: Any = None) -> Any:
 
     A column is a source and a row a target, so a leader shows as a vertical bar.
     White is no link, a dot is a series' own place, and lines part the clusters.
-    Where the series are too many to name, only the leaders and the strongest other
-    sources get a column.
+    Where the series are too many to name, only as many sources get a column as can
+    be named: the leaders, strongest first, and then the others.
 
     Parameters
     ----------
@@ -65,7 +68,7 @@ def selection_frequency(frequency: Any, *, ax: Any = None) -> Any:
     if not hasattr(frequency, "n_resamples"):
         raise TypeError("frequency must be the result of clvar.selection_frequency.")
     layout = Layout(frequency.model, frequency.model._edges())
-    links = layout.links(frequency.edges, "frequency")
+    links = layout.links(frequency._edges(), "frequency")
     ax = axes_or_new(ax, 7.5, 6.5)
     _draw_links(ax, layout, links, "Greys", 1.0, "Share of resamples")
     ax.set_title(f"Links chosen in {frequency.n_resamples} resamples")
@@ -115,12 +118,11 @@ def _draw_links(
     size, sources = len(layout), links.strongest_sources()
     places, note = np.arange(size), ""
     # Among many series, a leader's column would be too thin to see or to name.
-    room = label_room(ax, "x") * 9 // 10  # the colour bar takes the rest
+    room = max(label_room(ax, "x") * 9 // 10, 1)  # the colour bar takes the rest
     if size > room and len(sources):
         others = sources[~np.isin(sources, layout.leaders)]
-        places = np.union1d(
-            layout.leaders, others[: max(room - len(layout.leaders), 0)]
-        )
+        count = int(np.clip(len(layout.leaders), room, _MOST_CROWDING * room))
+        places = np.sort(np.concatenate([layout.leaders, others])[:count])
         links = links.take(np.isin(links.sources, places))
         note = f"; the main {len(places)} of {size} series"
     shape = np.array([size, len(places)])
@@ -129,16 +131,21 @@ def _draw_links(
     np.maximum.at(cells, tuple((where * cells.shape // shape).T), links.values)
     _draw_cells(ax, cells, tuple(shape), colours, top, legend)
 
+    marks = []
     if len(places) <= 2 * room:  # more dots would hide the links
         dot = 6 if size <= 60 else 1
         ax.scatter(np.arange(len(places)), places, s=dot, color=NEUTRAL)
+        marks.append("Grey dot: the source's own row.")
     borders = [run[0] - 0.5 for _, run in layout.clusters()][1:]
-    if len(borders) <= 2 * label_room(ax, "y"):
+    if 0 < len(borders) <= 2 * label_room(ax, "y"):
         ax.hlines(borders, *ax.get_xlim(), color="C1", linewidth=0.6)
+        marks.append("Line: between clusters.")
     ax.set(xlabel=f"Source (leads{note})", ylabel="Target (follows)")
+    add_caption(ax, marks)
     by_priority = dict.fromkeys([*links.strongest_sources(), *places])
     columns = [Label(places.searchsorted(k), layout.names[k]) for k in by_priority]
-    set_labels(ax, "x", columns)
+    crowding = max(len(places) / label_room(ax, "x"), 1) if note else 1
+    set_labels(ax, "x", columns, size=1 / crowding)
     set_labels(ax, "y", layout.series_labels(label_room(ax, "y")))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from clvar.plot._axes import check_model, matplotlib
 from clvar.plot._forecasts import forecast, responses
 from clvar.plot._graph import leader_graph
+from clvar.plot._layout import main_link
 from clvar.plot._matrices import granger_matrix
 
 
@@ -13,7 +14,7 @@ def overview(
 ) -> Any:
     """Links, leaders, responses and forecasts on one figure.
 
-    The forecasts are those of the source and the target of the strongest link.
+    The shock is in the top leader. The forecasts are of it and its closest follower.
 
     Parameters
     ----------
@@ -29,8 +30,7 @@ def overview(
     -------
     matplotlib Figure
     """
-    strongest = check_model(model)._edges()[["source", "target"]].head(1)
-    pair = strongest.to_numpy(dtype=object).ravel().tolist() or model.series_names_[:2]
+    pair = main_link(check_model(model)) or model.series_names_[:2]
     if figure is None:
         figure = matplotlib("figure").Figure(figsize=(14, 10))
     figure.set_layout_engine("constrained")
@@ -39,7 +39,7 @@ def overview(
     granger_matrix(model, ax=left)
     leader_graph(model, ax=right)
     first, *others = bottom.subplots(1, 1 + len(pair))
-    responses(model, steps=steps, ax=first)
+    responses(model, pair[0], steps=steps, ax=first)
     for series, ax in zip(pair, others, strict=True):
         forecast(model, series, steps=steps, exog=exog, ax=ax)
     return figure

@@ -25,10 +25,15 @@ def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) ->
     """
     model = check_model(model)._leading_part
     results = getattr(model, "cv_results_", None)
-    if results is None or results["mean_mse"].count() < 2:
+    if results is None:
+        raise ValueError(
+            f"{type(model).__name__} has nothing to tune, so it has no tuning curve."
+        )
+    if results["mean_mse"].count() < 2:
         raise ValueError(
             f"This {type(model).__name__} cross-validated no grid, so it has no tuning "
-            "curve. Give a parameter such as lam a sequence of values."
+            f"curve. Give a parameter such as {results.columns[0]} a sequence of "
+            "values."
         )
     counts = results.drop(columns=["mean_mse", "std_mse"]).nunique()
     if parameter is None:
