@@ -1,6 +1,5 @@
 """Optional packages load only when used, and a missing one names its extra."""
 
-import importlib
 import subprocess
 import sys
 
@@ -51,7 +50,7 @@ def test_importing_and_fitting_load_no_optional_package():
         (
             "sktime.forecasting.base",
             "sktime",
-            lambda _: importlib.import_module("clvar.sktime"),
+            lambda _: clvar.__getattr__("sktime"),
         ),
     ],
 )

@@ -12,7 +12,7 @@ REFERENCE = (Path(__file__).parents[1] / "docs" / "reference.md").read_text()
 
 
 @pytest.mark.parametrize(
-    "name", ["", "datasets", "exceptions", "metrics", "transforms"]
+    "name", ["", "datasets", "exceptions", "metrics", "plot", "transforms"]
 )
 def test_a_module_shows_only_documented_names(name):
     # By the hook itself, since other tests have already imported the submodules.
@@ -20,6 +20,12 @@ def test_a_module_shows_only_documented_names(name):
     shown = {each for each in dir(module) if not each.startswith("_")}
     assert shown == set(module.__all__)
     assert shown <= set(re.findall(r"`(\w+)`", REFERENCE))
+
+
+def test_the_sktime_module_loads_on_first_use_and_is_documented():
+    pytest.importorskip("sktime")
+    for name in clvar.__getattr__("sktime").__all__:
+        assert f"`sktime.{name}`" in REFERENCE
 
 
 def test_the_types_of_results_can_be_imported():

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from clvar import datasets, exceptions, metrics, plot, transforms
+    from clvar import sktime as sktime
     from clvar._estimators.ar import AR
     from clvar._estimators.auto import AutoVAR
     from clvar._estimators.clustered import CLVAR, SCVAR
@@ -42,7 +43,8 @@ __all__ = [
 ]
 
 # Names load on first use, so that `clvar --help` does not wait for scikit-learn.
-_SUBMODULES = {"datasets", "exceptions", "metrics", "plot", "transforms"}
+# `sktime` needs its extra to load, so `import *` and `dir` must leave it out.
+_SUBMODULES = {"datasets", "exceptions", "metrics", "plot", "sktime", "transforms"}
 _HOMES = {
     "AR": "_estimators.ar",
     "AutoVAR": "_estimators.auto",
