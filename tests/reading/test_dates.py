@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from tests.support.files import assert_same, small_table
+from tests.support.files import assert_same, read_noting, small_table
 
 
 def dated(*dates, name="date"):
@@ -77,3 +77,18 @@ def test_any_other_spelling_takes_a_pattern(read):
 def test_dates_with_and_without_a_zone_are_refused(read):
     with pytest.raises(ValueError, match=r"row 3.* no time zone"):
         read(dated("2020-01-01T00:00Z", "2020-01-01T01:00"))
+
+
+@pytest.mark.parametrize("pattern", [None, "%Y-%m-%d %H:%M:%S%z"])
+@pytest.mark.parametrize("start", ["2020-03-20", "2020-10-20 17:30"])
+def test_one_local_time_of_day_keeps_its_dates_across_summer_time(read, start, pattern):
+    table = small_table(start=start)
+    text = table.tz_localize("Europe/Berlin").to_csv()
+    assert_same(read(text, date_format=pattern)[0], table)
+
+
+def test_daily_files_from_winter_and_summer_are_joined_by_local_date(tmp_path):
+    table, paths = small_table(120), [tmp_path / "winter.csv", tmp_path / "both.csv"]
+    table[:30].tz_localize("Europe/Berlin").to_csv(paths[0])
+    table[30:].tz_localize("Europe/Berlin").to_csv(paths[1])
+    assert_same(read_noting(paths)[0], table)

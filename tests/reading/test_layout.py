@@ -27,7 +27,7 @@ UNDATED = TABLE.reset_index(drop=True)
         ([HEADER, *ROWS[:5], "# new sensor", *ROWS[5:]], "new sensor"),
         ([HEADER, *ROWS[5:], *ROWS[:5]], "sorted"),
         ([HEADER.removeprefix("date,"), *ROWS], ""),
-        ([HEADER + ",flag", *(row + ",A" for row in ROWS)], "Left out 'flag'"),
+        ([HEADER + ",flag", *(row + ",A" for row in ROWS)], "'flag', which is not"),
     ],
 )
 def test_what_surrounds_the_data_changes_nothing(read, lines, note):

@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -37,8 +38,30 @@ def test_two_values_for_one_cell_are_refused(read):
         read(twice.to_csv(index=False))
 
 
-def test_the_series_column_can_be_named(read):
-    text = LONG.assign(depth=1.5).to_csv(index=False)
-    with pytest.raises(ValueError, match="series_column="):
+def test_two_columns_that_could_name_the_series_are_refused(read):
+    text = LONG.assign(rank=np.repeat([3, 1, 2], 24)).to_csv(index=False)
+    with pytest.raises(ValueError, match=r"'where' or column 'rank'.*series_column="):
         read(text)
     assert_same(read(text, series_column="where")[0], TABLE)
+
+
+@pytest.mark.parametrize(
+    ("columns", "n_series", "first"),
+    [
+        (["date", "store", "sales"], 30, "1"),
+        (["sales", "store", "date"], 30, "1"),
+        (["date", "store", "sales", "price"], 60, "1 sales"),
+        (["date", "region", "store", "sales"], 30, "north 1"),
+    ],
+)
+def test_the_numbers_that_tell_rows_apart_name_the_series(
+    read, columns, n_series, first
+):
+    rows = pd.MultiIndex.from_product([TABLE.index, range(1, 31)])
+    long = rows.to_frame(index=False, name=["date", "store"])
+    long["sales"] = np.random.default_rng(0).poisson(5, len(long))
+    long = long.assign(price=2.5, region=np.where(long.store < 9, "north", "south"))
+    frame, notes = read(long[columns].to_csv(index=False))
+    assert frame.shape == (24, n_series)
+    assert frame[first].tolist() == long.sales[::30].tolist()
+    assert "'store' as the names of 30 series" in notes

@@ -11,6 +11,7 @@ from clvar._reading.request import Request
 
 _PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ](?!24)\d\d:\d\d(?::\d\d)?)?")
 _OFFSET = re.compile(r"T.*?(Z|[+-].*)")
+_FINAL_OFFSET = re.compile(r"(Z|[+-]\d\d(:?\d\d)?)$")
 
 
 def parse_dates(
@@ -18,10 +19,7 @@ def parse_dates(
 ) -> pd.DatetimeIndex:
     """Distinct ``texts`` as dates. ``quote`` tells where in the file one is."""
     if request.date_format is not None:
-        aware = "%z" in request.date_format
-        dates = pd.to_datetime(
-            texts, format=request.date_format, errors="coerce", utc=aware
-        )
+        dates = _parse_pattern(texts, request.date_format)
     elif all(map(_PLAIN_ISO.fullmatch, texts)):
         dates = pd.to_datetime(texts, format="ISO8601", errors="coerce")
     else:
@@ -32,6 +30,24 @@ def parse_dates(
             "Correct it, or give the dates' pattern with date_format=PATTERN."
         )
     return dates
+
+
+def share_time_of_day(dates: pd.DatetimeIndex) -> bool:
+    """Whether the clock on the wall shows the same time at all the ``dates``."""
+    wall = dates.tz_localize(None)
+    return bool((wall - wall.normalize()).nunique() == 1)
+
+
+def _parse_pattern(texts: list[str], pattern: str) -> pd.DatetimeIndex:
+    aware = "%z" in pattern
+    dates = pd.to_datetime(texts, format=pattern, errors="coerce", utc=aware)
+    if not aware or dates.hasnans or not pattern.endswith("%z"):
+        return dates
+    bare = [_FINAL_OFFSET.sub("", text) for text in texts]
+    local = pd.to_datetime(bare, format=pattern[:-2], errors="coerce")
+    varies = not local.hasnans and (local - dates.tz_localize(None)).nunique() > 1
+    is_daily = varies and local.is_unique and share_time_of_day(local)
+    return local if is_daily else dates
 
 
 def _parse_any_spelling(
@@ -54,7 +70,7 @@ def _parse_any_spelling(
 
 
 def _from_iso(texts: list[str], quote: Callable[[int], str]) -> pd.DatetimeIndex:
-    """Dates with several offsets, as across summer time, are given in UTC."""
+    """Several offsets become UTC, unless the rows keep to one local time of day."""
     offsets = [match and match[1] for match in map(_OFFSET.search, texts)]
     if any(offsets):
         for position, (text, offset) in enumerate(zip(texts, offsets, strict=True)):
@@ -63,6 +79,11 @@ def _from_iso(texts: list[str], quote: Callable[[int], str]) -> pd.DatetimeIndex
                     f"{quote(position)} has no time zone, but other dates have one."
                 )
     several = len(set(filter(None, offsets))) > 1
+    if several:
+        bare = [t.removesuffix(o or "") for t, o in zip(texts, offsets, strict=True)]
+        local = pd.to_datetime(bare, format="ISO8601", errors="coerce")
+        if local.is_unique and share_time_of_day(local):
+            return local
     return pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=several)
 
 

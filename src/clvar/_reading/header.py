@@ -86,6 +86,8 @@ def _names(grid: Grid, row: int, start: int, width: int) -> list[str]:
     if is_short and names[0]:
         labels = grid.cells[start : start + 3, 0].tolist()
         is_counter = labels == ["1", "2", "3"]
+        if str(labels[0]).isdecimal() and kind_of(grid.cells[start, 1]) is Kind.DATE:
+            return ["", *names[:-1]]
         if (is_counter or kind_of(labels[0]) is Kind.DATE) and not re.search(
             "dat|time", names[0].lower()
         ):

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from clvar._reading.dates import share_time_of_day
 from clvar._reading.request import Request
 from clvar._reading.tables import listing
 
@@ -13,6 +14,10 @@ def join(tables: list[tuple[Path, pd.DataFrame]], request: Request) -> pd.DataFr
     """Every series of every table, on all the dates that any of them has."""
     if len(tables) == 1:
         return tables[0][1]
+    for path, frame in tables:
+        if not isinstance(frame.index, pd.DatetimeIndex):
+            raise ValueError(f"{path} has no dates by which to join it to the others.")
+    tables = _on_local_dates(tables, request)
     index = _all_dates(tables)
     request.check_cells(
         len(index) * len({name for _, frame in tables for name in frame}),
@@ -54,10 +59,20 @@ def join(tables: list[tuple[Path, pd.DataFrame]], request: Request) -> pd.DataFr
     return joined
 
 
+def _on_local_dates(
+    tables: list[tuple[Path, pd.DataFrame]], request: Request
+) -> list[tuple[Path, pd.DataFrame]]:
+    """Daily files from winter and summer differ in offset, but not in time of day."""
+    if len({str(frame.index.tz) for _, frame in tables}) == 1:
+        return tables
+    first, *others = (frame.index.tz_localize(None) for _, frame in tables)
+    if not share_time_of_day(first.append(others)):
+        return tables
+    request.note("The files differ in time zone, and were joined by their local dates.")
+    return [(path, frame.tz_localize(None)) for path, frame in tables]
+
+
 def _all_dates(tables: list[tuple[Path, pd.DataFrame]]) -> pd.Index:
-    for path, frame in tables:
-        if not isinstance(frame.index, pd.DatetimeIndex):
-            raise ValueError(f"{path} has no dates by which to join it to the others.")
     indexes = [frame.index for _, frame in tables]
     naive = [path for path, frame in tables if frame.index.tz is None]
     if 0 < len(naive) < len(tables):

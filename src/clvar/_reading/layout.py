@@ -23,11 +23,15 @@ def find_records(grid: Grid, request: Request) -> Records:
     names, transforms = read_header(grid, start, pattern.date, request)
     stop = _find_stop(grid, start, pattern, request)
     is_data = np.array([not _is_comment(cell) for cell in grid.cells[start:stop, 0]])
-    rows = start + np.flatnonzero(is_data)
     if not is_data.all():
         request.note(
             f"Left out comments, first {grid.quote(start + int(is_data.argmin()))}."
         )
+    if pattern.date and not names[0]:
+        # An empty row still gets its number from pandas or R.
+        for row in np.flatnonzero(grid.cells[start:stop, pattern.date] == ""):
+            is_data[row] &= any(grid.texts(start + row)[1:])
+    rows = start + np.flatnonzero(is_data)
     body = grid.cells[start:stop] if is_data.all() else grid.cells[rows]
     used = [
         position

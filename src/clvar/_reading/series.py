@@ -7,15 +7,19 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from clvar._messages import listed
 from clvar._reading.cells import Kind, either_number, kind_of
 from clvar._reading.long_form import VALUE_NAME, find_keys, pivot
 from clvar._reading.numbers import holds_numbers, read_numbers
 from clvar._reading.request import Request
+from clvar._reading.row_numbers import find_row_numbers
 from clvar._reading.sentinels import blank_sentinels
 from clvar._reading.tables import Records, as_text, listing, shorten
 from clvar._reading.time_axis import find_time_axis
 
 _CALENDAR_NAMES = {"year", "quarter", "month", "week", "day"}
+# These can be measured too, as the hour of a peak is, so they must match the dates.
+_DATE_FIELDS = {"doy": "day_of_year", "hour": "hour", "minute": "minute"}
 
 
 def to_frame(records: Records, request: Request) -> pd.DataFrame:
@@ -27,7 +31,11 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
     ):
         request = _as_fred_writes_dates(records, request)
     axis = find_time_axis(records, request)
-    rest = [i for i in range(len(records.names)) if not axis or i not in axis.positions]
+    used = [
+        *(axis.positions if axis else []),
+        *find_row_numbers(records, axis, request),
+    ]
+    rest = [i for i in range(len(records.names)) if i not in used]
     numeric = [i for i in rest if holds_numbers(records.columns[i], request)]
     labels = sorted(set(rest) - set(numeric))
     if axis is None:
@@ -36,7 +44,9 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
     else:
         index = axis.index
         keys = find_keys(records, index, labels, numeric, request)
-        numeric = [i for i in numeric if i not in keys and not _is_calendar(records, i)]
+        numeric = [
+            i for i in numeric if i not in keys and not _is_calendar(records, i, index)
+        ]
     if keys:
         numeric = [
             i for i in numeric if VALUE_NAME.fullmatch(records.names[i])
@@ -45,9 +55,11 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
         raise ValueError("Found no column of numbers.")
     if unused := sorted(set(rest) - {*numeric, *keys}):
         shown = [records.names[i] or f"column {i + 1}" for i in unused]
-        request.note(f"Left out {listing(shown)}, not being series of numbers.")
+        what = "is not a series" if len(shown) == 1 else "are not series"
+        request.note(f"Left out {listing(shown)}, which {what} of numbers.")
     values = read_numbers(records, numeric, request)
-    frame = pd.DataFrame(values, index, _series_names(records, numeric), copy=False)
+    names = _series_names(records, numeric, request)
+    frame = pd.DataFrame(values, index, names, copy=False)
     if keys:
         frame = pivot(frame, records, keys, request).sort_index()
     else:
@@ -81,8 +93,12 @@ def _as_fred_writes_dates(records: Records, request: Request) -> Request:
     return request
 
 
-def _is_calendar(records: Records, position: int) -> bool:
-    return records.names[position].lower() in _CALENDAR_NAMES
+def _is_calendar(records: Records, position: int, index: pd.Index) -> bool:
+    name = records.names[position].lower()
+    if name in _DATE_FIELDS and isinstance(index, pd.DatetimeIndex):
+        numbers = pd.to_numeric(records.columns[position], errors="coerce")
+        return bool((numbers == getattr(index, _DATE_FIELDS[name])).all())
+    return name in _CALENDAR_NAMES
 
 
 def _check_undated(records: Records, labels: list[int], request: Request) -> None:
@@ -125,8 +141,22 @@ def _starts_with_codes(records: Records) -> bool:
     return 2 * sum(number % 1 > 0 for number in second) > len(second)
 
 
-def _series_names(records: Records, positions: list[int]) -> list[str]:
-    names = [records.names[i] or f"y{n}" for n, i in enumerate(positions, start=1)]
+def _series_names(
+    records: Records, positions: list[int], request: Request
+) -> list[str]:
+    names, taken, made_up = (
+        [records.names[i] for i in positions],
+        set(records.names),
+        [],
+    )
+    for place, position in enumerate(positions):
+        if not names[place]:
+            names[place] = f"y{place + 1}"
+            while names[place] in taken:
+                names[place] += "_"
+            made_up.append(f"{records.label(position)} {names[place]!r}")
+    if made_up and any(records.names):
+        request.note(f"For want of a name, called {listed(made_up, str)}.")
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise ValueError(f"Several columns are named {listing(repeated)}. Rename them.")
     return names

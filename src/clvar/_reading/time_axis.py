@@ -1,34 +1,33 @@
 """Which columns say when a row was observed, and what they say."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from clvar._reading.calendar_parts import dates_from_parts, find_parts, times_of_day
 from clvar._reading.cells import Kind, kind_of
 from clvar._reading.date_spellings import CLOCK
 from clvar._reading.dates import parse_dates
 from clvar._reading.numbers import holds_numbers
+from clvar._reading.numeric_dates import (
+    EARLIEST_SERIAL,
+    as_dates,
+    from_decimal_years,
+    from_digits,
+)
 from clvar._reading.request import Request
 from clvar._reading.tables import Column, Records, as_text
 
 _DATE_NAME = re.compile(
     r"(.*[ _.]|sas|cal)?date|date[ _]?time|timestamp|time_period|yyyymm(dd)?"
-    r"|datum|fecha|year|jahr|année|año"
+    r"|datum|fecha|year|jahr|année|año|dec(imal)?[ _.]?year|year[ _.]?frac(tion)?"
 )
 # These may also name a series, as T does a temperature, so their values must agree.
 _STEP_NAME = re.compile(r"|t|ds|time|period|quarter|month|week|day|step|index|obs|#")
-_CALENDAR_PARTS = {
-    "year": ("year", "yr", "yyyy"),
-    "quarter": ("quarter", "qtr"),
-    "month": ("month", "mon", "mo", "mm"),
-    "day": ("day", "dy", "dd"),
-    "hour": ("hour", "hr", "hh"),
-    "minute": ("minute",),
-}
 _CELLS_INSPECTED = 20
-_EARLIEST_SERIAL = 18_000  # 1949. Smaller numbers are more likely a count.
 _DAYS_APART = {1, 2, 3, 4, 7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
 
 
@@ -42,18 +41,23 @@ class TimeAxis:
 
 def find_time_axis(records: Records, request: Request) -> TimeAxis | None:
     """The table's dates or row counter, if it has either."""
+    axis = _find_main_axis(records, request)
+    return axis and _with_time_of_day(axis, records, request)
+
+
+def _find_main_axis(records: Records, request: Request) -> TimeAxis | None:
     names = [name.lower() for name in records.names]
     if request.date_column is not None:
         position = records.position(request.date_column, "date_column")
         return _read_axis(records, position, request)
-    written = [i for i, column in enumerate(records.columns) if _holds_dates(column)]
+    written = [i for i, column in enumerate(records.columns) if holds_dates(column)]
     named = [i for i, name in enumerate(names) if _DATE_NAME.fullmatch(name)]
     if written:
         # A download's own date, repeated on every row, is not the one wanted.
         position = max(written, key=lambda i: len(pd.unique(records.columns[i])))
         return _read_axis(records, position, request)
-    if axis := _from_calendar_parts(records, names):
-        return axis
+    if from_parts := dates_from_parts(records, request):
+        return TimeAxis(*from_parts)
     if named or request.date_format is not None:
         return _read_axis(records, named[0] if named else 0, request)
     return _find_counter(records, names, request)
@@ -64,7 +68,8 @@ def _sample(column: Column) -> list[str]:
     return [text for text in map(as_text, spread) if text]
 
 
-def _holds_dates(column: Column) -> bool:
+def holds_dates(column: Column) -> bool:
+    """Whether most of a column is written or typed as dates."""
     if column.dtype != object:
         return column.dtype.kind == "M"
     kinds = [kind_of(text) for text in _sample(column)]
@@ -84,91 +89,79 @@ def _read_axis(records: Records, position: int, request: Request) -> TimeAxis:
     column, positions = records.columns[position], [position]
     if column.dtype.kind == "M" and not pd.isna(column).any():
         return TimeAxis(pd.DatetimeIndex(column), positions)
-    if request.date_format is None and not _holds_dates(column):
+    if request.date_format is None and not holds_dates(column):
         numbers = _to_numbers(column)
         if not numbers.hasnans:
-            return TimeAxis(_as_dates(numbers, records, position, request), positions)
+            return TimeAxis(as_dates(numbers, records, position, request), positions)
     texts = [as_text(cell) for cell in column]
-    clocks = [i for i, other in enumerate(records.columns) if _holds_clock_times(other)]
-    if clocks and clocks[0] != position and request.date_format is None:
-        days = (text.removesuffix("T00:00:00") for text in texts)
-        times = map(as_text, records.columns[clocks[0]])
-        texts = [f"{day} {time}" for day, time in zip(days, times, strict=True)]
-        positions.append(clocks[0])
+    clock = _find_clock(records, positions, request)
+    if clock is not None and request.date_format is None:
+        texts = _at_times(texts, records.columns[clock])
+        positions.append(clock)
+    return TimeAxis(_parse(texts, records, position, request), positions)
+
+
+def _find_clock(records: Records, used: list[int], request: Request) -> int | None:
+    for position, column in enumerate(records.columns):
+        is_key = records.names[position] == request.series_column
+        if position not in used and not is_key and _holds_clock_times(column):
+            return position
+    return None
+
+
+def _at_times(days: Iterable[str], times: Column) -> list[str]:
+    return [
+        f"{day.removesuffix('T00:00:00')} {as_text(time)}"
+        for day, time in zip(days, times, strict=True)
+    ]
+
+
+def _parse(
+    texts: list[str], records: Records, position: int, request: Request
+) -> pd.DatetimeIndex:
     codes, distinct = pd.factorize(np.array(texts, dtype=object))
 
     def quote(code: int) -> str:
         return records.quote(int((codes == code).argmax()), position)
 
-    return TimeAxis(parse_dates(list(distinct), quote, request)[codes], positions)
+    return parse_dates(list(distinct), quote, request)[codes]
 
 
-def _as_dates(
-    numbers: pd.Index, records: Records, position: int, request: Request
-) -> pd.Index:
-    """The dates that ``numbers`` encode, or else the numbers themselves."""
-    dates = _from_digits(numbers)
-    if dates is not None:
-        return dates
-    low, high = numbers.min(), numbers.max()
-    name = records.names[position].lower()
-    says_date = re.search("date|datum|fecha|stamp", name)
-    if not says_date and not (name in ("", "time") and low > _EARLIEST_SERIAL):
-        return numbers
-    if low > 3000 and high < 80_000:
-        scale = "a spreadsheet's day number"
-        seconds = np.round((numbers - 25_569) * 86_400)  # 25569 is 1 January 1970.
-    elif low > 1e8 and high < 5e12:
-        scale = "Unix time"
-        seconds = numbers / 1000 if high > 5e9 else numbers
-    else:
-        return numbers
-    dates = pd.to_datetime(np.round(seconds * 1000).astype(np.int64), unit="ms")
-    request.note(
-        f"Read {records.quote(0, position)} as {scale}, {dates[0]:%Y-%m-%d}. "
-        "If it is not, give the dates' pattern with date_format=PATTERN."
-    )
-    return dates
+def _with_time_of_day(axis: TimeAxis, records: Records, request: Request) -> TimeAxis:
+    """Days take their times from a column of hours or clock times."""
+    days = axis.index
+    if not isinstance(days, pd.DatetimeIndex) or (days != days.normalize()).any():
+        return axis
+    clock = _find_clock(records, axis.positions, request)
+    if clock is not None and not days.is_unique:
+        texts = _at_times(days.strftime("%Y-%m-%d"), records.columns[clock])
+        dates = _parse(texts, records, clock, replace(request, date_format=None))
+        return TimeAxis(dates, [*axis.positions, clock])
+    found = find_parts(records, request)
+    if "hour" not in found:
+        return axis
+    follows_day = found.get("day") in axis.positions
+    if not follows_day and not _divides_days(found["hour"], days, records, request):
+        return axis
+    dates = days.tz_localize(None) + times_of_day(records, found, request)
+    used = [found[part] for part in ("hour", "minute") if part in found]
+    return TimeAxis(dates, axis.positions + used)
 
 
-def _from_digits(numbers: pd.Index) -> pd.DatetimeIndex | None:
-    """Dates from numbers such as 2020, 202001 and 20200131."""
-    if (numbers % 1 != 0).any():
-        return None
-    for n_parts in range(1, 7):
-        scale = 100 ** (n_parts - 1)
-        if numbers.min() >= 1500 * scale and numbers.max() < 2200 * scale:
-            digits = numbers.astype(np.int64).astype(str)
-            pattern = "%Y%m%d%H%M%S"[: 2 * n_parts]
-            dates = pd.to_datetime(digits, format=pattern, errors="coerce")
-            return None if dates.hasnans else dates
-    return None
-
-
-def _from_calendar_parts(records: Records, names: list[str]) -> TimeAxis | None:
-    """Dates that are spread over columns such as year, month and day."""
-    found = {
-        part: names.index(name)
-        for part, spellings in _CALENDAR_PARTS.items()
-        for name in spellings
-        if name in names
-    }
-    if "year" not in found or not found.keys() & {"quarter", "month"}:
-        return None
-    parts = {"day": 1}
-    for part, position in found.items():
-        texts = pd.Series([as_text(cell) for cell in records.columns[position]])
-        parts[part] = pd.to_numeric(texts.str.lstrip("QqM"), errors="coerce")
-        if part == "month":
-            named = pd.to_datetime(texts.str[:3], format="%b", errors="coerce")
-            parts[part] = named.dt.month.fillna(parts[part])
-    if "quarter" in parts:
-        parts.setdefault("month", 3 * parts.pop("quarter") - 2)
-    dates = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
-    if dates.hasnans:
-        row = records.row_numbers[dates.isna().argmax()]
-        raise ValueError(f"The {', '.join(found)} in row {row} do not make a date.")
-    return TimeAxis(dates, list(found.values()))
+def _divides_days(
+    position: int, days: pd.Index, records: Records, request: Request
+) -> bool:
+    """Not so of a series in a long table, such as HR for a heart rate."""
+    others = [
+        column
+        for i, column in enumerate(records.columns)
+        if i != position
+        and (
+            records.names[i] == request.series_column
+            or not holds_numbers(column, request)
+        )
+    ]
+    return bool(pd.MultiIndex.from_arrays([days, *others]).has_duplicates)
 
 
 def _find_counter(
@@ -177,7 +170,8 @@ def _find_counter(
     """A column of numbers that order the rows, although no name says date."""
     if len(names) < 2 or len(records.row_numbers) < 3:
         return None
-    for position, name in enumerate(names):
+    # A named column of times beats the row numbers in front of it.
+    for position, name in sorted(enumerate(names), key=lambda pair: not pair[1]):
         is_named = bool(_STEP_NAME.fullmatch(name)) and any(names)
         if position > 0 and not (is_named and name):
             continue
@@ -186,7 +180,7 @@ def _find_counter(
         is_long = is_named and name != "" and _may_be_long(records, request)
         if not _counts_time(numbers.unique() if is_long else numbers, name, is_named):
             continue
-        index = _as_dates(numbers, records, position, request)
+        index = as_dates(numbers, records, position, request)
         if not is_named:
             request.note(f"Read {records.label(position)} as time, not as a series.")
         return TimeAxis(index, [position])
@@ -205,8 +199,9 @@ def _counts_time(numbers: pd.Index, name: str, is_named: bool) -> bool:
         return False
     steps = np.abs(steps)
     if is_named:
-        return bool(steps.max() < 1.2 * steps.min() or (steps % 1 == 0).all())
-    if numbers.min() > 2200 and _from_digits(numbers) is not None:
+        is_even = steps.max() < 1.2 * steps.min() or (steps % 1 == 0).all()
+        return bool(is_even) or from_decimal_years(numbers) is not None
+    if numbers.min() > 2200 and from_digits(numbers) is not None:
         return True
-    is_serial = not name and _EARLIEST_SERIAL < numbers.min() < 80_000
+    is_serial = not name and EARLIEST_SERIAL < numbers.min() < 80_000
     return set(steps) <= (_DAYS_APART if is_serial else {1})
