@@ -37,6 +37,9 @@ def test_each_help_has_examples(run, command):
         ("forecast y.csv --level 90", 2, "like 0.9"),
         ("fit absent.csv", 1, "absent.csv: No such file"),
         ("fit y.csv --columns y0,z", 1, "no series 'z'"),
+        ("fit y.csv --exclude z", 1, "no series 'z'"),
+        ("fit y.csv --columns y0 --exclude y0", 1, "leaves no series"),
+        ("forecast y.csv --load model --exclude y0", 1, "--exclude cannot"),
         ("fit y.csv --transforms cube", 1, "log_diff"),
         ("fit y.csv --transforms z=diff", 1, "'z'"),
         ("fit y.csv --transforms log", 1, "'y0'"),
@@ -104,3 +107,19 @@ def test_a_series_that_ends_early_is_named(run, y):
     y.iloc[-30:, 1] = np.nan
     y.to_csv("y.csv")
     assert "values: 'y1' (30 rows)." in run("forecast", "y.csv", "--estimator=ar").err
+
+
+def test_a_sparse_series_that_is_asked_for_is_kept(run, y):
+    y.iloc[:150, 2], y["y3"] = np.nan, np.nan
+    y.to_csv("y.csv")
+    done = run("forecast", "y.csv", "--estimator=ar", "--columns=y2,y0")
+    assert done.out.startswith("date,y2,y0\n")
+    assert "kept as asked: 'y2' (75%)" in done.err
+    assert "'y3', with no values" in run("fit", "y.csv", "--columns=y3,y0").err
+
+
+def test_a_saved_model_with_outside_inputs_points_to_python(run, y):
+    clvar.AR().fit(y, exog=np.arange(200.0)).save("model")
+    done = run("forecast", "y.csv", "--load", "model")
+    assert done.status == 1
+    assert "clvar.load in Python" in done.err

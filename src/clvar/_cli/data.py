@@ -16,22 +16,18 @@ _MOSTLY = 0.5
 def read_series(
     arguments: Namespace, required: list[str] | None = None
 ) -> pd.DataFrame:
-    """The ``required`` series, or else the chosen ones that have enough values."""
+    """The ``required`` series, or else those named, or all with enough values."""
     options = {
         name: value
         for name, value in vars(arguments).items()
         if name in inspect.signature(read_table).parameters and value is not None
     }
     frame = read_table(arguments.files, **options)
-    if wanted := required or arguments.columns:
-        if absent := [name for name in wanted if name not in frame.columns]:
-            raise ValueError(
-                f"The data has no series {listed(absent)}. "
-                f"It has {listed(list(frame.columns))}."
-            )
-        frame = frame[list(dict.fromkeys(wanted))]
+    frame = _chosen(frame, required or arguments.columns or [], arguments.exclude or [])
     frame = _without_empty_ends(frame)
-    if required is None:
+    if arguments.columns:
+        _check_sparse_series(frame)
+    elif required is None:
         frame = _without_empty_ends(_without_sparse_series(frame))
     span = "without dates"
     if isinstance(frame.index, pd.DatetimeIndex):
@@ -39,6 +35,20 @@ def read_series(
     tell(f"Using {frame.shape[1]:,} series and {counted(len(frame), 'row')} {span}.")
     _tell_early_ends(frame)
     return frame
+
+
+def _chosen(
+    frame: pd.DataFrame, wanted: list[str], excluded: list[str]
+) -> pd.DataFrame:
+    if absent := [name for name in wanted + excluded if name not in frame.columns]:
+        raise ValueError(
+            f"The data has no series {listed(absent)}. "
+            f"It has {listed(list(frame.columns))}."
+        )
+    names = [name for name in dict.fromkeys(wanted or frame) if name not in excluded]
+    if not names:
+        raise ValueError("--exclude leaves no series.")
+    return frame[names]
 
 
 def _without_empty_ends(frame: pd.DataFrame) -> pd.DataFrame:
@@ -60,9 +70,26 @@ def _without_sparse_series(frame: pd.DataFrame) -> pd.DataFrame:
             "with --columns."
         )
     if sparse:
-        shown = listed(sparse, lambda name: f"{name!r} ({missing[name]:.0%})", limit=10)
-        tell(f"Left out {len(sparse)} mostly missing series: {shown}.")
+        shown = _shares(missing[sparse])
+        tell(
+            f"Left out {len(sparse)} mostly missing series: {shown}. "
+            "Those named in --columns are kept."
+        )
     return frame.drop(columns=sparse)
+
+
+def _check_sparse_series(frame: pd.DataFrame) -> None:
+    """A series that was asked for by name stays, if it has any values."""
+    missing = frame.isna().mean()
+    if empty := missing.index[missing == 1].tolist():
+        raise ValueError(f"--columns names {listed(empty)}, with no values at all.")
+    if len(sparse := missing[missing > _MOSTLY]):
+        tell(f"warning: Mostly missing, but kept as asked: {_shares(sparse)}.")
+
+
+def _shares(missing: pd.Series) -> str:
+    names = missing.index.tolist()
+    return listed(names, lambda name: f"{name!r} ({missing[name]:.0%})", limit=10)
 
 
 def _tell_early_ends(frame: pd.DataFrame) -> None:

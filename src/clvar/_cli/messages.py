@@ -1,5 +1,7 @@
 """What goes to standard error: one line each, in the command line's own terms."""
 
+import csv
+import io
 import re
 import shlex
 import sys
@@ -23,6 +25,7 @@ _PHRASES = {
     "y has too few rows": "The data has too few rows",
     "lower lags": "lower --lags",
 }
+_NAMES_TO_PASTE = 20
 
 
 def tell(message: str) -> None:
@@ -44,6 +47,16 @@ def _as_option(match: re.Match[str]) -> str:
         return f"--{name}" if value == "True" else f"--no-{name}"
     value = shlex.quote(value.strip("[]").strip("'\""))
     return f"--{name}={value}" if value.startswith("-") else f"--{name} {value}"
+
+
+def exclusion(names: list[str]) -> str:
+    """The option that leaves out these series, ready to paste into a shell."""
+    if len(names) > _NAMES_TO_PASTE:
+        return "--exclude NAME,NAME"
+    line = io.StringIO()
+    csv.writer(line).writerow(names)
+    value = shlex.quote(line.getvalue().removesuffix("\r\n"))
+    return f"--exclude{'=' if names[0].startswith('-') else ' '}{value}"
 
 
 def describe_error(error: Exception) -> str:

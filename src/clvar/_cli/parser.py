@@ -140,6 +140,13 @@ def _add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
         help="the series to use (all)",
     )
     add(
+        "--exclude",
+        type=_list_of(str),
+        action="extend",
+        metavar="NAME,NAME",
+        help="series to leave out",
+    )
+    add(
         "--transforms",
         type=_list_of(str),
         action="extend",

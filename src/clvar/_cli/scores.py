@@ -40,5 +40,5 @@ def dominant_series(series_scores: pd.DataFrame) -> list[str]:
         return []
     return [
         f"Series {errors.idxmax()!r} makes {errors.max() / errors.sum():.0%} of the "
-        "error, so this says little about the others. Leave it out with --columns."
+        "error, so this says little about the others. Leave it out with --exclude."
     ]

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
 from clvar._cli.messages import tell
+from clvar._estimators.base import BaseVAR
 from clvar._messages import listed
 from clvar.transforms import NAMES, seasonal_log_diff
 
@@ -43,6 +44,12 @@ def choose_transforms(frame: pd.DataFrame, items: list[str]) -> dict[str, Any] |
             "auto to difference those, or --transforms diff or log_diff for all."
         )
     return chosen or None
+
+
+def left_drifting(model: BaseVAR, frame: pd.DataFrame) -> list[str]:
+    """The series that look non-stationary, and that the model does not difference."""
+    is_level = [not each.reach for each in model._sample.transforms.each]
+    return _drifting(frame.loc[:, is_level])
 
 
 def _parse(how: str) -> Any:
