@@ -65,3 +65,7 @@ def test_the_numbers_that_tell_rows_apart_name_the_series(
     assert frame.shape == (24, n_series)
     assert frame[first].tolist() == long.sales[::30].tolist()
     assert "'store' as the names of 30 series" in notes
+
+
+def test_full_width_digits_do_not_split_a_series(read):
+    assert_same(read(LONG.to_csv(index=False).replace("0141", "014１", 1))[0], TABLE)

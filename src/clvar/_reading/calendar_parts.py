@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
+from clvar._reading.cells import as_label
 from clvar._reading.request import Request
 from clvar._reading.tables import Records, as_text
 
@@ -114,7 +115,7 @@ def _plain(name: str) -> str:
 
 def _whole_numbers(records: Records, position: int) -> pd.Series:
     """A column such as 3, Q3, W03 or Mar as numbers, with NaN for anything else."""
-    texts = pd.Series([as_text(cell) for cell in records.columns[position]])
+    texts = pd.Series([as_label(cell) for cell in records.columns[position]])
     numbers = pd.to_numeric(texts.str.lstrip("QqMWwHh"), errors="coerce").astype(float)
     if numbers.hasnans:
         months = pd.to_datetime(texts.str[:3], format="%b", errors="coerce")

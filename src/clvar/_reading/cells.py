@@ -63,6 +63,12 @@ def either_number(cell: object) -> float | None:
     return parse_number(text, ",") if number is None else number
 
 
+def as_label(cell: object) -> str:
+    """A cell as text, in which a whole number is the same in digits of any width."""
+    text = as_text(cell)
+    return text.translate(_TO_ASCII) if text.isdecimal() else text
+
+
 def parse_number(text: str, decimal: str) -> float | None:
     """The number in ``text``, or None. Digit groups must be well formed."""
     pattern = _NUMBERS[decimal]

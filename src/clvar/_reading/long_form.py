@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clvar._reading.calendar_parts import names_time
+from clvar._reading.cells import as_label
 from clvar._reading.request import Request
 from clvar._reading.tables import Column, Records, as_text, listing
 from clvar._reading.time_axis import holds_dates
@@ -116,7 +117,7 @@ def pivot(
     frame: pd.DataFrame, records: Records, keys: list[int], request: Request
 ) -> pd.DataFrame:
     """One column for each series, in the order in which they first appear."""
-    parts = [[as_text(cell) for cell in records.columns[key]] for key in keys]
+    parts = [[as_label(cell) for cell in records.columns[key]] for key in keys]
     labels = np.array([" ".join(p).strip() for p in zip(*parts, strict=True)], object)
     if (labels == "").any():
         row = records.row_numbers[(labels == "").argmax()]
