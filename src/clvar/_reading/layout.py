@@ -30,7 +30,7 @@ def find_records(grid: Grid, request: Request) -> Records:
     if pattern.date and not names[0]:
         # An empty row still gets its number from pandas or R.
         for row in np.flatnonzero(grid.cells[start:stop, pattern.date] == ""):
-            is_data[row] &= any(grid.texts(start + row)[1:])
+            is_data[row] &= any(grid.texts(start + int(row))[1:])
     rows = start + np.flatnonzero(is_data)
     body = grid.cells[start:stop] if is_data.all() else grid.cells[rows]
     used = [
