@@ -1,8 +1,6 @@
 """``python -m clvar`` is the same as the ``clvar`` command."""
 
-import sys
-
-from clvar._cli import main
+from clvar._cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    run()

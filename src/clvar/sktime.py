@@ -143,3 +143,7 @@ class CLVARForecaster(BaseForecaster):
             {"estimator": clvar.CLVAR(lags=1, lam=1.0, kappa=1.0)},
             {"estimator": clvar.RidgeVAR(lags=2, lam=1.0)},
         ]
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -123,3 +123,20 @@ def test_a_saved_model_with_outside_inputs_points_to_python(run, y):
     done = run("forecast", "y.csv", "--load", "model")
     assert done.status == 1
     assert "clvar.load in Python" in done.err
+
+
+def test_an_interrupted_command_does_not_wait_for_its_threads():
+    program = """
+import threading, clvar._cli.demo
+
+def interrupted(_):
+    threading.Thread(target=threading.Event().wait).start()
+    raise KeyboardInterrupt
+
+clvar._cli.demo.run = interrupted
+clvar._cli.run()
+"""
+    command = [sys.executable, "-c", program, "demo"]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=120)
+    assert ended.returncode == 130
+    assert "interrupted" in ended.stderr

@@ -308,7 +308,7 @@ def test_a_loaded_model_is_the_saved_one(name, tmp_path):
 
     assert type(loaded) is type(model)
     assert loaded.get_params() == model.get_params()
-    assert vars(loaded).keys() == vars(model).keys(), "declare it in _saved"
+    assert vars(loaded).keys() == vars(model).keys(), "list it in _saving/names.py"
     assert loaded.summary() == model.summary()
     assert_frame_equal(loaded.filled_, model.filled_)
     if hasattr(model, "cv_results_"):

@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import NoReturn
 
 from clvar._cli.messages import describe_error, tell, warnings_told
 from clvar._cli.parser import make_parser
@@ -36,3 +37,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         tell(f"error: {describe_error(error)}")
         return 1
     return 0
+
+
+def run() -> NoReturn:
+    """`main`, as a whole process."""
+    status = main()
+    if status == _INTERRUPTED:
+        # A normal exit would wait for a LAPACK call that was left to finish.
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)

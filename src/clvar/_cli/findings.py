@@ -15,7 +15,7 @@ _WIDTH = 88
 def findings(model: BaseVAR) -> list[str]:
     """The data, the leaders and their clusters, and the strongest links."""
     name = type(model).__name__
-    clustered = getattr(model, "estimators_", {}).get("CLVAR", model)
+    clustered = model._leading_part
     if not hasattr(clustered, "leaders_"):
         own = [*model._describe(), f"{name} does not look for leaders or clusters."]
     else:
