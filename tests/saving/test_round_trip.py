@@ -22,7 +22,19 @@ pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarnin
 Y = monthly(40)
 CALENDAR = np.busdaycalendar("1111001", holidays=["2021-03-02", "2021-04-28"])
 CHICAGO = Path(gettz("America/Chicago")._filename)
-needs_zone_files = pytest.mark.skipif(not CHICAGO.exists(), reason="no zone files")
+
+
+def pandas_takes_zone_files():
+    try:
+        pd.Timestamp("2021-03-01").tz_localize(tzfile(str(CHICAGO)))
+    except (OSError, AttributeError):  # pandas 2.2 fails on some of dateutil's zones
+        return False
+    return True
+
+
+needs_zone_files = pytest.mark.skipif(
+    not pandas_takes_zone_files(), reason="no zone files that pandas can use"
+)
 
 
 class OwnSplitter(KFold):
@@ -60,7 +72,6 @@ TABLES = {
     "own calendar": dated(pd.offsets.CustomBusinessDay(calendar=CALENDAR)),
     "own month ends": dated(pd.offsets.CustomBusinessMonthEnd(calendar=CALENDAR)),
     "own hours": dated(pd.offsets.CustomBusinessHour(calendar=CALENDAR)),
-    "dateutil zone": dated("D", tz=gettz("America/Chicago")),
     "trading hours": dated("bh"),
     "fiscal quarters": dated("QE-NOV"),
     "relative offset": dated(pd.DateOffset(months=2)),
@@ -83,10 +94,11 @@ def test_names_and_dates_survive(reloaded, kind):
 
 
 @needs_zone_files
-def test_a_link_to_a_zone_is_saved_by_the_zones_name(reloaded, tmp_path):
+def test_a_zone_file_or_a_link_to_it_is_saved_by_the_zones_name(reloaded, tmp_path):
     (tmp_path / "localtime").symlink_to(CHICAGO)
-    model = AR().fit(dated("D", tz=tzfile(str(tmp_path / "localtime"))))
-    assert str(reloaded(model).forecast(1).index.tz) == "America/Chicago"
+    for file in (CHICAGO, tmp_path / "localtime"):
+        model = AR().fit(dated("D", tz=tzfile(str(file))))
+        assert str(reloaded(model).forecast(1).index.tz) == "America/Chicago"
 
 
 @needs_zone_files
