@@ -5,6 +5,7 @@ from typing import Self
 
 import numpy as np
 
+from clvar._data.forbidden import ForbiddenLinks
 from clvar._typing import Floats, Indices, Mask, Weights
 
 
@@ -22,6 +23,9 @@ class LaggedDesign:
         targets, so solvers can ignore them.
     observed : (K, T) array or None
         False where a target was filled in. None if none was.
+    evidence_share : (K,) array or None
+        The share of its rows that each target's evidence may count.
+    forbidden : ForbiddenLinks or None
 
     A constant series is all zeros here.
     """
@@ -30,6 +34,8 @@ class LaggedDesign:
     targets: Floats
     exog: Floats | None = None
     observed: Mask | None = None
+    evidence_share: Floats | None = None
+    forbidden: ForbiddenLinks | None = None
 
     @classmethod
     def from_series(
@@ -39,19 +45,35 @@ class LaggedDesign:
         times: Indices | None = None,
         exog: Floats | None = None,
         observed: Mask | None = None,
+        *,
+        row_scale: Floats | None = None,
+        carried: Floats | None = None,
+        evidence_share: Floats | None = None,
+        forbidden: ForbiddenLinks | None = None,
     ) -> Self:
-        """Lag ``values`` (time in rows), with a column for each of ``times``."""
+        """Lag ``values`` (time in rows), with a column for each of ``times``.
+
+        A target is its series less ``carried`` times its own last value. Each column
+        is multiplied by its ``row_scale``, the root of its weight in the fit.
+        """
         if times is None:
             times = np.arange(lags, len(values))
         series = np.ascontiguousarray(values.T)
         inputs = np.empty((len(series), lags, len(times)))
         for lag in range(1, lags + 1):
             inputs[:, lag - 1] = series.take(times - lag, axis=1)
+        targets = series.take(times, axis=1)
+        if carried is not None:
+            targets -= carried[:, None] * inputs[:, 0]
+        scale = 1.0 if row_scale is None else row_scale
+        inputs *= scale
         design = cls(
             inputs.reshape(-1, len(times)),
-            series.take(times, axis=1),
-            None if exog is None else np.ascontiguousarray(exog[times].T),
+            targets * scale,
+            None if exog is None else np.ascontiguousarray(exog[times].T) * scale,
             None if observed is None or observed[times].all() else observed[times].T,
+            evidence_share,
+            forbidden,
         )
         return design._without_exog(fitted_on=design)
 
@@ -88,8 +110,11 @@ class LaggedDesign:
 
     def take_series(self, series: Indices) -> Self:
         """The design of these series alone."""
+        share = self.evidence_share
         return replace(
             self,
+            evidence_share=None if share is None else share[series],
+            forbidden=self.forbidden and self.forbidden.take(series),
             inputs=self.blocks[series].reshape(-1, self.n_rows),
             targets=self.targets[series],
             observed=None if self.observed is None else self.observed[series],
@@ -109,6 +134,8 @@ class LaggedDesign:
             self.targets.take(rows, axis=1),
             None if self.exog is None else self.exog.take(rows, axis=1),
             None if self.observed is None else self.observed.take(rows, axis=1),
+            self.evidence_share,
+            self.forbidden,
         )
 
     def _without_exog(self, fitted_on: Self) -> Self:

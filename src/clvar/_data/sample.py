@@ -10,6 +10,7 @@ import pandas as pd
 from clvar._checks import check_choice, check_flag, check_integer
 from clvar._data.design import LaggedDesign
 from clvar._data.differencing import SeriesTransforms
+from clvar._data.forbidden import ForbiddenLinks
 from clvar._data.gaps import ends_complete_run
 from clvar._data.history import History
 from clvar._data.outside import OutsideInputs, read_alongside
@@ -32,6 +33,7 @@ class Sample:
     transforms: SeriesTransforms
     scaling: Scaling
     exog: OutsideInputs | None
+    forbidden: ForbiddenLinks | None
 
     @classmethod
     def read(
@@ -43,6 +45,7 @@ class Sample:
         standardize: bool,
         missing: str,
         transforms: Any,
+        forbidden: Any = None,
     ) -> Self:
         """Check and prepare the data of a fit, and the parameters that shape it."""
         lags = check_integer("lags", lags, minimum=1)
@@ -57,7 +60,8 @@ class Sample:
         if exog is not None:
             inputs = read_alongside(exog, history)
             outside = OutsideInputs(inputs, _measure(inputs.values, inputs, "exog"))
-        sample = cls(history, lags, each, scaling, outside)
+        links = ForbiddenLinks.read(forbidden, table.names)
+        sample = cls(history, lags, each, scaling, outside, links)
         sample._check_usable_rows()
         return sample
 
@@ -82,6 +86,7 @@ class Sample:
             self.times,
             self.regressors(),
             self.history.observed,
+            forbidden=self.forbidden,
         )
 
     def row_weights(self) -> Floats:

@@ -26,7 +26,14 @@ class AR(BaseVAR):
     missing : {"raise", "drop", "fill"}, default="raise"
         What to do about gaps.
     transforms : optional
-        Transforms that make the series stationary. Forecasts come back in levels.
+        Logs or differences to take first, or "auto". Forecasts come back in levels.
+    baseline, robust : bool, optional
+        Whether to take out each series' level, drift and season, and whether to
+        discount extreme rows. Both are off by default.
+    season : "auto", number, sequence of numbers or None, default="auto"
+        The periods, in rows, that the baseline considers. "auto" reads the dates.
+    bounds : (low, high) or mapping from names to them, optional
+        Limits that forecasts and bands stay within. Either end may be None.
     """
 
     def __init__(
@@ -36,11 +43,19 @@ class AR(BaseVAR):
         standardize: bool = True,
         missing: str = "raise",
         transforms: Any = None,
+        baseline: bool | None = None,
+        robust: bool | None = None,
+        season: Any = "auto",
+        bounds: Any = None,
     ) -> None:
         self.lags = lags
         self.standardize = standardize
         self.missing = missing
         self.transforms = transforms
+        self.baseline = baseline
+        self.robust = robust
+        self.season = season
+        self.bounds = bounds
 
     def _fit_design(self, design: LaggedDesign) -> Weights:
         return self._refit(design)

@@ -105,12 +105,13 @@ class BaseVAR(FittedVAR, BaseEstimator):
         return sample
 
     def _data_parameters(self) -> dict[str, Any]:
-        names = ("lags", "standardize", "missing", "transforms")
-        return {name: getattr(self, name) for name in names}
+        names = ("lags", "standardize", "missing", "transforms", "forbidden")
+        return {name: getattr(self, name) for name in names if hasattr(self, name)}
 
     def _fit_part(self, part: Part, design: LaggedDesign) -> Part:
         """From within `_fit_design`, fit another estimator on the same data."""
-        part.set_params(**self._data_parameters())
+        shared = self._data_parameters().items()
+        part.set_params(**{k: v for k, v in shared if hasattr(part, k)})
         return part._fit_sample(self._fitting, design)
 
     def _fit_sample(self, sample: Sample, design: LaggedDesign) -> Self:

@@ -148,6 +148,11 @@ class SCVAR(_LeaderVAR):
         standardize: bool = True,
         missing: str = "raise",
         transforms: Any = None,
+        baseline: bool | None = None,
+        robust: bool | None = None,
+        season: Any = "auto",
+        bounds: Any = None,
+        forbidden: Any = None,
         cv: Any = 3,
         tol: float | str = "auto",
         max_iter: int = 1000,
@@ -163,6 +168,11 @@ class SCVAR(_LeaderVAR):
         self.standardize = standardize
         self.missing = missing
         self.transforms = transforms
+        self.baseline = baseline
+        self.robust = robust
+        self.season = season
+        self.bounds = bounds
+        self.forbidden = forbidden
         self.cv = cv
         self.tol = tol
         self.max_iter = max_iter
@@ -212,7 +222,17 @@ class CLVAR(_LeaderVAR):
     missing : {"raise", "drop", "fill"}, default="raise"
         What to do about gaps.
     transforms : optional
-        Transforms that make the series stationary. Forecasts come back in levels.
+        Logs or differences to take first, or "auto". Forecasts come back in levels.
+    baseline, robust : bool, optional
+        Whether to take out each series' level, drift and season, and whether to
+        discount extreme rows. Both are on by default,
+        but not in the fit of method="paper".
+    season : "auto", number, sequence of numbers or None, default="auto"
+        The periods, in rows, that the baseline considers. "auto" reads the dates.
+    bounds : (low, high) or mapping from names to them, optional
+        Limits that forecasts and bands stay within. Either end may be None.
+    forbidden : (source, target) pairs or (K, K) boolean array, optional
+        Links that must be exactly zero. A matrix is indexed ``[target, source]``.
     cv : int or scikit-learn splitter, default=3
         A count of contiguous folds, or a splitter that does not shuffle.
     tol : float or "auto", default="auto"
@@ -272,6 +292,11 @@ class CLVAR(_LeaderVAR):
         standardize: bool = True,
         missing: str = "raise",
         transforms: Any = None,
+        baseline: bool | None = None,
+        robust: bool | None = None,
+        season: Any = "auto",
+        bounds: Any = None,
+        forbidden: Any = None,
         cv: Any = 3,
         tol: float | str = "auto",
         max_iter: int = 1000,
@@ -290,6 +315,11 @@ class CLVAR(_LeaderVAR):
         self.standardize = standardize
         self.missing = missing
         self.transforms = transforms
+        self.baseline = baseline
+        self.robust = robust
+        self.season = season
+        self.bounds = bounds
+        self.forbidden = forbidden
         self.cv = cv
         self.tol = tol
         self.max_iter = max_iter

@@ -39,7 +39,16 @@ class RidgeVAR(BaseVAR):
     missing : {"raise", "drop", "fill"}, default="raise"
         What to do about gaps.
     transforms : optional
-        Transforms that make the series stationary. Forecasts come back in levels.
+        Logs or differences to take first, or "auto". Forecasts come back in levels.
+    baseline, robust : bool, optional
+        Whether to take out each series' level, drift and season, and whether to
+        discount extreme rows. Both are off by default.
+    season : "auto", number, sequence of numbers or None, default="auto"
+        The periods, in rows, that the baseline considers. "auto" reads the dates.
+    bounds : (low, high) or mapping from names to them, optional
+        Limits that forecasts and bands stay within. Either end may be None.
+    forbidden : (source, target) pairs or (K, K) boolean array, optional
+        Links that must be exactly zero. A matrix is indexed ``[target, source]``.
     cv : int or scikit-learn splitter, default=3
         A count of contiguous folds, or a splitter that does not shuffle.
     n_jobs : int, optional
@@ -63,6 +72,11 @@ class RidgeVAR(BaseVAR):
         standardize: bool = True,
         missing: str = "raise",
         transforms: Any = None,
+        baseline: bool | None = None,
+        robust: bool | None = None,
+        season: Any = "auto",
+        bounds: Any = None,
+        forbidden: Any = None,
         cv: Any = 3,
         n_jobs: int | None = None,
         verbose: bool | None = None,
@@ -72,6 +86,11 @@ class RidgeVAR(BaseVAR):
         self.standardize = standardize
         self.missing = missing
         self.transforms = transforms
+        self.baseline = baseline
+        self.robust = robust
+        self.season = season
+        self.bounds = bounds
+        self.forbidden = forbidden
         self.cv = cv
         self.n_jobs = n_jobs
         self.verbose = verbose

@@ -80,6 +80,8 @@ class Scorer:
         self.own = own_moments(design, threads)
         self._gram = gram_matrix(design, threads)
         self._counts = effective_rows(design)
+        if design.evidence_share is not None:
+            self._counts *= design.evidence_share
         self.moments = self._moments()
 
         power = np.einsum("kii->k", self.own) / (design.n_rows * (design.lags + 1))

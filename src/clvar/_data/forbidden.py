@@ -1,0 +1,122 @@
+"""Links that the user rules out."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array, issparse
+
+from clvar._messages import listed
+from clvar._typing import Indices, Mask
+
+
+@dataclass(frozen=True, eq=False)
+class ForbiddenLinks:
+    """Links between different series that must be zero. Own lags are always allowed.
+
+    Attributes
+    ----------
+    sources : (K,) array
+        The series that may lead no other.
+    pairs : (K, K) sparse array
+        The other forbidden links, ``[target, source]``.
+    """
+
+    sources: Mask
+    pairs: csr_array
+
+    @classmethod
+    def read(cls, forbidden: Any, names: list[Any]) -> Self | None:
+        """From ``(source, target)`` pairs or a boolean matrix; None if empty."""
+        if forbidden is None:
+            return None
+        if isinstance(forbidden, pd.DataFrame):
+            forbidden = _from_frame(forbidden, names)
+        if isinstance(forbidden, str | dict) or not np.iterable(forbidden):
+            raise TypeError(
+                "forbidden must be (source, target) pairs or a boolean matrix, got "
+                f"{forbidden!r}."
+            )
+        if issparse(forbidden):
+            forbidden = forbidden.toarray()
+        if not isinstance(forbidden, np.ndarray):
+            forbidden = list(forbidden)
+        read = _read_matrix if _holds_booleans(forbidden) else _read_pairs
+        links = cls(*read(forbidden, names))
+        return links if links.sources.any() or links.pairs.nnz else None
+
+    def mask(self, targets: Indices | slice = slice(None)) -> Mask:
+        """(targets, K), true where a source may not enter a target's equation."""
+        targets = np.arange(len(self.sources))[targets]
+        mask = self.pairs[targets].toarray() | self.sources
+        mask[np.arange(len(targets)), targets] = False
+        return mask
+
+    def take(self, series: Indices) -> Self:
+        """The links among these series alone."""
+        return type(self)(self.sources[series], self.pairs[series][:, series])
+
+
+def _from_frame(frame: pd.DataFrame, names: list[Any]) -> Any:
+    if {"source", "target"} <= {*frame} and frame["source"].dtype.kind != "b":
+        return zip(frame["source"], frame["target"], strict=True)
+    if {*frame.index} == {*frame.columns} == {*names}:
+        return frame.loc[names, names].to_numpy()
+    raise ValueError(
+        'As a frame, forbidden needs columns "source" and "target", or a row and a '
+        "column named after each series."
+    )
+
+
+def _holds_booleans(rows: Any) -> bool:
+    first = rows[0] if len(rows) else ()
+    cells = list(first) if np.iterable(first) else [first]
+    return bool(cells) and all(isinstance(cell, bool | np.bool_) for cell in cells)
+
+
+def _read_matrix(rows: Any, names: list[Any]) -> tuple[Mask, csr_array]:
+    matrix, n_series = np.asarray(rows, dtype=bool), len(names)
+    if matrix.shape != (n_series, n_series):
+        raise ValueError(
+            f"As a matrix, forbidden must have the shape ({n_series}, {n_series}), "
+            f"indexed [target, source]; got {matrix.shape}."
+        )
+    counts = matrix.sum(axis=0) - matrix.diagonal()
+    sources = (counts == n_series - 1) & (counts > 0)
+    others = np.flatnonzero((counts > 0) & ~sources)
+    targets, places = np.nonzero(matrix[:, others])
+    return sources, _between_series(targets, others[places], n_series)
+
+
+def _read_pairs(pairs: Any, names: list[Any]) -> tuple[Mask, csr_array]:
+    position_of = {name: position for position, name in enumerate(names)}
+    ends = []
+    for pair in pairs:
+        if isinstance(pair, str) or not np.iterable(pair) or len(pair) != 2:
+            raise ValueError(
+                "forbidden must be a list of (source, target) pairs or a matrix of "
+                f"True and False, but it holds {pair!r}."
+            )
+        if unknown := [name for name in pair if name not in position_of]:
+            raise ValueError(
+                f"forbidden names {listed(unknown)}, but the series are "
+                f"{listed(names)}. Correct or remove that pair."
+            )
+        if pair[0] == pair[1]:
+            raise ValueError(
+                f"forbidden holds ({pair[0]!r}, {pair[1]!r}), but a series always has "
+                "its own lags. Remove that pair."
+            )
+        ends.append([position_of[name] for name in pair])
+    sources, targets = np.unique(np.reshape(ends, (-1, 2)), axis=0).astype(np.intp).T
+    counts = np.bincount(sources, minlength=len(names))
+    barred = (counts == len(names) - 1) & (counts > 0)
+    rest = ~barred[sources]
+    return barred, _between_series(targets[rest], sources[rest], len(names))
+
+
+def _between_series(targets: Indices, sources: Indices, n_series: int) -> csr_array:
+    between = targets != sources
+    cells = targets[between], sources[between]
+    return csr_array((between[between], cells), shape=(n_series, n_series))
