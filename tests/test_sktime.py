@@ -8,6 +8,7 @@ from clvar.datasets import make_system
 
 pytest.importorskip("sktime")
 
+from sktime.forecasting.compose import TransformedTargetForecaster
 from sktime.utils.estimator_checks import check_estimator
 
 from clvar.sktime import CLVARForecaster
@@ -68,3 +69,17 @@ def test_the_default_is_clvar():
     system = make_system([8], 1, strength=0.6)
     forecaster = CLVARForecaster().fit(system.simulate(200, as_frame=True))
     assert forecaster.estimator_.leaders_ == ["y0"]
+
+
+def test_fitted_parameters_build_the_coefficients_only_on_request(y, monkeypatch):
+    forecaster = CLVARForecaster(RIDGE).fit(y)
+    with monkeypatch.context() as patch:
+        reads = []
+        patch.setattr(RidgeVAR, "coefs_", property(reads.append))
+        found = forecaster.get_fitted_params()
+        TransformedTargetForecaster([forecaster]).fit(y).get_fitted_params()
+        assert not reads
+    assert found["estimator__lam"] == 3
+    assert_allclose(found["estimator__coefs"], forecaster.estimator_.coefs_)
+    with pytest.raises(KeyError):
+        found["estimator__other"]

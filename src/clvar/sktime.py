@@ -20,6 +20,20 @@ else:
 __all__ = ["CLVARForecaster"]
 
 
+class _FittedParameters(dict[str, Any]):
+    """Also gives, when asked by name, what the estimator computes on request."""
+
+    def __init__(self, stored: dict[str, Any], estimator: Any) -> None:
+        super().__init__(stored)
+        self._estimator = estimator
+
+    def __missing__(self, key: str) -> Any:
+        component, _, name = key.partition("__")
+        if component != "estimator" or not hasattr(type(self._estimator), f"{name}_"):
+            raise KeyError(key)
+        return getattr(self._estimator, f"{name}_")
+
+
 class CLVARForecaster(BaseForecaster):
     """Any clvar estimator, for sktime's pipelines, tuners and evaluation.
 
@@ -115,6 +129,15 @@ class CLVARForecaster(BaseForecaster):
         if level == 0:  # how sktime asks for the median
             return np.array([self.estimator_.forecast(**request)] * 2)
         return np.array(self.estimator_.forecast_interval(level=level, **request)[1:])
+
+    def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
+        """Get the fitted parameters, as sktime does.
+
+        Those that are computed on request, such as ``"estimator__coefs"``, can be
+        looked up but are not listed.
+        """
+        stored = super().get_fitted_params(deep=deep)
+        return _FittedParameters(stored, stored.get("estimator") if deep else None)
 
     def _steps(self, fh: Any) -> Any:
         return fh.to_relative(self.cutoff).to_numpy()

@@ -7,6 +7,7 @@ from statsmodels.tsa.vector_ar.util import comp_matrix
 
 from clvar import AR
 from clvar._process.stability import explosive_root, spectral_radius
+from clvar._weights import SparsePlusLowRank
 from clvar.exceptions import ExplosiveWarning
 
 
@@ -25,6 +26,7 @@ def test_the_radius_is_the_companion_matrixs(n_series, density, radius):
     found = abs(np.linalg.eigvals(comp_matrix(coefs))).max()
     coefs *= (radius / found) ** np.arange(1, 4)[:, None, None]
     weights = as_weights(coefs) if density == 1 else sparse.csr_array(as_weights(coefs))
+    weights = SparsePlusLowRank.of(weights)
     assert spectral_radius(weights) == pytest.approx(radius, rel=1e-6)
     assert (explosive_root(weights) is None) == (radius < 1)
 
@@ -38,11 +40,26 @@ def test_roots_that_crowd_the_unit_circle(radius, own):
     weights = sparse.csr_array(
         radius * (own * sparse.eye_array(1000) + (1 - own) * ring)
     )
+    weights = SparsePlusLowRank.of(weights)
     assert spectral_radius(weights) == pytest.approx(radius, abs=2e-4)
 
 
+@pytest.mark.parametrize("radius", [0.5, 0.999, 1.001])
+@pytest.mark.parametrize("n_series", [20, 450])
+def test_the_radius_of_factors(n_series, radius):
+    rng = np.random.default_rng(0)
+    left, right = rng.standard_normal((2, n_series, 8)) / n_series**0.5
+    weights = SparsePlusLowRank.from_factors(left, right.T) + sparse.csr_array(
+        np.diag(rng.uniform(0, 0.1, n_series))
+    )
+    weights *= radius / abs(np.linalg.eigvals(weights.toarray())).max()
+    assert spectral_radius(weights) == pytest.approx(radius, rel=1e-6)
+    assert (explosive_root(weights) is None) == (radius < 1)
+
+
 def test_a_unit_root_is_not_stable():
-    assert explosive_root(np.array([[0.7, 0.3]])) == pytest.approx(1)
+    weights = SparsePlusLowRank.of(np.array([[0.7, 0.3]]))
+    assert explosive_root(weights) == pytest.approx(1)
 
 
 def test_an_explosive_model_warns_and_suggests_differencing():

@@ -9,6 +9,7 @@ from numpy.testing import assert_allclose
 from clvar._data.design import LaggedDesign
 from clvar._solvers.minnesota import minnesota_test_errors, solve_minnesota
 from clvar._solvers.ridge import ridge_test_errors, solve_ridge
+from clvar._weights import SparsePlusLowRank
 from tests.support.penalised import correlated_design, minnesota, ridge
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -36,6 +37,10 @@ def design(request):
     return DESIGNS[request.param]
 
 
+def dense(weights):
+    return SparsePlusLowRank.of(weights).toarray()
+
+
 def halves(design):
     return design.split(*np.split(np.arange(design.n_rows), [design.n_rows - 6]))
 
@@ -44,7 +49,7 @@ def halves(design):
 def test_ridge_weights(design, lam):
     expected = ridge(design, lam)
     assert_allclose(
-        solve_ridge(design, lam), expected, atol=1e-6 * np.abs(expected).max()
+        dense(solve_ridge(design, lam)), expected, atol=1e-6 * np.abs(expected).max()
     )
 
 
@@ -68,7 +73,9 @@ def test_least_squares_on_series_in_very_different_units():
 def test_minnesota_weights(design, point):
     expected = minnesota(design, *point)
     assert_allclose(
-        solve_minnesota(design, *point, 1), expected, atol=1e-6 * np.abs(expected).max()
+        dense(solve_minnesota(design, *point, 1)),
+        expected,
+        atol=1e-6 * np.abs(expected).max(),
     )
 
 

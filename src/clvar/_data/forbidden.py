@@ -1,5 +1,6 @@
 """Links that the user rules out."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -33,17 +34,16 @@ class ForbiddenLinks:
             return None
         if isinstance(forbidden, pd.DataFrame):
             forbidden = _from_frame(forbidden, names)
+        if issparse(forbidden):
+            forbidden = forbidden.toarray()
         if isinstance(forbidden, str | dict) or not np.iterable(forbidden):
             raise TypeError(
                 "forbidden must be (source, target) pairs or a boolean matrix, got "
                 f"{forbidden!r}."
             )
-        if issparse(forbidden):
-            forbidden = forbidden.toarray()
-        if not isinstance(forbidden, np.ndarray):
-            forbidden = list(forbidden)
-        read = _read_matrix if _holds_booleans(forbidden) else _read_pairs
-        links = cls(*read(forbidden, names))
+        rows = forbidden if isinstance(forbidden, np.ndarray) else list(forbidden)
+        read = _read_matrix if _holds_booleans(rows) else _read_pairs
+        links = cls(*read(rows, names))
         return links if links.sources.any() or links.pairs.nnz else None
 
     def mask(self, targets: Indices | slice = slice(None)) -> Mask:
@@ -93,7 +93,11 @@ def _read_pairs(pairs: Any, names: list[Any]) -> tuple[Mask, csr_array]:
     position_of = {name: position for position, name in enumerate(names)}
     ends = []
     for pair in pairs:
-        if isinstance(pair, str) or not np.iterable(pair) or len(pair) != 2:
+        if (
+            isinstance(pair, str)
+            or not isinstance(pair, Sequence | np.ndarray)
+            or len(pair) != 2
+        ):
             raise ValueError(
                 "forbidden must be a list of (source, target) pairs or a matrix of "
                 f"True and False, but it holds {pair!r}."

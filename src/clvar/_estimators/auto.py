@@ -16,6 +16,7 @@ from clvar._estimators.minnesota import MinnesotaVAR
 from clvar._estimators.tuning import ignoring_grid_edges, split_rows
 from clvar._parallel import run_jobs
 from clvar._typing import Floats, Indices, Weights
+from clvar._weights import SparsePlusLowRank
 
 # Refits and files take these as they are now, and not as they were at the fit.
 _PASSED_ON = ("cv", "n_jobs", "verbose")
@@ -111,7 +112,7 @@ class AutoVAR(BaseVAR):
     def __getattr__(self, name: str) -> Any:
         if name.endswith("_") and not name.startswith("_"):
             for key, part in vars(self).get("estimators_", {}).items():
-                if name in dir(part) and name not in dir(self):
+                if name in object.__dir__(part) and not hasattr(type(self), name):
                     raise AttributeError(
                         f"AutoVAR is a blend, and has no {name} of its own. Use "
                         f'estimators_["{key}"].{name}.'
@@ -152,7 +153,7 @@ class AutoVAR(BaseVAR):
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         needs = [part._bytes_needed(n_rows, n_series) for part in self._parts()]
-        return max(needs) + 3 * 8 * n_series**2 * self.lags
+        return max(needs)
 
     def _describe(self) -> list[str]:
         shares = (f"{name} {share:.0%}" for name, share in self.weights_.items())
@@ -193,4 +194,4 @@ def _best_shares(products: Floats) -> Floats:
 
 
 def _total(terms: Sequence[Weights]) -> Weights:
-    return sum(terms[1:], start=terms[0])
+    return sum(terms[1:], start=SparsePlusLowRank.of(terms[0]))

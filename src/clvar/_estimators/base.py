@@ -98,6 +98,18 @@ class BaseVAR(FittedVAR, BaseEstimator):
 
         save(self, path)
 
+    def __dir__(self) -> list[str]:
+        """Every name but the fitted attributes that are computed when they are read.
+
+        scikit-learn's display and sktime read each name that is listed, and some of
+        these, such as ``coefs_``, are far larger than the model.
+        """
+        return [
+            name
+            for name in object.__dir__(self)
+            if name in vars(self) or name.startswith("_") or not name.endswith("_")
+        ]
+
     def _read_sample(self, y: Any, exog: Any) -> Sample:
         check_running(**self.get_params(deep=False))
         sample = Sample.read(y, exog, **self._data_parameters())

@@ -136,7 +136,7 @@ class MinnesotaVAR(BaseVAR):
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         n_inputs = n_series * self.lags
-        return 8 * (n_inputs * (n_series + 6 * n_rows) + 6 * min(n_inputs, n_rows) ** 2)
+        return 8 * (n_inputs * 7 * n_rows + 6 * min(n_inputs, n_rows) ** 2)
 
     def _describe(self) -> list[str]:
         return [

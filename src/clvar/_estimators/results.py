@@ -13,7 +13,8 @@ from clvar._extras import import_extra
 from clvar._process import forecasting, graph, shocks
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import ForecastInterval
-from clvar._typing import Floats, Mask, Weights
+from clvar._typing import Floats, Mask
+from clvar._weights import SparsePlusLowRank
 
 
 class FittedVAR(ABC):
@@ -45,7 +46,7 @@ class FittedVAR(ABC):
         return self._process.sample
 
     @property
-    def _weights(self) -> Weights:
+    def _weights(self) -> SparsePlusLowRank:
         return self._process.weights
 
     @property
@@ -76,7 +77,7 @@ class FittedVAR(ABC):
     @property
     def granger_matrix_(self) -> Mask:
         """(K, K), true where a source's lags enter a target's equation."""
-        return graph.block_norms(self._weights).astype(bool).toarray()
+        return graph.link_matrix(self._weights)
 
     @property
     def filled_(self) -> pd.DataFrame:

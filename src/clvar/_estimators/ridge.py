@@ -116,7 +116,7 @@ class RidgeVAR(BaseVAR):
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         n_inputs = n_series * self.lags
-        return 8 * (n_inputs * (n_series + 3 * n_rows) + 6 * min(n_inputs, n_rows) ** 2)
+        return 8 * (n_inputs * 4 * n_rows + 6 * min(n_inputs, n_rows) ** 2)
 
     def _describe(self) -> list[str]:
         return [f"Penalty: lam = {self.lam_:.4g}"]

@@ -7,7 +7,7 @@ import numpy as np
 from clvar._data.dates import show_label
 from clvar._messages import counted, listed, printable
 from clvar._process.fitted import FittedProcess
-from clvar._process.graph import list_edges
+from clvar._process.graph import strongest_edges
 
 _STRONGEST = 5
 
@@ -47,16 +47,16 @@ def _data_lines(process: FittedProcess) -> list[str]:
 def _graph_lines(process: FittedProcess) -> list[str]:
     sample = process.sample
     possible = process.n_series * (process.n_series - 1)
-    edges = list_edges(process.weights, sample.scaling, sample.table.columns)
-    if edges.empty:
-        return ["Links between series: none"]
-    share = np.format_float_positional(
-        100 * len(edges) / possible, 3, False, False, "-"
+    n_links, edges = strongest_edges(
+        process.weights, sample.scaling, sample.table.columns, _STRONGEST
     )
+    if not n_links:
+        return ["Links between series: none"]
+    share = np.format_float_positional(100 * n_links / possible, 3, False, False, "-")
     return [
-        f"Links between series: {len(edges):,} of {possible:,} ({share}%); strongest:",
+        f"Links between series: {n_links:,} of {possible:,} ({share}%); strongest:",
         *(
             f"  {source} -> {target}  {strength:.3g}"
-            for source, target, strength in edges[:_STRONGEST].itertuples(index=False)
+            for source, target, strength in edges.itertuples(index=False)
         ),
     ]

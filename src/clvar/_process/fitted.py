@@ -12,6 +12,7 @@ from clvar._process import shocks
 from clvar._process.recursion import one_step, responses
 from clvar._process.stability import explosive_root
 from clvar._typing import Floats, Weights
+from clvar._weights import SparsePlusLowRank
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,12 +20,13 @@ class FittedProcess:
     """y[t] = weights (y[t-1], ...) + exog_weights (1, x[t]), on the sample's scale."""
 
     sample: Sample
-    weights: Weights
+    weights: SparsePlusLowRank
     exog_weights: Floats | None
 
     @classmethod
     def from_weights(cls, sample: Sample, weights: Weights) -> Self:
         """Add the least-squares weights of the outside inputs, if there are any."""
+        weights = SparsePlusLowRank.of(weights)
         process = cls(sample, weights, None)
         if (regressors := sample.regressors()) is None:
             return process
@@ -45,8 +47,7 @@ class FittedProcess:
         self.require_matrices(lags + 1, "coefs_")
         coefs = np.empty((lags, self.n_series, self.n_series))
         for lag in range(lags):
-            block = self.weights[:, lag::lags]
-            coefs[lag] = block if isinstance(block, np.ndarray) else block.toarray()
+            coefs[lag] = self.weights.lag(lag + 1).toarray()
         return self._in_units(coefs)
 
     def intercept(self) -> Floats:

@@ -21,6 +21,7 @@ from clvar._parallel import progress_bar
 from clvar._process.fitted import FittedProcess
 from clvar._process.recursion import responses
 from clvar._typing import Floats, Indices, Weights
+from clvar._weights import SparsePlusLowRank
 
 _FOLDS = 5
 _LONGEST_MEASURED = 24
@@ -48,7 +49,7 @@ def held_out_variances(
 
     def squared_errors(fold: Indices) -> Floats:
         train, test = design.split(np.delete(rows, fold), fold)
-        weights = refit(train)
+        weights = SparsePlusLowRank.of(refit(train))
         residuals = test.residuals(weights) * row_weights[:, fold]
         return _sums_of_squares(_effects(sample, weights, residuals, horizons))
 
@@ -88,7 +89,7 @@ def _extended(process: FittedProcess, measured: Floats, steps: int) -> Floats:
 
 
 def _effects(
-    sample: Sample, weights: Weights, residuals: Floats, steps: int
+    sample: Sample, weights: SparsePlusLowRank, residuals: Floats, steps: int
 ) -> Iterator[Floats]:
     """Φ_j e for each j below ``steps``, in (log) levels."""
     return sample.transforms.accumulate(responses(weights, residuals), steps)

@@ -1,4 +1,4 @@
-"""Running the recursion y[t] = W (y[t-1], ..., y[t-lags]), for dense or sparse W.
+"""Running the recursion y[t] = W (y[t-1], ..., y[t-lags]).
 
 A state is (K, lags, m): m separate paths, each with its latest value first.
 """
@@ -8,14 +8,15 @@ from itertools import repeat
 
 import numpy as np
 
-from clvar._typing import Floats, Indices, Weights
+from clvar._parallel import chunks
+from clvar._typing import Floats, Indices
+from clvar._weights import SparsePlusLowRank
+
+# Rows are lagged this many at a time: enough for a fast product, and no whole design.
+_ROWS_PER_STEP = 128
 
 
-def count_lags(weights: Weights) -> int:
-    return weights.shape[1] // weights.shape[0]
-
-
-def advance(weights: Weights, state: Floats) -> Floats:
+def advance(weights: SparsePlusLowRank, state: Floats) -> Floats:
     """Move ``state`` one step on, in place, and return a view of its new values."""
     latest = weights @ state.reshape(weights.shape[1], -1)
     for lag in range(state.shape[1] - 1, 0, -1):
@@ -24,7 +25,7 @@ def advance(weights: Weights, state: Floats) -> Floats:
     return state[:, 0]
 
 
-def run(weights: Weights, recent: Floats, inputs: Floats) -> Floats:
+def run(weights: SparsePlusLowRank, recent: Floats, inputs: Floats) -> Floats:
     """The rows after ``recent``, with a row of ``inputs`` added at each step."""
     state = recent[::-1].T[:, :, None].copy()
     path = np.empty_like(inputs)
@@ -35,18 +36,19 @@ def run(weights: Weights, recent: Floats, inputs: Floats) -> Floats:
     return path
 
 
-def one_step(weights: Weights, values: Floats, times: Indices) -> Floats:
+def one_step(weights: SparsePlusLowRank, values: Floats, times: Indices) -> Floats:
     """The forecast of ``values`` at each of ``times``, from the rows before it."""
-    lags = count_lags(weights)
-    total = np.zeros((weights.shape[0], len(times)))
-    for lag in range(1, lags + 1):
-        total += weights[:, lag - 1 :: lags] @ values[times - lag].T
-    return total.T
+    series, lags = np.ascontiguousarray(values.T), np.arange(1, weights.lags + 1)
+    expected = np.empty((weights.n_series, len(times)))
+    for part in chunks(len(times), _ROWS_PER_STEP):
+        lagged = series.take(times[part] - lags[:, None], axis=1)
+        expected[:, part] = weights @ lagged.reshape(weights.shape[1], -1)
+    return expected.T
 
 
-def responses(weights: Weights, shocks: Floats) -> Iterator[Floats]:
+def responses(weights: SparsePlusLowRank, shocks: Floats) -> Iterator[Floats]:
     """What becomes of each column of the (K, m) ``shocks`` at steps 0, 1, 2, ..."""
-    state = np.zeros((len(shocks), count_lags(weights), shocks.shape[1]))
+    state = np.zeros((len(shocks), weights.lags, shocks.shape[1]))
     state[:, 0] = shocks
     yield shocks
     negligible = 1e-30 * abs(shocks).max(axis=1, keepdims=True)

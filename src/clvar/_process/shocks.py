@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from clvar._process.recursion import responses
-from clvar._typing import Floats, Weights
+from clvar._typing import Floats
+from clvar._weights import SparsePlusLowRank
 
 KINDS = ("plain", "orthogonal", "generalized")
 # Lets the Cholesky factor exist with twin series, or with more series than rows.
@@ -36,7 +37,9 @@ def stack(matrices: Iterator[Floats], count: int, n_series: int) -> Floats:
     return result
 
 
-def variance_shares(weights: Weights, first_impact: Floats) -> Iterator[Floats]:
+def variance_shares(
+    weights: SparsePlusLowRank, first_impact: Floats
+) -> Iterator[Floats]:
     """Each source's share of each target's error variance at 1, 2, ... steps."""
     explained = np.zeros_like(first_impact)
     for response in responses(weights, first_impact):

@@ -3,9 +3,6 @@
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-from scipy.sparse import csr_array
-
 import clvar
 from clvar._data.sample import Sample
 from clvar._data.scaling import Scaling
@@ -14,7 +11,8 @@ from clvar._estimators.base import BaseVAR
 from clvar._process.fitted import FittedProcess
 from clvar._saving.archive import Contents, Writer, require_known
 from clvar._saving.names import ESTIMATORS, OPTIONAL
-from clvar._saving.values import Decoder, Encoder, Fields
+from clvar._saving.values import Decoder, Encoder, Fields, checked_floats
+from clvar._weights import SparsePlusLowRank
 
 _NAMES = {saved.cls: name for name, saved in ESTIMATORS.items()}
 
@@ -109,14 +107,14 @@ class ModelDecoder(Decoder):
     def _process(self, item: Fields) -> FittedProcess:
         sample = self._samples[item["data"]]
         n_series = len(sample.table.columns)
-        weights = _checked(
+        weights = checked_floats(
             self.decode(item["weights"]), n_series, n_series * sample.lags
         )
         exog_weights = self.decode(item["exog_weights"])
         if sample.exog is not None or exog_weights is not None:
             n_exog = 0 if sample.exog is None else len(sample.exog.table.columns)
-            _checked(exog_weights, n_series, 1 + n_exog)
-        return FittedProcess(sample, weights, exog_weights)
+            checked_floats(exog_weights, n_series, 1 + n_exog)
+        return FittedProcess(sample, SparsePlusLowRank.of(weights), exog_weights)
 
 
 def _state(model: BaseVAR) -> Fields:
@@ -176,7 +174,7 @@ def _join_table(fields: Fields) -> Table:
     if labels is not None and len(labels) != len(index):
         raise ValueError("the rows and their labels differ in size")
     return Table(
-        values=_checked(fields["values"], len(index), len(columns)),
+        values=checked_floats(fields["values"], len(index), len(columns)),
         columns=columns,
         index=index,
         kind=fields["kind"],
@@ -187,13 +185,7 @@ def _join_table(fields: Fields) -> Table:
 
 
 def _join_scaling(fields: Fields, like: Scaling) -> Scaling:
-    mean, spread = (_checked(fields[key], len(like.mean)) for key in ("mean", "std"))
+    mean, spread = (
+        checked_floats(fields[key], len(like.mean)) for key in ("mean", "std")
+    )
     return replace(like, mean=mean, spread=spread)
-
-
-def _checked(array: Any, *shape: int) -> Any:
-    if not isinstance(array, np.ndarray | csr_array) or array.dtype != np.float64:
-        raise TypeError("an array of floats is missing")
-    if array.shape != shape:
-        raise ValueError(f"an array has the size {array.shape}, not {shape}")
-    return array

@@ -20,6 +20,7 @@ from sklearn import model_selection
 
 from clvar._data.differencing import NAMES, Transform
 from clvar._saving.archive import PLAIN_KINDS, Contents, Writer, require_known
+from clvar._weights import SparsePlusLowRank
 
 Fields = dict[str, Any]
 
@@ -32,6 +33,8 @@ class Encoder:
         """JSON for ``value``. Raises TypeError if the format cannot hold it."""
         if isinstance(value, np.generic) and value.dtype.kind not in "Mm":
             value = value.item()
+        if isinstance(value, SparsePlusLowRank) and not value.rank:
+            value = value.sparse
         is_finite = isinstance(value, float) and math.isfinite(value)
         if is_finite or value is None or isinstance(value, bool | int | str):
             return value
@@ -73,6 +76,17 @@ class Decoder:
         return value
 
 
+def checked_floats(array: Any, *shape: int) -> Any:
+    """``array``, if it is a matrix or a vector of floats with this shape."""
+    if not isinstance(array, SparsePlusLowRank) and not (
+        isinstance(array, np.ndarray | csr_array) and array.dtype == np.float64
+    ):
+        raise TypeError("an array of floats is missing")
+    if array.shape != shape:
+        raise ValueError(f"an array has the size {array.shape}, not {shape}")
+    return array
+
+
 class _Codec(NamedTuple):
     type: Any
     split: Callable[[Any], Fields]
@@ -96,6 +110,22 @@ def _join_sparse(shape: list[int], data: Any, indices: Any, indptr: Any) -> csr_
     matrix = csr_array((data, indices, indptr), shape=tuple(shape))
     matrix.check_format(full_check=True)
     return matrix
+
+
+def _join_weights(
+    sparse: Any, left: Any, right: Any, cancelled: Any
+) -> SparsePlusLowRank:
+    if not isinstance(sparse, csr_array) or not isinstance(cancelled, csr_array):
+        raise TypeError("a sparse array is missing")
+    (n_series, n_inputs), rank = sparse.shape, len(right)
+    if cancelled.shape != (n_series, n_series):
+        raise ValueError("the weights and their links differ in size")
+    return SparsePlusLowRank(
+        checked_floats(sparse, n_series, n_inputs),
+        checked_floats(left, n_series, rank),
+        checked_floats(right, rank, n_inputs),
+        cancelled,
+    )
 
 
 def _split_frame(frame: pd.DataFrame) -> Fields:
@@ -240,6 +270,7 @@ _CODECS = {
         _join_objects,
     ),
     "sparse": _Codec(csr_array, _split_sparse, _join_sparse),
+    "sparse plus low rank": _Codec(SparsePlusLowRank, vars, _join_weights),
     "frame": _Codec(pd.DataFrame, _split_frame, _join_frame),
     "series": _Codec(
         pd.Series,

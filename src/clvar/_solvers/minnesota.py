@@ -11,12 +11,13 @@ S and R are formed apart, since either may be tiny.
 """
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from clvar._data.design import LaggedDesign
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._solvers.interruptible import product
 from clvar._solvers.spectrum import Spectrum, expand
-from clvar._typing import Floats
+from clvar._typing import Floats, Weights
 
 _TARGETS_PER_STEP = 64
 
@@ -99,7 +100,7 @@ def solve_minnesota(
     lam_other: float,
     lag_decay: float,
     n_jobs: int | None,
-) -> Floats:
+) -> Weights:
     """(K, K * lags) weights."""
     with Threads(n_jobs) as threads:
         problem = _Problem(design, lag_decay)
@@ -116,5 +117,6 @@ def solve_minnesota(
         weights = expand(shared, problem.spectrum.axes * scales, threads)
     if not problem.spans_all:
         own = np.arange(weights.shape[1])
-        weights[own // design.lags, own] -= a.ravel() * scales.ravel()
+        entries = -a.ravel() * scales.ravel(), (own // design.lags, own)
+        return weights + csr_array(entries, weights.shape)
     return weights

@@ -9,7 +9,7 @@ from clvar._parallel import Threads, checkpoint, chunks
 from clvar._solvers.gram import gram_of
 from clvar._solvers.interruptible import interruptible, product
 from clvar._solvers.spectrum import EPSILON, Spectrum, expand
-from clvar._typing import Floats
+from clvar._typing import Floats, Weights
 
 # The normal equations lose about as many digits as their condition number has.
 _WORST_CONDITION = 1e8
@@ -27,7 +27,7 @@ def ridge_test_errors(train: LaggedDesign, test: LaggedDesign, lams: Floats) -> 
     return errors
 
 
-def solve_ridge(design: LaggedDesign, lam: float, n_jobs: int | None = None) -> Floats:
+def solve_ridge(design: LaggedDesign, lam: float, n_jobs: int | None = None) -> Weights:
     """(K, K * lags) weights. At λ = 0, the least-squares solution of least norm."""
     inputs, targets = design.inputs, design.targets
     primal = len(inputs) <= design.n_rows

@@ -7,6 +7,7 @@ import numpy as np
 from clvar._parallel import Threads, chunks
 from clvar._solvers.interruptible import interruptible, product
 from clvar._typing import Floats
+from clvar._weights import SparsePlusLowRank, factors_are_smaller
 
 EPSILON = np.finfo(float).eps
 _TARGETS_PER_STEP = 128
@@ -44,11 +45,13 @@ class Spectrum(NamedTuple):
         return self.products / np.where(self.values > 0, self.values + lam, 1.0)
 
 
-def expand(coordinates: Floats, basis: Floats, threads: Threads) -> Floats:
-    """``coordinates @ basis.T``, in steps that can be shared and interrupted."""
+def expand(coordinates: Floats, basis: Floats, threads: Threads) -> SparsePlusLowRank:
+    """``coordinates @ basis.T``, multiplied out only if that takes less room."""
+    if factors_are_smaller(basis.shape[1], len(coordinates), len(basis)):
+        return SparsePlusLowRank.from_factors(coordinates, basis.T)
     weights = np.empty((len(coordinates), len(basis)))
     threads.map(
         lambda part: np.matmul(coordinates[part], basis.T, out=weights[part]),
         chunks(len(weights), _TARGETS_PER_STEP),
     )
-    return weights
+    return SparsePlusLowRank.of(weights)
