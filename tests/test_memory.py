@@ -1,8 +1,9 @@
 import sys
 
+import numpy as np
 import pytest
 
-from clvar import _memory
+from clvar import LassoVAR, _memory
 
 MIB = 2**20
 
@@ -42,3 +43,14 @@ def test_a_containers_limit_counts(tmp_path, monkeypatch, membership, files):
         MemoryError, match=r"about 51 MiB.*50 MiB is available. Do less"
     ):
         _memory.require_memory(51 * MIB, "This", "Do less.")
+
+
+@pytest.mark.parametrize("shape", [(43, 2), (20, 21)], ids=["rows", "inputs"])
+def test_sizes_that_blas_cannot_count_are_refused(monkeypatch, shape):
+    assert np.iinfo(np.int32).max == _memory._LARGEST_BLAS_SIZE
+    monkeypatch.setattr(_memory, "_LARGEST_BLAS_SIZE", 40)
+    y = np.random.default_rng(0).standard_normal(shape)
+    model = LassoVAR(lags=2, lam=9.0)
+    with pytest.raises(ValueError, match="neither may exceed 40"):
+        model.fit(y)
+    model.fit(y[1:, 1:])

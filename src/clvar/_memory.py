@@ -10,6 +10,8 @@ import psutil
 # Asking the system takes longer than a fit this small.
 _ALWAYS_FITS = 16 * 2**20
 
+_LARGEST_BLAS_SIZE = 2**31 - 1
+
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
 # By controller, for versions 2 and 1: the limit, the use, and the reclaimable cache.
@@ -25,6 +27,15 @@ def require_memory(needed: int, purpose: str, advice: str) -> None:
         raise MemoryError(
             f"{purpose} needs about {_size(needed)} of memory, and "
             f"{_size(available)} is available. {advice}"
+        )
+
+
+def require_blas_sizes(n_rows: int, n_inputs: int) -> None:
+    """Refuse a design with a side too long for the integers that BLAS takes."""
+    if max(n_rows, n_inputs) > _LARGEST_BLAS_SIZE:
+        raise ValueError(
+            f"The data has {n_rows:,} rows and {n_inputs:,} series times lags, and "
+            f"neither may exceed {_LARGEST_BLAS_SIZE:,}. Use less data or fewer lags."
         )
 
 

@@ -14,7 +14,7 @@ from clvar._data.design import LaggedDesign
 from clvar._data.sample import Sample
 from clvar._estimators.results import FittedVAR
 from clvar._estimators.summary import summarize
-from clvar._memory import require_memory
+from clvar._memory import require_blas_sizes, require_memory
 from clvar._messages import warn
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import held_out_variances
@@ -164,6 +164,7 @@ class BaseVAR(FittedVAR, BaseEstimator):
 
     def _require_memory(self, sample: Sample) -> None:
         n_rows, n_series = len(sample.times), len(sample.table.columns)
+        require_blas_sizes(n_rows, n_series * sample.lags)
         copies = 1 if sample.exog is None else 3
         design = 8 * n_rows * n_series * (copies * (sample.lags + 1) + 3)
         require_memory(

@@ -1,6 +1,6 @@
 # Row-major wrappers over SciPy's BLAS and LAPACK. An `ld` is the distance between
-# rows. Symmetric and triangular matrices use their lower triangle. Callers check
-# in Python that every dimension fits a 32-bit integer.
+# rows. Symmetric and triangular matrices use their lower triangle. No size may
+# exceed a side of the design, which `require_blas_sizes` holds to a 32-bit integer.
 
 from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, dsyrk, dtrsm, dtrsv
 from scipy.linalg.cython_lapack cimport dpotrf
