@@ -2,13 +2,15 @@
 # millions of small systems, where BLAS's overhead and its allocator's lock would
 # dominate, so BLAS gets only the large ones.
 
+from libc.math cimport NAN, isnan
+
 from clvar._kernels cimport blas
 
 
 cdef extern from "strips.h" nogil:
     enum: STRIPS_MAX_ORDER
     bint strips_available()
-    void strips_cholesky(Py_ssize_t n, double* a)
+    bint strips_cholesky(Py_ssize_t n, double* a)
     void strips_solve(Py_ssize_t m, Py_ssize_t n, const double* lower, double* b)
     void strips_subtract_gram(Py_ssize_t m, Py_ssize_t n, const double* a, double* c)
 
@@ -39,12 +41,25 @@ cdef inline void add_multiple(
             y[i] += factor * x[i]
 
 
-cdef inline void factorise(Py_ssize_t n, double* a) noexcept nogil:
-    """Overwrite the lower triangle of a positive definite A with L, where A = LLᵀ."""
+cdef inline bint factorise(Py_ssize_t n, double* a) noexcept nogil:
+    """Overwrite the lower triangle of A with L, where A = LLᵀ.
+
+    False if A is not positive definite. L's diagonal is then NaN, so that nothing
+    computed from it can pass for a result.
+    """
+    cdef Py_ssize_t i
+    cdef bint succeeded
+    if n == 0:
+        return True
     if n <= STRIPS_MAX_ORDER and strips_available():
-        strips_cholesky(n, a)
-    elif n > 0:
-        blas.cholesky(n, a, n)
+        succeeded = strips_cholesky(n, a)
+    else:
+        # OpenBLAS takes NaN for a positive pivot, and carries it to the last one.
+        succeeded = blas.cholesky(n, a, n) and not isnan(a[n * n - 1])
+    if not succeeded:
+        for i in range(n):
+            a[i * n + i] = NAN
+    return succeeded
 
 
 cdef inline void solve_forward(

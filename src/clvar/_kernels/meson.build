@@ -30,6 +30,7 @@ cython_args = [
 c_args = meson.get_compiler('c').get_supported_arguments('-fno-math-errno')
 
 kernels = [
+  'dense',
   'descent',
   'lasso',
   'evidence',

@@ -3,9 +3,12 @@
  * At these sizes LAPACK spends most of its time packing and dispatching. Here a strip
  * of 8 rows is transposed once, so that each column is two AVX2 registers, and solved
  * against the rows above it. Only these functions are compiled for AVX2, and callers
- * ask `strips_available` first, so a wheel runs on any processor. */
+ * ask `strips_available` first, so a wheel runs on any processor. CLVAR_AVX2=0 in the
+ * environment makes the answer no. */
 
 #include <stddef.h>
+#include <stdlib.h>
+#include <string.h>
 
 #define STRIPS_MAX_ORDER 640
 
@@ -19,10 +22,18 @@ typedef union {
     double row[8];
 } Column;
 
-static inline int strips_available(void)
+static int strips_chosen;
+
+/* Runs as the module is loaded, before any thread can ask. */
+__attribute__((constructor)) static void choose_strips(void)
 {
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    const char *wanted = getenv("CLVAR_AVX2");
+    __builtin_cpu_init();
+    strips_chosen = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma") &&
+                    !(wanted && strcmp(wanted, "0") == 0);
 }
+
+#define strips_available() strips_chosen
 
 AVX2 void subtract(Column *x, const Column *y, double factor)
 {
@@ -91,7 +102,8 @@ AVX2 void strips_solve(ptrdiff_t m, ptrdiff_t n, const double *lower, double *b)
         solve_strip(strip, m - i < 8 ? m - i : 8, b + i * n, n, n, lower, n);
 }
 
-AVX2 void strips_cholesky(ptrdiff_t n, double *a)
+/* Stops, and returns 0, at a pivot that is not positive. */
+AVX2 int strips_cholesky(ptrdiff_t n, double *a)
 {
     Column strip[STRIPS_MAX_ORDER];
     for (ptrdiff_t top = 0; top < n; top += 8) {
@@ -107,11 +119,14 @@ AVX2 void strips_cholesky(ptrdiff_t n, double *a)
         for (int j = 0; j < count; j++) {
             for (int k = 0; k < j; k++)
                 subtract(corner + j, corner + k, corner[k].row[j]);
+            if (!(corner[j].row[j] > 0))
+                return 0;
             divide(corner + j, __builtin_sqrt(corner[j].row[j]));
             for (int i = j; i < count; i++)
                 rows[i * n + top + j] = corner[j].row[i];
         }
     }
+    return 1;
 }
 
 /* The lower triangle of C, (m, m), loses AAᵀ, where A is (m, n) and m is small. */
@@ -143,5 +158,5 @@ AVX2 void strips_subtract_gram(ptrdiff_t m, ptrdiff_t n, const double *a, double
 #define strips_subtract_gram(m, n, a, c)
 #define strips_available() 0
 #define strips_solve(m, n, lower, b)
-#define strips_cholesky(n, a)
+#define strips_cholesky(n, a) 0
 #endif
