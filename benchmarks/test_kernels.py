@@ -12,7 +12,7 @@ import pytest
 from clvar._data.design import LaggedDesign
 from clvar._kernels.lasso import extend, subtract_fit
 from clvar._solvers.lasso import GroupedInputs, Path, Stopping
-from clvar._solvers.minnesota import minnesota_test_errors, solve_minnesota
+from clvar._solvers.minnesota import HeldOut, solve_minnesota
 from clvar._solvers.ridge import solve_ridge
 from clvar._solvers.spectrum import Spectrum
 from clvar.datasets import make_system
@@ -82,7 +82,7 @@ def test_extending_a_path(benchmark):
 @each_shape
 def test_spectrum(benchmark, n_series):
     design = design_of(n_series)
-    benchmark.pedantic(Spectrum.of, (design.inputs, design.targets), rounds=5)
+    benchmark.pedantic(Spectrum.of, (design.inputs,), rounds=5)
 
 
 @each_shape
@@ -99,4 +99,4 @@ def test_minnesota_solution(benchmark, n_series):
 def test_minnesota_grid(benchmark, n_series):
     fold = design_of(n_series).split(np.arange(333), np.arange(333, 500))
     grid = np.logspace(-2, 5, 15)
-    benchmark.pedantic(minnesota_test_errors, (*fold, grid, grid, 2.0), rounds=5)
+    benchmark.pedantic(HeldOut.of(*fold, grid[0]).errors, (grid, grid, 2.0), rounds=5)

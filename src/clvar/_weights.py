@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 from scipy.sparse import csr_array, eye_array
 
 _Floats = NDArray[np.float64]
@@ -119,6 +119,10 @@ class SparsePlusLowRank:
             links = np.ones(len(targets), bool), (targets, columns // self.lags)
             cancelled = cancelled > csr_array(links, cancelled.shape)
         return replace(self, sparse=self.sparse + sparse, cancelled=cancelled)
+
+    def astype(self, dtype: DTypeLike) -> Self:
+        sparse, left = self.sparse.astype(dtype), self.left.astype(dtype)
+        return replace(self, sparse=sparse, left=left, right=self.right.astype(dtype))
 
     def lag(self, lag: int) -> Self:
         """The (K, K) weights of one lag, counted from 1."""

@@ -7,14 +7,23 @@ from pandas.testing import assert_frame_equal
 from sklearn.linear_model import Lasso, LinearRegression, Ridge
 from sklearn.model_selection import KFold, TimeSeriesSplit
 
-from clvar import AR, GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVAR
+from clvar import AR, GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVAR, load
 from clvar._data.design import LaggedDesign
 from clvar._estimators import lasso
+from clvar._estimators import minnesota as minnesota_var
 from clvar._estimators.tuning import PAPER_LAMS
 from clvar.datasets import make_system
 from clvar.exceptions import ConvergenceWarning, GridEdgeWarning
 from tests.support.models import monthly
-from tests.support.penalised import minnesota, optimality_violation
+from tests.support.penalised import (
+    FORBIDDEN,
+    allowed_inputs,
+    forbidden_matrix,
+    forbidding,
+    minnesota,
+    optimality_violation,
+    ridge,
+)
 
 pytestmark = pytest.mark.filterwarnings(
     "error", "ignore::clvar.exceptions.GridEdgeWarning"
@@ -195,3 +204,78 @@ def test_a_sparse_model_needs_a_penalty(estimator):
 def test_minnesota_names_an_impossible_parameter(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         MinnesotaVAR(**bad).fit(Y)
+
+
+@pytest.mark.parametrize("links", [name for name in FORBIDDEN if name != "none"])
+@pytest.mark.parametrize("shape", [(6, 80), (40, 25)], ids=["tall", "wide"])
+@pytest.mark.parametrize("estimator", TUNED)
+def test_forbidden_links_give_the_constrained_optimum(estimator, shape, links):
+    n_series, n_rows = shape
+    y = make_system([n_series], strength=0.6).simulate(n_rows)
+    forbidden = forbidden_matrix(links, n_series)
+    design, scale = lagged(y)
+    design = forbidding(design, links)
+    grids = {name: [1.0, 3.0] for name in TUNED[estimator]}
+    exact = {"tol": 1e-13} if estimator in SPARSE else {}
+    model = estimator(lags=2, forbidden=forbidden, n_jobs=1, **grids, **exact).fit(y)
+
+    def check(weights, design):
+        assert not weights[~allowed_inputs(design)].any()
+        if estimator in SPARSE:
+            width = 1 if estimator is LassoVAR else 2
+            assert optimality_violation(design, weights, width, model.lam_) < 1e-4
+        elif estimator is RidgeVAR:
+            assert_allclose(weights, ridge(design, model.lam_), atol=1e-9)
+        else:
+            point = model.lam_own_, model.lam_other_, model.lag_decay_
+            assert_allclose(weights, minnesota(design, *point), atol=1e-9)
+
+    check(weights_of(model, scale), design)
+    assert not model.granger_matrix_[forbidden].any()
+    edges = model.edges()
+    assert not forbidden[
+        edges["target"].to_numpy(int), edges["source"].to_numpy(int)
+    ].any()
+    errors = []
+    for rows in KFold(3).split(design.targets.T):
+        train, test = design.split(*rows)
+        check(weights := model._refit(train).toarray(), train)
+        errors.append(np.mean(test.residuals(weights) ** 2))
+    assert model.cv_results_["mean_mse"].min() == pytest.approx(np.mean(errors), 1e-5)
+
+
+def test_a_few_forbidden_pairs_leave_a_wide_model_in_factors(tmp_path):
+    y = make_system([60]).simulate(25)
+    MinnesotaVAR(lags=2, forbidden=[(0, 1), (5, 2)]).fit(y).save(tmp_path / "model")
+    model = load(tmp_path / "model")
+    assert model._weights.rank == 23
+    assert_array_equal(np.argwhere(~model.granger_matrix_), [[1, 0], [2, 5]])
+
+
+@pytest.mark.parametrize("fixed", [{}, {"lag_decay": [0, 3]}, {"lam_other": [9, 1e3]}])
+@pytest.mark.parametrize("strength", [0.1, 0.6])
+def test_minnesotas_walk_ends_where_the_whole_grid_does(monkeypatch, strength, fixed):
+    y = make_system([8] * 2, strength=strength).simulate(150)
+    whole = MinnesotaVAR(lags=3, n_jobs=1, **fixed).fit(y).cv_results_
+    monkeypatch.setattr(minnesota_var, "_MAX_INPUTS_FOR_WHOLE_GRID", 0)
+    walked = MinnesotaVAR(lags=3, n_jobs=1, **fixed).fit(y).cv_results_.dropna()
+    assert len(walked) < len(whole.dropna()) == len(whole)
+    assert_allclose(walked, whole.loc[walked.index])
+    assert walked["mean_mse"].idxmin() == whole["mean_mse"].idxmin()
+    for name, values in fixed.items():
+        assert set(walked[name]) == set(values)
+
+
+@pytest.mark.parametrize("standardize", [True, False])
+def test_a_sample_of_series_estimates_the_error_in_any_order(monkeypatch, standardize):
+    rng = np.random.default_rng(0)
+    y = make_system([10] * 24).simulate(70) * rng.lognormal(size=240)
+    model = MinnesotaVAR(lags=2, standardize=standardize, n_jobs=1)
+    sampled = model.fit(y).cv_results_["mean_mse"]
+    shuffled = model.fit(y[:, rng.permutation(240)]).cv_results_["mean_mse"]
+    assert_allclose(shuffled, sampled)
+    monkeypatch.setattr(minnesota_var, "_TUNED_TARGETS", 240)
+    every = model.fit(y).cv_results_["mean_mse"]
+    assert sampled.min() != every.min()
+    assert sampled.min() == pytest.approx(every.min(), rel=0.02)
+    assert every[sampled.idxmin()] < 1.002 * every.min()

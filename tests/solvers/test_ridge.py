@@ -7,10 +7,16 @@ import pytest
 from numpy.testing import assert_allclose
 
 from clvar._data.design import LaggedDesign
-from clvar._solvers.minnesota import minnesota_test_errors, solve_minnesota
+from clvar._solvers.minnesota import HeldOut, solve_minnesota
 from clvar._solvers.ridge import ridge_test_errors, solve_ridge
-from clvar._weights import SparsePlusLowRank
-from tests.support.penalised import correlated_design, minnesota, ridge
+from tests.support.penalised import (
+    FORBIDDEN,
+    allowed_inputs,
+    correlated_design,
+    forbidding,
+    minnesota,
+    ridge,
+)
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -25,6 +31,8 @@ DESIGNS = {
     "tall": correlated_design(5, 60),
     "square": correlated_design(8, 24),
     "wide": correlated_design(12, 20),
+    "long": correlated_design(4, 200, lags=6),
+    "few rows": correlated_design(40, 18, lags=2),
     "one series": correlated_design(1, 30),
     "one lag": correlated_design(66, 12, lags=1),
     "singular and tall": twins_and_a_constant(5, 60),
@@ -32,29 +40,32 @@ DESIGNS = {
 }
 
 
-@pytest.fixture(params=DESIGNS)
+@pytest.fixture(params=list(product(DESIGNS, FORBIDDEN)), ids=", ".join)
 def design(request):
-    return DESIGNS[request.param]
+    shape, links = request.param
+    return forbidding(DESIGNS[shape], links)
 
 
-def dense(weights):
-    return SparsePlusLowRank.of(weights).toarray()
+def assert_weights(weights, expected, design):
+    assert_allclose(weights.toarray(), expected, atol=1e-6 * np.abs(expected).max())
+    identity = np.eye(len(design.inputs))
+    assert_allclose(weights @ identity, expected, atol=1e-6 * np.abs(expected).max())
+    assert not weights.toarray()[~allowed_inputs(design)].any()
 
 
 def halves(design):
-    return design.split(*np.split(np.arange(design.n_rows), [design.n_rows - 6]))
+    return design.split(*np.split(np.arange(design.n_rows), [design.n_rows * 3 // 4]))
 
 
 @pytest.mark.parametrize("lam", [0, 1e-7, 1e-2, 10, 1e7])
 def test_ridge_weights(design, lam):
     expected = ridge(design, lam)
-    assert_allclose(
-        dense(solve_ridge(design, lam)), expected, atol=1e-6 * np.abs(expected).max()
-    )
+    assert_weights(solve_ridge(design, lam), expected, design)
 
 
-def test_ridge_test_errors(design):
-    (train, test), lams = halves(design), np.array([0, 1e-2, 10, 1e7])
+@pytest.mark.parametrize("least", [0, 1e-3])
+def test_ridge_test_errors(design, least):
+    (train, test), lams = halves(design), np.array([least, 1e-2, 10, 1e7])
     expected = [np.sum(test.residuals(ridge(train, lam)) ** 2) for lam in lams]
     assert_allclose(ridge_test_errors(train, test, lams), expected, rtol=1e-7)
 
@@ -62,7 +73,7 @@ def test_ridge_test_errors(design):
 def test_least_squares_on_series_in_very_different_units():
     y = np.random.default_rng(0).standard_normal((50, 3))
     units = np.array([1e-9, 1, 1e12])
-    weights = solve_ridge(LaggedDesign.from_series(y * units, 1), 0.0)
+    weights = solve_ridge(LaggedDesign.from_series(y * units, 1), 0.0).toarray()
     expected = ridge(LaggedDesign.from_series(y, 1), 0.0)
     assert_allclose(weights * units / units[:, None], expected, rtol=1e-8)
 
@@ -72,11 +83,7 @@ def test_least_squares_on_series_in_very_different_units():
 )
 def test_minnesota_weights(design, point):
     expected = minnesota(design, *point)
-    assert_allclose(
-        dense(solve_minnesota(design, *point, 1)),
-        expected,
-        atol=1e-6 * np.abs(expected).max(),
-    )
+    assert_weights(solve_minnesota(design, *point, 1), expected, design)
 
 
 @pytest.mark.parametrize("lag_decay", [0, 2.5])
@@ -87,5 +94,5 @@ def test_minnesota_test_errors(design, lag_decay):
         np.sum(test.residuals(minnesota(train, own, other, lag_decay)) ** 2)
         for other, own in product(others, owns)
     ]
-    errors = minnesota_test_errors(train, test, owns, others, lag_decay)
+    errors = HeldOut.of(train, test, others[0]).errors(owns, others, lag_decay)
     assert_allclose(errors, np.reshape(expected, (2, 3)), rtol=1e-6)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from clvar._checks import check_integer, check_number
 from clvar._data.design import LaggedDesign
+from clvar._data.forbidden import ForbiddenLinks
 from clvar._estimators.base import BaseVAR
 from clvar._estimators.tuning import (
     PAPER_LAMS,
@@ -216,12 +217,17 @@ class _PreparedFold(NamedTuple):
     targets: Floats
     test_inputs: Floats
     test_targets: Floats
+    forbidden: ForbiddenLinks | None
 
 
 def _prepare(width: int, fold: Fold) -> _PreparedFold:
     shared = GroupedInputs.of(fold.train.inputs, width)
     return _PreparedFold(
-        shared, fold.train.targets, shared.turn(fold.test.inputs), fold.test.targets
+        shared,
+        fold.train.targets,
+        shared.turn(fold.test.inputs),
+        fold.test.targets,
+        fold.train.forbidden,
     )
 
 
@@ -229,7 +235,8 @@ def _score(
     lams: Floats, floor: float, stopping: Stopping, batch: slice, fold: _PreparedFold
 ) -> Floats:
     """Test errors from the largest λ down: to ``floor``, then until it overfits."""
-    path = Path(fold.shared, fold.targets[batch], stopping)
+    forbidden = fold.forbidden.mask(batch) if fold.forbidden else None
+    path = Path(fold.shared, fold.targets[batch], stopping, forbidden)
     errors = np.full(len(lams), np.nan)
     for point in reversed(range(len(lams))):
         path.descend_to(lams[point])

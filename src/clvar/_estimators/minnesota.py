@@ -12,18 +12,26 @@ from clvar._data.design import LaggedDesign
 from clvar._estimators.base import BaseVAR
 from clvar._estimators.tuning import (
     Fold,
+    Folds,
     Trial,
     best_point,
-    cross_validate,
     in_units_of,
+    is_auto,
     read_grid,
+    untuned,
 )
-from clvar._solvers.minnesota import minnesota_test_errors, solve_minnesota
-from clvar._typing import Floats, Tunable, Weights
+from clvar._solvers.minnesota import HeldOut, solve_minnesota
+from clvar._typing import Floats, Mask, Tunable, Weights
 
 _LAM_OWNS = np.logspace(-2, 5, 15)
 _LAM_OTHERS = np.logspace(-2, 7, 19)
 _LAG_DECAYS = (0.0, 1.0, 2.0, 3.0, 4.0)
+# Up to this many inputs every point of the default grid is quick to try.
+_MAX_INPUTS_FOR_WHOLE_GRID = 250
+# The walk's first look takes every third lam_other: a decade and a half apart.
+_COARSE_STEP = 3
+# Three penalties are settled by this many targets about as well as by thousands.
+_TUNED_TARGETS = 192
 
 
 class MinnesotaVAR(BaseVAR):
@@ -32,7 +40,11 @@ class MinnesotaVAR(BaseVAR):
     The penalty on a coefficient w at lag l is ``lam_own * l**lag_decay * w**2`` on a
     series' own lags, and the same with ``lam_other`` on the lags of other series.
     Coefficients shrink towards zero, not towards a random walk, so the series should
-    be stationary. Every series is linked to every other.
+    be stationary. Every series is linked to every other, unless that is forbidden.
+
+    With more than 250 coefficients a series, an "auto" grid of ``lam_other`` or
+    ``lag_decay`` is walked downhill and not tried whole. If both are, the errors are
+    estimated from at most 192 of the series.
 
     Parameters
     ----------
@@ -70,7 +82,8 @@ class MinnesotaVAR(BaseVAR):
     lam_own_, lam_other_, lag_decay_ : float
         The values used.
     cv_results_ : DataFrame
-        Each combination tried, with the mean and spread of its error over the folds.
+        Each combination, with the mean and spread of its error over the folds. They
+        are NaN for one that was not reached.
     """
 
     def __init__(
@@ -114,20 +127,41 @@ class MinnesotaVAR(BaseVAR):
         others = np.array(read_grid("lam_other", self.lam_other, scaled(_LAM_OTHERS)))
         from_zero = partial(check_number, allow_zero=True)
         decays = read_grid("lag_decay", self.lag_decay, _LAG_DECAYS, from_zero)
-        grid = pd.DataFrame(
-            product(decays, others, owns), columns=["lag_decay", "lam_other", "lam_own"]
-        )
-        trials = [
-            Trial(points.index, partial(_score, owns, others, decay))
-            for decay, points in grid.groupby("lag_decay")
-        ]
-        self.cv_results_ = cross_validate(
-            design, grid, trials, cv=self.cv, n_jobs=self.n_jobs, verbose=self.verbose
-        )
+        self.cv_results_ = self._tune(design, np.array(decays), others, owns)
         best = best_point(self.cv_results_, watch=["lam_own", "lam_other"])
         self.lam_own_, self.lam_other_ = best["lam_own"], best["lam_other"]
         self.lag_decay_ = best["lag_decay"]
         return self._refit(design)
+
+    def _tune(
+        self, design: LaggedDesign, decays: Floats, others: Floats, owns: Floats
+    ) -> pd.DataFrame:
+        grid = pd.DataFrame(
+            product(decays, others, owns), columns=["lag_decay", "lam_other", "lam_own"]
+        )
+        results = untuned(grid)
+        if len(grid) == 1:
+            return results
+        points = np.arange(len(grid)).reshape(len(decays), len(others), len(owns))
+        large = design.n_series * design.lags > _MAX_INPUTS_FOR_WHOLE_GRID
+        walks = [large and is_auto(axis) for axis in (self.lag_decay, self.lam_other)]
+        counts = _sample_targets(design) if all(walks) else None
+        prepare = partial(_prepare, others[0])
+        folds = Folds(design, self.cv, self.n_jobs, self.verbose, prepare)
+        errors = np.full(points.shape[:2], np.nan)
+        while (wanted := _walk(errors, *walks)).any():
+            trials = [
+                Trial(
+                    row[some].ravel(),
+                    partial(_score, owns, others[some], decay, counts),
+                )
+                for decay, row, some in zip(decays, points, wanted, strict=True)
+                if some.any()
+            ]
+            results = results.fillna(folds.score(grid, trials))
+            tried = results["mean_mse"].to_numpy()[points[wanted]]
+            errors[wanted] = np.nan_to_num(tried, nan=np.inf).min(axis=1)
+        return results
 
     def _refit(self, design: LaggedDesign) -> Weights:
         return solve_minnesota(
@@ -145,5 +179,53 @@ class MinnesotaVAR(BaseVAR):
         ]
 
 
-def _score(owns: Floats, others: Floats, decay: float, fold: Fold) -> Floats:
-    return minnesota_test_errors(fold.train, fold.test, owns, others, decay).ravel()
+def _prepare(least_lam: float, fold: Fold) -> HeldOut:
+    return HeldOut.of(fold.train, fold.test, least_lam)
+
+
+def _score(
+    owns: Floats, others: Floats, decay: float, counts: Floats | None, fold: HeldOut
+) -> Floats:
+    return fold.errors(owns, others, decay, counts).ravel()
+
+
+def _walk(errors: Floats, walks_decays: bool, walks_others: bool) -> Mask:
+    """The points of (decays, others) to try next, given the ``errors`` so far.
+
+    After a coarse look along the middle decay, it goes on until the best point's
+    neighbours have been tried. An axis that is not walked is tried whole.
+    """
+    untried, wanted = np.isnan(errors), np.zeros(errors.shape, dtype=bool)
+    if untried.all():
+        decays = len(errors) // 2 if walks_decays else slice(None)
+        wanted[decays, :: _COARSE_STEP if walks_others else 1] = True
+        return wanted
+    decay, other = divmod(int(np.nanargmin(errors)), errors.shape[1])
+    distances = abs(np.arange(errors.shape[1]) - other)
+    near = [row for row in (decay + 1, decay - 1, decay) if 0 <= row < len(errors)]
+    if unfinished := [row for row in near if untried[row, distances <= 1].any()]:
+        # Each decay costs a decomposition, so a new one goes first, and gets a stretch
+        # of lam_other at once.
+        row = max(unfinished, key=lambda row: untried[row].all())
+        wanted[row] = distances < _COARSE_STEP if walks_others else True
+    return wanted & untried
+
+
+def _sample_targets(design: LaggedDesign) -> Floats | None:
+    """How many targets each one stands for in tuning, which is 0 for most.
+
+    The chosen are spread evenly over the series' variance, in order of persistence.
+    So they are of every kind, and do not depend on the order of the columns.
+    """
+    targets = design.targets
+    squares = np.einsum("kt,kt->k", targets, targets)
+    if np.count_nonzero(squares) <= _TUNED_TARGETS:
+        return None
+    divisors = np.where(squares > 0, squares, 1.0)
+    persistence = np.einsum("kt,kt->k", targets[:, 1:], targets[:, :-1]) / divisors
+    order = np.argsort(persistence)
+    step = squares.sum() / _TUNED_TARGETS
+    # An irrational offset, so that no mark falls on the border between equal series.
+    marks = step * (np.arange(_TUNED_TARGETS) + 2**-0.5)
+    chosen = order[np.searchsorted(squares[order].cumsum(), marks)]
+    return np.bincount(chosen, minlength=len(targets)) * step / divisors

@@ -25,7 +25,8 @@ from clvar._typing import Floats, Tunable, Weights
 class RidgeVAR(BaseVAR):
     """A VAR whose coefficients are all shrunk alike: ‖Y − XW‖² + λ Σ w².
 
-    Every series is linked to every other. The paper calls this model VARL2.
+    Every series is linked to every other, unless that is forbidden. The paper calls
+    this model VARL2.
 
     Parameters
     ----------

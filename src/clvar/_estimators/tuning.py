@@ -106,17 +106,45 @@ def cross_validate(
     """
     if len(grid) == 1:
         return untuned(grid)
-    run = partial(run_jobs, n_jobs=n_jobs, label="Tuning", verbose=verbose)
-    folds = [Fold(*design.split(*rows)) for rows in split_rows(design.n_rows, cv)]
-    sizes = [fold.test.targets.size for fold in folds]
-    if prepare is not None:
-        folds = run([partial(prepare, fold) for fold in folds], verbose=False)
-    scores = iter(run([partial(t.score, fold) for fold in folds for t in trials]))
-    errors = np.zeros((len(folds), len(grid)))
-    for fold_errors, size in zip(errors, sizes, strict=True):
-        for trial in trials:
-            fold_errors[list(trial.points)] += next(scores) / size
-    return grid.assign(mean_mse=errors.mean(axis=0), std_mse=errors.std(axis=0))
+    return Folds(design, cv, n_jobs, verbose, prepare).score(grid, trials)
+
+
+class Folds:
+    """The folds of a design, prepared once for any number of rounds of trials."""
+
+    def __init__(
+        self,
+        design: LaggedDesign,
+        cv: Any,
+        n_jobs: int | None,
+        verbose: bool | None,
+        prepare: Callable[[Fold], Any] | None = None,
+    ) -> None:
+        self._run = partial(run_jobs, n_jobs=n_jobs, label="Tuning", verbose=verbose)
+        splits = split_rows(design.n_rows, cv)
+        self._sizes = [design.n_series * len(test) for _, test in splits]
+        if prepare is None:
+            self._folds = [Fold(*design.split(*rows)) for rows in splits]
+        else:
+            jobs = [partial(_prepared, prepare, design, *rows) for rows in splits]
+            self._folds = self._run(jobs, verbose=False)
+
+    def score(self, grid: pd.DataFrame, trials: Sequence[Trial]) -> pd.DataFrame:
+        """``grid`` with its errors, which are NaN at points that no trial names."""
+        jobs = [partial(trial.score, fold) for fold in self._folds for trial in trials]
+        scores = iter(self._run(jobs))
+        errors = np.full((len(self._folds), len(grid)), np.nan)
+        errors[:, [point for trial in trials for point in trial.points]] = 0
+        for fold_errors, size in zip(errors, self._sizes, strict=True):
+            for trial in trials:
+                fold_errors[list(trial.points)] += next(scores) / size
+        return grid.assign(mean_mse=errors.mean(axis=0), std_mse=errors.std(axis=0))
+
+
+def _prepared(
+    prepare: Callable[[Fold], Any], design: LaggedDesign, train: Indices, test: Indices
+) -> Any:
+    return prepare(Fold(*design.split(train, test)))
 
 
 def untuned(point: pd.DataFrame) -> pd.DataFrame:

@@ -62,8 +62,13 @@ def _dies_out(weights: SparsePlusLowRank) -> bool:
     A state's share along an explosive root never shrinks, and starts as a standard
     normal. So the chance of a wrong yes is about _VANISHED ** _TRIAL_STATES.
     """
-    sizes = _log_sizes(weights, _random_states(weights, _TRIAL_STATES))
-    return any(size < np.log(_VANISHED) for size in islice(sizes, _TRIAL_STEPS))
+    states = _random_states(weights, _TRIAL_STATES)
+    # An overflow gives NaN, and so leaves the answer to the exact way.
+    with np.errstate(over="ignore", invalid="ignore"):
+        if weights.rank:  # reading the factors is the whole cost, so they are halved
+            weights, states = weights.astype(np.float32), states.astype(np.float32)
+        sizes = islice(_log_sizes(weights, states), _TRIAL_STEPS)
+        return any(size < np.log(_VANISHED) for size in sizes)
 
 
 def _random_states(weights: SparsePlusLowRank, count: int) -> Floats:

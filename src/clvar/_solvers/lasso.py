@@ -1,7 +1,8 @@
 """Lasso and group lasso for many targets: min ‖y − Xw‖² + λ Σ ‖w_b‖.
 
 A group b is ``width`` neighbouring inputs: one for the lasso, and all the lags of a
-source for the group lasso.
+source for the group lasso. A forbidden group's gradient is held at zero, so it never
+enters a working set or the duality gap: the problem is that without the group.
 """
 
 import math
@@ -17,7 +18,7 @@ from clvar._data.design import LaggedDesign
 from clvar._kernels.lasso import WorkingSetSolver, extend, subtract_fit
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._solvers.gram import gram_of
-from clvar._typing import Floats, Indices
+from clvar._typing import Floats, Indices, Mask
 
 # A warm start helps only from a nearby λ, so longer jumps get rough stops on the way.
 _LONGEST_JUMP = 4.0
@@ -114,9 +115,17 @@ class Path:
         Their duality gaps over their objectives.
     """
 
-    def __init__(self, shared: GroupedInputs, targets: Floats, stopping: Stopping):
+    def __init__(
+        self,
+        shared: GroupedInputs,
+        targets: Floats,
+        stopping: Stopping,
+        forbidden: Mask | None = None,
+    ) -> None:
+        """``forbidden`` is (targets, sources), true where a source must stay out."""
         self._shared, self._targets, self._stopping = shared, targets, stopping
-        self._products = targets @ shared.inputs.T
+        self._forbidden = forbidden
+        self._products = self._allowed(targets @ shared.inputs.T, slice(None))
         self._gradients = self._products.copy()
         groups = self._products.reshape(len(targets), *shared.diagonal.shape)
         self._lam = 2 * math.sqrt(np.einsum("kbi,kbi->kb", groups, groups).max())
@@ -168,10 +177,17 @@ class Path:
         inputs, gram = self._shared.inputs, self._shared.gram
         weights = self.weights[rows]
         if gram is not None and len(inputs) <= 1.5 * inputs.shape[1]:
-            self._gradients[rows] = residuals(weights, gram, self._products[rows])
+            gradients = residuals(weights, gram, self._products[rows])
         else:
             errors = residuals(weights, inputs, self._targets[rows])
-            self._gradients[rows] = errors @ inputs.T
+            gradients = errors @ inputs.T
+        self._gradients[rows] = self._allowed(gradients, rows)
+
+    def _allowed(self, gradients: Floats, rows: Indices | slice) -> Floats:
+        if self._forbidden is not None and len(gradients):
+            blocks = gradients.reshape(len(gradients), self._forbidden.shape[1], -1)
+            blocks[self._forbidden[rows]] = 0
+        return gradients
 
 
 def residuals(weights: Floats, inputs: Floats, targets: Floats) -> Floats:
@@ -199,7 +215,8 @@ def solve_path(
     """The weights at each of the falling ``lams``, and each target's worst gap."""
 
     def solve(batch: slice) -> tuple[list[_Entries], Floats]:
-        path = Path(shared, design.targets[batch], stopping)
+        forbidden = design.forbidden.mask(batch) if design.forbidden else None
+        path = Path(shared, design.targets[batch], stopping, forbidden)
         weights, worst = [], path.gaps.copy()
         for lam in lams:
             path.descend_to(lam)

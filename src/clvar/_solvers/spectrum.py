@@ -4,54 +4,103 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from clvar._parallel import Threads, chunks
+from clvar._data.design import LaggedDesign
+from clvar._parallel import Threads
+from clvar._solvers.gram import gram_of
 from clvar._solvers.interruptible import interruptible, product
 from clvar._typing import Floats
-from clvar._weights import SparsePlusLowRank, factors_are_smaller
 
 EPSILON = np.finfo(float).eps
-_TARGETS_PER_STEP = 128
+# A side is worth shortening once the other is less than this share of it.
+_MUCH_SHORTER = 0.75
+
+
+class Regression(NamedTuple):
+    """Inputs and targets, whose columns matter only through their inner products."""
+
+    blocks: Floats  # (K, lags, T)
+    targets: Floats  # (K, T)
+
+    @classmethod
+    def of(cls, design: LaggedDesign, threads: Threads | None = None) -> Self:
+        """The design, or for a long one a root of its Gram matrix, which is square."""
+        blocks, targets = design.blocks, design.targets
+        inputs = blocks.reshape(-1, design.n_rows)
+        if len(inputs) + len(targets) > _MUCH_SHORTER * design.n_rows:
+            return cls(blocks, targets)
+        threads, cross = threads or Threads(1), product(targets, inputs.T)
+        gram = [[gram_of(inputs, threads), cross.T], [cross, gram_of(targets, threads)]]
+        root = _root(np.block(gram))
+        inputs, targets = np.split(root, [len(inputs)])
+        return cls(inputs.reshape(*blocks.shape[:2], -1), targets)
+
+    @property
+    def n_columns(self) -> int:
+        return self.targets.shape[1]
+
+
+def _root(gram: Floats) -> Floats:
+    """Cholesky's factor, with as little added to the diagonal as lets it exist."""
+    lengths = np.sqrt(gram.diagonal())[:, None]
+    divisors = np.where(lengths > 0, lengths, 1.0)
+    gram /= divisors
+    gram /= divisors.T
+    jitter = EPSILON * len(gram)
+    while True:
+        np.fill_diagonal(gram, 1 + jitter)
+        try:
+            lower = interruptible(lambda: np.linalg.cholesky(gram), len(gram) ** 3)
+        except np.linalg.LinAlgError:
+            if jitter > 1:
+                raise
+            jitter *= 10
+        else:
+            return lower * lengths
 
 
 class Spectrum(NamedTuple):
-    """X Xᵀ = U diag(s) Uᵀ, and the targets' products with the inputs, Y Xᵀ U.
+    """XᵀX = V diag(s) Vᵀ, for inputs X with a row for each input.
 
-    With more inputs than rows, U leaves out the directions that no row reaches.
+    The ridge weights of a target y are y V diag(1 / (s + λ)) VᵀXᵀ. With few inputs, V
+    leaves out the directions that none of them reaches.
     """
 
     values: Floats  # s: (r,)
-    axes: Floats  # U: (N, r)
-    products: Floats  # (K, r)
+    axes: Floats  # V: (T, r)
 
     @classmethod
-    def of(cls, inputs: Floats, targets: Floats) -> Self:
-        """Decompose the smaller of X Xᵀ (primal) and Xᵀ X (dual)."""
-        primal = len(inputs) <= inputs.shape[1]
-        gram = product(inputs, inputs.T) if primal else product(inputs.T, inputs)
-        values, vectors = interruptible(
-            lambda: np.linalg.eigh(gram), 5 * len(gram) ** 3
+    def of(cls, inputs: Floats) -> Self:
+        if cls.count_axes(*inputs.shape) == inputs.shape[1]:
+            return cls.of_kernel(product(inputs.T, inputs))
+        basis, triangle = interruptible(
+            lambda: np.linalg.qr(inputs.T), 4 * len(inputs) * inputs.size
         )
-        real = values > EPSILON * len(values) * values[-1]
-        if primal:
-            products = product(product(targets, inputs.T), vectors)
-            return cls(values * real, vectors, products * real)
-        values, vectors = values[real], vectors[:, real]
-        roots = np.sqrt(values)
-        axes = product(inputs, vectors / roots)
-        return cls(values, axes, product(targets, vectors * roots))
+        values, axes = cls.of_kernel(product(triangle, triangle.T))
+        return cls(values, product(basis, axes))
 
-    def ridge(self, lam: float) -> Floats:
-        """(K, r) ridge weights along the axes."""
-        return self.products / np.where(self.values > 0, self.values + lam, 1.0)
+    @classmethod
+    def of_kernel(cls, kernel: Floats) -> Self:
+        """From XᵀX itself."""
+        values, axes = interruptible(
+            lambda: np.linalg.eigh(kernel), 5 * len(kernel) ** 3
+        )
+        values[values <= EPSILON * len(values) * values.max(initial=0)] = 0
+        return cls(values, axes)
 
+    @staticmethod
+    def count_axes(n_inputs: int, n_columns: int) -> int:
+        return n_columns if n_inputs > _MUCH_SHORTER * n_columns else n_inputs
 
-def expand(coordinates: Floats, basis: Floats, threads: Threads) -> SparsePlusLowRank:
-    """``coordinates @ basis.T``, multiplied out only if that takes less room."""
-    if factors_are_smaller(basis.shape[1], len(coordinates), len(basis)):
-        return SparsePlusLowRank.from_factors(coordinates, basis.T)
-    weights = np.empty((len(coordinates), len(basis)))
-    threads.map(
-        lambda part: np.matmul(coordinates[part], basis.T, out=weights[part]),
-        chunks(len(weights), _TARGETS_PER_STEP),
-    )
-    return SparsePlusLowRank.of(weights)
+    @property
+    def complete(self) -> bool:
+        return len(self.values) == len(self.axes)
+
+    def gains(self, lam: float) -> Floats:
+        """1 / (s + λ), and 0 along the axes that the inputs do not reach."""
+        return 1 / np.where(self.values > 0, self.values + lam, np.inf)
+
+    def reach(self, inputs: Floats, test_inputs: Floats) -> Floats:
+        """VᵀXᵀ times the test inputs: the forecasts that each axis makes."""
+        if len(inputs) > len(self.axes):
+            return product(self.axes.T, product(inputs.T, test_inputs))
+        return product(product(inputs, self.axes).T, test_inputs)
