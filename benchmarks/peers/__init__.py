@@ -5,19 +5,17 @@ Their objective is ‖y − Xw‖² / 2T + α √width Σ ‖w_b‖, so λ = 2 T
 
 import os
 import subprocess
-import sys
 import tempfile
-import venv
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.peers import paths
+from benchmarks.peers.environments import interpreter
 from benchmarks.peers.paths import PathProblem, Timing, time_path
 
 ALPHAS = np.geomspace(0.3, 0.03, 15)
 
-_ROOT = Path(__file__).parents[2]
 _ADELIE = "adelie==1.1.52"
 
 
@@ -52,13 +50,4 @@ def _adelie_python():
 
     CLVAR_ADELIE_PYTHON names an interpreter to use instead.
     """
-    if named := os.environ.get("CLVAR_ADELIE_PYTHON"):
-        return named
-    home = _ROOT / ".venv-adelie"
-    python = home / ("Scripts" if sys.platform == "win32" else "bin") / "python"
-    installed = home / _ADELIE
-    if not installed.exists():
-        venv.create(home, clear=True, with_pip=True, symlinks=os.name == "posix")
-        subprocess.run([python, "-m", "pip", "install", "-q", _ADELIE], check=True)
-        installed.touch()
-    return python
+    return os.environ.get("CLVAR_ADELIE_PYTHON") or interpreter("adelie", _ADELIE)

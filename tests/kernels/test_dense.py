@@ -25,6 +25,10 @@ def test_factors_and_solutions(order):
     lower = matrix.copy()
     assert dense.cholesky_in_place(lower)
     assert_allclose(np.tril(lower), np.linalg.cholesky(matrix), atol=1e-10)
+    inverse = matrix.copy()
+    assert dense.invert_in_place(inverse)
+    assert_allclose(inverse @ matrix, np.eye(order), atol=1e-10)
+    assert not dense.invert_in_place(-matrix)
     for count in (1, 11):
         rows = np.random.default_rng(0).standard_normal((count, order))
         expected = np.linalg.solve(matrix, rows.T).T

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from clvar._data.design import LaggedDesign
-from clvar._solvers.minnesota import HeldOut, solve_minnesota
+from clvar._solvers.minnesota import HeldOut, hold_out, solve_minnesota
 from clvar._solvers.ridge import ridge_test_errors, solve_ridge
 from tests.support.penalised import (
     FORBIDDEN,
@@ -87,12 +87,13 @@ def test_minnesota_weights(design, point):
 
 
 @pytest.mark.parametrize("lag_decay", [0, 2.5])
-def test_minnesota_test_errors(design, lag_decay):
+@pytest.mark.parametrize("prepare", [HeldOut.of, hold_out], ids=["any", "quickest"])
+def test_minnesota_test_errors(design, lag_decay, prepare):
     train, test = halves(design)
     owns, others = np.array([1e-2, 5, 1e5]), np.array([0.1, 1e7])
     expected = [
         np.sum(test.residuals(minnesota(train, own, other, lag_decay)) ** 2)
         for other, own in product(others, owns)
     ]
-    errors = HeldOut.of(train, test, others[0]).errors(owns, others, lag_decay)
+    errors = prepare(train, test, others[0]).errors(owns, others, lag_decay)
     assert_allclose(errors, np.reshape(expected, (2, 3)), rtol=1e-6)

@@ -1,5 +1,6 @@
 """The VAR with a ridge penalty shaped like the Minnesota prior."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from typing import Any
@@ -20,7 +21,7 @@ from clvar._estimators.tuning import (
     read_grid,
     untuned,
 )
-from clvar._solvers.minnesota import HeldOut, solve_minnesota
+from clvar._solvers.minnesota import HeldOut, LongHeldOut, hold_out, solve_minnesota
 from clvar._typing import Floats, Mask, Tunable, Weights
 
 _LAM_OWNS = np.logspace(-2, 5, 15)
@@ -31,7 +32,7 @@ _MAX_INPUTS_FOR_WHOLE_GRID = 250
 # The walk's first look takes every third lam_other: a decade and a half apart.
 _COARSE_STEP = 3
 # Three penalties are settled by this many targets about as well as by thousands.
-_TUNED_TARGETS = 192
+_TUNED_TARGETS = 128
 
 
 class MinnesotaVAR(BaseVAR):
@@ -44,7 +45,7 @@ class MinnesotaVAR(BaseVAR):
 
     With more than 250 coefficients a series, an "auto" grid of ``lam_other`` or
     ``lag_decay`` is walked downhill and not tried whole. If both are, the errors are
-    estimated from at most 192 of the series.
+    estimated from at most 128 of the series.
 
     Parameters
     ----------
@@ -146,10 +147,13 @@ class MinnesotaVAR(BaseVAR):
         large = design.n_series * design.lags > _MAX_INPUTS_FOR_WHOLE_GRID
         walks = [large and is_auto(axis) for axis in (self.lag_decay, self.lam_other)]
         counts = _sample_targets(design) if all(walks) else None
-        prepare = partial(_prepare, others[0])
+        # A decomposition is repaid by a whole row of lam_other, and not by a walk.
+        prepare = partial(_prepare, hold_out if walks[1] else HeldOut.of, others[0])
         folds = Folds(design, self.cv, self.n_jobs, self.verbose, prepare)
         errors = np.full(points.shape[:2], np.nan)
-        while (wanted := _walk(errors, *walks)).any():
+        # Where each step costs a decomposition, it had better not fall short.
+        reach = 1 if all(isinstance(f, LongHeldOut) for f in folds.prepared) else 2
+        while (wanted := _walk(errors, reach, *walks)).any():
             trials = [
                 Trial(
                     row[some].ravel(),
@@ -179,35 +183,40 @@ class MinnesotaVAR(BaseVAR):
         ]
 
 
-def _prepare(least_lam: float, fold: Fold) -> HeldOut:
-    return HeldOut.of(fold.train, fold.test, least_lam)
+def _prepare(form: Callable[..., Any], least_lam: float, fold: Fold) -> Any:
+    return form(fold.train, fold.test, least_lam)
 
 
 def _score(
-    owns: Floats, others: Floats, decay: float, counts: Floats | None, fold: HeldOut
+    owns: Floats,
+    others: Floats,
+    decay: float,
+    counts: Floats | None,
+    fold: HeldOut | LongHeldOut,
 ) -> Floats:
     return fold.errors(owns, others, decay, counts).ravel()
 
 
-def _walk(errors: Floats, walks_decays: bool, walks_others: bool) -> Mask:
+def _walk(errors: Floats, reach: int, walks_decays: bool, walks_others: bool) -> Mask:
     """The points of (decays, others) to try next, given the ``errors`` so far.
 
     After a coarse look along the middle decay, it goes on until the best point's
-    neighbours have been tried. An axis that is not walked is tried whole.
+    neighbours have been tried. A step tries one decay, and every lam_other within
+    ``reach`` of the best. An axis that is not walked is tried whole.
     """
     untried, wanted = np.isnan(errors), np.zeros(errors.shape, dtype=bool)
     if untried.all():
         decays = len(errors) // 2 if walks_decays else slice(None)
-        wanted[decays, :: _COARSE_STEP if walks_others else 1] = True
+        others = slice(1, None, _COARSE_STEP) if walks_others else slice(None)
+        wanted[decays, others] = True
         return wanted
     decay, other = divmod(int(np.nanargmin(errors)), errors.shape[1])
     distances = abs(np.arange(errors.shape[1]) - other)
     near = [row for row in (decay + 1, decay - 1, decay) if 0 <= row < len(errors)]
     if unfinished := [row for row in near if untried[row, distances <= 1].any()]:
-        # Each decay costs a decomposition, so a new one goes first, and gets a stretch
-        # of lam_other at once.
+        # A new decay goes first, since it may move the best point away from the rest.
         row = max(unfinished, key=lambda row: untried[row].all())
-        wanted[row] = distances < _COARSE_STEP if walks_others else True
+        wanted[row] = distances <= reach if walks_others else True
     return wanted & untried
 
 

@@ -124,16 +124,18 @@ class Folds:
         splits = split_rows(design.n_rows, cv)
         self._sizes = [design.n_series * len(test) for _, test in splits]
         if prepare is None:
-            self._folds = [Fold(*design.split(*rows)) for rows in splits]
+            self.prepared = [Fold(*design.split(*rows)) for rows in splits]
         else:
             jobs = [partial(_prepared, prepare, design, *rows) for rows in splits]
-            self._folds = self._run(jobs, verbose=False)
+            self.prepared = self._run(jobs, verbose=False)
 
     def score(self, grid: pd.DataFrame, trials: Sequence[Trial]) -> pd.DataFrame:
         """``grid`` with its errors, which are NaN at points that no trial names."""
-        jobs = [partial(trial.score, fold) for fold in self._folds for trial in trials]
+        jobs = [
+            partial(trial.score, fold) for fold in self.prepared for trial in trials
+        ]
         scores = iter(self._run(jobs))
-        errors = np.full((len(self._folds), len(grid)), np.nan)
+        errors = np.full((len(self.prepared), len(grid)), np.nan)
         errors[:, [point for trial in trials for point in trial.points]] = 0
         for fold_errors, size in zip(errors, self._sizes, strict=True):
             for trial in trials:

@@ -1,4 +1,11 @@
-"""The routines of dense.pxd that have two paths, where Python can check them."""
+"""Cholesky's factor and what follows from it, without the GIL.
+
+Matrices are square and not empty. Python checks both paths of dense.pxd through here.
+"""
+
+from scipy.linalg.cython_lapack cimport dpotri
+
+from clvar._kernels.blas cimport blas_int, cholesky
 
 
 def uses_avx2():
@@ -7,7 +14,7 @@ def uses_avx2():
 
 
 def cholesky_in_place(double[:, ::1] matrix):
-    """`factorise`, for a square matrix that is not empty."""
+    """As `factorise`."""
     return factorise(matrix.shape[0], &matrix[0, 0])
 
 
@@ -15,3 +22,16 @@ def solve_in_place(const double[:, ::1] lower, double[:, ::1] rows):
     """Replace each row x with (LLᵀ)⁻¹x."""
     solve_forward(rows.shape[0], rows.shape[1], &lower[0, 0], &rows[0, 0])
     solve_backward(rows.shape[0], rows.shape[1], &lower[0, 0], &rows[0, 0])
+
+
+def invert_in_place(double[:, ::1] matrix):
+    """Replace a symmetric matrix with its inverse, if it is positive definite."""
+    cdef blas_int n = matrix.shape[0], info = 1
+    cdef Py_ssize_t i, j
+    with nogil:
+        if cholesky(n, &matrix[0, 0], n):
+            dpotri(b"U", &n, &matrix[0, 0], &n, &info)
+        for i in range(n):
+            for j in range(i):
+                matrix[j, i] = matrix[i, j]
+    return info == 0

@@ -22,6 +22,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from clvar._data.design import LaggedDesign
+from clvar._kernels.dense import invert_in_place
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._solvers.equations import (
     Equations,
@@ -31,7 +32,7 @@ from clvar._solvers.equations import (
     shared_equations,
     too_small_to_correct,
 )
-from clvar._solvers.interruptible import product
+from clvar._solvers.interruptible import interruptible, product
 from clvar._solvers.spectrum import Regression, Spectrum
 from clvar._typing import Floats, Indices, Mask
 from clvar._weights import SparsePlusLowRank
@@ -202,6 +203,79 @@ class HeldOut(NamedTuple):
         kernel, cross = np.hsplit(both, [len(both)])
         spectrum = Spectrum.of_kernel(kernel)
         return spectrum, product(spectrum.axes.T, cross)
+
+
+class LongHeldOut(NamedTuple):
+    """As `HeldOut`, for more rows than inputs and no forbidden links.
+
+    With R = λ (X Xᵀ + λ)⁻¹ and ρ = λ_own / λ, the same weights are
+
+        w = ridge(y) + u R[own],    u (I + (ρ − 1) R[own, own]) = (1 − ρ) ridge(y)[own].
+
+    One inverse gives all of these, at a fraction of the cost of a decomposition.
+    """
+
+    gram: Floats  # X Xᵀ
+    products: Floats  # Y Xᵀ
+    test: Regression
+
+    @classmethod
+    def of(cls, train: LaggedDesign, test: LaggedDesign) -> Self:
+        inputs = train.blocks.reshape(-1, train.n_rows)
+        gram, products = product(inputs, inputs.T), product(train.targets, inputs.T)
+        return cls(gram, products, Regression.of(test))
+
+    def errors(
+        self,
+        lam_owns: Floats,
+        lam_others: Floats,
+        lag_decay: float,
+        counts: Floats | None = None,
+    ) -> Floats:
+        n_series, lags, n_columns = self.test.blocks.shape
+        counts = np.ones(n_series) if counts is None else counts
+        scales = np.tile(_lag_scales(lags, lag_decay), n_series)
+        gram, wanted = self.gram * np.outer(scales, scales), np.flatnonzero(counts)
+        test_inputs = self.test.blocks.reshape(-1, n_columns)
+        errors = np.zeros((len(lam_others), len(lam_owns)))
+        for row, lam in zip(errors, lam_others, strict=True):
+            removed = _inverse(gram / lam)
+            excess = lam_owns[:, None] / lam - 1
+            for part in chunks(len(wanted), max(_BATCH_ROWS // (1 + lags), 1)):
+                checkpoint()
+                targets = wanted[part]
+                own = targets[:, None] * lags + np.arange(lags)
+                shared = (self.products[targets] * scales / lam @ removed)[:, None]
+                rows = np.concatenate([shared, removed[own]], axis=1)
+                at_own = np.take_along_axis(rows, own[:, None], axis=2)
+                values, vectors = np.linalg.eigh(at_own[:, 1:])
+                u = -excess / (1 + excess * values[:, None]) * (at_own[:, :1] @ vectors)
+                ones = np.ones((*u.shape[:2], 1))
+                mixtures = np.concatenate([ones, u @ vectors.swapaxes(1, 2)], axis=2)
+                actual = np.zeros((len(targets), 1 + lags, n_columns))
+                actual[:, 0] = self.test.targets[targets]
+                row += counts[targets] @ _squared_errors(
+                    mixtures, rows, scales, test_inputs, actual
+                )
+        return errors
+
+
+def hold_out(
+    train: LaggedDesign, test: LaggedDesign, least_lam: float
+) -> HeldOut | LongHeldOut:
+    """A fold in the quickest form for a few lam_others, from ``least_lam`` up."""
+    long = train.n_series * train.lags <= train.n_rows and train.forbidden is None
+    if long and not too_small_to_correct(least_lam, train.blocks):
+        return LongHeldOut.of(train, test)
+    return HeldOut.of(train, test, least_lam)
+
+
+def _inverse(gram: Floats) -> Floats:
+    """(I + ``gram``)⁻¹, in its place."""
+    gram[np.diag_indices_from(gram)] += 1
+    if not interruptible(lambda: invert_in_place(gram), len(gram) ** 3):
+        raise np.linalg.LinAlgError("The penalised Gram matrix is not positive.")
+    return gram
 
 
 def _kernel(inputs: Floats, test_inputs: Floats) -> Floats:
