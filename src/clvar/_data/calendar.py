@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -57,8 +58,9 @@ class Calendar:
             inferred = pd.infer_freq(dates)
             if inferred is not None:
                 return cls(dates, elapsed, dates.asi8, 1, inferred)
-        typical = int(np.quantile(np.diff(dates.asi8), 0.5, method="lower"))
-        return best or cls(dates, elapsed, dates.asi8, typical, regular=False)
+        return best or cls(
+            dates, elapsed, dates.asi8, _typical_step(dates), regular=False
+        )
 
     def for_dates(self, dates: pd.Index) -> Self:
         """This rhythm for other dates, which may be too few to show it, if they fit."""
@@ -101,8 +103,17 @@ class Calendar:
         """False if the two are plainly of different frequencies."""
         if min(len(self.dates), len(other.dates)) < _DATES_TO_SHOW_A_PACE:
             return True
-        ratio = _typical_distance(self.dates) / _typical_distance(other.dates)
+        ratio = self._typical_seconds / other._typical_seconds
         return 2 / 3 < ratio < 3 / 2
+
+    @cached_property
+    def _typical_seconds(self) -> float:
+        dates, step = self.dates, _typical_step(self.dates)
+        if not isinstance(dates, pd.PeriodIndex):
+            return float(np.timedelta64(step, dates.unit) / np.timedelta64(1, "s"))
+        # Measured near 1970, since old periods have no timestamp.
+        ends = pd.PeriodIndex.from_ordinals([0, step], freq=dates.freq).to_timestamp()
+        return (ends[1] - ends[0]).total_seconds()
 
     @property
     def is_certain(self) -> bool:
@@ -145,13 +156,9 @@ def _step(ticks: Ticks) -> int | None:
     return None
 
 
-def _typical_distance(dates: pd.Index) -> float:
-    """In seconds."""
-    if isinstance(dates, pd.PeriodIndex):
-        # Measured near 1970, since old periods have no timestamp.
-        step = int(np.median(np.diff(dates.asi8)))
-        dates = pd.PeriodIndex.from_ordinals([0, step], freq=dates.freq).to_timestamp()
-    return float(np.median((dates[1:] - dates[:-1]).total_seconds()))
+def _typical_step(dates: pd.Index) -> int:
+    """The median distance, in the index's own unit."""
+    return int(np.quantile(np.diff(dates.asi8), 0.5, method="lower"))
 
 
 def _dates_from(first: pd.Index, count: int, frequency: Any) -> pd.Index:

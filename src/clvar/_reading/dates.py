@@ -44,10 +44,19 @@ def _parse_pattern(texts: list[str], pattern: str) -> pd.DatetimeIndex:
     if not aware or dates.hasnans or not pattern.endswith("%z"):
         return dates
     bare = [_FINAL_OFFSET.sub("", text) for text in texts]
-    local = pd.to_datetime(bare, format=pattern[:-2], errors="coerce")
-    varies = not local.hasnans and (local - dates.tz_localize(None)).nunique() > 1
-    is_daily = varies and local.is_unique and share_time_of_day(local)
-    return local if is_daily else dates
+    return _local_if_daily(dates, bare, pattern[:-2])
+
+
+def _local_if_daily(
+    utc: pd.DatetimeIndex, bare: list[str], pattern: str
+) -> pd.DatetimeIndex:
+    """Dates with several offsets stay local if they keep to one time of day.
+
+    ``bare`` are their texts without the offsets.
+    """
+    local = pd.to_datetime(bare, format=pattern, errors="coerce")
+    varies = not local.hasnans and (local - utc.tz_localize(None)).nunique() > 1
+    return local if varies and local.is_unique and share_time_of_day(local) else utc
 
 
 def _parse_any_spelling(
@@ -79,12 +88,11 @@ def _from_iso(texts: list[str], quote: Callable[[int], str]) -> pd.DatetimeIndex
                     f"{quote(position)} has no time zone, but other dates have one."
                 )
     several = len(set(filter(None, offsets))) > 1
-    if several:
-        bare = [t.removesuffix(o or "") for t, o in zip(texts, offsets, strict=True)]
-        local = pd.to_datetime(bare, format="ISO8601", errors="coerce")
-        if local.is_unique and share_time_of_day(local):
-            return local
-    return pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=several)
+    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=several)
+    if not several:
+        return dates
+    bare = [t.removesuffix(o or "") for t, o in zip(texts, offsets, strict=True)]
+    return _local_if_daily(dates, bare, "ISO8601")
 
 
 def _choose_order(

@@ -31,12 +31,14 @@ class Links(NamedTuple):
 def main_link(model: Any) -> list[Any]:
     """The top leader and its closest follower, or nothing if there are no links."""
     edges = model._edges()
-    layout = Layout(model)
-    links = layout.links(edges, "strength")
-    for source in (*layout.leaders, *links.strongest_sources()):
-        if len(rows := np.flatnonzero(links.sources == source)):
-            return [edges[end].iloc[rows[0]] for end in ("source", "target")]
-    return []
+    if edges.empty:
+        return []
+    sources, names = pd.factorize(edges["source"])
+    codes = {name: code for code, name in enumerate(names)}
+    leaders = getattr(model._leading_part, "leaders_", [])
+    strongest = np.bincount(sources, edges["strength"] ** 2).argmax()
+    top = next((codes[name] for name in leaders if name in codes), strongest)
+    return [edges[end].iloc[np.argmax(sources == top)] for end in ("source", "target")]
 
 
 class Layout:
