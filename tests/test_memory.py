@@ -1,3 +1,5 @@
+import os
+import subprocess
 import sys
 
 import numpy as np
@@ -19,14 +21,16 @@ MIB = 2**20
                 "pod/job/memory.current": 10 * MIB,
                 "pod/memory.max": 100 * MIB,
                 "pod/memory.current": 70 * MIB,
-                "pod/memory.stat": f"anon 1\ninactive_file {20 * MIB}",
+                "pod/memory.stat": f"anon 1\nactive_file {15 * MIB}\n"
+                f"inactive_file {5 * MIB}\nshmem {MIB}",
             },
         ),
         (
             "3:cpu:/\n4:memory:/hidden/from/the/container",
             {
                 "memory/memory.limit_in_bytes": 80 * MIB,
-                "memory/memory.usage_in_bytes": 30 * MIB,
+                "memory/memory.usage_in_bytes": 37 * MIB,
+                "memory/memory.stat": f"active_file 1\ntotal_active_file {7 * MIB}",
             },
         ),
     ],
@@ -54,3 +58,41 @@ def test_sizes_that_blas_cannot_count_are_refused(monkeypatch, shape):
     with pytest.raises(ValueError, match="neither may exceed 40"):
         model.fit(y)
     model.fit(y[1:, 1:])
+
+
+# The limit rises until a fit works. Each try has a fresh copy of a process that has
+# not yet called BLAS.
+RISING_LIMIT = """
+import multiprocessing, resource, warnings
+import numpy, psutil
+from clvar import MinnesotaVAR
+
+def fit(spare):
+    y = numpy.random.default_rng(0).standard_normal((200, 150))
+    limit = psutil.Process().memory_info().vms + spare * 2**20
+    resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+    try:
+        MinnesotaVAR(n_jobs=4).fit(y).forecast(2)
+    except MemoryError:
+        raise SystemExit(42)
+
+warnings.simplefilter("ignore")
+for spare in (10, 40, 70, 100, 130, 200, 500):
+    child = multiprocessing.get_context("fork").Process(target=fit, args=[spare])
+    child.start()
+    child.join(60)
+    print(child.exitcode)
+    child.kill()
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the limit")
+def test_under_a_limit_on_addresses_a_fit_works_or_raises_memory_error():
+    printed = subprocess.check_output(
+        [sys.executable, "-c", RISING_LIMIT],
+        env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},
+        text=True,
+    )
+    codes = printed.split()[-7:]
+    assert set(codes) == {"42", "0"}
+    assert (codes[0], codes[-2:]) == ("42", ["0", "0"])

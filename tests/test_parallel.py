@@ -6,12 +6,20 @@ import time
 from concurrent.futures import CancelledError
 from contextlib import nullcontext, suppress
 from functools import partial
+from types import SimpleNamespace
 
 import joblib
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from clvar import GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVAR, _parallel
+from clvar import (
+    GroupLassoVAR,
+    LassoVAR,
+    MinnesotaVAR,
+    RidgeVAR,
+    _blas_limit,
+    _parallel,
+)
 from clvar._blas_limit import single_threaded_blas
 from clvar._messages import warn
 from clvar._parallel import (
@@ -19,6 +27,7 @@ from clvar._parallel import (
     checkpoint,
     chunks,
     count_threads,
+    hidden_progress,
     run_jobs,
 )
 from clvar._solvers import interruptible, lasso, minnesota, ridge
@@ -145,6 +154,71 @@ def test_blas_gets_its_threads_back_when_another_thread_leaves_last():
         may_leave.set()
         other.join()
         assert blas_threads() == {2}
+
+
+class FakeBlas:
+    """A library with 8 threads, whose count lives in ``scope``."""
+
+    threading_layer = "openmp"
+
+    def __init__(self, scope):
+        self.scope = scope
+
+    @property
+    def num_threads(self):
+        return getattr(self.scope, "count", 8)
+
+    def set_num_threads(self, count):
+        self.scope.count = count
+
+
+@pytest.fixture(params=[threading.local, SimpleNamespace], ids=["thread", "process"])
+def library(request, monkeypatch):
+    library = FakeBlas(request.param())
+    monkeypatch.setattr(_blas_limit, "_libraries", lambda: [library])
+    return library
+
+
+def test_no_worker_escapes_the_limit(run, library):
+    meeting = threading.Barrier(2, timeout=PATIENCE)
+
+    def job():
+        meeting.wait()
+        aside = interruptible.interruptible(lambda: library.num_threads, work=1e12)
+        return library.num_threads, aside
+
+    assert run([job] * 2, 2) == [(1, 1)] * 2
+    assert library.num_threads == 8
+
+
+def test_overlapping_holders_each_get_their_threads_back(library):
+    step, seen = threading.Barrier(2, timeout=PATIENCE), []
+
+    def hold():
+        with single_threaded_blas():
+            step.wait()
+            step.wait()
+            seen.append(library.num_threads)
+        seen.append(library.num_threads)
+
+    other = threading.Thread(target=hold)
+    with single_threaded_blas():
+        other.start()
+        step.wait()
+    step.wait()
+    other.join()
+    assert (seen, library.num_threads) == ([1, 8], 8)
+
+
+@pytest.mark.parametrize(("asked", "count"), [(-2, 7), (-1, 8), (3, 3), (64, 8)])
+def test_jobs_and_threads_read_joblibs_count_alike(monkeypatch, asked, count):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
+    monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
+    used = []
+    monkeypatch.setattr(_parallel, "_run_here", lambda _, n, bar: used.append(n) or [])
+    with joblib.parallel_config(n_jobs=asked):
+        through_run_jobs([], None)
+        assert [Threads(None).count] == used == [count]
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
@@ -308,6 +382,15 @@ def test_when_progress_is_shown(capsys, monkeypatch, verbose, terminal, slow, sh
     printed = capsys.readouterr()
     assert ("Working" in printed.err) == shown
     assert not printed.out
+
+
+def test_progress_can_be_hidden_without_losing_threads(capsys):
+    with hidden_progress(), hidden_progress(False):
+        through_run_jobs([int] * 3, 1, verbose=True)
+        assert count_threads(2) == 2
+    assert not capsys.readouterr().err
+    through_run_jobs([int] * 3, 1, verbose=True)
+    assert "Working" in capsys.readouterr().err
 
 
 def test_chunks_cover_the_range():

@@ -7,27 +7,53 @@ from pathlib import Path
 
 import psutil
 
+if sys.platform == "linux":
+    import resource
+
 # Asking the system takes longer than a fit this small.
 _ALWAYS_FITS = 16 * 2**20
 
 _LARGEST_BLAS_SIZE = 2**31 - 1
 
+# These are mapped but hardly touched, so they count only under `ulimit -v`. NumPy and
+# SciPy each have an OpenBLAS, which maps 32 MiB for each thread that is inside it.
+_BLAS_BUFFERS = 2 * 33 * 2**20
+# With a stack of 8 MiB and an arena of 64 MiB from malloc.
+_THREAD_ADDRESSES = _BLAS_BUFFERS + 72 * 2**20
+# For modules that are yet to load, and for BLAS's small allocations.
+_ADDRESS_MARGIN = 16 * 2**20
+_blas_has_buffers = False
+
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _CONTROL_GROUPS = Path("/sys/fs/cgroup")
-# By controller, for versions 2 and 1: the limit, the use, and the reclaimable cache.
+# By controller, for versions 2 and 1: the limit, the use, and the prefix of totals.
 _CONTROL_FILES = {
-    "": ("memory.max", "memory.current", "inactive_file"),
-    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+    "": ("memory.max", "memory.current", ""),
+    "memory": ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 }
 
 
 def require_memory(needed: int, purpose: str, advice: str) -> None:
     """Raise MemoryError unless ``needed`` more bytes can be had."""
-    if needed > _ALWAYS_FITS and needed > (available := available_bytes()):
+    if (addresses := _addresses_left()) is not None:
+        if not _blas_has_buffers and addresses > _BLAS_BUFFERS + _ADDRESS_MARGIN:
+            _claim_blas_buffers()
+        needed += _ADDRESS_MARGIN + (0 if _blas_has_buffers else _BLAS_BUFFERS)
+    elif needed <= _ALWAYS_FITS:
+        return
+    if needed > (available := available_bytes()):
         raise MemoryError(
             f"{purpose} needs about {_size(needed)} of memory, and "
             f"{_size(available)} is available. {advice}"
         )
+
+
+def affordable_threads(wanted: int) -> int:
+    """As many of ``wanted`` new threads as leave most of the addresses for arrays."""
+    addresses = _addresses_left()
+    if addresses is None:
+        return wanted
+    return min(wanted, max(addresses, 0) // 4 // _THREAD_ADDRESSES)
 
 
 def require_blas_sizes(n_rows: int, n_inputs: int) -> None:
@@ -44,11 +70,33 @@ def available_bytes() -> int:
     rooms = [psutil.virtual_memory().available]
     if sys.platform == "linux":
         rooms += _container_rooms()
-        process = psutil.Process()
-        limit, _ = process.rlimit(psutil.RLIMIT_AS)
-        if limit != psutil.RLIM_INFINITY:
-            rooms.append(limit - process.memory_info().vms)
+    if (addresses := _addresses_left()) is not None:
+        rooms.append(addresses)
     return max(min(rooms), 0)
+
+
+def _addresses_left() -> int | None:
+    """The bytes that ``ulimit -v`` still allows, or None if it sets no limit."""
+    if sys.platform != "linux":
+        return None
+    limit, _ = resource.getrlimit(resource.RLIMIT_AS)
+    if limit == resource.RLIM_INFINITY:
+        return None
+    return limit - psutil.Process().memory_info().vms
+
+
+def _claim_blas_buffers() -> None:
+    """Have BLAS take its work space now, and keep it.
+
+    Out of addresses, NumPy raises MemoryError, but OpenBLAS hangs or aborts.
+    """
+    global _blas_has_buffers
+    import numpy as np
+    from scipy.linalg.blas import dgemm
+
+    square = np.ones((200, 200))  # a smaller product is done without the buffer
+    dgemm(1.0, square, square @ square)
+    _blas_has_buffers = True
 
 
 def _container_rooms() -> Iterator[int]:
@@ -65,11 +113,14 @@ def _container_rooms() -> Iterator[int]:
                         yield _room(folder, *_CONTROL_FILES[controller])
 
 
-def _room(folder: Path, limit: str, use: str, cache: str) -> int:
+def _room(folder: Path, limit: str, use: str, prefix: str) -> int:
     room = int((folder / limit).read_text()) - int((folder / use).read_text())
     with suppress(OSError, ValueError):
         words = (folder / "memory.stat").read_text().split()
-        room += int(words[words.index(cache) + 1])
+        counts = dict(zip(words[::2], words[1::2], strict=True))
+        # The use includes cached files, which are dropped before a process is ended.
+        for name in ("active_file", "inactive_file"):
+            room += int(counts.get(prefix + name, 0))
     return room
 
 

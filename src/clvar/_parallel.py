@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
 from functools import partial
 from typing import Self, TypeVar
 
@@ -19,6 +20,7 @@ from joblib.parallel import SequentialBackend, get_active_backend
 from tqdm import tqdm
 
 from clvar._blas_limit import single_threaded_blas
+from clvar._memory import affordable_threads
 from clvar._messages import warn, with_warnings
 
 Item = TypeVar("Item")
@@ -26,6 +28,7 @@ Result = TypeVar("Result")
 
 _QUIET_SECONDS = 2.0
 _worker = threading.local()
+_HIDING_PROGRESS = ContextVar("hiding_progress", default=False)
 
 
 class _Cancellation:
@@ -52,17 +55,25 @@ def count_threads(n_jobs: int | None) -> int:
     """Threads to use here: for None, every core that this process may use."""
     if getattr(_worker, "shares_cores", False):
         return 1
-    if n_jobs is None:
-        backend, configured = get_active_backend()
-        if isinstance(backend, SequentialBackend):
-            return 1
-        if configured and configured > 0:
-            return min(configured, joblib.cpu_count())
-        # Process pools announce each worker's share of the cores this way.
-        share = os.environ.get("OMP_NUM_THREADS", "")
-        if share.isdecimal() and int(share) > 0:
-            return min(int(share), joblib.cpu_count())
-        n_jobs = -1
+    count = _configured_threads() if n_jobs is None else _from_the_cores(n_jobs)
+    return 1 + affordable_threads(count - 1)
+
+
+def _configured_threads() -> int:
+    """What ``joblib.parallel_config`` and the environment ask for, up to the cores."""
+    backend, configured = get_active_backend()
+    if isinstance(backend, SequentialBackend):
+        return 1
+    count = min(_from_the_cores(configured or -1), joblib.cpu_count())
+    # Process pools announce each worker's share of the cores this way.
+    share = os.environ.get("OMP_NUM_THREADS", "")
+    if (configured or -1) < 0 and share.isdecimal() and int(share) > 0:
+        return min(int(share), count)
+    return count
+
+
+def _from_the_cores(n_jobs: int) -> int:
+    """As in joblib, -1 is every core and -2 all but one."""
     return n_jobs if n_jobs > 0 else max(joblib.cpu_count() + 1 + n_jobs, 1)
 
 
@@ -72,22 +83,35 @@ def _working(cancellation: _Cancellation) -> Iterator[None]:
     _worker.cancellation, _worker.shares_cores = cancellation, True
     try:
         checkpoint()
-        with single_threaded_blas():
+        with single_threaded_blas(), hidden_progress():
             yield
     finally:
         vars(_worker).clear()
         vars(_worker).update(before)
 
 
+@contextmanager
+def hidden_progress(hide: bool = True) -> Iterator[None]:
+    """Within this, and on this thread, no `progress_bar` is shown."""
+    token = _HIDING_PROGRESS.set(hide or _HIDING_PROGRESS.get())
+    try:
+        yield
+    finally:
+        _HIDING_PROGRESS.reset(token)
+
+
 def progress_bar(label: str, total: int | None, verbose: bool | None) -> tqdm:
     """A bar on standard error: always, never, or (None) on a terminal when slow."""
-    nested = getattr(_worker, "shares_cores", False)
     return tqdm(
         desc=label,
         total=total,
         leave=False,
         delay=0 if verbose else _QUIET_SECONDS,
-        disable=True if nested else None if verbose is None else not verbose,
+        disable=True
+        if _HIDING_PROGRESS.get()
+        else None
+        if verbose is None
+        else not verbose,
     )
 
 
@@ -105,12 +129,11 @@ def run_jobs(
     backend, configured = get_active_backend()
     # A preference has no effect once a backend has been chosen.
     chosen = type(get_active_backend(prefer="threads")[0]) is type(backend)
-    if n_jobs is not None or getattr(_worker, "shares_cores", False):
-        n_workers = count_threads(n_jobs)
-    elif chosen and not getattr(backend, "uses_threads", False):
-        n_workers = configured or -1
+    remote = chosen and not getattr(backend, "uses_threads", False)
+    if remote and n_jobs is None and not getattr(_worker, "shares_cores", False):
+        n_workers = configured or -1  # the backend's workers, and not this machine's
     else:
-        n_workers = configured or count_threads(None)
+        n_workers = count_threads(n_jobs)
 
     wrapped = [partial(with_warnings, job) for job in jobs]
     with progress_bar(label, len(jobs), verbose) as bar:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import TypeVar
 
+from clvar._blas_limit import single_threaded_blas
+from clvar._memory import affordable_threads
 from clvar._parallel import checkpoint
 from clvar._typing import Floats
 
@@ -20,10 +22,10 @@ def interruptible(call: Callable[[], Result], work: float) -> Result:
     A long call runs on a thread of its own, which an interrupt leaves to finish.
     """
     checkpoint()
-    if work < _SHORT_WORK:
+    if work < _SHORT_WORK or not affordable_threads(1):
         return call()
     pool = ThreadPoolExecutor(1)
-    future = pool.submit(call)
+    future = pool.submit(single_threaded_blas()(call))
     pool.shutdown(wait=False)
     while not wait([future], _POLL_SECONDS).done:
         checkpoint()
