@@ -17,6 +17,7 @@ Code  Name               Value at t
 `NAMES` holds the names in this order. Codes 1 to 6 are the paper's, and all seven are
 those of FRED-MD. Wherever ``transforms`` is asked for, give one for all series, a
 sequence with one for each, or a mapping by name, which leaves the other series alone.
+``"auto"`` differences a series, or its log, if it does not return to its mean.
 
 The functions take an array or a pandas or Polars frame, return the same kind, and
 pass gaps through.
@@ -71,7 +72,7 @@ def apply(y: Any, transforms: Any) -> Any:
         Without the first rows, which the longest difference uses up.
     """
     table = as_table(y, allow_gaps=True)
-    each = SeriesTransforms.read(transforms, table.names)
+    each = SeriesTransforms.read(transforms, table.names, table.values)
     _require_rows(table, "y", each.reach + 1)
     history = History.prepare(table, each, missing="drop")
     transformed = replace(table, values=history.values[history.given])
@@ -96,7 +97,7 @@ def invert(values: Any, history: Any, transforms: Any) -> Any:
     table = as_table(values, "values", allow_gaps=True)
     past = as_table(history, "history", allow_gaps=True).ordered_like(table, "history")
     names = past.names if table.kind == "array" else table.names
-    each = SeriesTransforms.read(transforms, names)
+    each = SeriesTransforms.read(transforms, names, past.values)
     _require_rows(past, "history", each.reach)
     if past.dates is not None and table.dates is not None:
         last, first = past.dates[-1], table.dates[0]

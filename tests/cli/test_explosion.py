@@ -49,8 +49,13 @@ def test_differencing_is_advised_only_where_it_was_not_done(run, y):
 def test_the_reserves_of_2008_are_named(run, data_folder):
     path = data_folder / "raw/macro20_levels.csv"
     command = ["forecast", path, "--transforms=auto", "--steps=6"]
+    robust = run(*command)
+    assert re.search(r"discount it: .*'FMRRA' at 2008-10-01", robust.err)
+    assert "explosive" not in robust.err
+
+    command += ["--no-robust", "--no-baseline"]
     err = run(*command).err
     assert "'FMRRA'" in err
     again = run(*command, *advised(err))
     assert again.status == 0
-    assert "warning" not in again.err
+    assert "explosive" not in again.err

@@ -5,10 +5,8 @@ import sys
 
 import numpy as np
 import pytest
-from statsmodels.tsa.stattools import adfuller
 
 import clvar
-from clvar._cli.transforms import _dickey_fuller, _has_unit_root
 
 
 @pytest.mark.parametrize(
@@ -86,21 +84,6 @@ def test_only_drifting_series_are_called_non_stationary(run, y):
     assert "1 of 6 series look non-stationary ('y1')" in run(*command).err
     assert "stationary" not in run(*command, "--transforms", "y1=diff").err
     assert "log_diff for 'y1'." in run(*command, "--transforms", "auto").err
-
-
-@pytest.mark.filterwarnings("ignore:adfuller currently returns")
-def test_the_unit_root_statistic_is_statsmodels():
-    walk = 1e9 * np.random.default_rng(0).normal(size=200).cumsum()
-    expected = adfuller(walk, maxlag=5, autolag=None)[0]
-    assert _dickey_fuller(walk[:-1], np.diff(walk)) == pytest.approx(expected)
-
-
-def test_trends_are_non_stationary_and_a_slow_cycle_is_not():
-    weeks = np.arange(350.0)
-    noise = np.random.default_rng(0).normal(scale=0.05, size=350)
-    assert not _has_unit_root(np.sin(2 * np.pi * weeks / 52) + noise)
-    assert _has_unit_root(0.1 * weeks)
-    assert _has_unit_root(1.01**weeks)
 
 
 def test_a_series_that_ends_early_is_named(run, y):

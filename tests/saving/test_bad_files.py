@@ -12,6 +12,7 @@ from numpy.testing import assert_array_equal
 
 import clvar
 from clvar import AR, _saving
+from clvar._saving import versions
 from tests.support.models import monthly
 
 MODEL = AR(lags=2).fit(monthly(20))
@@ -108,8 +109,8 @@ def test_an_older_file_goes_through_its_migrations(path, monkeypatch):
         manifest["model"]["parameters"]["missing"] = "drop"
         return manifest
 
-    monkeypatch.setitem(_saving._MIGRATIONS, _saving.VERSION, migrate)
-    monkeypatch.setattr(_saving, "VERSION", _saving.VERSION + 1)
+    monkeypatch.setitem(versions._MIGRATIONS, versions.VERSION, migrate)
+    monkeypatch.setattr(versions, "VERSION", versions.VERSION + 1)
     assert clvar.load(path).missing == "drop"
 
 

@@ -123,7 +123,7 @@ def test_what_would_not_load_is_not_written(tmp_path, monkeypatch):
 
 def test_a_renamed_attribute_keeps_its_key(tmp_path, monkeypatch):
     RidgeVAR(lam=2).fit(Y).save(tmp_path / "model")
-    monkeypatch.setitem(names.ESTIMATORS["RidgeVAR"].attributes, "lam_", "penalty_")
+    monkeypatch.setitem(names.ATTRIBUTES["RidgeVAR"], "lam_", "penalty_")
     assert clvar.load(tmp_path / "model").penalty_ == 2
 
 

@@ -1,12 +1,20 @@
 """The estimators that the options describe."""
 
 from argparse import Namespace
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import clvar
 from clvar._cli.transforms import choose_transforms
 from clvar._estimators.base import BaseVAR
+from clvar._messages import listed
+
+MODEL_OPTIONS = (
+    *("lags", "transforms", "baseline", "robust", "season"),
+    *("bounds", "forbid", "leaders"),
+)
 
 
 def make_estimators(arguments: Namespace, frame: pd.DataFrame) -> list[BaseVAR]:
@@ -15,8 +23,42 @@ def make_estimators(arguments: Namespace, frame: pd.DataFrame) -> list[BaseVAR]:
     settings = {
         "missing": "fill",
         "transforms": choose_transforms(frame, arguments.transforms or []),
+        "bounds": _bounds(frame, arguments.bounds or []),
+        "forbidden": _forbidden(frame, arguments.forbid or [], arguments.leaders),
+        **{
+            name: getattr(arguments, name)
+            for name in ("lags", "baseline", "robust", "season")
+            if getattr(arguments, name) is not None
+        },
     }
-    if arguments.lags is not None:
-        settings["lags"] = arguments.lags
     names = [names] if isinstance(names, str) else dict.fromkeys(names)
-    return [getattr(clvar, name)(**settings) for name in names]
+    models = [getattr(clvar, name)() for name in names]
+    # AR has no links to forbid.
+    return [
+        model.set_params(**{k: v for k, v in settings.items() if hasattr(model, k)})
+        for model in models
+    ]
+
+
+def _bounds(frame: pd.DataFrame, items: list[tuple[str, Any]]) -> dict[str, Any] | None:
+    """A series that touches zero and never goes below is taken to be a count."""
+    bounds: dict[str, Any] = dict.fromkeys(frame.columns[frame.min() == 0], (0, None))
+    for name, pair in sorted(items, key=lambda item: bool(item[0])):
+        bounds |= dict.fromkeys([name] if name else frame.columns, pair)
+    return bounds or None
+
+
+def _forbidden(
+    frame: pd.DataFrame, pairs: list[tuple[str, str]], leaders: list[str] | None
+) -> Any:
+    named = [*(name for pair in pairs for name in pair), *(leaders or [])]
+    if unknown := [name for name in named if name not in frame.columns]:
+        raise ValueError(
+            f"--forbid or --leaders names {listed(unknown)}, not a series in use."
+        )
+    if leaders is None:
+        return pairs or None
+    matrix = np.tile(~frame.columns.isin(leaders), (frame.shape[1], 1))
+    for source, target in pairs:
+        matrix[frame.columns.get_loc(target), frame.columns.get_loc(source)] = True
+    return matrix

@@ -23,9 +23,8 @@ def findings(model: BaseVAR) -> list[str]:
     if clustered is not model:
         blend = model._describe()[0]
         own.insert(0, f"{blend}. Leaders and clusters are CLVAR's.")
-    lines = summarize(name, model._process, own).splitlines()
-    # The notes have already gone to standard error.
-    return [line for line in lines if not line.startswith("Note:")]
+    # The remarks have already gone to standard error.
+    return summarize(name, model._process, own, remarks=[]).splitlines()
 
 
 def _structure(model: Any) -> Iterator[str]:

@@ -11,7 +11,6 @@ from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
 from clvar._cli.findings import findings
 from clvar._cli.messages import in_options, tell
-from clvar._cli.outliers import warn_of_last_outliers
 from clvar._cli.output import check_destinations, spreadsheet_text, to_csv
 from clvar._cli.scores import dominant_series, verdict
 from clvar._estimators.base import BaseVAR
@@ -28,7 +27,6 @@ def run(arguments: Namespace) -> None:
     frame = read_series(arguments)
     (model,) = make_estimators(arguments, frame)
     model.fit(frame)
-    warn_of_last_outliers(model, frame)
     if arguments.save:
         model.save(arguments.save)
     if arguments.edges:

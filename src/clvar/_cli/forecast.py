@@ -7,8 +7,8 @@ import pandas as pd
 
 import clvar
 from clvar._cli.data import read_series
-from clvar._cli.estimators import make_estimators
-from clvar._cli.explosion import check_forecasts
+from clvar._cli.estimators import MODEL_OPTIONS, make_estimators
+from clvar._cli.explosion import report_explosion
 from clvar._cli.output import spreadsheet_text, to_csv
 from clvar._estimators.base import BaseVAR
 from clvar._messages import warn, with_warnings
@@ -21,12 +21,17 @@ def run(arguments: Namespace) -> None:
     else:
         frame = read_series(arguments)
         model = make_estimators(arguments, frame)[0].fit(frame)
-    parts, remarks = with_warnings(lambda: _forecast(model, frame, arguments))
+    history = frame if arguments.load else None
+    made, remarks = with_warnings(
+        lambda: model._forecast(arguments.steps, history, None)
+    )
     for message, category in remarks:
-        # Its advice is for Python, and cannot know which transforms were tried.
-        if category is not ExplosiveWarning:
+        if category is not ExplosiveWarning:  # Its advice is for Python.
             warn(message, category)
-    check_forecasts(model, frame, parts, is_saved=bool(arguments.load))
+    parts = [made.point.export()]
+    if arguments.level is not None:
+        parts = list(made.interval(arguments.level, model._calibration()))
+    report_explosion(made.explosion, parts, is_saved=bool(arguments.load))
     suffixes = ["", "_lower", "_upper"]
     table = pd.concat(map(pd.DataFrame.add_suffix, parts, suffixes), axis=1)
     if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
@@ -37,18 +42,8 @@ def run(arguments: Namespace) -> None:
     sys.stdout.write(to_csv(table))
 
 
-def _forecast(
-    model: BaseVAR, frame: pd.DataFrame, arguments: Namespace
-) -> list[pd.DataFrame]:
-    """The point forecasts, then any lower and upper bounds."""
-    history = frame if arguments.load else None
-    if arguments.level is None:
-        return [model.forecast(arguments.steps, history=history)]
-    return list(model.forecast_interval(arguments.steps, arguments.level, history))
-
-
 def _load(arguments: Namespace) -> tuple[BaseVAR, pd.DataFrame]:
-    for option in ("estimator", "lags", "columns", "exclude", "transforms"):
+    for option in ("estimator", "columns", "exclude", *MODEL_OPTIONS):
         if getattr(arguments, option) is not None:
             raise ValueError(
                 f"--{option} cannot change a saved model. Leave it out, or --load."

@@ -15,7 +15,7 @@ from clvar._messages import printable
 _KEYWORD = re.compile(
     r"\b(sheet|encoding|separator|decimal|header|date_column|date_format|dayfirst"
     r"|series_column|missing_values|max_cells|lags|transforms|window|test_size"
-    r"""|refit_every)=(\[[^\]]*\]|'[^']*'|"[^"]*"|\w+)"""
+    r"""|refit_every|baseline|robust|season)=(\[[^\]]*\]|'[^']*'|"[^"]*"|\w+)"""
 )
 _PHRASES = {
     'missing="fill" filled': "Filled",
@@ -24,6 +24,8 @@ _PHRASES = {
     "horizons reaches": "--horizons reaches",
     "y has too few rows": "The data has too few rows",
     "lower lags": "lower --lags",
+    "Widen bounds": "Widen --bounds",
+    "y lies outside bounds": "The data lies outside --bounds",
 }
 _NAMES_TO_PASTE = 20
 

@@ -155,6 +155,44 @@ def _add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
         "growth_diff, their codes 1 to 7, seasonal_log_diff:PERIOD, or auto to "
         "difference those that look non-stationary (a FRED file's codes, or none)",
     )
+    add(
+        "--baseline",
+        action=argparse.BooleanOptionalAction,
+        help="take out each series' level, drift and season (for clvar, scvar, auto)",
+    )
+    add(
+        "--robust",
+        action=argparse.BooleanOptionalAction,
+        help="discount extreme rows (for clvar, scvar, auto)",
+    )
+    add(
+        "--season",
+        type=_season,
+        metavar="N,N",
+        help="the rows in each cycle, or none (from the dates)",
+    )
+    add(
+        "--bounds",
+        type=_list_of(_bounds),
+        action="extend",
+        metavar="LOW:HIGH,NAME=LOW:HIGH",
+        help="limits of the forecasts, for all series or by name; leave out an end "
+        "that has none (0: for a series that touches zero and never goes below)",
+    )
+    add(
+        "--leaders",
+        type=_list_of(str),
+        action="extend",
+        metavar="NAME,NAME",
+        help="the only series that may lead (all)",
+    )
+    add(
+        "--forbid",
+        nargs=2,
+        action="append",
+        metavar=("SOURCE", "TARGET"),
+        help="a link that must be zero; may be repeated",
+    )
 
 
 def _add_reading(parser: argparse.ArgumentParser) -> None:
@@ -199,6 +237,26 @@ def _share(text: str) -> float:
     if not text.replace(".", "", 1).isdecimal() or not 0 < float(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not between 0 and 1, like 0.9")
     return float(text)
+
+
+def _season(text: str) -> list[float] | str:
+    if text.lower() in ("auto", "none"):
+        return "auto" if text.lower() == "auto" else []
+    return _list_of(_number)(text)
+
+
+def _bounds(text: str) -> tuple[str, tuple[float | None, ...]]:
+    name, _, ends = text.rpartition("=")
+    if ends.count(":") != 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not like 0:100, 0: or NAME=0:")
+    return name, tuple(_number(end) if end else None for end in ends.split(":"))
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
 def _estimator(text: str) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from clvar._data.table import Table
+from clvar._data.unit_roots import choose_difference
 from clvar._messages import listed
-from clvar._typing import Floats, Indices
+from clvar._typing import Floats, Indices, Mask
 
 # In the order of their codes: what is differenced, and how many times.
 _RECIPES = {
@@ -25,6 +26,8 @@ _RECIPES = {
     "growth_diff": ("growth", 2),
 }
 NAMES = tuple(_RECIPES)
+# Until the data decides, "auto" stands for the difference that it may become.
+_RECIPES["auto"] = _RECIPES["diff"]
 
 
 @dataclass(frozen=True)
@@ -73,11 +76,19 @@ class Transform:
         return np.exp(values) if self.acts_on == "log" else values
 
 
-class SeriesTransforms:
-    """A transform for each series of a table."""
+AUTO, LOG = Transform("auto"), Transform("log")
 
-    def __init__(self, each: Sequence[Transform]) -> None:
+
+class SeriesTransforms:
+    """A transform for each series of a table.
+
+    A series has a floor above 0 if the baseline, and not the user, chose to take its
+    log. A lower value is then raised to the floor, rather than refused.
+    """
+
+    def __init__(self, each: Sequence[Transform], floors: Floats | None = None) -> None:
         self.each = list(each)
+        self.floors = np.zeros(len(each)) if floors is None else floors
         members = defaultdict(list)
         for column, transform in enumerate(each):
             if transform.name != "none":
@@ -86,8 +97,13 @@ class SeriesTransforms:
         self.reach = max((transform.reach for transform in self.groups), default=0)
 
     @classmethod
-    def read(cls, transforms: Any, names: list[Any]) -> Self:
-        """From one transform for all, a sequence of them, or a mapping by name."""
+    def read(
+        cls, transforms: Any, names: list[Any], levels: Floats | None = None
+    ) -> Self:
+        """From one transform for all, a sequence of them, or a mapping by name.
+
+        "auto" is decided from ``levels``, if they are given.
+        """
         if isinstance(transforms, Mapping | pd.Series):
             by_name, known = dict(transforms.items()), set(names)
             unknown = [name for name in by_name if name not in known]
@@ -106,13 +122,25 @@ class SeriesTransforms:
                     "Give one for each series, one for all, or a mapping by name."
                 )
         else:
-            return cls([_read_one(transforms, "transforms")] * len(names))
-        return cls(
-            [
-                _read_one(transform, f"transforms for series {name!r}")
-                for transform, name in zip(given, names, strict=True)
-            ]
-        )
+            given = [_read_one(transforms, "transforms")] * len(names)
+        each = [
+            _read_one(transform, f"transforms for series {name!r}")
+            for transform, name in zip(given, names, strict=True)
+        ]
+        for column, transform in enumerate(each):
+            if transform == AUTO and levels is not None:
+                each[column] = Transform(choose_difference(levels[:, column]))
+        return cls(each)
+
+    def with_logs(self, logs: Mask, levels: Floats) -> Self:
+        """These transforms, with a log of the series that have none and ask for it."""
+        each = [LOG if log else old for old, log in zip(self.each, logs, strict=True)]
+        return type(self)(each, np.where(logs, np.fmin.reduce(levels) / 2, 0.0))
+
+    def as_asked(self) -> list[Transform]:
+        """Each transform, but for the logs that the baseline chose."""
+        pairs = zip(self.each, self.floors, strict=True)
+        return [Transform("none") if floor else each for each, floor in pairs]
 
     def acting_on(self, *what: str) -> Any:
         """A mask of the series whose transforms act on any of these."""
@@ -122,7 +150,9 @@ class SeriesTransforms:
         """Require levels that the transforms are defined for."""
         if not self.groups:
             return
-        if (cells := (table.values <= 0) & self.acting_on("log")).any():
+        if (
+            cells := (table.values <= 0) & self.acting_on("log") & (self.floors == 0)
+        ).any():
             raise ValueError(
                 f"Cannot take the log of a value that is not positive: "
                 f'{table.locate(cells)}. Use a transform without a log, such as "diff",'
@@ -137,6 +167,8 @@ class SeriesTransforms:
 
     def apply(self, levels: Floats) -> Floats:
         """The transformed values, NaN where they need rows before the first."""
+        if self.floors.any():
+            levels = np.maximum(levels, np.where(self.floors > 0, self.floors, -np.inf))
         values = levels.copy() if self.groups else levels
         for transform, columns in self.groups.items():
             values[: transform.reach, columns] = np.nan
@@ -189,9 +221,10 @@ def _read_one(value: Any, name: str) -> Transform:
     is_number = isinstance(value, Real) and not isinstance(value, bool)
     if is_number and value in range(1, len(NAMES) + 1):
         return Transform(NAMES[int(value) - 1])
-    if isinstance(value, str) and value in NAMES:
+    if isinstance(value, str) and value in _RECIPES:
         return Transform(str(value))
     raise (ValueError if is_number or isinstance(value, str) else TypeError)(
         f"{name} must be a code from 1 to {len(NAMES)}, one of "
-        f"{', '.join(map(repr, NAMES))}, or seasonal_log_diff(period); got {value!r}."
+        f"{', '.join(map(repr, _RECIPES))}, or seasonal_log_diff(period); "
+        f"got {value!r}."
     )

@@ -1,13 +1,14 @@
 """A table laid out on its calendar, transformed, and with its gaps dealt with."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from clvar._data.calendar import Calendar
-from clvar._data.dates import continue_labels, doubt_about_labels, show_label
+from clvar._data.dates import as_dates, continue_labels, doubt_about_labels, show_label
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import fill_levels, fill_values, list_gaps
 from clvar._data.table import Table
@@ -79,13 +80,35 @@ class History:
     def __len__(self) -> int:
         return len(self.values)
 
+    @cached_property
+    def dates(self) -> pd.Index | None:
+        """The date of each row, if they have dates."""
+        return as_dates(self.index)
+
+    def dates_and_next(self, steps: int) -> pd.Index:
+        """The dates of the rows, and then of so many more."""
+        assert self.dates is not None
+        return self.dates.append(self.following(steps))
+
     def spread_out(self, rows: Floats) -> Floats:
         """Rows that go with those of the table, with NaN at the missing dates."""
         return _spread_out(rows, self.given)
 
+    def observed_values(self) -> Floats:
+        """The values, with NaN for those that were filled."""
+        return (
+            self.values
+            if self.observed.all()
+            else np.where(self.observed, self.values, np.nan)
+        )
+
     def gaps(self) -> Mask:
         """(T, K), true where the table has no value."""
         return np.isnan(self.spread_out(self.table.values))
+
+    def locate(self, cells: Mask) -> str:
+        """Where the marked cells are, for a message."""
+        return replace(self.table, index=self.index).locate(cells)
 
     def filled(self) -> pd.DataFrame:
         """A row for each run of filled values."""

@@ -1,6 +1,6 @@
 """Outside inputs: matching their rows to those of the series, and scaling them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -49,6 +49,18 @@ def read_alongside(exog: Any, history: History) -> Table:
     table = as_table(exog, "exog", allow_gaps=True)
     table = _match(table, history.table.dates, len(history.table), "row of y")
     return as_table(table, "exog", allow_gaps=history.missing != "raise")
+
+
+def read_past(exog: Any, history: History, steps: int) -> tuple[Table, Table]:
+    """What a forecast's ``exog`` has for the history, NaN for none, and the rest."""
+    table, known = as_table(exog, "exog", allow_gaps=True), history.table
+    rows, future = np.full(len(known), -1), table
+    if known.dates is not None and table.dates is not None:
+        rows = table.dates.get_indexer(known.dates)
+    elif len(table) == len(known) + steps:
+        rows, future = np.arange(len(known)), table.rows(slice(len(known), None))
+    values = np.where(rows[:, None] < 0, np.nan, table.values[rows])
+    return replace(table, values=values, index=known.index, row_labels=None), future
 
 
 def read_future(exog: Any, history: History, steps: int) -> tuple[Table, pd.Index]:

@@ -1,13 +1,18 @@
 """The data of a fit, and the steps that took it to the scale of the regression."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
 from clvar._checks import check_choice, check_flag, check_integer
+from clvar._data.baseline.fitted import Baseline
+from clvar._data.baseline.learning import learn_baseline
+from clvar._data.baseline.row_weights import RowWeights, weigh_rows
+from clvar._data.baseline.seasons import find_seasons
+from clvar._data.bounds import Bounds
+from clvar._data.course import Course
 from clvar._data.design import LaggedDesign
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.forbidden import ForbiddenLinks
@@ -26,14 +31,19 @@ _LARGEST_UNSCALED = 1e60
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Training data, which also prepares later data in the same way."""
+    """Training data, which also prepares later data in the same way.
 
-    history: History
-    lags: int
-    transforms: SeriesTransforms
-    scaling: Scaling
+    Attributes
+    ----------
+    robust : RowWeights or None
+        None unless rows are weighed.
+    """
+
+    course: Course
     exog: OutsideInputs | None
-    forbidden: ForbiddenLinks | None
+    forbidden: ForbiddenLinks | None = None
+    bounds: Bounds | None = None
+    robust: RowWeights | None = None
 
     @classmethod
     def read(
@@ -46,68 +56,149 @@ class Sample:
         missing: str,
         transforms: Any,
         forbidden: Any = None,
+        bounds: Any = None,
     ) -> Self:
         """Check and prepare the data of a fit, and the parameters that shape it."""
         lags = check_integer("lags", lags, minimum=1)
         standardize = check_flag("standardize", standardize)
         missing = check_choice("missing", missing, ("raise", "drop", "fill"))
         table = as_table(y, allow_gaps=missing != "raise")
-        each = SeriesTransforms.read(transforms, table.names)
+        each = transforms
+        if not isinstance(each, SeriesTransforms):
+            each = SeriesTransforms.read(transforms, table.names, table.values)
         _require_rows(table, "y", lags, each, beyond=_FEWEST_ROWS)
         history = History.prepare(table, each, missing)
         scaling = _measure(history.values[each.reach :], table, "y", standardize)
-        outside = None
+        outside, regressors = None, None
         if exog is not None:
             inputs = read_alongside(exog, history)
             outside = OutsideInputs(inputs, _measure(inputs.values, inputs, "exog"))
+            regressors = history.spread_out(outside.regressors(inputs))
         links = ForbiddenLinks.read(forbidden, table.names)
-        sample = cls(history, lags, each, scaling, outside, links)
+        course = Course(history, lags, each, scaling, None, regressors)
+        sample = cls(course, outside, links, Bounds.read(bounds, table))
         sample._check_usable_rows()
         return sample
+
+    def adapted(
+        self, *, baseline: bool, robust: bool, periods: list[float] | None
+    ) -> Self:
+        """This sample with what it shows of each baseline, and of extreme rows."""
+        if not (baseline or robust):
+            return self
+        history, transforms, exog = self.history, self.transforms, self.regressors()
+        # An outside input adds to a series, and would multiply it on the log scale.
+        may_log = (np.fmin.reduce(history.levels) > 0) & (self.exog is None)
+        may_log &= [transform.name == "none" for transform in transforms.each]
+        models, scaling, logs = learn_baseline(
+            history,
+            exog,
+            seasons=find_seasons(periods, history.dates, len(history))
+            if baseline
+            else None,
+            may_log=may_log,
+            robust=robust,
+            plain=self.scaling,
+            lags=self.lags,
+        )
+        if not (robust or models.is_on.any()):
+            return self
+        if logs.any():
+            transforms = transforms.with_logs(logs, history.levels)
+            history = History.prepare(self.table, transforms, history.missing)
+        course = Course(history, self.lags, transforms, scaling, models, exog)
+        weights = None
+        if robust:
+            weights = weigh_rows(
+                course.track, history.observed_values(), exog, self.lags
+            )
+        return replace(self, course=course, robust=weights)
+
+    @property
+    def history(self) -> History:
+        return self.course.history
 
     @property
     def table(self) -> Table:
         return self.history.table
 
+    @property
+    def lags(self) -> int:
+        return self.course.lags
+
+    @property
+    def transforms(self) -> SeriesTransforms:
+        return self.course.transforms
+
+    @property
+    def scaling(self) -> Scaling:
+        return self.course.scaling
+
+    @property
+    def baseline(self) -> Baseline | None:
+        return self.course.baseline
+
     @cached_property
     def times(self) -> Indices:
         """The rows of the history that the regression explains."""
-        usable = ends_complete_run(self.scaled(self.history), self.lags + 1)
+        usable = ends_complete_run(self.course.departures, self.lags + 1)
         usable &= self.history.observed.any(axis=1)
         if (regressors := self.regressors()) is not None:
             usable &= ~np.isnan(regressors).any(axis=1)
         return np.flatnonzero(usable)
 
+    @property
+    def carried(self) -> Floats | None:
+        """What baselines alone carry of each last departure; None if nothing.
+
+        The regression explains the rest, so that it shrinks towards the baselines.
+        """
+        if self.baseline is None or not self.baseline.carried.any():
+            return None
+        return self.baseline.carried
+
+    @property
+    def row_weights(self) -> Floats:
+        """The weight in the fit of each of `times`."""
+        if self.robust is None:
+            return np.ones(len(self.times))
+        return self.robust.weights[self.times]
+
     def design(self) -> LaggedDesign:
-        """The regression to solve, built anew since it is many times the data."""
+        """The regression to solve."""
+        weights = self.row_weights
         return LaggedDesign.from_series(
-            self.scaled(self.history),
+            self.course.departures,
             self.lags,
             self.times,
             self.regressors(),
             self.history.observed,
+            row_scale=None if weights.min() == 1 else np.sqrt(weights),
+            carried=self.carried,
+            evidence_share=self.robust and self.robust.evidence_share,
             forbidden=self.forbidden,
         )
 
-    def row_weights(self) -> Floats:
+    def observed_factors(self) -> Floats:
         """(K, T) factors that skip residuals of filled values, at equal mean square."""
         observed = self.history.observed[self.times].T
         counts = np.maximum(observed.sum(axis=1, keepdims=True), 1)
         return observed * np.sqrt(len(self.times) / counts)
 
+    def within_bounds(self, levels: Floats) -> Floats:
+        return levels if self.bounds is None else levels.clip(*self.bounds)
+
     def regressors(self) -> Floats | None:
         """The unpenalised regressors at each row of the history."""
-        if self.exog is None:
-            return None
-        return self.history.spread_out(self.exog.regressors(self.exog.table))
+        return self.course.exog
 
-    def scaled(self, history: History) -> Floats:
-        """The values of ``history`` on the scale of the regression."""
-        scaled = self.scaling.apply(history.values)
-        if history.missing == "fill":
-            # Before a series starts it has no past to fill from: it says nothing.
-            np.nan_to_num(scaled[self.transforms.reach :], copy=False)
-        return scaled
+    def course_of(self, history: History, exog: Table | None) -> Course:
+        """Other rows as the VAR sees them, given their outside inputs."""
+        if self.exog is None or exog is None:
+            return self.course.along(history, None)
+        return self.course.along(
+            history, history.spread_out(self.exog.regressors(exog))
+        )
 
     def read_history(self, y: Any, name: str, beyond: int) -> History:
         """Prepare other data, which needs ``beyond`` rows more than the lags."""
@@ -116,25 +207,6 @@ class Sample:
         table = as_table(table, name, allow_gaps=missing != "raise")
         _require_rows(table, name, self.lags, self.transforms, beyond)
         return History.prepare(table, self.transforms, missing, self.history.calendar)
-
-    def remarks(self) -> list[str]:
-        """What a user should know about the training data."""
-        remarks = self.history.remarks()
-        dated_columns = isinstance(
-            self.table.columns, pd.DatetimeIndex | pd.PeriodIndex
-        )
-        if dated_columns and self.history.calendar is None:
-            remarks.append(
-                "The columns are dates and the rows are not. Time must go in rows: if "
-                "it runs across, pass y.T."
-            )
-        if constant := self.table.columns[self.scaling.constant].tolist():
-            when = " once transformed" if self.transforms.groups else ""
-            remarks.append(
-                f"Series {listed(constant)}: constant{when}, and forecast as that "
-                "constant."
-            )
-        return remarks
 
     def _check_usable_rows(self) -> None:
         n_exog = 0 if self.exog is None else len(self.exog.table.columns)

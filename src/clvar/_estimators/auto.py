@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import nnls
+from sklearn.exceptions import NotFittedError
 
 from clvar._data.design import LaggedDesign
 from clvar._estimators.ar import AR
@@ -20,6 +21,7 @@ from clvar._weights import SparsePlusLowRank
 
 # Refits and files take these as they are now, and not as they were at the fit.
 _PASSED_ON = ("cv", "n_jobs", "verbose")
+_BASELINE_ALONE = "baseline"
 
 
 class AutoVAR(BaseVAR):
@@ -61,12 +63,13 @@ class AutoVAR(BaseVAR):
     Attributes
     ----------
     weights_ : dict
-        Each part's share, by the name of its class. The shares sum to 1.
+        Each part's share, by the name of its class. The shares sum to 1. Where
+        series have baselines, "baseline" is the share of these alone.
     estimators_ : dict
         The fitted parts, by the same names.
     """
 
-    estimators_: dict[str, BaseVAR]
+    _fitted_parts: dict[str, BaseVAR]
 
     def __init__(
         self,
@@ -99,19 +102,9 @@ class AutoVAR(BaseVAR):
         self.random_state = random_state
         self.verbose = verbose
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        super().__setattr__(name, value)
-        if name in _PASSED_ON and "estimators_" in vars(self):
-            # Copies, since a shallow copy of the blend shares its parts.
-            parts = {key: copy.copy(part) for key, part in self.estimators_.items()}
-            for part in parts.values():
-                if hasattr(part, name):
-                    setattr(part, name, value)
-            self.estimators_ = parts
-
     def __getattr__(self, name: str) -> Any:
         if name.endswith("_") and not name.startswith("_"):
-            for key, part in vars(self).get("estimators_", {}).items():
+            for key, part in vars(self).get("_fitted_parts", {}).items():
                 if name in object.__dir__(part) and not hasattr(type(self), name):
                     raise AttributeError(
                         f"AutoVAR is a blend, and has no {name} of its own. Use "
@@ -121,8 +114,34 @@ class AutoVAR(BaseVAR):
         return super().__getattribute__(name)
 
     @property
+    def estimators_(self) -> dict[str, BaseVAR]:
+        """The fitted parts, set to run as the blend now is."""
+        if "_fitted_parts" not in vars(self):
+            raise NotFittedError("This AutoVAR is not fitted yet. Call fit(y) first.")
+        return {name: self._run_alike(p) for name, p in self._fitted_parts.items()}
+
+    @estimators_.setter
+    def estimators_(self, parts: dict[str, BaseVAR]) -> None:
+        self._fitted_parts = parts
+
+    def _run_alike(self, part: BaseVAR) -> BaseVAR:
+        ours = {name: getattr(self, name) for name in _PASSED_ON if hasattr(part, name)}
+        if all(getattr(part, name) is value for name, value in ours.items()):
+            return part
+        return copy.copy(part).set_params(**ours)
+
+    @property
     def _leading_part(self) -> BaseVAR:
         return self.estimators_["CLVAR"] if self.__sklearn_is_fitted__() else self
+
+    def _adapts_by_default(self) -> bool:
+        return True
+
+    @property
+    def _selection_optimism(self) -> float:  # type: ignore[override]
+        return 1 + sum(
+            w * (part._selection_optimism - 1) for w, part in self._blended()
+        )
 
     def _parts(self) -> list[BaseVAR]:
         shared = {name: getattr(self, name) for name in ("lags", *_PASSED_ON)}
@@ -132,24 +151,29 @@ class AutoVAR(BaseVAR):
         folds = split_rows(design.n_rows, self.cv)
         with ignoring_grid_edges():  # a user cannot give the parts a wider grid
             parts = [self._fit_part(part, design) for part in self._parts()]
+        self.estimators_ = {type(part).__name__: part for part in parts}
+        names, baseline = list(self.estimators_), self._training.baseline
+        if with_baseline := bool(baseline and baseline.is_on.any()):
+            names.append(_BASELINE_ALONE)
+        jobs = partial(_error_products, parts, with_baseline, design)
         products = run_jobs(
-            [partial(_error_products, parts, design, *rows) for rows in folds],
+            [partial(jobs, *rows) for rows in folds],
             n_jobs=self.n_jobs,
             label="Blending",
             verbose=self.verbose,
         )
-        self.estimators_ = {type(part).__name__: part for part in parts}
         shares = _mean_shares(np.sum(products, axis=0)).tolist()
-        self.weights_ = dict(zip(self.estimators_, shares, strict=True))
-        return _total([share * part._weights for share, part in self._blended()])
+        self.weights_ = dict(zip(names, shares, strict=True))
+        return _total([share * part._process.solved for share, part in self._blended()])
 
     def _refit(self, design: LaggedDesign) -> Weights:
         parts = [(share, part._as_fitted()) for share, part in self._blended()]
         return _total([share * part._refit(design) for share, part in parts])
 
     def _blended(self) -> list[tuple[float, BaseVAR]]:
-        shares = self.weights_.items()
-        return [(share, self.estimators_[name]) for name, share in shares if share > 0]
+        """The parts that add to the weights, as the baseline alone does not."""
+        pairs = [(self.weights_[name], part) for name, part in self.estimators_.items()]
+        return [(share, part) for share, part in pairs if share > 0] or pairs[-1:]
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         needs = [part._bytes_needed(n_rows, n_series) for part in self._parts()]
@@ -165,11 +189,16 @@ class AutoVAR(BaseVAR):
 
 
 def _error_products(
-    parts: Sequence[BaseVAR], design: LaggedDesign, train: Indices, test: Indices
+    parts: Sequence[BaseVAR],
+    with_baseline: bool,
+    design: LaggedDesign,
+    train: Indices,
+    test: Indices,
 ) -> Floats:
     """(K, parts, parts) inner products among the parts' errors on one fold."""
     fitted_on, held_out = design.split(train, test)
-    errors = np.stack([held_out.residuals(p._refit(fitted_on)) for p in parts], axis=1)
+    each = [held_out.residuals(part._refit(fitted_on)) for part in parts]
+    errors = np.stack([*each, held_out.targets] if with_baseline else each, axis=1)
     return errors @ errors.transpose(0, 2, 1)
 
 

@@ -9,23 +9,29 @@ import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
 
-from clvar._checks import check_running
+from clvar import _saving
+from clvar._blas_limit import single_threaded_blas
+from clvar._checks import check_flag, check_running
+from clvar._data.baseline.seasons import read_periods
 from clvar._data.design import LaggedDesign
+from clvar._data.diagnostics import remarks_on_fit
 from clvar._data.sample import Sample
 from clvar._estimators.results import FittedVAR
 from clvar._estimators.summary import summarize
 from clvar._memory import require_blas_sizes, require_memory
 from clvar._messages import warn
 from clvar._process.fitted import FittedProcess
-from clvar._process.intervals import held_out_variances
-from clvar._typing import Floats, Weights
+from clvar._process.intervals import Calibration, calibrate
+from clvar._typing import Weights
 from clvar.exceptions import DataWarning
 
 Part = TypeVar("Part", bound="BaseVAR")
 
-# Refits follow later changes to these, but for transforms, which the sample holds.
-_NOT_REMEMBERED = ("cv", "n_jobs", "random_state", "verbose", "transforms")
-_PRIVATE_RESULTS = ("_fitted", "_parameters_at_fit", "_variances")
+# Refits follow later changes to the first four. The sample holds the others.
+_NOT_REMEMBERED = (
+    *("cv", "n_jobs", "random_state", "verbose"),
+    *("transforms", "bounds", "forbidden"),
+)
 _CONTAINERS = (list, tuple, dict, np.ndarray, pd.Series)
 
 
@@ -43,8 +49,14 @@ class BaseVAR(FittedVAR, BaseEstimator):
     standardize: bool
     missing: str
     transforms: Any
-    _fitting: Sample  # only while `_fit_design` runs
+    baseline: bool | None
+    robust: bool | None
+    season: Any
+    bounds: Any
     _parameters_at_fit: dict[str, Any]
+    _calibrated: Calibration | None
+    # By how much errors on held-out rows understate those of a fit made without them.
+    _selection_optimism = 1.0
 
     @abstractmethod
     def _fit_design(self, design: LaggedDesign) -> Weights:
@@ -57,6 +69,10 @@ class BaseVAR(FittedVAR, BaseEstimator):
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         """Peak memory of a fit, beyond that of the design itself."""
         return 0
+
+    def _adapts_by_default(self) -> bool:
+        """What None means for ``baseline`` and ``robust``."""
+        return False
 
     def _describe(self) -> list[str]:
         """The estimator's own lines of the summary."""
@@ -79,14 +95,15 @@ class BaseVAR(FittedVAR, BaseEstimator):
         self
         """
         sample = self._read_sample(y, exog)
-        for remark in sample.remarks():
+        for remark in self._remarks(sample):
             warn(remark, DataWarning)
         return self._fit_sample(sample, sample.design())
 
     def summary(self) -> str:
         """Describe the data, what was chosen, and the links found."""
-        process = self._process
-        return summarize(type(self).__name__, process, self._as_fitted()._describe())
+        process, model = self._process, self._as_fitted()
+        remarks = model._remarks(self._sample)
+        return summarize(type(self).__name__, process, model._describe(), remarks)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, with its training data, to a file for `clvar.load`.
@@ -94,9 +111,7 @@ class BaseVAR(FittedVAR, BaseEstimator):
         The file holds no code. One already at ``path`` is replaced only once the
         new one is complete.
         """
-        from clvar._saving import save  # it imports the estimators
-
-        save(self, path)
+        _saving.save(self, path)
 
     def __dir__(self) -> list[str]:
         """Every name but the fitted attributes that are computed when they are read.
@@ -110,57 +125,85 @@ class BaseVAR(FittedVAR, BaseEstimator):
             if name in vars(self) or name.startswith("_") or not name.endswith("_")
         ]
 
-    def _read_sample(self, y: Any, exog: Any) -> Sample:
-        check_running(**self.get_params(deep=False))
-        sample = Sample.read(y, exog, **self._data_parameters())
-        self._require_memory(sample)
-        return sample
+    def _switches(self) -> dict[str, bool]:
+        """Whether to look for baselines, and whether to be robust."""
+        given = {"baseline": self.baseline, "robust": self.robust}
+        return {
+            name: self._adapts_by_default()
+            if value is None
+            else check_flag(name, value)
+            for name, value in given.items()
+        }
 
     def _data_parameters(self) -> dict[str, Any]:
-        names = ("lags", "standardize", "missing", "transforms", "forbidden")
+        names = "lags", "standardize", "missing", "transforms", "bounds", "forbidden"
         return {name: getattr(self, name) for name in names if hasattr(self, name)}
+
+    def _read_sample(self, y: Any, exog: Any) -> Sample:
+        check_running(**self.get_params(deep=False))
+        switches, periods = self._switches(), read_periods(self.season)
+        sample = Sample.read(y, exog, **self._data_parameters())
+        self._require_memory(sample)
+        with single_threaded_blas():
+            return sample.adapted(**switches, periods=periods)
+
+    def _remarks(self, sample: Sample) -> list[str]:
+        baseline, periods = self._switches()["baseline"], read_periods(self.season)
+        with single_threaded_blas():
+            return remarks_on_fit(sample, baseline, periods)
 
     def _fit_part(self, part: Part, design: LaggedDesign) -> Part:
         """From within `_fit_design`, fit another estimator on the same data."""
-        shared = self._data_parameters().items()
-        part.set_params(**{k: v for k, v in shared if hasattr(part, k)})
-        return part._fit_sample(self._fitting, design)
+        shared = self._data_parameters() | self._switches() | {"season": self.season}
+        part.set_params(**{k: v for k, v in shared.items() if hasattr(part, k)})
+        return part._fit_sample(self._training, design)
 
     def _fit_sample(self, sample: Sample, design: LaggedDesign) -> Self:
+        # The work is done on a copy, so that a failure changes nothing here.
+        parameters = self.get_params(deep=False)
         draft = copy.copy(self)
-        for name in vars(self):
-            if name.endswith("_") or name in _PRIVATE_RESULTS:
-                del draft.__dict__[name]
-        draft._name_series(sample)
+        for name in self._result_names():
+            delattr(draft, name)
+        draft._take_sample(sample)
         draft._parameters_at_fit = {
             name: copy.deepcopy(value) if isinstance(value, _CONTAINERS) else value
-            for name, value in self.get_params(deep=False).items()
+            for name, value in parameters.items()
             if name not in _NOT_REMEMBERED
         }
-        draft._fitting = sample
-        weights = draft._fit_design(design)
-        del draft._fitting
-        draft._fitted = FittedProcess.from_weights(sample, weights)
-        self.__dict__ = draft.__dict__
+        draft._fitted = FittedProcess.from_weights(sample, draft._fit_design(design))
+
+        for name in self._result_names():
+            delattr(self, name)
+        for name, value in vars(draft).items():
+            setattr(self, name, value)
         return self
 
-    def _as_fitted(self) -> Self:
-        """A shallow copy with the parameters of the fit, whatever was set since."""
-        return copy.copy(self).set_params(**self._parameters_at_fit)
+    def _result_names(self) -> list[str]:
+        private = "_fitted", "_training", "_parameters_at_fit", "_calibrated"
+        return [name for name in vars(self) if name.endswith("_") or name in private]
 
-    def _name_series(self, sample: Sample) -> None:
+    def _take_sample(self, sample: Sample) -> None:
+        """Keep the training data, and what follows from it alone."""
+        self._training, self._calibrated = sample, None
         self.series_names_ = sample.table.names
         self.n_features_in_ = len(self.series_names_)
         if all(isinstance(name, str) for name in self.series_names_):
             self.feature_names_in_ = np.array(self.series_names_, dtype=object)
 
-    def _held_out_variances(self) -> Floats:
-        if "_variances" not in vars(self):
+    def _as_fitted(self) -> Self:
+        """A shallow copy with the parameters of the fit, whatever was set since."""
+        return copy.copy(self).set_params(**self._parameters_at_fit)
+
+    def _calibration(self) -> Calibration:
+        process = self._process
+        if self._calibrated is None:
             model = self._as_fitted()
             model._require_memory(self._sample)
             verbose = getattr(self, "verbose", None)
-            self._variances = held_out_variances(self._sample, model._refit, verbose)
-        return self._variances
+            self._calibrated = calibrate(
+                process, model._refit, model._selection_optimism, verbose
+            )
+        return self._calibrated
 
     def _require_memory(self, sample: Sample) -> None:
         n_rows, n_series = len(sample.times), len(sample.table.columns)

@@ -44,6 +44,9 @@ class _LeaderVAR(BaseVAR):
         """The request with what the user knows of the structure."""
         return request
 
+    def _adapts_by_default(self) -> bool:
+        return self.method == "search" and getattr(self, "init", None) is None
+
     def _method(self) -> Any:
         return _METHODS[check_choice("method", self.method, _METHODS)]
 

@@ -8,11 +8,12 @@ from sklearn.exceptions import NotFittedError
 
 from clvar._checks import check_choice, check_integer, check_share
 from clvar._data import polars_frames
+from clvar._data.baseline.findings import baseline_table
 from clvar._data.sample import Sample
 from clvar._extras import import_extra
 from clvar._process import forecasting, graph, shocks
 from clvar._process.fitted import FittedProcess
-from clvar._process.intervals import ForecastInterval
+from clvar._process.intervals import Calibration, ForecastInterval
 from clvar._typing import Floats, Mask
 from clvar._weights import SparsePlusLowRank
 
@@ -21,14 +22,15 @@ class FittedVAR(ABC):
     """Forecasts, coefficients, graph and dynamics of a fitted process.
 
     Matrices are indexed ``[target, source]``. Forecasts are in the units of the data
-    as given; everything else describes the series after ``transforms``.
+    as given; everything else describes the series after ``transforms``, and less
+    their baselines.
     """
 
     _fitted: FittedProcess
 
     @abstractmethod
-    def _held_out_variances(self) -> Floats:
-        """(horizons, K) mean squared errors on rows that their fit did not see."""
+    def _calibration(self) -> Calibration:
+        """What errors showed on rows that their fit did not see."""
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)
@@ -84,6 +86,28 @@ class FittedVAR(ABC):
         """Each run of values that was filled: its series, start, end and count."""
         return self._sample.history.filled()
 
+    @property
+    def baseline_(self) -> pd.DataFrame:
+        """What was found in each series' own past, a row for each.
+
+        ``level``, ``drift`` and ``log`` tell whether its level moves, whether it
+        drifts, and whether that is on a log scale. ``periods`` has the rows in each
+        of its seasons, and ``found`` says it all in words.
+        """
+        course = self._sample.course
+        return baseline_table(
+            course.baseline, course.transforms.floors > 0, course.history.table.columns
+        )
+
+    @property
+    def row_weights_(self) -> Any:
+        """The weight of each fitted row, at most 1: a Series unless y was an array."""
+        sample = self._sample
+        if sample.table.kind == "array":
+            return sample.row_weights
+        index = sample.history.index[sample.times]
+        return pd.Series(sample.row_weights, index, name="weight")
+
     def predict(self, y: Any, exog: Any = None) -> Any:
         """Forecast each row of ``y[lags:]`` from the rows before it.
 
@@ -110,7 +134,8 @@ class FittedVAR(ABC):
         history : array or frame of shape (T, K), optional
             The rows to go on from. By default, the training data.
         exog : array or frame of shape (steps, n_exog), optional
-            Future outside inputs, needed if the model was fitted with them.
+            Future outside inputs, needed if the model was fitted with them. With a
+            baseline and a newer history, put those of the history's rows first.
 
         Returns
         -------
@@ -140,7 +165,7 @@ class FittedVAR(ABC):
         """
         level = check_share("level", level)
         forecast = self._forecast(steps, history, exog)
-        return forecast.interval(level, self._held_out_variances())
+        return forecast.interval(level, self._calibration())
 
     def _forecast(self, steps: int, history: Any, exog: Any) -> forecasting.Forecast:
         steps = check_integer("steps", steps, minimum=1)

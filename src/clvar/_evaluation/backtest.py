@@ -43,8 +43,9 @@ def backtest(
     Each test row in turn is forecast from the rows before it. Scaling, filling,
     transforms and tuning all see earlier rows only. A random walk and an `AR` are
     added as baselines. The `AR` has the estimators' largest ``lags`` and, for each
-    series, their transform that reaches furthest back. It fills gaps if any of them
-    does. An estimator named "AR" takes its place.
+    series, their transform that reaches furthest back. It fills gaps, has a baseline
+    and is robust if any of them does or is, so that beating it means that the links
+    helped. An estimator named "AR" takes its place.
 
     Parameters
     ----------
@@ -94,7 +95,7 @@ def backtest(
     table = as_table(y, allow_gaps=all(each.missing != "raise" for each in own))
     baseline = make_baseline(own, table.names)
     # Read whole, so that a fault in a late row is found before any fit.
-    sample = baseline._read_sample(table, exog)
+    sample = Sample.read(table, exog, **baseline._data_parameters())
 
     origins = range(len(table) - _count_test_rows(test_size, len(table)), len(table))
     horizons = _read_horizons(horizons, len(origins))

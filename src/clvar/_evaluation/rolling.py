@@ -14,7 +14,7 @@ from clvar._data.table import Table
 from clvar._estimators.base import BaseVAR
 from clvar._parallel import checkpoint
 from clvar._process.fitted import FittedProcess
-from clvar._process.recursion import run
+from clvar._process.forecasting import path_from
 from clvar._typing import Floats
 from clvar.metrics import edge_share
 
@@ -57,9 +57,8 @@ class Stretch:
         else:
             self._roll_foreign(model, forecasts)
         links = getattr(model, "granger_matrix_", None)
-        return StretchResult(
-            forecasts, seconds, np.nan if links is None else edge_share(links)
-        )
+        share = np.nan if links is None else edge_share(links)
+        return StretchResult(forecasts, seconds, share)
 
     def _fit(self, rows: slice) -> Any:
         model = clone(self.estimator, safe=False)
@@ -73,26 +72,24 @@ class Stretch:
 
     def _roll_process(self, process: FittedProcess, forecasts: Floats) -> None:
         # The table is prepared once for all origins. That looks nowhere ahead: the
-        # scaling is the fit's, and filling and transforms use earlier rows alone.
+        # scaling is the fit's, and filling, transforms and baselines use earlier rows.
         sample = process.sample
         history = sample.read_history(self.table, "y", beyond=1)
-        scaled = sample.scaled(history)
-        inputs = np.zeros(self.table.values.shape)
-        if sample.exog and self.exog and process.exog_weights is not None:
-            inputs = sample.exog.regressors(self.exog) @ process.exog_weights.T
-
-        for path, origin in zip(forecasts, self.origins, strict=True):
+        course = sample.course_of(history, self.exog)
+        ends = history.given[np.subtract(self.origins, 1)] + 1
+        cases = zip(forecasts, self.origins, ends, course.states(ends), strict=True)
+        for path, origin, end, state in cases:
             checkpoint()
-            known = history.given[origin - 1] + 1
-            recent = scaled[known - sample.lags : known]
             # Beyond a missing date, steps and rows no longer go together.
             places = history.given[origin : origin + self.steps]
-            steps = np.count_nonzero(places == known + np.arange(len(places)))
-            if steps and not np.isnan(recent).any():
-                with np.errstate(over="ignore", invalid="ignore"):
-                    values = run(process.weights, recent, inputs[origin:][:steps])
-                path[:steps] = sample.transforms.extend(
-                    sample.scaling.undo(values), history.levels[:known]
+            steps = np.count_nonzero(places == end + np.arange(len(places)))
+            if steps and not np.isnan(course.departures[end - sample.lags : end]).any():
+                ahead = slice(end, end + steps)
+                exog = None if course.exog is None else course.exog[ahead]
+                path[:steps] = sample.within_bounds(
+                    path_from(
+                        process, course, end, state, exog, course.regressors[ahead]
+                    )
                 )
 
     def _roll_foreign(self, model: Any, forecasts: Floats) -> None:

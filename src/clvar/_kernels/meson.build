@@ -31,6 +31,8 @@ c_args = meson.get_compiler('c').get_supported_arguments('-fno-math-errno')
 
 kernels = [
   'dense',
+  'filter',
+  'likelihood',
   'descent',
   'lasso',
   'evidence',

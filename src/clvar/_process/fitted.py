@@ -1,17 +1,20 @@
 """Weights together with their sample: the process in the data's own units."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.sparse import csr_array
 
+from clvar._data.baseline.filtering import COEFFICIENTS
+from clvar._data.course import Course
 from clvar._data.sample import Sample
 from clvar._memory import require_memory
 from clvar._process import shocks
 from clvar._process.recursion import one_step, responses
 from clvar._process.stability import explosive_root
-from clvar._typing import Floats, Weights
+from clvar._typing import Floats, Indices, Weights
 from clvar._weights import SparsePlusLowRank
 
 
@@ -24,14 +27,22 @@ class FittedProcess:
     exog_weights: Floats | None
 
     @classmethod
-    def from_weights(cls, sample: Sample, weights: Weights) -> Self:
-        """Add the least-squares weights of the outside inputs, if there are any."""
-        weights = SparsePlusLowRank.of(weights)
+    def from_weights(cls, sample: Sample, solved: Weights) -> Self:
+        """Add what the baselines carry, and the weights of any outside inputs."""
+        weights = with_carried(sample, solved)
         process = cls(sample, weights, None)
         if (regressors := sample.regressors()) is None:
             return process
-        regression = np.linalg.pinv(regressors[sample.times].T, rcond=1e-10)
-        return cls(sample, weights, process._errors() @ regression)
+        scale = np.sqrt(sample.row_weights)
+        regression = np.linalg.pinv(regressors[sample.times].T * scale, rcond=1e-10)
+        return cls(sample, weights, (process._errors() * scale) @ regression)
+
+    @property
+    def solved(self) -> SparsePlusLowRank:
+        """The weights as the solver gave them."""
+        if (carried := self.sample.carried) is None:
+            return self.weights
+        return self.weights + _on_own_first_lag(-carried, self.sample.lags)
 
     @property
     def n_series(self) -> int:
@@ -52,6 +63,8 @@ class FittedProcess:
 
     def intercept(self) -> Floats:
         scaling, exog = self.sample.scaling, self.sample.exog
+        if (baseline := self.sample.baseline) is not None:
+            scaling = replace(scaling, mean=scaling.mean * ~baseline.is_on)
         origin = np.repeat(-scaling.mean / scaling.scale, self.sample.lags)
         scaled = self.weights @ origin
         if exog is not None and self.exog_weights is not None:
@@ -64,8 +77,11 @@ class FittedProcess:
         exog = self.sample.exog
         if exog is None or self.exog_weights is None:
             return np.empty((self.n_series, 0))
-        scale = self.sample.scaling.scale
-        return self.exog_weights[:, 1:] * scale[:, None] / exog.scaling.scale
+        effects, baseline = self.exog_weights[:, 1:], self.sample.baseline
+        state = self.sample.course.end_state
+        if baseline is not None and state is not None and baseline.n_exog:
+            effects = effects + state.means[:, COEFFICIENTS:][:, : baseline.n_exog]
+        return effects * self.sample.scaling.scale[:, None] / exog.scaling.scale
 
     def covariance(self) -> Floats:
         """(K, K) mean products of the residuals."""
@@ -76,7 +92,7 @@ class FittedProcess:
 
     def residuals(self) -> Floats:
         """(K, T) scaled training errors."""
-        return self._errors() * self.sample.row_weights()
+        return self._errors() * self.sample.observed_factors()
 
     def responses(self, steps: int, kind: str) -> Floats:
         """(steps + 1, K, K) impulse responses."""
@@ -109,18 +125,47 @@ class FittedProcess:
             "Ask for less, or use edges(), which holds only the links.",
         )
 
-    def _errors(self) -> Floats:
-        sample = self.sample
-        scaled = sample.scaled(sample.history)
-        errors = (scaled[sample.times] - one_step(self.weights, scaled, sample.times)).T
-        if self.exog_weights is not None:
-            regressors = sample.regressors()
-            assert regressors is not None
-            errors -= self.exog_weights @ regressors[sample.times].T
+    def expected(self, course: Course, times: Indices) -> Floats:
+        """(times, K) one-step forecasts of the departures."""
+        expected = one_step(self.weights, course.departures, times)
+        if self.exog_weights is not None and course.exog is not None:
+            expected += course.exog[times] @ self.exog_weights.T
+        return expected
+
+    def errors_at(self, course: Course, times: Indices) -> Floats:
+        """(times, K) one-step errors: NaN at a gap, and infinite where discounted."""
+        errors = course.departures[times] - self.expected(course, times)
+        errors[course.track.discounted[times]] = np.inf
+        return np.where(course.history.observed[times], errors, np.nan)
+
+    @cached_property
+    def one_step_errors(self) -> Floats:
+        """`errors_at` every training row."""
+        course = self.sample.course
+        errors = np.full(course.departures.shape, np.nan)
+        errors[self.sample.times] = self.errors_at(course, self.sample.times)
         return errors
+
+    def _errors(self) -> Floats:
+        course, times = self.sample.course, self.sample.times
+        return (course.departures[times] - self.expected(course, times)).T
 
     def _in_units(self, matrices: Floats) -> Floats:
         scale = self.sample.scaling.scale
         matrices *= scale[:, None]
         matrices /= scale
         return matrices
+
+
+def with_carried(sample: Sample, solved: Weights) -> SparsePlusLowRank:
+    """The weights of the departures, from those that a solver gave."""
+    weights = SparsePlusLowRank.of(solved)
+    if sample.carried is None:
+        return weights
+    return weights + _on_own_first_lag(sample.carried, sample.lags)
+
+
+def _on_own_first_lag(values: Floats, lags: int) -> csr_array:
+    series = np.flatnonzero(values)
+    shape = len(values), len(values) * lags
+    return csr_array((values[series], (series, series * lags)), shape)

@@ -6,15 +6,20 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from clvar._data.baseline.filtering import State
+from clvar._data.course import Course
+from clvar._data.diagnostics import remarks_on_ending
 from clvar._data.gaps import ends_complete_run
 from clvar._data.history import History
-from clvar._data.outside import check_presence, read_alongside, read_future
+from clvar._data.outside import check_presence, read_alongside, read_future, read_past
 from clvar._data.table import Table
 from clvar._memory import require_memory
 from clvar._messages import listed, warn
+from clvar._process.explosion import Explosion, explain_explosion
 from clvar._process.fitted import FittedProcess
-from clvar._process.intervals import ForecastInterval, half_widths
-from clvar._process.recursion import one_step, run
+from clvar._process.intervals import Calibration, ForecastInterval, half_widths
+from clvar._process.recursion import run
+from clvar._process.volatility import latest_volatility
 from clvar._typing import Floats
 from clvar.exceptions import DataWarning, ExplosiveWarning
 
@@ -24,29 +29,58 @@ def predict(process: FittedProcess, y: Any, exog: Any) -> Any:
     sample = process.sample
     check_presence(exog, sample.exog, "row of y")
     history = _read_history(process, y, "y", beyond=1)
-    scaled = sample.scaled(history)
-    times = history.given[sample.lags :]
+    inputs = None if exog is None else read_alongside(exog, history)
+    course = sample.course_of(history, inputs)
+    times, track = history.given[sample.lags :], course.track
 
-    expected = one_step(process.weights, scaled, times)
-    if sample.exog is not None and process.exog_weights is not None:
-        regressors = sample.exog.regressors(read_alongside(exog, history))
-        expected += regressors[sample.lags :] @ process.exog_weights.T
-    expected[~ends_complete_run(scaled, sample.lags)[times - 1]] = np.nan
-
-    levels = sample.transforms.undo(
-        sample.scaling.undo(expected), history.levels, times
+    departures = process.expected(course, times)
+    departures[~ends_complete_run(course.departures, sample.lags)[times - 1]] = np.nan
+    values = sample.scaling.undo(
+        track.expected[times] + track.spreads[times] * departures
     )
+    levels = sample.transforms.undo(values, history.levels, times)
+    if course.mended is not None:
+        in_doubt, mended = course.mended
+        from_mended = sample.transforms.undo(values, mended, times)
+        levels = np.where(in_doubt[times - 1], from_mended, levels)
     later = history.table.rows(slice(sample.lags, None))
-    return replace(later, values=np.ascontiguousarray(levels)).export()
+    levels = np.ascontiguousarray(sample.within_bounds(levels))
+    return replace(later, values=levels).export()
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def path_from(
+    process: FittedProcess,
+    course: Course,
+    end: int,
+    state: State | None,
+    exog: Floats | None,
+    regressors: Floats,
+) -> Floats:
+    """The levels after the first ``end`` rows, with no regard to bounds.
+
+    ``state`` is the baseline's after those rows. ``exog`` and ``regressors``, those of
+    the VAR and of the baseline, have a row for each step.
+    """
+    sample = process.sample
+    inputs = np.zeros((len(regressors), process.n_series))
+    if exog is not None and process.exog_weights is not None:
+        inputs = exog @ process.exog_weights.T
+    departures = run(
+        process.weights, course.departures[end - sample.lags : end], inputs
+    )
+    values = sample.scaling.undo(course.project(state, departures, regressors))
+    return sample.transforms.extend(values, course.anchors(end))
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Point forecasts, in levels, of the rows after ``history``."""
+    """Point forecasts, in levels, of the rows after a history."""
 
     process: FittedProcess
-    history: History
+    course: Course
     point: Table
+    explosion: Explosion | None
 
     @classmethod
     def make(cls, process: FittedProcess, steps: int, y: Any, exog: Any) -> Self:
@@ -58,35 +92,33 @@ class Forecast:
             f"A forecast of {steps} steps",
             "Lower steps.",
         )
-        history = sample.history
+        course = sample.course
         if y is not None:
-            history = _read_history(process, y, "history", beyond=0)
-        recent = sample.scaled(history)[-sample.lags :]
+            course, exog = _read_course(process, y, exog, steps)
+        history = course.history
         inputs, index = _future_inputs(process, history, steps, exog)
-        _check_ending(process, history, recent)
-
-        if (root := process.explosive_root) is not None:
-            warn(
-                f"The model is explosive (its largest root is {root:.4g}), so its "
-                "forecasts grow without bound. Difference the series that trend, for "
-                'example with transforms="diff" or transforms="log_diff". If none '
-                "does, look for an outlier in the last rows.",
-                ExplosiveWarning,
-            )
-        with np.errstate(over="ignore", invalid="ignore"):
-            values = sample.scaling.undo(run(process.weights, recent, inputs))
-        levels = sample.transforms.extend(values, history.levels)
-        return cls(process, history, history.table.followed_by(levels, index))
+        _check_ending(course)
+        regressors = course.next_regressors(inputs, index)
+        levels = path_from(
+            process, course, len(history), course.end_state, inputs, regressors
+        )
+        if (explosion := explain_explosion(process, course, levels)) is not None:
+            warn(explosion.message(), ExplosiveWarning)
+        point = history.table.followed_by(sample.within_bounds(levels), index)
+        return cls(process, course, point, explosion)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def interval(self, level: float, variances: Floats) -> ForecastInterval:
-        """The band that these held-out error ``variances`` imply."""
+    def interval(self, level: float, calibration: Calibration) -> ForecastInterval:
+        """The band that these held-out errors imply."""
         sample, point = self.process.sample, self.point.values
-        # A series that ended early is forecast from further back.
-        silent = self.history.gaps()[::-1].argmin(axis=0)
-        horizons = np.arange(len(point))[:, None] + silent
-        widths = half_widths(self.process, variances, horizons.max() + 1, level)
+        # A series that ended early, or in discounted values, is forecast from
+        # further back.
+        unheard = self.course.history.gaps() | self.course.track.discounted
+        horizons = np.arange(len(point))[:, None] + unheard[::-1].argmin(axis=0)
+        widths = half_widths(self.process, calibration, horizons.max() + 1, level)
         reach = np.take_along_axis(widths, horizons, axis=0)
+        if sample.robust is not None:
+            reach *= latest_volatility(self.process, self.course)
 
         relative = sample.transforms.acting_on("log", "growth")
         ends = [
@@ -95,30 +127,62 @@ class Forecast:
         ]
         tables = (point, np.minimum(*ends), np.maximum(*ends))
         return ForecastInterval(
-            *(replace(self.point, values=values).export() for values in tables)
+            *(
+                replace(self.point, values=sample.within_bounds(values)).export()
+                for values in tables
+            )
         )
+
+
+def _read_course(
+    process: FittedProcess, y: Any, exog: Any, steps: int
+) -> tuple[Course, Any]:
+    """The course of a history, and what ``exog`` holds for the steps after it."""
+    sample = process.sample
+    history, past = _read_history(process, y, "history", beyond=0), None
+    if exog is not None:
+        past, exog = read_past(exog, history, steps)
+    course = sample.course_of(history, past)
+    for remark in remarks_on_ending(course, is_robust=sample.robust is not None):
+        warn(remark, DataWarning)
+    needs_past = sample.baseline is not None and sample.baseline.n_exog > 0
+    inputs = course.exog
+    if needs_past and inputs is not None and np.isnan(inputs[history.given]).any():
+        warn(
+            "The baseline needs the outside inputs of the history's rows, and those "
+            "that exog lacks are taken at their mean. Give exog a row for each row of "
+            "the history too.",
+            DataWarning,
+        )
+    return course, exog
 
 
 def _read_history(process: FittedProcess, y: Any, name: str, beyond: int) -> History:
-    history = process.sample.read_history(y, name, beyond)
-    for remark in history.remarks():
-        warn(remark, DataWarning)
-    fitted, given = process.sample.history.calendar, history.calendar
+    sample = process.sample
+    history = sample.read_history(y, name, beyond)
+    remarks = history.remarks()
+    fitted, given = sample.history.calendar, history.calendar
     if fitted and given and not fitted.keeps_pace_with(given):
-        warn(
+        remarks.append(
             f"The dates of {name} are spaced differently from those that the model was "
-            "fitted on. Resample it, or fit a model at its frequency.",
-            DataWarning,
+            "fitted on. Resample it, or fit a model at its frequency."
         )
+    if sample.bounds and (where := sample.bounds.broken_by(history.table)):
+        remarks.append(
+            f"{name} lies outside the model's bounds ({where}), which its forecasts "
+            "still keep to. Correct the data, or fit again with wider bounds."
+        )
+    for remark in remarks:
+        warn(remark, DataWarning)
     return history
 
 
 def _future_inputs(
     process: FittedProcess, history: History, steps: int, exog: Any
-) -> tuple[Floats, pd.Index]:
-    """What the outside inputs add at each step, and the dates of the steps."""
-    if process.sample.exog is None or process.exog_weights is None:
-        return np.zeros((steps, process.n_series)), history.following(steps)
+) -> tuple[Floats | None, pd.Index]:
+    """The unpenalised regressors at each step, and the dates of the steps."""
+    if process.sample.exog is None:
+        return None, history.following(steps)
     table, index = read_future(exog, history, steps)
     if unlearnt := process.sample.exog.unlearnt(table):
         warn(
@@ -126,22 +190,22 @@ def _future_inputs(
             "is unknown and is taken as zero.",
             DataWarning,
         )
-    return process.sample.exog.regressors(table) @ process.exog_weights.T, index
+    return process.sample.exog.regressors(table), index
 
 
-def _check_ending(process: FittedProcess, history: History, recent: Floats) -> None:
+def _check_ending(course: Course) -> None:
     """Require the last rows, which a forecast starts from, to be known."""
+    history = course.history
     unknown = np.zeros(history.levels.shape, dtype=bool)
-    for transform, columns in process.sample.transforms.groups.items():
+    for transform, columns in course.transforms.groups.items():
         if transform.reach:
             rows = slice(-transform.reach, None)
             unknown[rows, columns] = np.isnan(history.levels[rows, columns])
-    unknown[-len(recent) :] |= np.isnan(recent)
+    unknown[-course.lags :] |= np.isnan(course.departures[-course.lags :])
     if unknown.any():
-        padded = replace(history.table, index=history.index)
         way_out = "" if history.missing == "fill" else ', or use missing="fill"'
         raise ValueError(
             "A forecast starts from the last rows, and they touch a gap: "
-            f"{padded.locate(unknown)}. Pass a history that ends in complete rows"
+            f"{history.locate(unknown)}. Pass a history that ends in complete rows"
             f"{way_out}."
         )

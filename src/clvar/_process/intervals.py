@@ -1,25 +1,29 @@
 """The size of forecast errors at each horizon, measured on held-out rows.
 
-With Φ_j the response at step j, a model's error h steps ahead is exactly
-Σ_{j<h} Φ_j e[t-j], where e are its one-step errors. Running held-out errors through
-that sum keeps their correlation across series and over time, and needs no K × K
-matrix. Φ must come from the fit that held the rows out: the full fit has learnt their
-noise, and would amplify it.
+A model's error h steps ahead is exactly Σ_{j<h} Φ_j e[t-j], where e are its one-step
+errors and Φ_j its response at step j. Running held-out errors through that sum keeps
+their correlation across series and over time, and needs no K × K matrix. Φ must come
+from the fit that held the rows out: the full fit has learnt their noise, and would
+amplify it.
 
-Variances are (horizons, K), of the scaled series or of their (log) levels.
+A robust model measures each error in units of the volatility at its origin, and takes
+its quantiles from the errors of all series together.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.fft import irfft, rfft
+from scipy.special import ndtr, ndtri, stdtrit
 
 from clvar._data.design import LaggedDesign
 from clvar._data.sample import Sample
-from clvar._parallel import progress_bar
-from clvar._process.fitted import FittedProcess
-from clvar._process.recursion import responses
+from clvar._parallel import checkpoint, progress_bar
+from clvar._process.fitted import FittedProcess, with_carried
+from clvar._process.recursion import advance, responses
+from clvar._process.volatility import LARGEST, running_volatility, usual_errors
 from clvar._typing import Floats, Indices, Weights
 from clvar._weights import SparsePlusLowRank
 
@@ -28,6 +32,13 @@ _LONGEST_MEASURED = 24
 # By chance a later horizon can measure smaller than an earlier one. Each step adds
 # at least this share of the variance that its own term of the sum has.
 _LEAST_GROWTH = 0.1
+# With many series, longer horizons are measured from fewer origins, of which
+# neighbours say much the same.
+_MOST_ERRORS, _FEWEST_ORIGINS = 40_000, 40
+# Gaussian quantiles at which the errors' own are measured.
+KNOTS = np.linspace(0.25, 3.0, 12)
+# The Gaussian shape counts as this many errors beyond a knot.
+_PRIOR_ERRORS = 10.0
 
 
 class ForecastInterval(NamedTuple):
@@ -38,69 +49,179 @@ class ForecastInterval(NamedTuple):
     upper: Any
 
 
-def held_out_variances(
-    sample: Sample, refit: Callable[[LaggedDesign], Weights], verbose: bool | None
-) -> Floats:
-    """Mean squared errors of fits that left out a fold, at horizons to half a fold."""
-    design, row_weights = sample.design(), sample.row_weights()
-    rows = np.arange(design.n_rows)
-    folds = np.array_split(rows, min(_FOLDS, design.n_rows))
-    horizons = int(np.clip(len(folds[-1]) // 2, 1, _LONGEST_MEASURED))
+class Calibration(NamedTuple):
+    """What held-out errors showed, of the scaled series or of their (log) levels.
 
-    def squared_errors(fold: Indices) -> Floats:
-        train, test = design.split(np.delete(rows, fold), fold)
-        weights = SparsePlusLowRank.of(refit(train))
-        residuals = test.residuals(weights) * row_weights[:, fold]
-        return _sums_of_squares(_effects(sample, weights, residuals, horizons))
+    Attributes
+    ----------
+    variances : (horizons, K) array
+    tails : (horizons, knots) array or None
+        The errors' quantiles over those of a Gaussian. None unless the model is robust.
+    """
 
-    total = np.zeros((2, horizons, design.n_series))
-    with progress_bar("Calibrating", len(folds), verbose) as bar:
-        for fold in folds:
-            total += squared_errors(fold)
-            bar.update()
-    counts = design.n_rows - len(folds) * np.arange(horizons)
-    variances, added = total / counts[:, None]
+    variances: Floats
+    tails: Floats | None
+
+
+def calibrate(
+    process: FittedProcess,
+    refit: Callable[[LaggedDesign], Weights],
+    optimism: float,
+    verbose: bool | None,
+) -> Calibration:
+    """Refit without each fold in turn, and forecast from its rows.
+
+    ``optimism`` is the factor by which ``refit`` understates a new fit's variances.
+    """
+    sample = process.sample
+    n_rows, n_series = len(sample.times), process.n_series
+    folds = np.array_split(np.arange(n_rows), min(_FOLDS, n_rows))
+    horizons = int(np.clip(len(folds[-1]), 1, _LONGEST_MEASURED))
+    fits, residuals = _held_out(process, refit, folds, verbose)
+    volatility = np.ones((n_series, n_rows))
+    if sample.robust is not None:
+        residuals, volatility = _tamed(sample, residuals)
+    residuals *= sample.observed_factors()
+
+    stride = -(-n_rows // max(_MOST_ERRORS // n_series, _FEWEST_ORIGINS))
+    origins = np.arange(0, n_rows - horizons + 1, stride)
+    paths = [
+        _paths(weights, residuals, origins[np.isin(origins, fold)], horizons)
+        for weights, fold in zip(fits, folds, strict=True)
+    ]
+    steps = (np.concatenate(each, axis=2) for each in zip(*paths, strict=True))
+    in_levels = _in_levels(sample, (s.reshape(n_series, -1) for s in steps), horizons)
+    errors, terms = (
+        np.reshape(list(in_levels), (horizons, n_series, 2, -1)).transpose(2, 0, 1, 3)
+        / volatility[:, origins]
+    )
+
+    variances, added = (np.mean(each**2, axis=2) for each in (errors, terms))
+    tails = None if sample.robust is None else _tails(sample, errors, origins)
+    # All rows tell the size of a one-step error, and the origins how it grows.
+    first = np.mean((residuals / volatility) ** 2, axis=1) * optimism
+    ratio = np.divide(first, variances[0], np.ones(n_series), where=variances[0] > 0)
     least = _LEAST_GROWTH * added.cumsum(axis=0)
-    return least + np.maximum.accumulate(variances - least)
+    variances = ratio * (least + np.maximum.accumulate(variances - least))
+    return Calibration(np.maximum(variances, first), tails)
 
 
 def half_widths(
-    process: FittedProcess, measured: Floats, steps: int, level: float
+    process: FittedProcess, calibration: Calibration, steps: int, level: float
 ) -> Floats:
-    """(steps, K) distances from a forecast to its band, which never fall."""
+    """(steps, K) distances from a forecast to its band, at the usual volatility."""
     sample = process.sample
-    variances = _extended(process, measured, steps)
+    variances = _extended(process, calibration.variances, steps)
     # Only an explosive model's overflow gives NaN.
     spreads = np.sqrt(np.where(np.isnan(variances), np.inf, variances))
     n_errors = np.maximum(sample.history.observed[sample.times].sum(axis=0), 1)
-    quantiles = -stdtrit(n_errors, (1 - level) / 2)
-    return spreads * quantiles * sample.scaling.scale
+    widths = spreads * -stdtrit(n_errors, (1 - level) / 2) * sample.scaling.scale
+    if calibration.tails is None:
+        return widths
+    gaussian = -ndtri((1 - level) / 2)
+    # Between the knots it is the quantile that is linear, so that it never falls.
+    within = np.clip(gaussian, KNOTS[0], KNOTS[-1])
+    ratios = [np.interp(within, KNOTS, row * KNOTS) for row in calibration.tails]
+    widths *= np.take(ratios, np.arange(steps), mode="clip")[:, None] / within
+    return np.maximum.accumulate(widths)
+
+
+def _held_out(
+    process: FittedProcess,
+    refit: Callable[[LaggedDesign], Weights],
+    folds: list[Indices],
+    verbose: bool | None,
+) -> tuple[list[SparsePlusLowRank], Floats]:
+    """The fit without each fold, and (K, T) errors, each of the fit without its row."""
+    sample = process.sample
+    design, rows = sample.design(), np.arange(len(sample.times))
+    fits, residuals = [], np.empty((process.n_series, len(rows)))
+    with progress_bar("Calibrating", len(folds), verbose) as bar:
+        for fold in folds:
+            train, test = design.split(np.delete(rows, fold), fold)
+            solved = SparsePlusLowRank.of(refit(train))
+            residuals[:, fold] = test.residuals(solved)
+            fits.append(with_carried(sample, solved))
+            bar.update()
+    return fits, residuals / np.sqrt(sample.row_weights)
+
+
+def _tamed(sample: Sample, residuals: Floats) -> tuple[Floats, Floats]:
+    """The errors cut to the largest that counts, and the volatility before each."""
+    errors = np.where(sample.history.observed[sample.times], residuals.T, np.nan)
+    usual = usual_errors(errors)
+    volatility = running_volatility(errors, usual)[:-1].T
+    largest = LARGEST * usual[:, None] * volatility
+    return residuals.clip(-largest, largest), volatility
+
+
+def _paths(
+    weights: SparsePlusLowRank, residuals: Floats, origins: Indices, steps: int
+) -> Iterator[Floats]:
+    """(K, 2, origins) at each step: the error, and its term from the first step."""
+    state = np.zeros((weights.n_series, weights.lags, 2 * len(origins)))
+    for step in range(steps):
+        checkpoint()
+        latest = advance(weights, state) if step and len(origins) else state[:, 0]
+        latest[:, : len(origins)] += residuals[:, origins + step]
+        if step == 0:
+            latest[:, len(origins) :] = residuals[:, origins]
+        yield latest.reshape(len(state), 2, len(origins)).copy()
+
+
+def _in_levels(
+    sample: Sample, errors: Iterable[Floats], steps: int
+) -> Iterator[Floats]:
+    """Errors of the (log) levels at each step, from (K, n) of the departures."""
+    errors = islice(errors, steps)
+    if sample.baseline is not None and sample.baseline.is_on.any():
+        errors = _through_baselines(sample, errors, steps)
+    return sample.transforms.accumulate(errors, steps)
+
+
+def _through_baselines(
+    sample: Sample, errors: Iterable[Floats], steps: int
+) -> Iterator[Floats]:
+    """A baseline learns from each error, and so passes part of it on to later steps."""
+    course = sample.course
+    regressors = course.next_regressors(None, sample.history.following(steps))
+    departures = np.zeros((2, steps, len(sample.table.columns)))
+    departures[1, 0] = 1.0
+    still, moved = (course.project(course.end_state, d, regressors) for d in departures)
+    gains = (moved - still).T
+    # The fast way to convolve, since a band may be asked for thousands of steps.
+    stacked = np.stack(list(errors), axis=1)
+    spectra = rfft(stacked, 2 * steps, axis=1) * rfft(gains, 2 * steps)[:, :, None]
+    return iter(irfft(spectra, axis=1)[:, :steps].swapaxes(0, 1))
+
+
+def _tails(sample: Sample, errors: Floats, origins: Indices) -> Floats:
+    """From (horizons, K, origins) errors."""
+    observed = sample.history.observed[sample.times].T
+    tails = np.ones((len(errors), len(KNOTS)))
+    beyond = 2 * ndtr(-KNOTS)
+    for step, error in enumerate(errors):
+        spread = np.sqrt(np.mean(error**2, axis=1, keepdims=True))
+        counted = observed[:, origins + step] & (spread > 0)
+        if counted.any():
+            sizes = (np.abs(error) / np.where(spread > 0, spread, 1.0))[counted]
+            support = beyond * len(sizes) / (step + 1)
+            trust = support / (support + _PRIOR_ERRORS)
+            quantiles = trust * np.quantile(sizes, 1 - beyond) + (1 - trust) * KNOTS
+            tails[step] = np.maximum.accumulate(quantiles) / KNOTS
+    return tails
 
 
 def _extended(process: FittedProcess, measured: Floats, steps: int) -> Floats:
     """Past the measured horizons, variances grow as the model itself says they do."""
     if steps <= len(measured):
         return measured[:steps]
-    effects = _effects(process.sample, process.weights, process.residuals(), steps)
+    sample, residuals = process.sample, process.residuals()
+    if sample.baseline is not None:
+        latest = max(_MOST_ERRORS // (4 * process.n_series), _FEWEST_ORIGINS)
+        residuals = residuals[:, -min(latest, 10 * _FEWEST_ORIGINS) :]
+    effects = _in_levels(sample, responses(process.weights, residuals), steps)
     implied = np.cumsum([np.sum(effect**2, axis=1) for effect in effects], axis=0)
     last, later = implied[len(measured) - 1], implied[len(measured) :]
     growth = np.divide(later, last, np.ones_like(later), where=last > 0)
     return np.vstack([measured, measured[-1] * growth])
-
-
-def _effects(
-    sample: Sample, weights: SparsePlusLowRank, residuals: Floats, steps: int
-) -> Iterator[Floats]:
-    """Φ_j e for each j below ``steps``, in (log) levels."""
-    return sample.transforms.accumulate(responses(weights, residuals), steps)
-
-
-def _sums_of_squares(effects: Iterator[Floats]) -> Floats:
-    """(2, horizons, K): of the errors at each horizon, and of their last terms."""
-    errors = next(effects)
-    sums = [[np.sum(errors**2, axis=1)] * 2]
-    for step, effect in enumerate(effects, start=1):
-        term = effect[:, :-step]
-        errors = errors[:, 1:] + term
-        sums.append([np.sum(errors**2, axis=1), np.sum(term**2, axis=1)])
-    return np.swapaxes(sums, 0, 1)

@@ -1,21 +1,16 @@
 """Models to files and back, without pickle. docs/saving.md describes the format."""
 
 import os
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from clvar._estimators.base import BaseVAR
 from clvar._files import replacing
 from clvar._saving.archive import DAMAGE, Reader, UnreadableFileError, Writer
 from clvar._saving.models import ModelDecoder, ModelEncoder
-
-VERSION = 1
-# By version, what turns a manifest of that version into one of the next.
-_MIGRATIONS: dict[int, Callable[[dict[str, Any]], dict[str, Any]]] = {}
+from clvar._saving.versions import VERSION, up_to_date
 
 
-def save(model: BaseVAR, path: str | os.PathLike[str]) -> None:
+def save(model: Any, path: str | os.PathLike[str]) -> None:
     """Write a fitted model, unless `load` could not read it back."""
     writer = Writer()
     manifest = {"version": VERSION, **ModelEncoder(writer).manifest(model)}
@@ -50,7 +45,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     with Path(path).expanduser().open("rb") as file:
         try:
             contents = Reader(file).contents()
-            manifest = _up_to_date(contents.manifest)
+            manifest = up_to_date(contents.manifest)
             return ModelDecoder(contents._replace(manifest=manifest)).model()
         except UnreadableFileError as error:
             raise ValueError(f"Cannot load {path}: {error}") from None
@@ -59,15 +54,3 @@ def load(path: str | os.PathLike[str]) -> Any:
                 f"Cannot load {path}: it is damaged ({error}). Restore it from a copy, "
                 "or fit and save the model again."
             ) from error
-
-
-def _up_to_date(manifest: dict[str, Any]) -> dict[str, Any]:
-    version = manifest["version"]
-    if version > VERSION:
-        raise UnreadableFileError(
-            f"it is in a newer format (version {version}) than this clvar reads "
-            f"(up to {VERSION}). Upgrade clvar."
-        )
-    for older in range(version, VERSION):
-        manifest = _MIGRATIONS[older](manifest)
-    return manifest

@@ -1,20 +1,16 @@
-"""Estimators and their training data, as the sections of a manifest."""
+"""Estimators, as the sections of a manifest. A file names them as `clvar` does."""
 
-from dataclasses import replace
 from typing import Any
 
 import clvar
 from clvar._data.sample import Sample
-from clvar._data.scaling import Scaling
-from clvar._data.table import Table
-from clvar._estimators.base import BaseVAR
 from clvar._process.fitted import FittedProcess
+from clvar._process.intervals import KNOTS, Calibration
 from clvar._saving.archive import Contents, Writer, require_known
-from clvar._saving.names import ESTIMATORS, OPTIONAL
+from clvar._saving.names import ATTRIBUTES, OPTIONAL
+from clvar._saving.samples import join_sample, split_sample
 from clvar._saving.values import Decoder, Encoder, Fields, checked_floats
 from clvar._weights import SparsePlusLowRank
-
-_NAMES = {saved.cls: name for name, saved in ESTIMATORS.items()}
 
 
 class ModelEncoder(Encoder):
@@ -24,21 +20,21 @@ class ModelEncoder(Encoder):
         super().__init__(writer)
         self._samples: list[Sample] = []
 
-    def manifest(self, model: BaseVAR) -> Fields:
+    def manifest(self, model: Any) -> Fields:
         self._samples.append(model._sample)
         encoded = self.encode(model)
-        data = [self._section(_split_sample(each), "data") for each in self._samples]
+        data = [self._section(split_sample(each), "data") for each in self._samples]
         return {"written_by": clvar.__version__, "model": encoded, "data": data}
 
     def encode(self, value: Any) -> Any:
-        if not isinstance(value, BaseVAR):
+        if not _is_estimator(value):
             return super().encode(value)
-        if type(value) not in _NAMES:
+        name = type(value).__name__
+        if name not in ATTRIBUTES or getattr(clvar, name) is not type(value):
             raise TypeError(
-                "Only clvar's own estimators can be saved, not "
-                f"{type(value).__name__}. Use pickle."
+                f"Only clvar's own estimators can be saved, not {name}. Use pickle."
             )
-        name, parameters = _NAMES[type(value)], self._parameters(value)
+        parameters = self._parameters(value)
         encoded: Fields = {"type": "estimator", "name": name, "parameters": parameters}
         if value.__sklearn_is_fitted__():
             if value._sample not in self._samples:
@@ -51,7 +47,7 @@ class ModelEncoder(Encoder):
             }
         return encoded
 
-    def _parameters(self, model: BaseVAR) -> Fields:
+    def _parameters(self, model: Any) -> Fields:
         # A file also holds the values that shaped the fit, which only a fit replaces.
         at_fit = getattr(model, "_parameters_at_fit", {})
         encoded: Fields = {}
@@ -79,9 +75,9 @@ class ModelDecoder(Decoder):
     def __init__(self, contents: Contents) -> None:
         super().__init__(contents)
         data = contents.manifest["data"]
-        self._samples = [_join_sample(self.decode(each)) for each in data]
+        self._samples = [join_sample(self.decode(each)) for each in data]
 
-    def model(self) -> BaseVAR:
+    def model(self) -> Any:
         model = self.decode(self._contents.manifest["model"])
         if not model.__sklearn_is_fitted__():
             raise ValueError("it holds no fitted model")
@@ -90,18 +86,21 @@ class ModelDecoder(Decoder):
     def decode(self, item: Any) -> Any:
         if not isinstance(item, dict) or item.get("type") != "estimator":
             return super().decode(item)
-        require_known("estimator", [item["name"]], ESTIMATORS)
-        cls, attributes = ESTIMATORS[item["name"]]
+        require_known("estimator", [item["name"]], ATTRIBUTES)
+        cls, attributes = getattr(clvar, item["name"]), ATTRIBUTES[item["name"]]
         require_known("parameter", item["parameters"], cls().get_params(deep=False))
         model = cls(**self.decode(item["parameters"]))
         if "data" in item:
             if absent := sorted(attributes.keys() - OPTIONAL - {*item["state"]}):
                 raise ValueError(f"{item['name']} lacks {', '.join(absent)}")
             require_known("attribute", item["state"], attributes)
-            for key, value in self.decode(item["state"]).items():
+            process, state = self._process(item), self.decode(item["state"])
+            if (calibration := state["calibration"]) is not None:
+                state["calibration"] = _join_calibration(calibration, process.n_series)
+            model._take_sample(process.sample)
+            for key, value in state.items():
                 setattr(model, attributes[key], value)
-            model._fitted = self._process(item)
-            model._name_series(model._sample)
+            model._fitted = process
         return model
 
     def _process(self, item: Fields) -> FittedProcess:
@@ -117,75 +116,24 @@ class ModelDecoder(Decoder):
         return FittedProcess(sample, SparsePlusLowRank.of(weights), exog_weights)
 
 
-def _state(model: BaseVAR) -> Fields:
-    attributes = ESTIMATORS[_NAMES[type(model)]].attributes
-    return {
+def _is_estimator(value: Any) -> bool:
+    return hasattr(type(value), "_fit_design")
+
+
+def _state(model: Any) -> Fields:
+    attributes = ATTRIBUTES[type(model).__name__]
+    state = {
         key: getattr(model, name)
         for key, name in attributes.items()
-        if key not in OPTIONAL or hasattr(model, name)
+        if key not in OPTIONAL or name in vars(model)
     }
+    calibration = state["calibration"]
+    return state | {"calibration": calibration and calibration._asdict()}
 
 
-def _split_sample(sample: Sample) -> Fields:
-    exog = sample.exog
-    return {
-        "lags": sample.lags,
-        "standardize": sample.scaling.standardize,
-        "missing": sample.history.missing,
-        "transforms": sample.transforms.each if sample.transforms.groups else None,
-        "y": _split_table(sample.table, sample.scaling),
-        "exog": exog and _split_table(exog.table, exog.scaling),
-    }
-
-
-def _join_sample(fields: Fields) -> Sample:
-    y, exog = fields["y"], fields["exog"]
-    sample = Sample.read(
-        _join_table(y),
-        None if exog is None else _join_table(exog),
-        lags=fields["lags"],
-        standardize=fields["standardize"],
-        missing=fields["missing"],
-        transforms=fields["transforms"],
-    )
-    # The weights go with the saved scaling, whatever this machine's rounding.
-    outside = sample.exog
-    if outside is not None:
-        outside = replace(outside, scaling=_join_scaling(exog, outside.scaling))
-    return replace(sample, scaling=_join_scaling(y, sample.scaling), exog=outside)
-
-
-def _split_table(table: Table, scaling: Scaling) -> Fields:
-    return {
-        "values": table.values,
-        "columns": table.columns,
-        "index": table.index,
-        "kind": table.kind,
-        "date_column": table.date_column,
-        "row_labels": table.row_labels,
-        "whole_days": table.whole_days,
-        "mean": scaling.mean,
-        "std": scaling.spread,
-    }
-
-
-def _join_table(fields: Fields) -> Table:
-    columns, index, labels = fields["columns"], fields["index"], fields["row_labels"]
-    if labels is not None and len(labels) != len(index):
-        raise ValueError("the rows and their labels differ in size")
-    return Table(
-        values=checked_floats(fields["values"], len(index), len(columns)),
-        columns=columns,
-        index=index,
-        kind=fields["kind"],
-        date_column=fields["date_column"],
-        row_labels=labels,
-        whole_days=fields["whole_days"],
-    )
-
-
-def _join_scaling(fields: Fields, like: Scaling) -> Scaling:
-    mean, spread = (
-        checked_floats(fields[key], len(like.mean)) for key in ("mean", "std")
-    )
-    return replace(like, mean=mean, spread=spread)
+def _join_calibration(fields: Fields, n_series: int) -> Calibration:
+    variances, tails = fields["variances"], fields["tails"]
+    horizons = max(len(variances), 1)
+    if tails is not None:
+        checked_floats(tails, horizons, len(KNOTS))
+    return Calibration(checked_floats(variances, horizons, n_series), tails)

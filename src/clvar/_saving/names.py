@@ -1,28 +1,12 @@
 """The estimators and fitted attributes that a file can hold, by their names in it.
 
-The keys are the format's, and stay when a class or an attribute is renamed.
+The keys are the format's, and stay when an attribute is renamed.
 """
 
-from typing import NamedTuple
-
-from clvar._estimators.ar import AR
-from clvar._estimators.auto import AutoVAR
-from clvar._estimators.base import BaseVAR
-from clvar._estimators.clustered import CLVAR, SCVAR
-from clvar._estimators.lasso import GroupLassoVAR, LassoVAR
-from clvar._estimators.minnesota import MinnesotaVAR
-from clvar._estimators.ridge import RidgeVAR
-
-
-class Saved(NamedTuple):
-    cls: type[BaseVAR]
-    attributes: dict[str, str]  # by their keys in a file
-
-
 # Keys that a fitted model may lack.
-OPTIONAL = {"error_variances"}
+OPTIONAL: set[str] = set()
 
-_EVERY = {"parameters_at_fit": "_parameters_at_fit", "error_variances": "_variances"}
+_EVERY = {"parameters_at_fit": "_parameters_at_fit", "calibration": "_calibrated"}
 _TUNED = _EVERY | {"cv_results_": "cv_results_"}
 _PENALISED = _TUNED | {"lam_": "lam_"}
 _MINNESOTA = _TUNED | {
@@ -44,13 +28,13 @@ _CLUSTERED = _PENALISED | {
 }
 _BLEND = _EVERY | {"estimators_": "estimators_", "weights_": "weights_"}
 
-ESTIMATORS = {
-    "AR": Saved(AR, _EVERY),
-    "AutoVAR": Saved(AutoVAR, _BLEND),
-    "CLVAR": Saved(CLVAR, _CLUSTERED),
-    "GroupLassoVAR": Saved(GroupLassoVAR, _PENALISED),
-    "LassoVAR": Saved(LassoVAR, _PENALISED),
-    "MinnesotaVAR": Saved(MinnesotaVAR, _MINNESOTA),
-    "RidgeVAR": Saved(RidgeVAR, _PENALISED),
-    "SCVAR": Saved(SCVAR, _CLUSTERED),
+ATTRIBUTES = {
+    "AR": _EVERY,
+    "AutoVAR": _BLEND,
+    "CLVAR": _CLUSTERED,
+    "GroupLassoVAR": _PENALISED,
+    "LassoVAR": _PENALISED,
+    "MinnesotaVAR": _MINNESOTA,
+    "RidgeVAR": _PENALISED,
+    "SCVAR": _CLUSTERED,
 }

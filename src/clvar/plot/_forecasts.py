@@ -61,13 +61,12 @@ def forecast(
     # As an array table, so that the band comes back without a date column.
     plain = replace(made, point=replace(made.point, kind="array"))
     point, low, high = (
-        values[:, column]
-        for values in plain.interval(level, model._held_out_variances())
+        values[:, column] for values in plain.interval(level, model._calibration())
     )
     n_past = max(4 * steps, 24) if n_past is None else n_past
     n_past = check_integer("n_past", n_past, minimum=1)
-    past = made.history.table.rows(slice(-n_past, None))
-    then, ahead = _times(past, made.point, len(made.history.table))
+    past = made.course.history.table.rows(slice(-n_past, None))
+    then, ahead = _times(past, made.point, len(made.course.history.table))
 
     ax = axes_or_new(ax)
     handles = [

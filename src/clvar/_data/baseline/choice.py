@@ -1,0 +1,280 @@
+"""Choosing each series' baseline, or none.
+
+Each series climbs the marginal likelihood over the grid, two axes at a time, under a
+prior that is learnt from all series, so that short ones borrow from each other. It
+keeps what it finds only on clear evidence against a stationary autoregression.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy.special import logsumexp, softmax
+
+from clvar._data.baseline.components import (
+    DRIFT,
+    FIRST_SEASON,
+    LEVEL,
+    LOG,
+    PERSISTENCE,
+    Grid,
+)
+from clvar._data.baseline.extremes import evidence_share, seldom_moves
+from clvar._data.baseline.filtering import Guard, State, follow, innovations
+from clvar._data.baseline.own_lags import OwnLags
+from clvar._data.scaling import Scaling
+from clvar._kernels.likelihood import Likelihood
+from clvar._parallel import checkpoint, chunks
+from clvar._typing import Floats, Indices, Mask
+
+FEWEST_ROWS = 12
+# More rows than these, or than a few of the longest cycle, hardly change the choice.
+_MOST_ROWS, _MOST_CYCLES = 1200, 4
+# Series that start late share a few shorter windows, each this share of the last.
+_WINDOW_RATIO = 0.8
+_SWEEPS, _EM_STEPS = 2, 20
+_MODELS_AT_ONCE = 256
+# The even prior that learning starts from counts as this many series.
+_PRIOR_SERIES = 2.0
+# Log odds against one series' baseline, for having had the pick of the grid, and
+# against there being any baseline in the table.
+_SERIES_CHARGE, _TABLE_CHARGE = 2.0, 6.0
+# Log odds against the log scale, which the likelihood of rounded counts favours.
+_LOG_CHARGE = 1.0
+# The rest of a model was chosen for its scale, which only so much evidence overrules.
+_LOG_KEPT_UNLESS = 5.0
+# What each own lag pays, as in Akaike's criterion.
+_LAG_CHARGE = 1.0
+# The 5% and the 25% point of Dickey and Fuller's statistic.
+_REVERTS, _WANDERS = -2.86, -2.1
+# A typical random walk's `_travel`. A trend's is less, and a stationary series' more.
+_RANDOM_WALK_TRAVEL = 8.0
+# The quick tests send about this share of stationary series on to the grid.
+_QUICK_LEVEL = 0.01
+_COMMON = 0.1
+_STEADY_SUMS = 0.74  # the point of Kwiatkowski et al.'s statistic at that level
+
+
+class Chooser:
+    """Chooses points of ``grid`` for series with time in rows and NaN for gaps.
+
+    regressors : (T, n - 3) array
+        The outside inputs and then the seasons' waves.
+    may_log : (K,) array
+    """
+
+    def __init__(
+        self, grid: Grid, values: Floats, regressors: Floats, may_log: Mask, lags: int
+    ) -> None:
+        longest = max((season.period for season in grid.seasons), default=0)
+        latest = slice(-max(_MOST_ROWS, int(_MOST_CYCLES * longest)), None)
+        self._grid, self._regressors = grid, np.ascontiguousarray(regressors[latest])
+        self._values, self._may_log = values[latest], may_log
+        self._order = min(max(lags, 5), 24, len(self._values) // 6)
+        self._n_series = values.shape[1]
+
+    def choose(self) -> Indices:
+        """(K, axes) points. That of a series without a baseline is all zero."""
+        points = np.zeros((self._n_series, len(self._grid.shape)), dtype=np.intp)
+        counts = np.count_nonzero(~np.isnan(self._values), axis=0)
+        usable = np.flatnonzero(counts >= FEWEST_ROWS)
+        if len(usable):
+            scaling = Scaling.measure(self._values[:, usable], standardize=True)
+            scaled = scaling.apply(self._values[:, usable])[:, ~scaling.constant]
+            usable = usable[~scaling.constant]
+        if not len(usable):
+            return points
+        suspects = self._look_unsteady(np.nan_to_num(scaled.T))
+        # The others get their turn only in a table where baselines are common.
+        for tried in (suspects, np.ones_like(suspects)):
+            if not tried.any():
+                break
+            series = _Series(self, usable[tried])
+            found = series.climb()
+            odds = np.full(len(usable), -_TABLE_CHARGE)
+            odds[tried] = series.log_odds(found, self._order)
+            kept = _keep(odds)
+            points[usable[tried]] = found * kept[tried, None]
+            if tried.all() or kept.mean() < _COMMON:
+                break
+        return points
+
+    def _look_unsteady(self, scaled: Floats) -> Mask:
+        """Quick tests for a unit root, a moving mean, and a trend or season."""
+        own = OwnLags.fit(scaled, self._order)
+        residuals = own.residuals - own.residuals.mean(axis=1, keepdims=True)
+        n_rows, squares = residuals.shape[1], own.errors[:, -1]
+        sums = residuals.cumsum(axis=1)
+        unsteady = np.einsum("kt,kt->k", sums, sums) > _STEADY_SUMS * n_rows * squares
+        unsteady |= own.reversion > _REVERTS - 1
+        unsteady |= _travel(scaled) < _RANDOM_WALK_TRAVEL
+        waves = self._regressors[:, self._grid.n_exog :]
+        terms = np.column_stack([np.linspace(-1, 1, len(waves)), waves])
+        return unsteady | (own.p_values(scaled, terms) < _QUICK_LEVEL)
+
+
+class _Series:
+    """Some of a table's series, as given and in logs, ready to be scored."""
+
+    def __init__(self, chooser: Chooser, columns: Indices) -> None:
+        self.grid, self.regressors = chooser._grid, chooser._regressors
+        values = chooser._values[:, columns]
+        self.may_log, self.count = chooser._may_log[columns], len(columns)
+        logs = np.log(np.where(self.may_log, values, 1.0))
+        scalings = [Scaling.measure(each, standardize=True) for each in (values, logs)]
+        self.may_log = self.may_log & ~scalings[1].constant
+        self.scaled = np.vstack(
+            [scalings[0].apply(values).T, scalings[1].apply(logs).T]
+        )
+
+        seen = ~np.isnan(values)
+        self.starts = _window_starts(seen)
+        scored = seen & (np.arange(len(values))[:, None] > self.starts)
+        slopes = np.log(scalings[0].scale) - np.log(scalings[1].scale) - logs
+        jacobians = np.where(scored, slopes, 0.0).sum(axis=0) - _LOG_CHARGE
+        self.jacobians = np.where(self.may_log, jacobians, -np.inf)
+        self.windows = {}
+        for start in np.unique(self.starts).tolist():
+            series = np.ascontiguousarray(self.scaled[:, start:])
+            # The kernel reads the first level off the first row.
+            first = series[np.arange(len(series)), np.isnan(series).argmin(axis=1)]
+            series[:, 0] = first
+            self.windows[start] = Likelihood(series, self.regressors[start:])
+
+    def climb(self) -> Indices:
+        """The most probable point for each series."""
+        shape = self.grid.shape
+        points = np.zeros((self.count, len(shape)), dtype=np.intp)
+        # A season that is absent at first would be mistaken for a restless level.
+        points[:, FIRST_SEASON : FIRST_SEASON + 1] = 5
+        seasons = [(axis,) for axis in range(FIRST_SEASON, len(shape))]
+        blocks = [(LEVEL, PERSISTENCE), (LOG,), *seasons, (LEVEL, DRIFT)]
+        known: dict[tuple[int, ...], tuple[Indices, Floats]] = {}
+        for block in blocks * _SWEEPS + blocks[:1]:
+            options = np.array(list(product(*(range(shape[axis]) for axis in block))))
+            rest = np.delete(points, block, axis=1)
+            before, scores = known.get(
+                block, (-1, np.empty((self.count, len(options))))
+            )
+            stale = np.flatnonzero((rest != before).any(axis=1))
+            trials = points[stale].repeat(len(options), axis=0)
+            trials[:, block] = np.tile(options, (len(stale), 1))
+            found = self.score(stale.repeat(len(options)), trials)
+            scores[stale] = found.reshape(len(stale), len(options))
+            known[block] = rest, scores
+            points[:, block] = options[_most_probable(scores)]
+        return points
+
+    def score(self, series: Indices, points: Indices) -> Floats:
+        """The log likelihood of each of ``series`` at its point."""
+        is_log = points[:, LOG] > 0
+        scores = np.where(is_log, self.jacobians[series], 0.0)
+        models = points.copy()
+        models[:, LOG] = 0
+        models[:, FIRST_SEASON + 1 :: 2] *= models[:, FIRST_SEASON::2] > 0
+        keys = np.ravel_multi_index(tuple(models.T), self.grid.shape)
+        for start, likelihood in self.windows.items():
+            cases = np.flatnonzero((self.starts[series] == start) & (scores > -np.inf))
+            cases = cases[np.argsort(keys[cases], kind="stable")]
+            firsts = np.flatnonzero(np.diff(keys[cases], prepend=-1))
+            starts, out = np.append(firsts, len(cases)), np.empty(len(cases))
+            rows = series[cases] + self.count * is_log[cases]
+            for some in chunks(len(firsts), _MODELS_AT_ONCE):
+                checkpoint()
+                components = self.grid.components(models[cases[firsts[some]]])
+                bounds = starts[some.start : some.stop + 1]
+                likelihood.score(components, bounds, rows, out)
+            scores[cases] += out
+        return scores
+
+    def log_odds(self, points: Indices, order: int) -> Floats:
+        """Of these baselines against none, with own lags on top of either.
+
+        A log that these make needless is taken out of ``points``.
+        """
+        plain = np.zeros_like(points)
+        everyone = np.arange(self.count)
+        by_persistence = []
+        for position in range(self.grid.shape[PERSISTENCE]):
+            plain[:, PERSISTENCE] = position
+            by_persistence.append(self.score(everyone, plain))
+        plain[:, PERSISTENCE] = np.argmax(by_persistence, axis=0)
+        evidence = self._evidence(points, order)
+        if points[:, LOG].any():
+            # Own lags may do more for the series as given than for its log.
+            unlogged = points * (np.arange(points.shape[1]) != LOG)
+            other = self._evidence(unlogged, order)
+            points[:, LOG] *= evidence > other - _LOG_KEPT_UNLESS
+            evidence = np.where(points[:, LOG], evidence, other)
+        odds = evidence - self._evidence(plain, order)
+
+        given = self.scaled[: self.count]
+        own = OwnLags.fit(np.nan_to_num(given), order)
+        odds *= evidence_share(own.residuals.T, seldom_moves(given.T))
+        odds += _lack_of_return(given, own, self.grid.is_restless(points))
+        return np.where(self.grid.has_baseline(points), odds, -1.0)
+
+    def _evidence(self, points: Indices, order: int) -> Floats:
+        everyone = np.arange(self.count)
+        values = self.scaled[everyone + self.count * points[:, LOG]].T
+        components = self.grid.components(points)
+        state, guard = State.first(components), Guard.absent(self.count)
+        departures = follow(
+            components, guard, state, values, self.regressors
+        ).departures
+        errors = innovations(departures, components.persistence)[order:]
+        n_rows = np.count_nonzero(~np.isnan(values[order:]), axis=0)[:, None]
+        own = OwnLags.fit(np.ascontiguousarray(departures.T), order).errors[:, 1:]
+        gains = np.log((np.square(errors).sum(axis=0)[:, None] + 1e-200) / own)
+        gains = n_rows * gains / 2 - _LAG_CHARGE * np.arange(1, order + 1)
+        return self.score(everyone, points) + gains.max(axis=1, initial=0.0)
+
+
+def _lack_of_return(series: Floats, own: OwnLags, restless: Mask) -> Floats:
+    """Log odds against stationarity, for series that do not come back to their mean.
+
+    Own lags can mimic a random walk or a trend, so likelihoods alone cannot tell.
+    """
+    n_rows = np.count_nonzero(~np.isnan(series), axis=1)
+    # The more rows, the surer a stationary series is to pass Dickey and Fuller's test.
+    odds = (own.reversion - _REVERTS).clip(0, 3)
+    # Only a restless level would surely fail it. A slow one hides in the noise.
+    odds += restless * (own.reversion - _WANDERS).clip(-3, 0)
+    odds *= np.sqrt(n_rows) / 8
+    return odds + 4 * np.log(_RANDOM_WALK_TRAVEL / _travel(series)).clip(min=0)
+
+
+def _travel(series: Floats) -> Floats:
+    """Sargan and Bhargava's sum of squared changes, of series with unit variance."""
+    return np.nansum(np.square(np.diff(series)), axis=1) + 1e-3
+
+
+def _window_starts(seen: Mask) -> Indices:
+    """For each series, the first row of the longest window that it has begun by."""
+    first, n_rows = seen.argmax(axis=0), len(seen)
+    shrinks = np.ceil(np.log(1 - first / n_rows) / np.log(_WINDOW_RATIO))
+    starts = n_rows - (n_rows * _WINDOW_RATIO**shrinks).astype(np.intp)
+    rows_left = (seen & (np.arange(n_rows)[:, None] >= starts)).sum(axis=0)
+    return np.where(rows_left >= FEWEST_ROWS, starts, first)
+
+
+def _most_probable(scores: Floats) -> Indices:
+    """Each series' best option, under a prior over the options that is found by EM."""
+    likelihoods = softmax(scores, axis=1)
+    prior = np.ones(scores.shape[1])
+    for _ in range(_EM_STEPS):
+        shares = prior * ((1 / (likelihoods @ prior)) @ likelihoods)
+        prior = shares + _PRIOR_SERIES / len(prior)
+    return (likelihoods * prior).argmax(axis=1)
+
+
+def _keep(log_odds: Floats) -> Mask:
+    """Which baselines to keep, if the share of series that have one is unknown."""
+    prior_odds = np.linspace(-np.log(len(log_odds)) - 1, np.log(len(log_odds)) + 1, 25)
+
+    def evidence(charge: float) -> Floats:
+        mixed = np.logaddexp(0, log_odds - charge + prior_odds[:, None])
+        return (mixed - np.logaddexp(0, prior_odds)[:, None]).sum(axis=1)
+
+    if logsumexp(evidence(_SERIES_CHARGE), b=1 / len(prior_odds)) < _TABLE_CHARGE:
+        return np.zeros(len(log_odds), dtype=bool)
+    return log_odds + prior_odds[evidence(0.0).argmax()] > 0

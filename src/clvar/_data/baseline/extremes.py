@@ -1,0 +1,136 @@
+"""How large an error each series may have before it is discounted."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import stdtrit
+
+from clvar._data.baseline.filtering import Guard, Track
+from clvar._typing import Floats, Mask
+
+# The chance that a Gaussian error is discounted: about 5.5 standard deviations.
+_FALSE_ALARM = 4e-8
+# Errors are cut to this many standard deviations while those are being measured.
+_CLIP_AT, _CLIP_STEPS = 3.0, 40
+# Up to so many episodes of extremes, in this share of the rows, are taken for crises.
+_RARE, _LONGEST_CRISIS = 3, 0.2
+# Floods carry on, so that discounting them raises the next errors by this factor.
+# Their limit lies this far beyond all but the rare ones, and beyond any that lasted.
+_HURTS, _BEYOND_COMMON, _BEYOND_LASTING = 1.25, 3.0, 1.25
+# Where stray values fill this share of the cells, milder ones are mostly stray too.
+_RIFE, _STRICTER = 0.004, 0.7
+# Gaussian errors have a kurtosis of 3. Up to these, chance links are no likelier: the
+# search clips its residuals, which tames long tails but not lone spikes.
+_HARMLESS_KURTOSIS, _HARMLESS_IF_SPARSE = 7.0, 4.0
+# For series of unit spread. Below this, errors are rounding.
+_LEAST_ERROR = 1e-8
+
+
+def usual_size(errors: Floats) -> Floats:
+    """Each column's root mean square, unmoved by extremes. NaN is a gap."""
+    squares = np.square(np.nan_to_num(errors))
+    counts = np.maximum(np.count_nonzero(~np.isnan(errors), axis=0), 1)
+    variances = squares.sum(axis=0) / counts
+    unsettled = np.arange(len(counts))
+    # Each step shrinks a lone extreme by a factor of the rows, over _CLIP_AT ** 2.
+    for _ in range(_CLIP_STEPS):
+        before = variances[unsettled]
+        squares = np.minimum(squares, _CLIP_AT**2 * before)
+        variances[unsettled] = squares.sum(axis=0) / counts[unsettled]
+        moving = variances[unsettled] < 0.95 * before
+        unsettled, squares = unsettled[moving], squares[:, moving]
+        if not len(unsettled):
+            break
+    return np.sqrt(variances)
+
+
+def evidence_share(errors: Floats, sparse: Mask) -> Floats:
+    """(K,) shares of the rows that a series' evidence may count. NaN is a gap.
+
+    Two series with kurtosis κ have their variance in T / κ rows. A correlation between
+    them rests on coincidences among those, whose count has Poisson's long tail.
+    """
+    squares = np.square(np.nan_to_num(errors))
+    counts = np.count_nonzero(~np.isnan(errors), axis=0)
+    second, fourth = squares.sum(axis=0), np.einsum("tk,tk->k", squares, squares)
+    kurtosis = counts * fourth / np.where(second > 1e-100, second, 1.0) ** 2
+    harmless = np.where(sparse, _HARMLESS_IF_SPARSE, _HARMLESS_KURTOSIS)
+    return harmless / np.maximum(kurtosis, harmless)
+
+
+def seldom_moves(values: Floats) -> Mask:
+    """Which series mostly repeat their last value, as rare counts and set rates do."""
+    moves = np.diff(values, axis=0)
+    return np.count_nonzero(moves == 0, axis=0) > np.count_nonzero(
+        abs(moves) > 0, axis=0
+    )
+
+
+def set_limits(
+    run: Callable[[Guard], Track], guard: Guard, values: Floats, persistence: Floats
+) -> tuple[Guard, Track]:
+    """The guard with its usual errors and limits, and the track under it.
+
+    ``run`` filters ``values`` from their first row.
+    """
+    free = run(guard)
+    errors = _errors(free, values, persistence)
+    usual = np.maximum(usual_size(errors), _LEAST_ERROR)
+    # Where every change is far from the rest, only the changes say what is extreme.
+    moves = np.diff(values, axis=0, prepend=np.nan)
+    for k in np.flatnonzero(seldom_moves(values)):
+        if len(changes := abs(errors[abs(moves[:, k]) > 0, k])):
+            usual[k] = max(np.quantile(changes, 0.75, method="higher"), usual[k])
+    counts = np.count_nonzero(~np.isnan(errors), axis=0)
+    limit = -stdtrit(np.maximum(counts, 1), _FALSE_ALARM / 2) * usual
+    guard = Guard(guard.settled, usual, limit)
+    if not (abs(errors) > limit).any():
+        return guard, free
+
+    guarded = run(guard)
+    begins = guarded.discounted & ~_delayed(guarded.discounted)
+    # A crisis is one episode, however many rows and series it takes in.
+    troubled = begins.sum(axis=1) > 0
+    n_episodes = np.count_nonzero(troubled[1:] > troubled[:-1])
+    if n_episodes <= _RARE and troubled.mean() < _LONGEST_CRISIS:
+        return guard, guarded
+    kept, dropped = (
+        np.nan_to_num(abs(each)) / usual
+        for each in (errors, _errors(guarded, values, persistence))
+    )
+    if begins.mean() > _RIFE:
+        limit *= _STRICTER
+    np.maximum(limit, usual * _tolerated(kept, dropped, guarded.discounted), out=limit)
+    return guard, run(guard)
+
+
+def _tolerated(kept: Floats, dropped: Floats, discounted: Mask) -> Floats:
+    """(K,) sizes of error that are normal in series whose extremes carry on, else 0.
+
+    ``kept`` and ``dropped`` are the errors' sizes without and with discounting.
+    """
+    later = _delayed(discounted)
+    begins = (discounted & ~later)[:-1]
+    after_kept, after_dropped = kept[1:] * begins, dropped[1:] * begins
+    harm = after_dropped.sum(axis=0) / (after_kept.sum(axis=0) + _LEAST_ERROR)
+    # A series with few extremes of its own goes by those of the whole table.
+    counts = begins.sum(axis=0)
+    carry_on = np.where(counts > _RARE, harm, np.median(harm[counts > 0])) > _HURTS
+    sizes = dropped * ~later
+    common = np.partition(sizes, -_RARE - 1, axis=0)[-_RARE - 1]
+    common = np.maximum(common, np.median(common))
+    lasting = (sizes[:-1] * (after_dropped > after_kept)).max(axis=0)
+    return carry_on * np.maximum(_BEYOND_COMMON * common, _BEYOND_LASTING * lasting)
+
+
+def _errors(track: Track, values: Floats, persistence: Floats) -> Floats:
+    """The filter's own standardised errors, discounted or not."""
+    errors = (values - track.expected) / track.spreads
+    errors[1:] -= persistence * track.departures[:-1]
+    # A series' first value only tells its level.
+    errors[np.isnan(values).argmin(axis=0), np.arange(values.shape[1])] = np.nan
+    return errors
+
+
+def _delayed(cells: Mask) -> Mask:
+    return np.vstack([np.zeros_like(cells[:1]), cells[:-1]])

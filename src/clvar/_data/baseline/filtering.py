@@ -1,0 +1,134 @@
+"""Running each series' structural model over rows, and past their end."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clvar._data.baseline.components import Components
+from clvar._kernels.filter import DISCOUNTED, MEMORY, SHIFTED, TAKEN, UNKNOWN, Filter
+from clvar._typing import Floats, Mask
+
+# Places in the state.
+LEVEL, DRIFT, NOISE, COEFFICIENTS = range(4)
+
+
+class Guard(NamedTuple):
+    """The size of each series' errors, (K,) each."""
+
+    settled: Floats  # F, once the first rows have been learnt from
+    usual: Floats  # the standard deviation of an error at that F
+    limit: Floats  # beyond which such an error is discounted
+
+    @classmethod
+    def absent(cls, n_series: int) -> Self:
+        return cls(np.ones(n_series), np.ones(n_series), np.full(n_series, np.inf))
+
+
+class State(NamedTuple):
+    """What the filter expects of the next row. See filter.pyx."""
+
+    means: Floats
+    covariances: Floats
+    memory: Floats
+
+    @classmethod
+    def first(cls, components: Components) -> Self:
+        """Before any row."""
+        (n_series, n), sizes = components.initial.shape, components.sizes
+        covariances = np.zeros((n_series, n * n))
+        series, places = np.nonzero(components.initial)
+        diagonal = places * (sizes[series] + 1)
+        covariances[series, diagonal] = components.initial[series, places]
+        return cls(np.zeros((n_series, n)), covariances, np.zeros((n_series, MEMORY)))
+
+    def copy(self) -> Self:
+        return type(self)(*(part.copy() for part in self))
+
+    def elsewhere(self, components: Components) -> Self:
+        """For rows at another time: the drift and seasons as learnt, the level not."""
+        state = self.copy()
+        state.memory[:] = 0.0
+        state.means[:, NOISE] = 0.0
+        is_fixed = components.initial[:, LEVEL] == 0
+        state.means[is_fixed, LEVEL] = 0.0
+        state.covariances[is_fixed] = self.first(components).covariances[is_fixed]
+        state.covariances[~is_fixed, LEVEL] += UNKNOWN
+        return state
+
+
+class Track(NamedTuple):
+    """What the filter made of each row, (T, K) each.
+
+    A value's forecast is ``expected + spreads *`` the forecast of its departure.
+    """
+
+    expected: Floats
+    spreads: Floats
+    departures: Floats
+    verdicts: NDArray[np.uint8]
+
+    @classmethod
+    def plain(cls, values: Floats) -> Self:
+        """Of series whose departures are their values."""
+        zeros, ones = (np.broadcast_to(fill, values.shape) for fill in (0.0, 1.0))
+        return cls(zeros, ones, values, np.broadcast_to(np.uint8(TAKEN), values.shape))
+
+    def rows(self, rows: slice) -> Self:
+        parts: Iterable[Any] = self
+        return type(self)(*(part[rows] for part in parts))
+
+    def then(self, later: Self) -> Self:
+        pairs: Iterable[Any] = zip(self, later, strict=True)
+        return type(self)(*map(np.vstack, pairs))
+
+    @property
+    def discounted(self) -> Mask:
+        return self.verdicts == DISCOUNTED
+
+    @property
+    def shifted(self) -> Mask:
+        return self.verdicts == SHIFTED
+
+
+def follow(
+    components: Components,
+    guard: Guard,
+    state: State,
+    values: Floats,
+    regressors: Floats,
+    excused: Mask | None = None,
+) -> Track:
+    """Move ``state`` through ``values``, which have time in rows and NaN for gaps."""
+    expected, spreads, departures = (np.empty(values.shape) for _ in range(3))
+    track = Track(expected, spreads, departures, np.empty(values.shape, np.uint8))
+    flags = (
+        np.zeros(len(values), np.uint8) if excused is None else excused.view(np.uint8)
+    )
+    Filter(components, guard, state).follow(
+        np.ascontiguousarray(values), np.ascontiguousarray(regressors), flags, *track
+    )
+    return track
+
+
+def project(
+    components: Components,
+    guard: Guard,
+    state: State,
+    departures: Floats,
+    regressors: Floats,
+) -> Floats:
+    """The values after ``state`` that would have these departures."""
+    values = np.empty(departures.shape)
+    Filter(components, guard, state.copy()).project(
+        np.ascontiguousarray(departures), np.ascontiguousarray(regressors), values
+    )
+    return values
+
+
+def innovations(departures: Floats, persistence: Floats) -> Floats:
+    """The standardised one-step errors behind ``departures``."""
+    errors = departures.copy()
+    errors[1:] -= persistence * departures[:-1]
+    return errors

@@ -1,0 +1,49 @@
+"""The period of a season that undated series seem to have."""
+
+import numpy as np
+
+from clvar._data.baseline.own_lags import OwnLags
+from clvar._data.baseline.seasons import find_seasons
+from clvar._typing import Floats
+
+_FEWEST_CYCLES, _FEWEST_ROWS, _MOST_ROWS = 3, 24, 2000
+# The strongest frequency may be any of a season's first harmonics.
+_HARMONICS = 6
+# Low, since the periods tried were picked from the data.
+_LEVEL = 1e-8
+
+
+def likely_period(series: Floats, exog: Floats | None) -> int | None:
+    """Of centred (K, T) series, beyond what own lags and outside inputs explain."""
+    series = series[:, -_MOST_ROWS:]
+    n_series, n_rows = series.shape
+    if n_rows < _FEWEST_ROWS or not n_series:
+        return None
+    if exog is not None:
+        inputs = np.nan_to_num(exog[-_MOST_ROWS:])
+        series = series - (inputs @ np.linalg.lstsq(inputs, series.T, rcond=1e-10)[0]).T
+    own = OwnLags.fit(series, min(5, n_rows // 6))
+    best, most = None, 0.0
+    for period in _candidates(series):
+        (season,) = find_seasons([float(period)], None, n_rows)
+        p_values = own.p_values(series, season.waves(None, np.arange(n_rows)))
+        evidence = -np.log(p_values[p_values < _LEVEL / n_series] + 1e-300).sum()
+        if evidence > most:
+            best, most = period, evidence
+    return best
+
+
+def _candidates(series: Floats) -> list[int]:
+    """Periods that have the frequency which stands out most from its neighbours."""
+    n_rows = series.shape[1]
+    # Padded, to place a peak between the frequencies that the rows resolve.
+    power = np.abs(np.fft.rfft(np.diff(series), 4 * n_rows)) ** 2
+    power = (power / (power.sum(axis=1, keepdims=True) + 1e-200)).sum(axis=0)
+    reach = min(32, len(power) - 1)
+    around = np.lib.stride_tricks.sliding_window_view(
+        np.pad(power, reach, mode="reflect"), 2 * reach + 1
+    )
+    first = 4 * _FEWEST_CYCLES
+    peak = first + (power / (np.median(around, axis=1) + 1e-200))[first:].argmax()
+    periods = np.round(4 * n_rows / peak * np.arange(1, _HARMONICS + 1))
+    return [int(p) for p in np.unique(periods) if 2 <= p <= n_rows / _FEWEST_CYCLES]

@@ -1,0 +1,260 @@
+"""A history as the VAR sees it: its departures from the baseline, row by row."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+import pandas as pd
+
+from clvar._data.baseline.filtering import State, Track, follow, project
+from clvar._data.baseline.fitted import Baseline
+from clvar._data.baseline.learning import excused_rows
+from clvar._data.baseline.seasons import days_of
+from clvar._data.differencing import SeriesTransforms
+from clvar._data.gaps import fill_levels
+from clvar._data.history import History
+from clvar._data.scaling import Scaling
+from clvar._messages import warn
+from clvar._typing import Floats, Mask
+from clvar.exceptions import DataWarning
+
+# So many working days may be holidays between the training rows and a history.
+_DAYS_OFF = 7
+
+
+@dataclass(frozen=True, eq=False)
+class Course:
+    """The baseline run over a history. Without one, a departure is the scaled value.
+
+    Attributes
+    ----------
+    exog : (T, 1 + n_exog) array or None
+        The unpenalised regressors, NaN where they are unknown.
+    training : Course or None
+        That of the training rows, unless this is it. A history that overlaps or
+        continues them carries on from them.
+    """
+
+    history: History
+    lags: int
+    transforms: SeriesTransforms
+    scaling: Scaling
+    baseline: Baseline | None
+    exog: Floats | None
+    training: "Course | None" = None
+
+    def along(self, history: History, exog: Floats | None) -> Self:
+        """The course of another history. Training rows fill gaps in its ``exog``."""
+        course = replace(self, history=history, exog=exog, training=self)
+        if self.exog is not None and exog is not None and course.place is not None:
+            known = self.exog[course.place :][: len(history)]
+            np.copyto(exog[: len(known)], known, where=np.isnan(exog[: len(known)]))
+        return course
+
+    @cached_property
+    def place(self) -> int | None:
+        """The training row, or the one after them, at which the history starts."""
+        if self.training is None:
+            return 0
+        fitted, history = self.training.history, self.history
+        if fitted.calendar is None or history.calendar is None:
+            return _find_rows(history.levels[: self.lags], fitted.levels)
+        if not fitted.calendar.keeps_pace_with(history.calendar):
+            return None
+        reach = 1 if fitted.calendar.is_certain else _DAYS_OFF
+        dates = fitted.dates_and_next(reach)
+        place = int(dates.get_indexer(history.calendar.dates[:1])[0])
+        return None if place < 0 else min(place, len(fitted))
+
+    @property
+    def departures(self) -> Floats:
+        """(T, K), NaN where a value is unknown."""
+        return self.track.departures
+
+    @property
+    def track(self) -> Track:
+        return self._run[0]
+
+    @property
+    def end_state(self) -> State | None:
+        return self._run[1]
+
+    def states(self, ends: Iterable[int]) -> Iterator[State | None]:
+        """The state after each count of rows. They rise, and lie past the training."""
+        row, state = self._start()
+        for end in ends:
+            self._follow(state, slice(row, end))
+            row = end
+            yield state
+
+    def project(
+        self, state: State | None, departures: Floats, regressors: Floats
+    ) -> Floats:
+        """The scaled values after ``state`` that would have these departures."""
+        if self.baseline is None or state is None:
+            return departures
+        components, guard = self.baseline.components, self.baseline.guard
+        return project(components, guard, state, departures, regressors)
+
+    @cached_property
+    def regressors(self) -> Floats:
+        """The filter's x at each row."""
+        return self._regressors(self.exog, self.history.dates, 0, len(self.history))
+
+    def next_regressors(self, exog: Floats | None, index: pd.Index) -> Floats:
+        """The filter's x at the rows of ``index``, which follow the history."""
+        dates = None if self.history.calendar is None else index
+        return self._regressors(exog, dates, len(self.history), len(index))
+
+    def anchors(self, end: int) -> Floats:
+        """The last levels before row ``end``, which changes are added to."""
+        rows = slice(max(end - self.transforms.reach, 0), end)
+        levels = self.history.levels[rows]
+        if (mended := self.mended) is None:
+            return levels
+        return np.where(mended[0][end - 1], mended[1][rows], levels)
+
+    @cached_property
+    def mended(self) -> tuple[Mask, Floats] | None:
+        """After which rows a level is in doubt, and what it would have been.
+
+        A stray level makes one extreme change for each time that it is differenced,
+        and then one more on its return. Only the first of these leave it in doubt.
+        """
+        orders = np.array([len(each.carried) for each in self.transforms.each])
+        discounted = self.track.discounted & (orders > 0)
+        if not discounted.any():
+            return None
+        counts = discounted.cumsum(axis=0)
+        runs = counts - np.maximum.accumulate(counts * ~discounted, axis=0)
+        in_doubt = discounted & (runs <= orders)
+        track, levels = self.track, self.history.levels
+        values = self.scaling.undo(track.expected + track.spreads * track.departures)
+        filled = fill_levels(
+            np.where(in_doubt, np.nan, levels), values, self.transforms
+        )
+        return in_doubt, np.where(in_doubt, filled, levels)
+
+    def _scaled(self) -> Floats:
+        """The values on the scale of the regression."""
+        history, reach = self.history, self.transforms.reach
+        scaled = self.scaling.apply(history.values)
+        if self.baseline is not None:
+            # The filter forecasts through a gap, which beats filling it.
+            scaled[~history.observed & self.baseline.is_on] = np.nan
+            if self.training is not None and self.place is not None and reach:
+                known = self.training._values[self.place :][:reach]
+                head = scaled[: len(known)]
+                head[:] = np.where(np.isnan(head), known, head)
+        return scaled
+
+    @cached_property
+    def _run(self) -> tuple[Track, State | None]:
+        history = self.history
+        if self.baseline is None:
+            track, state = Track.plain(self._scaled()), None
+        else:
+            row, state = self._start()
+            track = self._follow(state, slice(row, None))
+            if row and self.training is not None:
+                track = self.training.track.rows(slice(-row, None)).then(track)
+        unknown = np.isnan(history.values)
+        if history.missing == "fill":
+            # Before a series starts it has no past to fill from: it says nothing.
+            np.nan_to_num(track.departures, copy=False)
+            unknown[self.transforms.reach :] = False
+        track.departures[unknown] = np.nan
+        return track, state
+
+    def _start(self) -> tuple[int, State | None]:
+        """The first row that needs filtering, and the state before it."""
+        if self.baseline is None:
+            return 0, None
+        state, training = State.first(self.baseline.components), self.training
+        if training is None or training.end_state is None:
+            return 0, state
+        if self.place is None:
+            if self._lacks_phase() or self._first_row < 0:
+                return 0, state
+            return 0, training.end_state.elsewhere(self.baseline.components)
+        shared = len(training.history) - self.place
+        pairs = [(self._values, training._values), (self.exog, training.exog)]
+        if all(
+            ours is None or np.array_equal(ours[:shared], theirs[self.place :], True)
+            for ours, theirs in pairs
+            if theirs is not None
+        ):
+            return shared, training.end_state.copy()
+        training._follow(state, slice(self.place))
+        return 0, state
+
+    @cached_property
+    def _values(self) -> Floats:
+        return self._scaled()
+
+    def _follow(self, state: State | None, rows: slice) -> Track:
+        if self.baseline is None or state is None:
+            return self.track.rows(rows)
+        fitted_on = (self.training or self).exog
+        excused = excused_rows(self.exog, fitted_on, len(self.history))
+        return follow(
+            self.baseline.components,
+            self.baseline.guard,
+            state,
+            self._values[rows],
+            self.regressors[rows],
+            excused[rows],
+        )
+
+    def _regressors(
+        self, exog: Floats | None, dates: pd.Index | None, first: int, count: int
+    ) -> Floats:
+        if self.baseline is None:
+            return np.empty((count, 0))
+        fitted = (self.training or self).history
+        first += self._first_row
+        if dates is None and fitted.calendar is not None and self.baseline.seasons:
+            # An undated history borrows dates, which keep the seasons' rhythm.
+            start = first - min(self._first_row, 0)
+            beyond = max(start + count - len(fitted), 1)
+            dates = fitted.dates_and_next(beyond)[start:][:count]
+        return self.baseline.regressors(exog, dates, first + np.arange(count))
+
+    @cached_property
+    def _first_row(self) -> int:
+        """The history's first row, counted from the first training row."""
+        if self.place is not None or self.training is None:
+            return self.place or 0
+        fitted, history = self.training.history, self.history
+        if fitted.dates is None or history.dates is None:
+            return -(_find_rows(fitted.levels[: self.lags], history.levels) or 0)
+        days = days_of(fitted.dates)
+        step = (days[-1] - days[0]) / (len(days) - 1)
+        return round((days_of(history.dates[:1])[0] - days[0]) / step)
+
+    def _lacks_phase(self) -> bool:
+        """Whether the seasons go by dates that the history lacks."""
+        assert self.baseline is not None
+        lacks = self.history.calendar is None and any(
+            season.clock != "rows" for season in self.baseline.seasons
+        )
+        if lacks:
+            warn(
+                "The model's seasons go by dates, and this history has none, so they "
+                "are learnt anew from it alone. Pass it with its dates.",
+                DataWarning,
+            )
+        return lacks
+
+
+def _find_rows(rows: Floats, among: Floats) -> int | None:
+    """Where ``rows`` stand: at the start, or else at just one place."""
+    places = np.arange(len(among) - len(rows) + 1)
+    for step, row in enumerate(rows):
+        others = among[places + step]
+        places = places[
+            ((others == row) | np.isnan(others) & np.isnan(row)).all(axis=1)
+        ]
+    return int(places[0]) if len(places) == 1 or 0 in places else None

@@ -1,0 +1,57 @@
+"""Whether a series drifts, and which difference would stop it."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from clvar._typing import Floats
+
+# The 5% point of the Dickey-Fuller statistic for a regression with a constant.
+_CRITICAL_VALUE = -2.86
+# A short series fails that test for lack of evidence, so it must be persistent too.
+_PERSISTENT = 0.85
+_FEWEST_CHANGES = 10
+_PAST_CHANGES = 5
+
+
+def choose_difference(series: Floats) -> str:
+    """The name of the transform that "auto" means for this series."""
+    if not has_unit_root(series):
+        return "none"
+    known = series[~np.isnan(series)]
+    return "diff" if known.min() <= 0 or _is_running_total(known) else "log_diff"
+
+
+def _is_running_total(series: Floats) -> bool:
+    """It never falls, and its rate of growth fades, so that no mean rate would do."""
+    early, _, late = np.array_split(np.diff(np.log(series)), 3)
+    return bool(np.diff(series).min() >= 0 and late.mean() < early.mean() / 2)
+
+
+def has_unit_root(series: Floats) -> bool:
+    """Whether changes fail to pull a persistent level back to its mean."""
+    changes = np.diff(series)
+    seen = ~np.isnan(changes)
+    levels, changes = series[:-1][seen], changes[seen]
+    if len(changes) < _FEWEST_CHANGES or np.ptp(levels) == 0:
+        return False
+    unit = np.ptp(levels)
+    levels, changes = (levels - levels.mean()) / unit, changes / unit
+    if 1 + levels @ changes / (levels @ levels) <= _PERSISTENT:
+        return False
+    return not _dickey_fuller(levels, changes) < _CRITICAL_VALUE
+
+
+def _dickey_fuller(levels: Floats, changes: Floats) -> float:
+    """The augmented statistic. Without past changes, a slow cycle looks like drift."""
+    lags = min(_PAST_CHANGES, len(changes) // 20)
+    windows = sliding_window_view(changes, lags + 1)
+    spread = levels.std()
+    controls = np.column_stack([np.ones(len(windows)), windows[:, :-1] / spread])
+    pair = np.column_stack([levels[lags:], windows[:, -1]]) / spread
+    level, change = (pair - controls @ np.linalg.lstsq(controls, pair, None)[0]).T
+    if np.abs(change).max() < 1e-9:  # An exact trend leaves only rounding errors.
+        return 0.0
+    with np.errstate(all="ignore"):
+        pull = level @ change / (level @ level)
+        noise = np.sum((change - pull * level) ** 2) / (len(change) - lags - 2)
+        return float(pull / np.sqrt(noise / (level @ level)))

@@ -1,0 +1,28 @@
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from clvar._typing import Floats
+
+TAKEN: int
+DISCOUNTED: int
+SHIFTED: int
+MEMORY: int
+UNKNOWN: float
+
+class Filter:
+    def __init__(self, components: Any, guard: Any, state: Any) -> None: ...
+    def follow(
+        self,
+        values: Floats,
+        regressors: Floats,
+        excused: NDArray[np.uint8],
+        expected: Floats,
+        spreads: Floats,
+        departures: Floats,
+        verdicts: NDArray[np.uint8],
+    ) -> None: ...
+    def project(
+        self, departures: Floats, regressors: Floats, values: Floats
+    ) -> None: ...

@@ -1,0 +1,220 @@
+"""Each series' own structural model (see kalman.pxd), run forwards in time.
+
+A one-step error v, of variance F, becomes the departure that the VAR models:
+
+    d[t] = persistence d[t - 1] + v[t] / spread[t],    spread = √(F / settled F).
+
+A series without a baseline is centred, so its level is known to be zero, and its
+departure is the value itself.
+
+An error beyond the series' limit is discounted: it is treated as a gap. The third in
+a row on one side is a lasting shift, and the level is learnt anew from there.
+"""
+
+from libc.math cimport sqrt
+
+import numpy as np
+
+from clvar._kernels.kalman cimport (
+    DRIFT,
+    LEVEL,
+    condition,
+    error_variance,
+    move_covariance,
+    move_mean,
+    observe,
+)
+
+# What `follow` did with a value.
+cpdef enum:
+    TAKEN = 0
+    DISCOUNTED = 1
+    SHIFTED = 2
+
+# The columns of a state's `memory`.
+cpdef enum:
+    DEPARTURE = 0  # the last one
+    TURBULENCE = 1  # recent variance over the usual one, less 1
+    RUN_LENGTH = 2  # of discounted values on one side
+    RUN_ERROR = 3  # the first of their errors
+    MEMORY = 4
+
+cdef enum:
+    ROWS_TO_SHIFT = 3
+    SERIES_AT_ONCE = 16
+
+# A level of this variance is unknown, and is read off the next value.
+UNKNOWN = 1e7
+cdef double UNKNOWN_LEVEL = UNKNOWN / 2
+# The limit rises with recent errors, slowly enough that a few extremes stay extreme.
+cdef double TURBULENCE_RATE = 0.05
+cdef double TURBULENCE_CAP = 9.0
+
+
+cdef class Filter:
+    """Moves a state on, in place.
+
+    components : a `Components`, with a row for each series
+    guard : a `Guard`, with each series' settled F, usual error and limit
+    state : a `State`
+    """
+
+    cdef const double[:, ::1] steps
+    cdef const double[::1] damping, persistence, settled, usual, limit
+    cdef const Py_ssize_t[::1] sizes
+    cdef double[:, ::1] means, covariances, memory
+    cdef double[::1] covariance
+
+    def __init__(self, components, guard, state):
+        self.steps, self.sizes = components.steps, components.sizes
+        self.damping, self.persistence = components.damping, components.persistence
+        self.settled, self.usual, self.limit = guard
+        self.means, self.covariances, self.memory = state
+        self.covariance = np.empty(self.means.shape[1])
+
+    def follow(
+        self,
+        const double[:, ::1] values,
+        const double[:, ::1] regressors,
+        const unsigned char[::1] excused,
+        double[:, ::1] expected,
+        double[:, ::1] spreads,
+        double[:, ::1] departures,
+        unsigned char[:, ::1] verdicts,
+    ):
+        """Take in `values`, (T, K) with NaN for gaps, and fill the other arrays.
+
+        A value's forecast is expected + spread × the forecast of its departure.
+        No value is discounted in a row that is `excused`.
+        """
+        cdef Py_ssize_t first = 0, last, t, k
+        cdef const double* x = NULL
+        cdef double F, mean, spread
+        with nogil:
+            while first < values.shape[1]:
+                last = min(first + SERIES_AT_ONCE, values.shape[1])
+                for t in range(values.shape[0]):
+                    if regressors.shape[1]:
+                        x = &regressors[t, 0]
+                    for k in range(first, last):
+                        F = self.look_ahead(k, x, &mean, &spread)
+                        spreads[t, k] = spread
+                        expected[t, k] = mean - spread * self.carried(k)
+                        verdicts[t, k] = self.take(
+                            k, values[t, k], mean, F, spread, excused[t]
+                        )
+                        departures[t, k] = self.memory[k, DEPARTURE]
+                        self.move(k)
+                first = last
+
+    def project(
+        self,
+        const double[:, ::1] departures,
+        const double[:, ::1] regressors,
+        double[:, ::1] values,
+    ):
+        """Fill `values`, (steps, K), with those that would have these departures."""
+        cdef Py_ssize_t t, k
+        cdef const double* x = NULL
+        cdef double F, mean, spread, error
+        with nogil:
+            for k in range(values.shape[1]):
+                for t in range(values.shape[0]):
+                    if regressors.shape[1]:
+                        x = &regressors[t, 0]
+                    F = self.look_ahead(k, x, &mean, &spread)
+                    error = spread * (departures[t, k] - self.carried(k))
+                    values[t, k] = mean + error
+                    self.learn(k, mean + error, error, F, spread)
+                    self.move(k)
+
+    cdef inline double carried(self, Py_ssize_t k) noexcept nogil:
+        return self.persistence[k] * self.memory[k, DEPARTURE]
+
+    cdef inline bint has_known_level(self, Py_ssize_t k) noexcept nogil:
+        return self.covariances[k, LEVEL] == 0
+
+    cdef inline double look_ahead(
+        self, Py_ssize_t k, const double* x, double* mean, double* spread
+    ) noexcept nogil:
+        """The next value's mean and spread; returns F."""
+        cdef Py_ssize_t n = self.sizes[k]
+        cdef double* P = &self.covariances[k, 0]
+        cdef double F = error_variance(n, P, x, &self.covariance[0])
+        mean[0] = observe(n, &self.means[k, 0], x)
+        spread[0] = 1.0
+        if 0 < P[LEVEL] < UNKNOWN_LEVEL:
+            spread[0] = sqrt(F / self.settled[k])
+        return F
+
+    cdef inline unsigned char take(
+        self, Py_ssize_t k, double value, double mean, double F, double spread,
+        bint excused,
+    ) noexcept nogil:
+        cdef double error = value - mean
+        cdef double* memory = &self.memory[k, 0]
+        cdef double size, turbulence = 1 + memory[TURBULENCE]
+        cdef bint goes_on, extreme
+        if error != error:
+            memory[DEPARTURE] = self.carried(k)
+            return TAKEN
+        if self.covariances[k, LEVEL] > UNKNOWN_LEVEL:
+            self.means[k, LEVEL] += error
+            self.learn(k, value, 0.0, F, spread)
+            return TAKEN
+
+        size = (error / spread) ** 2
+        memory[TURBULENCE] += TURBULENCE_RATE * (
+            min(size / self.usual[k] ** 2, TURBULENCE_CAP * turbulence) - turbulence
+        )
+        goes_on = memory[RUN_LENGTH] > 0 and error / memory[RUN_ERROR] > 0.5
+        extreme = size > max(turbulence, 1.0) * self.limit[k] ** 2
+        if excused or not (goes_on or extreme):
+            memory[RUN_LENGTH] = 0
+            self.learn(k, value, error, F, spread)
+            return TAKEN
+        if not goes_on:
+            memory[RUN_LENGTH], memory[RUN_ERROR] = 0, error
+        memory[RUN_LENGTH] += 1
+        if memory[RUN_LENGTH] < ROWS_TO_SHIFT:
+            memory[DEPARTURE] = self.carried(k)
+            return DISCOUNTED
+        self.shift(k, error, F)
+        return SHIFTED
+
+    cdef void shift(self, Py_ssize_t k, double error, double F) noexcept nogil:
+        """Read the level off this value, and doubt a drift if the errors grew."""
+        cdef Py_ssize_t n = self.sizes[k]
+        cdef double* P = &self.covariances[k, 0]
+        cdef double* memory = &self.memory[k, 0]
+        cdef double growth = (error - memory[RUN_ERROR]) / (ROWS_TO_SHIFT - 1)
+        cdef double noise = self.usual[k] ** 2 / self.settled[k]
+        if P[DRIFT * n + DRIFT] > 0 and growth ** 2 > TURBULENCE_CAP * F * noise:
+            self.means[k, DRIFT] += growth
+            P[DRIFT * n + DRIFT] += min(growth ** 2 / noise, UNKNOWN_LEVEL / 100)
+        self.means[k, LEVEL] += error
+        P[LEVEL] += 2 * UNKNOWN_LEVEL
+        self.covariance[LEVEL] += 2 * UNKNOWN_LEVEL
+        self.learn(k, 0.0, 0.0, F + 2 * UNKNOWN_LEVEL, 1.0)
+        memory[RUN_LENGTH] = 0
+
+    cdef inline void learn(
+        self, Py_ssize_t k, double value, double error, double F, double spread
+    ) noexcept nogil:
+        cdef Py_ssize_t i, n = self.sizes[k]
+        cdef double* mean = &self.means[k, 0]
+        cdef double weight = error / F
+        for i in range(n):
+            mean[i] += weight * self.covariance[i]
+        self.memory[k, DEPARTURE] = (
+            value if self.has_known_level(k) else self.carried(k) + error / spread
+        )
+        condition(n, &self.covariances[k, 0], &self.covariance[0], F)
+
+    cdef inline void move(self, Py_ssize_t k) noexcept nogil:
+        cdef double damping = self.damping[k], persistence = self.persistence[k]
+        move_mean(&self.means[k, 0], 1, damping, persistence)
+        move_covariance(
+            self.sizes[k], &self.covariances[k, 0], &self.steps[k, 0],
+            damping, persistence,
+        )
