@@ -8,9 +8,9 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
+from clvar._data.baseline.extremes import excused_rows
 from clvar._data.baseline.filtering import State, Track, follow, project
 from clvar._data.baseline.fitted import Baseline
-from clvar._data.baseline.learning import excused_rows
 from clvar._data.baseline.seasons import days_of
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import fill_levels
@@ -22,6 +22,8 @@ from clvar.exceptions import DataWarning
 
 # So many working days may be holidays between the training rows and a history.
 _DAYS_OFF = 7
+# An extreme change is taken for a stray level only if it is alone in so many rows.
+_CALM_ROWS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,16 +122,19 @@ class Course:
     def mended(self) -> tuple[Mask, Floats] | None:
         """After which rows a level is in doubt, and what it would have been.
 
-        A stray level makes one extreme change for each time that it is differenced,
-        and then one more on its return. Only the first of these leave it in doubt.
+        A stray level makes one extreme change, and then one of the opposite sign. That
+        second one still leaves it in doubt if the series is differenced twice. Amid
+        other extremes nothing is mended, since no level is then more likely.
         """
         orders = np.array([len(each.carried) for each in self.transforms.each])
         discounted = self.track.discounted & (orders > 0)
         if not discounted.any():
             return None
-        counts = discounted.cumsum(axis=0)
-        runs = counts - np.maximum.accumulate(counts * ~discounted, axis=0)
-        in_doubt = discounted & (runs <= orders)
+        lately = discounted.cumsum(axis=0)
+        lately[_CALM_ROWS:] -= lately[:-_CALM_ROWS].copy()
+        in_doubt, values = discounted & (lately == 1), self._values
+        returns = discounted[1:] & in_doubt[:-1] & (values[1:] * values[:-1] < 0)
+        in_doubt[1:] |= returns & (orders == 2)
         track, levels = self.track, self.history.levels
         values = self.scaling.undo(track.expected + track.spreads * track.departures)
         filled = fill_levels(
@@ -163,7 +168,7 @@ class Course:
         unknown = np.isnan(history.values)
         if history.missing == "fill":
             # Before a series starts it has no past to fill from: it says nothing.
-            np.nan_to_num(track.departures, copy=False)
+            track.departures[np.isnan(track.departures)] = 0.0
             unknown[self.transforms.reach :] = False
         track.departures[unknown] = np.nan
         return track, state

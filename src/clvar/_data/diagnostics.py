@@ -12,6 +12,7 @@ from clvar._data.baseline.components import FIRST_SEASON, LEVEL, Grid
 from clvar._data.baseline.periods import likely_period
 from clvar._data.baseline.seasons import find_seasons
 from clvar._data.course import Course
+from clvar._data.gaps import zero_gaps
 from clvar._data.sample import Sample
 from clvar._data.table import Table
 from clvar._data.unit_roots import has_unit_root
@@ -19,7 +20,7 @@ from clvar._messages import counted, listed
 from clvar._typing import Floats, Indices
 
 # A table shows its trends and seasons in so many of its series.
-_MOST_SERIES = 100
+_MOST_SERIES = 50
 # FRED-MD's rule for an outlier: this many interquartile ranges from the median.
 _RANGES = 10
 # Spikes are normal in rainfall or sales, so it must also dwarf the usual ones.
@@ -69,7 +70,7 @@ def last_outliers(course: Course) -> list[Any]:
     counts = np.count_nonzero(~np.isnan(values[:-lags]), axis=0)
     # No value within this of its mean can be an outlier; most series stop here.
     spreads = course.scaling.spread / course.scaling.scale
-    far = np.nan_to_num(np.abs(values[-lags:])).max(axis=0) > 2 * spreads
+    far = zero_gaps(np.abs(values[-lags:])).max(axis=0) > 2 * spreads
     series = np.flatnonzero(far & (counts >= _FEWEST_VALUES))
     excess = np.array([_excess(values[:, k], lags) for k in series])
     ranked = series[np.argsort(-excess, kind="stable")][: np.count_nonzero(excess > 1)]
@@ -112,7 +113,7 @@ def _some_series(sample: Sample) -> Indices:
 def _remarks_on_seasons(sample: Sample, baseline: bool, periods: Any) -> list[str]:
     history = sample.history
     if periods is None and history.dates is None:
-        departures = np.nan_to_num(sample.course.departures[:, _some_series(sample)])
+        departures = zero_gaps(sample.course.departures[:, _some_series(sample)])
         if period := likely_period(departures.T, sample.regressors()):
             return [
                 f"The series look seasonal, with a period of {period} rows, which can "
@@ -156,9 +157,12 @@ def _remarks_on_trends(sample: Sample, periods: Any) -> list[str]:
 
 
 def _remarks_on_totals(table: Table) -> list[str]:
-    changes = np.diff(table.values[-4 * _MOST_PARTS :], axis=0)
+    # Only a grand total can be found among many series, and that takes few rows.
+    n_series = len(table.columns)
+    n_rows = 4 * (_FEWEST_VALUES + n_series * (n_series <= _MOST_PARTS))
+    changes = np.diff(table.values[-n_rows:], axis=0)
     changes = changes[~np.isnan(changes).any(axis=1)]
-    if len(changes) < _FEWEST_VALUES or changes.shape[1] < 3:
+    if len(changes) < _FEWEST_VALUES or n_series < 3:
         return []
     changes /= np.abs(changes).max() or 1.0
     if (found := _grand_total(changes) or _subtotal(changes)) is None:

@@ -7,6 +7,12 @@ from clvar._data.differencing import SeriesTransforms
 from clvar._typing import Floats, Mask
 
 
+def zero_gaps(values: Floats) -> Floats:
+    """``values`` with 0 for NaN: itself, and not a copy, if it has none."""
+    gaps = np.isnan(values)
+    return np.where(gaps, 0.0, values) if gaps.any() else values
+
+
 def fill_values(values: Floats) -> Floats:
     """Fill each gap with a forecast made from that series' earlier values alone.
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from clvar._checks import check_choice, check_flag, check_integer
 from clvar._data.baseline.fitted import Baseline
-from clvar._data.baseline.learning import learn_baseline
+from clvar._data.baseline.learning import Learner
 from clvar._data.baseline.row_weights import RowWeights, weigh_rows
 from clvar._data.baseline.seasons import find_seasons
 from clvar._data.bounds import Bounds
@@ -87,20 +87,11 @@ class Sample:
         if not (baseline or robust):
             return self
         history, transforms, exog = self.history, self.transforms, self.regressors()
-        # An outside input adds to a series, and would multiply it on the log scale.
-        may_log = (np.fmin.reduce(history.levels) > 0) & (self.exog is None)
-        may_log &= [transform.name == "none" for transform in transforms.each]
-        models, scaling, logs = learn_baseline(
-            history,
-            exog,
-            seasons=find_seasons(periods, history.dates, len(history))
-            if baseline
-            else None,
-            may_log=may_log,
-            robust=robust,
-            plain=self.scaling,
-            lags=self.lags,
+        seasons = (
+            find_seasons(periods, history.dates, len(history)) if baseline else None
         )
+        learner = Learner(history, transforms, self.scaling, exog, seasons)
+        models, scaling, logs = learner.learn(self.lags, robust)
         if not (robust or models.is_on.any()):
             return self
         if logs.any():

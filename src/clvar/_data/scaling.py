@@ -19,14 +19,16 @@ class Scaling:
     @classmethod
     def measure(cls, values: Floats, standardize: bool) -> Self:
         """Measure the columns of ``values``, gaps aside."""
-        low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
         # Dividing by a power of two is exact, and keeps squares from overflowing.
         size = np.ldexp(0.5, np.frexp(np.maximum(-low, high))[1])
         constant = high / size - low / size <= 4 * np.finfo(float).eps
         shrunk = values / size
+        has_gaps = np.isnan(shrunk).any()
+        mean, std = (np.nanmean, np.nanstd) if has_gaps else (np.mean, np.std)
         return cls(
-            np.where(constant, low, np.nanmean(shrunk, axis=0) * size),
-            np.where(constant, 0.0, np.nanstd(shrunk, axis=0) * size),
+            np.where(constant, low, mean(shrunk, axis=0) * size),
+            np.where(constant, 0.0, std(shrunk, axis=0) * size),
             standardize,
         )
 
@@ -41,7 +43,9 @@ class Scaling:
 
     def apply(self, values: Floats) -> Floats:
         """Scaled values, zero for a constant series. Gaps stay gaps."""
-        return (values - self.mean) * ~self.constant / self.scale
+        scaled = values - self.mean
+        scaled /= np.where(self.constant, np.inf, self.scale)
+        return scaled
 
     def undo(self, scaled: Floats) -> Floats:
         """Values in their own units."""

@@ -18,6 +18,7 @@ import numpy as np
 from clvar._kernels.kalman cimport (
     DRIFT,
     LEVEL,
+    NOISE,
     condition,
     error_variance,
     move_covariance,
@@ -55,12 +56,12 @@ cdef class Filter:
     """Moves a state on, in place.
 
     components : a `Components`, with a row for each series
-    guard : a `Guard`, with each series' settled F, usual error and limit
+    guard : a `Guard`, with a value for each series
     state : a `State`
     """
 
     cdef const double[:, ::1] steps
-    cdef const double[::1] damping, persistence, settled, usual, limit
+    cdef const double[::1] damping, persistence, settled, usual, limit, may_shift
     cdef const Py_ssize_t[::1] sizes
     cdef double[:, ::1] means, covariances, memory
     cdef double[::1] covariance
@@ -68,7 +69,7 @@ cdef class Filter:
     def __init__(self, components, guard, state):
         self.steps, self.sizes = components.steps, components.sizes
         self.damping, self.persistence = components.damping, components.persistence
-        self.settled, self.usual, self.limit = guard
+        self.settled, self.usual, self.limit, self.may_shift = guard
         self.means, self.covariances, self.memory = state
         self.covariance = np.empty(self.means.shape[1])
 
@@ -97,6 +98,10 @@ cdef class Filter:
                     if regressors.shape[1]:
                         x = &regressors[t, 0]
                     for k in range(first, last):
+                        if self.passes_through(k, values[t, k]):
+                            expected[t, k], spreads[t, k] = 0.0, 1.0
+                            departures[t, k], verdicts[t, k] = values[t, k], TAKEN
+                            continue
                         F = self.look_ahead(k, x, &mean, &spread)
                         spreads[t, k] = spread
                         expected[t, k] = mean - spread * self.carried(k)
@@ -134,6 +139,31 @@ cdef class Filter:
     cdef inline bint has_known_level(self, Py_ssize_t k) noexcept nogil:
         return self.covariances[k, LEVEL] == 0
 
+    cdef inline bint passes_through(self, Py_ssize_t k, double value) noexcept nogil:
+        """The quick way with an ordinary value of a series without a baseline.
+
+        Its covariance has settled unless the last value was missed, and so stays.
+        """
+        cdef double size = (value - self.means[k, NOISE]) ** 2
+        if not (
+            size <= self.limit[k] ** 2
+            and self.has_known_level(k)
+            and self.covariances[k, NOISE * self.sizes[k] + NOISE] == 1
+            and self.memory[k, RUN_LENGTH] == 0
+        ):
+            return False
+        self.feel(k, size)
+        self.memory[k, DEPARTURE] = value
+        self.means[k, NOISE] = self.persistence[k] * value
+        return True
+
+    cdef inline void feel(self, Py_ssize_t k, double size) noexcept nogil:
+        """Add a squared error to the turbulence."""
+        cdef double turbulence = 1 + self.memory[k, TURBULENCE]
+        self.memory[k, TURBULENCE] += TURBULENCE_RATE * (
+            min(size / self.usual[k] ** 2, TURBULENCE_CAP * turbulence) - turbulence
+        )
+
     cdef inline double look_ahead(
         self, Py_ssize_t k, const double* x, double* mean, double* spread
     ) noexcept nogil:
@@ -164,9 +194,7 @@ cdef class Filter:
             return TAKEN
 
         size = (error / spread) ** 2
-        memory[TURBULENCE] += TURBULENCE_RATE * (
-            min(size / self.usual[k] ** 2, TURBULENCE_CAP * turbulence) - turbulence
-        )
+        self.feel(k, size)
         goes_on = memory[RUN_LENGTH] > 0 and error / memory[RUN_ERROR] > 0.5
         extreme = size > max(turbulence, 1.0) * self.limit[k] ** 2
         if excused or not (goes_on or extreme):
@@ -179,6 +207,12 @@ cdef class Filter:
         if memory[RUN_LENGTH] < ROWS_TO_SHIFT:
             memory[DEPARTURE] = self.carried(k)
             return DISCOUNTED
+        # Whatever the next values do, they should not be discounted in their turn.
+        memory[TURBULENCE] = max(size / self.limit[k] ** 2, turbulence) - 1
+        memory[RUN_LENGTH] = 0
+        if not self.may_shift[k]:
+            self.learn(k, value, error, F, spread)
+            return TAKEN
         self.shift(k, error, F)
         return SHIFTED
 
@@ -196,7 +230,6 @@ cdef class Filter:
         P[LEVEL] += 2 * UNKNOWN_LEVEL
         self.covariance[LEVEL] += 2 * UNKNOWN_LEVEL
         self.learn(k, 0.0, 0.0, F + 2 * UNKNOWN_LEVEL, 1.0)
-        memory[RUN_LENGTH] = 0
 
     cdef inline void learn(
         self, Py_ssize_t k, double value, double error, double F, double spread

@@ -31,6 +31,7 @@ c_args = meson.get_compiler('c').get_supported_arguments('-fno-math-errno')
 
 kernels = [
   'dense',
+  'autoregression',
   'filter',
   'likelihood',
   'descent',

@@ -21,6 +21,7 @@ from clvar._data.baseline.components import (
 from clvar._data.baseline.extremes import evidence_share, seldom_moves
 from clvar._data.baseline.filtering import Guard, State, follow, innovations
 from clvar._data.baseline.own_lags import OwnLags
+from clvar._data.gaps import zero_gaps
 from clvar._data.scaling import Scaling
 from clvar._kernels.likelihood import Likelihood
 from clvar._parallel import checkpoint, chunks
@@ -83,7 +84,7 @@ class Chooser:
             usable = usable[~scaling.constant]
         if not len(usable):
             return points
-        suspects = self._look_unsteady(np.nan_to_num(scaled.T))
+        suspects = self._look_unsteady(zero_gaps(scaled.T))
         # The others get their turn only in a table where baselines are common.
         for tried in (suspects, np.ones_like(suspects)):
             if not tried.any():
@@ -208,7 +209,7 @@ class _Series:
         odds = evidence - self._evidence(plain, order)
 
         given = self.scaled[: self.count]
-        own = OwnLags.fit(np.nan_to_num(given), order)
+        own = OwnLags.fit(zero_gaps(given), order)
         odds *= evidence_share(own.residuals.T, seldom_moves(given.T))
         odds += _lack_of_return(given, own, self.grid.is_restless(points))
         return np.where(self.grid.has_baseline(points), odds, -1.0)
@@ -238,7 +239,7 @@ def _lack_of_return(series: Floats, own: OwnLags, restless: Mask) -> Floats:
     # The more rows, the surer a stationary series is to pass Dickey and Fuller's test.
     odds = (own.reversion - _REVERTS).clip(0, 3)
     # Only a restless level would surely fail it. A slow one hides in the noise.
-    odds += restless * (own.reversion - _WANDERS).clip(-3, 0)
+    odds += 2 * restless * (own.reversion - _WANDERS).clip(-3, 0)
     odds *= np.sqrt(n_rows) / 8
     return odds + 4 * np.log(_RANDOM_WALK_TRAVEL / _travel(series)).clip(min=0)
 

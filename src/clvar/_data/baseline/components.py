@@ -17,7 +17,7 @@ from clvar._typing import Floats, Indices, Mask
 # The axes. Each season then adds one for its shape and one for its change.
 LOG, PERSISTENCE, LEVEL, DRIFT, FIRST_SEASON = range(5)
 
-_PERSISTENCES = np.array([0.0, 0.3, 0.6, 0.8, 0.95])
+_PERSISTENCES = np.array([0.0, 0.3, 0.6, 0.8, 0.9])
 # From a fixed level to a random walk.
 _LEVEL_STEPS = np.array([0.0, 0.001, 0.01, 0.05, 0.25, 1.5, 30.0])
 # A drift's first variance, the variance of its steps, and its damping. The variances

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from clvar._data.baseline.filtering import Guard, Track
+from clvar._data.gaps import zero_gaps
 from clvar._typing import Floats, Mask
 
 # The chance that a Gaussian error is discounted: about 5.5 standard deviations.
@@ -22,20 +23,22 @@ _RIFE, _STRICTER = 0.004, 0.7
 # Gaussian errors have a kurtosis of 3. Up to these, chance links are no likelier: the
 # search clips its residuals, which tames long tails but not lone spikes.
 _HARMLESS_KURTOSIS, _HARMLESS_IF_SPARSE = 7.0, 4.0
+# An outside input has jumped if it moves by this many times its usual change.
+_JUMP = 3.0
 # For series of unit spread. Below this, errors are rounding.
 _LEAST_ERROR = 1e-8
 
 
 def usual_size(errors: Floats) -> Floats:
     """Each column's root mean square, unmoved by extremes. NaN is a gap."""
-    squares = np.square(np.nan_to_num(errors))
+    squares = np.square(zero_gaps(errors))
     counts = np.maximum(np.count_nonzero(~np.isnan(errors), axis=0), 1)
     variances = squares.sum(axis=0) / counts
     unsettled = np.arange(len(counts))
     # Each step shrinks a lone extreme by a factor of the rows, over _CLIP_AT ** 2.
     for _ in range(_CLIP_STEPS):
         before = variances[unsettled]
-        squares = np.minimum(squares, _CLIP_AT**2 * before)
+        np.minimum(squares, _CLIP_AT**2 * before, out=squares)
         variances[unsettled] = squares.sum(axis=0) / counts[unsettled]
         moving = variances[unsettled] < 0.95 * before
         unsettled, squares = unsettled[moving], squares[:, moving]
@@ -50,7 +53,7 @@ def evidence_share(errors: Floats, sparse: Mask) -> Floats:
     Two series with kurtosis κ have their variance in T / κ rows. A correlation between
     them rests on coincidences among those, whose count has Poisson's long tail.
     """
-    squares = np.square(np.nan_to_num(errors))
+    squares = np.square(zero_gaps(errors))
     counts = np.count_nonzero(~np.isnan(errors), axis=0)
     second, fourth = squares.sum(axis=0), np.einsum("tk,tk->k", squares, squares)
     kurtosis = counts * fourth / np.where(second > 1e-100, second, 1.0) ** 2
@@ -60,10 +63,17 @@ def evidence_share(errors: Floats, sparse: Mask) -> Floats:
 
 def seldom_moves(values: Floats) -> Mask:
     """Which series mostly repeat their last value, as rare counts and set rates do."""
-    moves = np.diff(values, axis=0)
-    return np.count_nonzero(moves == 0, axis=0) > np.count_nonzero(
-        abs(moves) > 0, axis=0
-    )
+    repeats = (values[1:] == values[:-1]).sum(axis=0)
+    return 2 * repeats >= np.maximum(len(values) - np.isnan(values).sum(axis=0), 1)
+
+
+def excused_rows(exog: Floats | None, fitted_on: Floats | None, n_rows: int) -> Mask:
+    """Rows in which an outside input, unknown or jumping, may explain any value."""
+    if exog is None or fitted_on is None:
+        return np.zeros(n_rows, dtype=bool)
+    usual = np.sqrt(np.mean(zero_gaps(np.diff(fitted_on, axis=0)) ** 2, axis=0))
+    changes = np.diff(exog, axis=0, prepend=exog[:1])
+    return ~(np.abs(changes) <= _JUMP * usual).all(axis=1)
 
 
 def set_limits(
@@ -77,14 +87,13 @@ def set_limits(
     errors = _errors(free, values, persistence)
     usual = np.maximum(usual_size(errors), _LEAST_ERROR)
     # Where every change is far from the rest, only the changes say what is extreme.
-    moves = np.diff(values, axis=0, prepend=np.nan)
     for k in np.flatnonzero(seldom_moves(values)):
-        if len(changes := abs(errors[abs(moves[:, k]) > 0, k])):
+        if len(changes := abs(errors[1:, k][abs(np.diff(values[:, k])) > 0])):
             usual[k] = max(np.quantile(changes, 0.75, method="higher"), usual[k])
     counts = np.count_nonzero(~np.isnan(errors), axis=0)
     limit = -stdtrit(np.maximum(counts, 1), _FALSE_ALARM / 2) * usual
-    guard = Guard(guard.settled, usual, limit)
-    if not (abs(errors) > limit).any():
+    guard = guard._replace(usual=usual, limit=limit)
+    if not (np.fmax.reduce(abs(errors)) > limit).any():
         return guard, free
 
     guarded = run(guard)
@@ -95,7 +104,7 @@ def set_limits(
     if n_episodes <= _RARE and troubled.mean() < _LONGEST_CRISIS:
         return guard, guarded
     kept, dropped = (
-        np.nan_to_num(abs(each)) / usual
+        zero_gaps(abs(each)) / usual
         for each in (errors, _errors(guarded, values, persistence))
     )
     if begins.mean() > _RIFE:
@@ -125,7 +134,8 @@ def _tolerated(kept: Floats, dropped: Floats, discounted: Mask) -> Floats:
 
 def _errors(track: Track, values: Floats, persistence: Floats) -> Floats:
     """The filter's own standardised errors, discounted or not."""
-    errors = (values - track.expected) / track.spreads
+    errors = values - track.expected
+    errors /= track.spreads
     errors[1:] -= persistence * track.departures[:-1]
     # A series' first value only tells its level.
     errors[np.isnan(values).argmin(axis=0), np.arange(values.shape[1])] = np.nan

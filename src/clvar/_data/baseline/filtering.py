@@ -20,10 +20,13 @@ class Guard(NamedTuple):
     settled: Floats  # F, once the first rows have been learnt from
     usual: Floats  # the standard deviation of an error at that F
     limit: Floats  # beyond which such an error is discounted
+    # 1, or 0 for changes, since a shift in those would go on adding up for ever.
+    may_shift: Floats
 
     @classmethod
     def absent(cls, n_series: int) -> Self:
-        return cls(np.ones(n_series), np.ones(n_series), np.full(n_series, np.inf))
+        settled, usual, may_shift = np.ones((3, n_series))
+        return cls(settled, usual, np.full(n_series, np.inf), may_shift)
 
 
 class State(NamedTuple):

@@ -6,18 +6,20 @@ import numpy as np
 
 from clvar._data.baseline.choice import Chooser
 from clvar._data.baseline.components import LOG, Components, Grid
-from clvar._data.baseline.extremes import set_limits, usual_size
+from clvar._data.baseline.extremes import excused_rows, set_limits, usual_size
 from clvar._data.baseline.filtering import NOISE, Guard, State, Track, follow
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.seasons import Season
+from clvar._data.differencing import SeriesTransforms
+from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
 from clvar._data.scaling import Scaling
 from clvar._typing import Floats, Indices, Mask
 
 # Departures smaller than this share of a series' spread are rounding, and stay small.
 _LEAST_DEPARTURE = 1e-6
-# An outside input has jumped if it moves by this many times its usual change.
-_JUMP = 3.0
+# A value so many standard deviations out would sway the mean and the autocorrelation.
+_FAR = 4.0
 
 
 class Learnt(NamedTuple):
@@ -26,126 +28,129 @@ class Learnt(NamedTuple):
     logs: Mask
 
 
-def learn_baseline(
-    history: History,
-    exog: Floats | None,
-    *,
-    seasons: list[Season] | None,
-    may_log: Mask,
-    robust: bool,
-    plain: Scaling,
-    lags: int,
-) -> Learnt:
-    """With ``seasons=None`` no series gets a baseline, and only limits are learnt.
+class Learner:
+    """Learns from a transformed history, whose scaling without baselines is ``plain``.
 
-    ``plain`` is the scaling of the series that turn out to need nothing.
+    With ``seasons=None`` no series gets a baseline, and only limits are learnt.
     """
-    grid = Grid(seasons or [], 0 if exog is None else exog.shape[1] - 1)
-    points = np.zeros((history.values.shape[1], len(grid.shape)), dtype=np.intp)
-    regressors = grid.regressors(exog, history.dates, np.arange(len(history)))
-    excused = excused_rows(exog, exog, len(history))
-    values = history.observed_values()
 
-    def choose(values: Floats) -> Indices:
-        return Chooser(grid, values, regressors, may_log, lags).choose()
+    def __init__(
+        self,
+        history: History,
+        transforms: SeriesTransforms,
+        plain: Scaling,
+        exog: Floats | None,
+        seasons: list[Season] | None,
+    ) -> None:
+        self._history, self._transforms, self._plain = history, transforms, plain
+        self._grid = Grid(seasons or [], 0 if exog is None else exog.shape[1] - 1)
+        self._looks = seasons is not None
+        rows = np.arange(len(history))
+        self._regressors = self._grid.regressors(exog, history.dates, rows)
+        self._excused = excused_rows(exog, exog, len(history))
 
-    def settle(points: Indices) -> tuple[Learnt, Track]:
-        return _settle(grid, points, history, regressors, excused, robust, plain)
+    def learn(self, lags: int, robust: bool) -> Learnt:
+        values = self._history.observed_values()
+        points = self._choose(values, lags)
+        learnt, track = self._settle(points, robust)
+        if self._looks and (discounted := track.discounted).any():
+            # Extremes sway the likelihood, so choose again without them.
+            again = self._choose(np.where(discounted, np.nan, values), lags)
+            if not np.array_equal(again, points):
+                learnt, _ = self._settle(again, robust)
+        return learnt._replace(baseline=learnt.baseline.without_unused_parts())
 
-    learnt, track = settle(points if seasons is None else choose(values))
-    if seasons is not None and track.discounted.any():
-        # Extremes sway the likelihood, so choose again without them.
-        learnt, _ = settle(choose(np.where(track.discounted, np.nan, values)))
-    return learnt._replace(baseline=learnt.baseline.without_unused_parts())
+    def _choose(self, values: Floats, lags: int) -> Indices:
+        if not self._looks:
+            return np.zeros((values.shape[1], len(self._grid.shape)), dtype=np.intp)
+        # An outside input adds to a series, and would multiply it on the log scale.
+        may_log = (np.fmin.reduce(values) > 0) & (self._grid.n_exog == 0)
+        may_log &= [transform.name == "none" for transform in self._transforms.each]
+        return Chooser(self._grid, values, self._regressors, may_log, lags).choose()
 
+    def _settle(self, points: Indices, robust: bool) -> tuple[Learnt, Track]:
+        """The chosen models and their limits, on a scale that gives unit departures."""
+        is_on, logs = self._grid.has_baseline(points), points[:, LOG] > 0
+        first_scale, scaled = self._standardised(is_on, logs)
+        components = self._grid.components(points)
+        components.initial[~is_on] = np.eye(components.initial.shape[1])[NOISE]
+        centres = np.zeros(len(points))
+        if robust and not is_on.all():
+            centres = _centre_plain_series(components, ~is_on, scaled)
 
-def excused_rows(exog: Floats | None, fitted_on: Floats | None, n_rows: int) -> Mask:
-    """Rows in which an outside input, unknown or jumping, may explain any value."""
-    if exog is None or fitted_on is None:
-        return np.zeros(n_rows, dtype=bool)
-    usual = np.sqrt(np.mean(np.nan_to_num(np.diff(fitted_on, axis=0)) ** 2, axis=0))
-    changes = np.diff(exog, axis=0, prepend=exog[:1])
-    return ~(np.abs(changes) <= _JUMP * usual).all(axis=1)
+        def run(guard: Guard) -> Track:
+            state = State.first(components)
+            return follow(
+                components, guard, state, scaled, self._regressors, self._excused
+            )
 
+        guard = Guard.absent(len(points))
+        guard.may_shift[:] = [not each.reach for each in self._transforms.each]
+        if is_on.any():
+            later = run(guard).spreads[len(scaled) // 2 :, is_on]
+            guard.settled[is_on] = np.square(np.quantile(later, 0.25, axis=0))
+        if robust:
+            guard, track = set_limits(run, guard, scaled, components.persistence)
+        else:
+            track = run(guard)
 
-def _settle(
-    grid: Grid,
-    points: Indices,
-    history: History,
-    regressors: Floats,
-    excused: Mask,
-    robust: bool,
-    plain: Scaling,
-) -> tuple[Learnt, Track]:
-    """The chosen models with their limits, on a scale that gives unit departures."""
-    is_on, logs = grid.has_baseline(points), points[:, LOG] > 0
-    values = np.where(history.observed | ~is_on, history.values, np.nan)
-    values[:, logs] = np.log(values[:, logs])
-    first_scale = Scaling(plain.mean.copy(), plain.spread.copy(), standardize=True)
-    if is_on.any():
-        measured = Scaling.measure(values[:, is_on], standardize=True)
-        first_scale.mean[is_on], first_scale.spread[is_on] = (
-            measured.mean,
-            measured.spread,
+        means, sizes = _measure_departures(track, scaled, is_on, centres)
+        scaling = Scaling(
+            first_scale.undo(means), first_scale.spread * sizes, self._plain.standardize
         )
-    scaled = first_scale.apply(values)
-    components = grid.components(points)
-    centres = _make_plain(components, ~is_on, scaled) if robust else 0.0
-    components.initial[~is_on] = np.eye(components.initial.shape[1])[NOISE]
-    scaled -= centres
+        units = first_scale.scale / scaling.scale
+        guard = guard._replace(usual=guard.usual * units, limit=guard.limit * units)
+        baseline = Baseline(list(self._grid.seasons), components, guard)
+        return Learnt(baseline, scaling, logs), track
 
-    def run(guard: Guard) -> Track:
-        state = State.first(components)
-        return follow(components, guard, state, scaled, regressors, excused)
-
-    guard = Guard.absent(len(points))
-    if is_on.any():
-        later = run(guard).spreads[len(scaled) // 2 :, is_on]
-        guard.settled[is_on] = np.square(np.quantile(later, 0.25, axis=0))
-    if robust:
-        guard, track = set_limits(run, guard, scaled, components.persistence)
-    else:
-        track = run(guard)
-
-    # A plain series keeps its own mean and spread exactly, unless extremes sway them.
-    mean, size = np.zeros(len(points)), np.ones(len(points))
-    if len(changed := np.flatnonzero(is_on | track.verdicts.any(axis=0))):
-        departures, counted = (
-            track.departures[:, changed],
-            ~np.isnan(scaled[:, changed]),
-        )
-        unshifted = ~np.logical_or.accumulate(track.shifted[:, changed]) & counted
-        offsets = np.where(is_on[changed], 0.0, _mean(departures, unshifted))
-        squares = _mean(np.square(departures - offsets * unshifted), counted)
-        mean[changed] = offsets + np.broadcast_to(centres, mean.shape)[changed]
-        size[changed] = np.maximum(np.sqrt(squares), _LEAST_DEPARTURE)
-    scaling = Scaling(
-        first_scale.undo(mean), first_scale.spread * size, plain.standardize
-    )
-    units = first_scale.scale / scaling.scale
-    guard = Guard(guard.settled, guard.usual * units, guard.limit * units)
-    baseline = Baseline(list(grid.seasons), components, guard)
-    return Learnt(baseline, scaling, logs), track
+    def _standardised(self, is_on: Mask, logs: Mask) -> tuple[Scaling, Floats]:
+        """The values as the filter takes them: with gaps, if it is to skip them."""
+        history, plain = self._history, self._plain
+        scaling = Scaling(plain.mean.copy(), plain.spread.copy(), standardize=True)
+        values = history.values
+        if is_on.any():
+            values = np.where(history.observed | ~is_on, values, np.nan)
+            values[:, logs] = np.log(values[:, logs])
+            measured = Scaling.measure(values[:, is_on], standardize=True)
+            scaling.mean[is_on], scaling.spread[is_on] = measured.mean, measured.spread
+        return scaling, scaling.apply(values)
 
 
-def _make_plain(components: Components, plain: Mask, scaled: Floats) -> Floats:
-    """Give these series the persistence of their ordinary values; returns centres."""
-    centres = np.zeros(len(plain))
-    ordinary = np.nan_to_num(scaled[:, plain])
-    # Only a series with a far value needs its centre and spread to be robust.
-    far = np.abs(ordinary).max(axis=0) > 4
-    columns = np.flatnonzero(plain)[far]
-    centres[columns] = np.nanmedian(scaled[:, columns], axis=0)
-    distances = scaled[:, columns] - centres[columns]
-    bound = 4 * usual_size(distances)
-    ordinary[:, far] = np.nan_to_num(distances).clip(-bound, bound)
+def _centre_plain_series(components: Components, plain: Mask, scaled: Floats) -> Floats:
+    """Give them the centre and persistence of their ordinary values, in place.
+
+    Returns the centres that were taken out of ``scaled``.
+    """
+    ordinary, centres = zero_gaps(scaled), np.zeros(len(plain))
+    far = plain & (np.maximum(ordinary.max(axis=0), -ordinary.min(axis=0)) > _FAR)
+    if far.any():
+        centres[far] = np.nanmedian(scaled[:, far], axis=0)
+        scaled[:, far] -= centres[far]
+        bound = _FAR * usual_size(scaled[:, far])
+        ordinary = ordinary.copy()
+        ordinary[:, far] = zero_gaps(scaled[:, far]).clip(-bound, bound)
     products = np.einsum("tk,tk->k", ordinary[1:], ordinary[:-1])
     squares = np.einsum("tk,tk->k", ordinary, ordinary)
-    components.persistence[plain] = products / np.where(squares > 0, squares, 1.0)
+    components.persistence[plain] = (products / (squares + 1e-200))[plain]
     return centres
 
 
+def _measure_departures(
+    track: Track, scaled: Floats, is_on: Mask, centres: Floats
+) -> tuple[Floats, Floats]:
+    """Their means and spreads. An untouched series keeps its own, 0 and 1, exactly."""
+    means, sizes = np.zeros(len(is_on)), np.ones(len(is_on))
+    changed = np.flatnonzero(is_on | track.verdicts.any(axis=0))
+    departures, counted = track.departures[:, changed], ~np.isnan(scaled[:, changed])
+    # A series without a baseline keeps to its mean only until it first shifts.
+    on_mean = counted & ~is_on[changed]
+    on_mean &= ~np.logical_or.accumulate(track.shifted[:, changed])
+    offsets = _mean(departures, on_mean)
+    squares = _mean(np.square(departures - offsets * on_mean), counted)
+    means[changed] = centres[changed] + offsets
+    sizes[changed] = np.maximum(np.sqrt(squares), _LEAST_DEPARTURE)
+    return means, sizes
+
+
 def _mean(values: Floats, counted: Mask) -> Floats:
-    return np.where(counted, values, 0.0).sum(axis=0) / np.maximum(
-        counted.sum(axis=0), 1
-    )
+    return (values * counted).sum(axis=0) / np.maximum(counted.sum(axis=0), 1)

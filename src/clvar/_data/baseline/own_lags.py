@@ -3,13 +3,10 @@
 from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import fdtrc
 
-from clvar._parallel import chunks
+from clvar._kernels.autoregression import autoregress
 from clvar._typing import Floats
-
-_SERIES_AT_ONCE = 64
 
 
 class OwnLags(NamedTuple):
@@ -31,11 +28,11 @@ class OwnLags(NamedTuple):
 
     @classmethod
     def fit(cls, series: Floats, order: int) -> Self:
-        parts = [
-            _regress(series[some], order)
-            for some in chunks(len(series), _SERIES_AT_ONCE)
-        ]
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        n_series, n_rows = series.shape
+        shapes = (n_series, order + 1), (n_series, n_rows - order), n_series
+        fit = cls(*map(np.empty, shapes))
+        autoregress(np.ascontiguousarray(series), *fit)
+        return fit
 
     def p_values(self, series: Floats, terms: Floats) -> Floats:
         """Of F-tests that ``terms``, (T, m), add nothing to these series' own lags."""
@@ -46,20 +43,3 @@ class OwnLags(NamedTuple):
         freedom = max(self.residuals.shape[1] - order - n_terms - 1, 1)
         ratios = (self.errors[:, -1] / left - 1).clip(min=0) * freedom / n_terms
         return fdtrc(n_terms, freedom, ratios)
-
-
-def _regress(series: Floats, order: int) -> tuple[Floats, Floats, Floats]:
-    # (K, order + 1, rows): lag 1, lag 2, ... and then the value itself.
-    windows = sliding_window_view(series, series.shape[1] - order, axis=1)
-    variables = windows[:, [*range(order - 1, -1, -1), order]]
-    products = variables @ variables.transpose(0, 2, 1)
-    # An exact cycle or trend has collinear lags.
-    jitter = 1e-12 * np.trace(products, axis1=1, axis2=2) + 1e-200
-    factor = np.linalg.cholesky(products + jitter[:, None, None] * np.eye(order + 1))
-    errors = np.square(factor[:, -1, ::-1]).cumsum(axis=1)[:, ::-1]
-    inverse = np.linalg.inv(factor[:, :-1, :-1])
-    weights = factor[:, -1:, :-1] @ inverse
-    residuals = variables[:, -1] - (weights @ variables[:, :-1])[:, 0]
-    variance = errors[:, -1] / max(residuals.shape[1] - order, 1)
-    sum_variance = variance * np.square(inverse.sum(axis=2)).sum(axis=1)
-    return errors, residuals, (weights.sum(axis=(1, 2)) - 1) / np.sqrt(sum_variance)

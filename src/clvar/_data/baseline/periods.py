@@ -9,6 +9,8 @@ from clvar._typing import Floats
 _FEWEST_CYCLES, _FEWEST_ROWS, _MOST_ROWS = 3, 24, 2000
 # The strongest frequency may be any of a season's first harmonics.
 _HARMONICS = 6
+# Only a frequency with this many times the power of its neighbours is tested.
+_PROMINENT = 2.0
 # Low, since the periods tried were picked from the data.
 _LEVEL = 1e-8
 
@@ -44,6 +46,9 @@ def _candidates(series: Floats) -> list[int]:
         np.pad(power, reach, mode="reflect"), 2 * reach + 1
     )
     first = 4 * _FEWEST_CYCLES
-    peak = first + (power / (np.median(around, axis=1) + 1e-200))[first:].argmax()
+    prominence = (power / (np.median(around, axis=1) + 1e-200))[first:]
+    if prominence.max() < _PROMINENT:
+        return []
+    peak = first + prominence.argmax()
     periods = np.round(4 * n_rows / peak * np.arange(1, _HARMONICS + 1))
     return [int(p) for p in np.unique(periods) if 2 <= p <= n_rows / _FEWEST_CYCLES]

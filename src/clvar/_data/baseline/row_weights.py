@@ -13,6 +13,7 @@ from scipy.special import betainc, chdtrc, chdtri
 from clvar._data.baseline.extremes import evidence_share, seldom_moves, usual_size
 from clvar._data.baseline.filtering import Track
 from clvar._data.baseline.own_lags import OwnLags
+from clvar._data.gaps import zero_gaps
 from clvar._typing import Floats, Indices, Mask
 
 # So many ordinary series join each row's, so that few series give mild weights.
@@ -21,7 +22,7 @@ _SHARE_OF_LAGS = 0.5
 # Later lags are shrunk too hard to matter here.
 _MOST_LAGS = 5
 # A row's turbulence needs no more series than this to be measured well.
-_MOST_SERIES, _MOST_FACTORS = 256, 8
+_MOST_SERIES, _MOST_FACTORS = 200, 8
 # Rows are weighed only if Gaussian noise would be this unlikely to look as they do.
 _LEVEL = 1e-4
 # Series that lead or resemble each other count as this many times fewer.
@@ -44,9 +45,9 @@ def weigh_rows(
     lags = max(min(lags, _MOST_LAGS, len(values) // 6), 1)
     errors = _surprises(track.departures, regressors, lags)
     errors[np.isnan(values) | track.discounted] = np.nan
-    errors /= _spreads(errors)
     series, sparse = _representatives(errors), seldom_moves(values)
-    turbulence = _turbulence(errors[:, series], track.discounted[:, series])
+    some = errors[:, series] / _spreads(errors[:, series])
+    turbulence = _turbulence(some, track.discounted[:, series])
     if turbulence is None:
         return RowWeights(np.ones(len(errors)), evidence_share(errors, sparse))
 
@@ -54,31 +55,34 @@ def weigh_rows(
     for lag in range(1, lags + 1):
         largest[lag:] = np.maximum(largest[lag:], _SHARE_OF_LAGS * turbulence[:-lag])
     shares = evidence_share(errors / np.sqrt(largest)[:, None], sparse)
-    inflation = _variance_inflation(errors[:, series], 1 / largest)
+    inflation = _variance_inflation(some, 1 / largest)
     return RowWeights(1 / largest, np.minimum(shares, 1 / inflation))
 
 
 def _surprises(departures: Floats, regressors: Floats | None, lags: int) -> Floats:
     """(T, K) errors of own lags and outside inputs, NaN in the first rows."""
-    series = np.ascontiguousarray(np.nan_to_num(departures).T)
-    errors = np.full(departures.shape, np.nan)
-    errors[lags:] = OwnLags.fit(series, lags).residuals.T
+    series = np.ascontiguousarray(zero_gaps(departures).T)
+    errors = np.empty(departures.shape)
+    errors[:lags], errors[lags:] = np.nan, OwnLags.fit(series, lags).residuals.T
     if regressors is not None:
-        known = np.nan_to_num(regressors[lags:])
+        known = zero_gaps(regressors[lags:])
         errors[lags:] -= known @ np.linalg.lstsq(known, errors[lags:], rcond=1e-10)[0]
     return errors
 
 
 def _spreads(errors: Floats) -> Floats:
     """Each series' usual error or, if it is mostly quiet, a share of its mean one."""
-    squares = np.square(np.nan_to_num(errors)).mean(axis=0)
+    squares = np.square(zero_gaps(errors)).mean(axis=0)
     return np.maximum(usual_size(errors), np.sqrt(squares) / 2) + 1e-200
 
 
 def _representatives(errors: Floats) -> Indices:
-    """Series that vary, picked without regard to the order of the columns."""
-    sizes = np.nansum(np.abs(errors), axis=0)
-    ranked = np.argsort(sizes, kind="stable")[np.count_nonzero(sizes == 0) :]
+    """Series that vary, picked without regard to their order or their units."""
+    known = zero_gaps(errors)
+    sizes = np.einsum("tk,tk->k", known, known)
+    varying = np.flatnonzero(sizes > 0)
+    products = np.einsum("tk,tk->k", known[1:], known[:-1])
+    ranked = varying[np.argsort(products[varying] / sizes[varying], kind="stable")]
     return ranked[:: -(-len(ranked) // _MOST_SERIES) or 1]
 
 
@@ -87,7 +91,7 @@ def _turbulence(errors: Floats, discounted: Mask) -> Floats | None:
     counts = np.count_nonzero(~np.isnan(errors) | discounted, axis=1)
     if not (measured := counts > 0).any():
         return None
-    errors = np.nan_to_num(errors).clip(-_EXTREME, _EXTREME)
+    errors = zero_gaps(errors).clip(-_EXTREME, _EXTREME)
     sums, shocks = _independent_squares(errors)
     sums += _EXTREME**2 * discounted.sum(axis=1)
     typical = max(np.median(sums[measured]), 1e-9)
@@ -125,6 +129,6 @@ def _stand_out(p_values: Floats) -> bool:
 
 def _variance_inflation(errors: Floats, weights: Floats) -> float:
     """By how much the volatility left in the rows swells a chance correlation."""
-    sizes = np.square(np.nan_to_num(errors)).mean(axis=1)
+    sizes = np.square(zero_gaps(errors)).mean(axis=1)
     targets, inputs = weights[1:] * sizes[1:], weights[1:] * sizes[:-1]
     return max(np.mean(targets * inputs) / (targets.mean() * inputs.mean() + 1e-200), 1)

@@ -119,12 +119,10 @@ def _harmonics(cycle: _Cycle, shorter: Sequence[Season]) -> tuple[int, ...]:
     count = int(cycle.slots / 2 + 0.01)
     if shorter or cycle.slots > _LONGEST_FREE_PERIOD:
         count = min(count, _SMOOTH_HARMONICS)
+    numbers = np.arange(1, count + 1)
     taken = [number / each.period for each in shorter for number in each.harmonics]
-    return tuple(
-        number
-        for number in range(1, count + 1)
-        if not np.isclose(number / cycle.period, taken, rtol=1e-3).any()
-    )
+    ratios = np.divide.outer(numbers / cycle.period, taken)
+    return tuple(numbers[(abs(ratios - 1) > 1e-3).all(axis=1)].tolist())
 
 
 def _phases(dates: pd.Index, clock: str) -> Floats:
