@@ -169,8 +169,9 @@ cdef inline void store_weights(
     cdef double* weights = panel.weights + task * m * p
     cdef double* pull = panel.pull + task * m
     cdef double value
-    memset(weights, 0, m * p * sizeof(double))
-    memset(pull, 0, m * sizeof(double))
+    if m:  # or the pointers are null, which memset may assume they are not
+        memset(weights, 0, m * p * sizeof(double))
+        memset(pull, 0, m * sizeof(double))
     for b in range(group.n_live):
         source = group.live[b]
         for lag in range(p):

@@ -216,7 +216,7 @@ cdef class Alternation:
             if i == 0 or not (
                 closed
                 or alone
-                or memcmp(g, panel.memberships + task * panel.rank, n_bytes)
+                or n_bytes and memcmp(g, panel.memberships + task * panel.rank, n_bytes)
             ):
                 group.members[group.n_members] = task
                 group.n_members += 1
