@@ -3,7 +3,6 @@
 
 PYTHON ?= python3
 VENV := .venv
-CHECKED := .venv-checked
 # Most modules are never imported, so each is compiled on first use and then kept.
 INSTALL := -m pip install --quiet --disable-pip-version-check --no-compile
 unexport PYTHONDONTWRITEBYTECODE
@@ -14,9 +13,10 @@ export PATH := $(CURDIR)/$(VENV)/bin:$(PATH)
 # One process a core, so BLAS must not add threads of its own.
 WORKERS ?= auto
 PYTEST := -m pytest -p no:benchmark --numprocesses=$(WORKERS) --dist=worksteal
-test test-checked: export OPENBLAS_NUM_THREADS := 1
+test test-checked test-sanitized: export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: demo test test-checked lint paper-quick benchmark check-packages clean
+.PHONY: demo test test-checked test-sanitized lint paper-quick benchmark
+.PHONY: check-packages clean
 
 demo: $(VENV)/has-clvar
 	$(VENV)/bin/clvar demo
@@ -24,21 +24,43 @@ demo: $(VENV)/has-clvar
 test: $(VENV)/has-test
 	$(VENV)/bin/python $(PYTEST) $(TESTS)
 
-# The tests again, on kernels that check every index. This build has an environment of
-# its own, which borrows every other package from the main one.
+# $(call special-build,NAME,OPTIONS) builds with these options of meson's into .venv-NAME,
+# which borrows every other package from the main environment.
 SITE := -c "import sysconfig; print(sysconfig.get_path('platlib'))"
+define special-build
+$(VENV)/bin/python -m venv --clear --without-pip .venv-$(1)
+$(VENV)/bin/python $(SITE) > "$$(.venv-$(1)/bin/python $(SITE))/borrowed.pth"
+.venv-$(1)/bin/python $(INSTALL) --no-build-isolation --no-deps --ignore-installed \
+	$(addprefix -Csetup-args=,$(2)) -Cbuild-dir=build/$(1) .
+endef
+
+# The other tests reach no kernel, or reach them only as these do.
+KERNEL_TESTS := tests/kernels tests/solvers tests/estimators \
+	--ignore=tests/solvers/test_ridge.py -k 'not (real_panels or economic or delaware)'
+
+# On kernels that check every index. They are optimised less, to compile sooner.
 test-checked: $(VENV)/has-test
-	$(VENV)/bin/python -m venv --clear --without-pip $(CHECKED)
-	$(VENV)/bin/python $(SITE) > "$$($(CHECKED)/bin/python $(SITE))/borrowed.pth"
-	$(CHECKED)/bin/python $(INSTALL) --no-build-isolation --no-deps --ignore-installed \
-		-Csetup-args=-Dboundscheck=true -Cbuild-dir=build/checked .
-	$(CHECKED)/bin/python $(PYTEST) $(TESTS)
+	$(call special-build,checked,-Dboundscheck=true -Doptimization=1)
+	.venv-checked/bin/python $(PYTEST) $(or $(TESTS),$(KERNEL_TESTS))
+
+# Under GCC's address and undefined-behaviour sanitizers, whose library must load first.
+# Python frees little at exit, so leaks are not sought. A report goes to standard error.
+SANITIZE := -Db_sanitize=address,undefined -Db_lundef=false -Doptimization=1 -Ddebug=true
+test-sanitized: $(VENV)/has-test
+	$(call special-build,sanitized,$(SANITIZE))
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) \
+		$$($(CC) -print-file-name=libstdc++.so.6)" PYTHONMALLOC=malloc \
+	ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
+	.venv-sanitized/bin/python $(PYTEST) --capture=sys $(or $(TESTS),$(KERNEL_TESTS))
 
 # cython-lint passes a file that it cannot parse, with only a remark, so any output
 # fails. It runs on copies, since it would take meson's template for Cython.
+# import-linter cannot see through the editable install's hook, which -S leaves out.
 lint: $(VENV)/has-lint
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
+	PYTHONPATH="src:$$($(VENV)/bin/python $(SITE))" \
+		$(VENV)/bin/python -S $(VENV)/bin/lint-imports --no-cache
 	rm -rf build/lint && mkdir -p build/lint
 	find src tests benchmarks -name '*.pyx' -o -name '*.pxd' \
 		| tar -cf - -T - | tar -xf - -C build/lint
@@ -60,7 +82,7 @@ check-packages: $(VENV)/has-release
 	$(VENV)/bin/python .ci/check_packages.py
 
 clean:
-	rm -rf $(VENV) $(CHECKED) .venv-adelie build dist
+	rm -rf $(VENV) .venv-* build dist
 
 $(VENV)/has-tools: pyproject.toml
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or \
