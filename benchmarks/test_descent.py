@@ -9,7 +9,7 @@ import pytest
 from clvar import CLVAR
 from clvar._estimators.paper import break_tie, even_start
 from clvar._kernels.descent import project_simplex
-from clvar._solvers.descent import Descent
+from clvar._solvers.descent import Descent, Structure
 from clvar.datasets import make_system
 from tests.support import transcription
 from tests.support.descent import descend, random_start, standard_design, true_start
@@ -27,11 +27,11 @@ def y():
 def new_kernel(request, y):
     """Makes the kernel, at K=100 and rank 10, just after a V step."""
     design = standard_design(y)
-    start = even_start(break_tie(design, 10), 10)
-    start = start._replace(prototypes=random_start(100, 10).prototypes)
+    clusters = even_start(break_tie(design, 10), 10).memberships
+    start = random_start(100, 10).prototypes, clusters
     if request.param == "sparse":
         start = true_start(make_system([10] * 10))
-    descent = Descent(design, start)
+    descent = Descent(design, Structure.of(*start))
 
     def make():
         kernel = descent._prepare(descent._parts[0], **POINT).kernel
@@ -81,8 +81,8 @@ def test_fit_against_the_transcription(benchmark, record_ratio, best_time, y):
         design.targets.T,
         np.full(5, POINT["lam"]),
         POINT["kappa"],
-        start.prototypes.T / 100,
-        start.memberships.T,
+        start.prototypes.toarray().T / 100,
+        start.memberships.toarray().T,
         inner_tol=1e-2 * model.tol * model.objective_,
     )
     theirs, last = best_time(lambda: deque(islice(steps, model.n_iter_), 1), rounds=1)

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from clvar import CLVAR, LassoVAR, backtest, selection_frequency
+from clvar._solvers.search import screen
 from clvar.datasets import make_system
 
 dask = pytest.importorskip("dask")
@@ -88,3 +89,28 @@ def test_workers_do_the_work_and_get_the_local_result(
     assert busy >= workers
     assert os.getpid() not in busy
     assert (tmp_path / "stopped").exists() == stop_a_worker
+
+
+def test_one_fit_screens_on_the_workers_and_sends_its_sources_once(
+    client, tmp_path, monkeypatch
+):
+    y = make_system([10] * 40).simulate(150)
+    model = CLVAR(lam=10, kappa=1, lag_decay=0)
+    expected = model.fit(y).edges()
+    client.wait_for_workers(2, timeout=120)
+    client.register_plugin(Witness(tmp_path, stop_a_worker=False))
+    sent, scatter = [], client.scatter
+
+    def spy(data, **options):
+        sent.extend(type(item) for item in data)
+        return scatter(data, **options)
+
+    monkeypatch.setattr(client, "scatter", spy)
+    monkeypatch.setattr(screen, "keep_best", None)  # so no tile can run here
+    with joblib.parallel_config(backend="dask", client=client):
+        found = model.fit(y).edges()
+
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    assert sent.count(screen.Sources) == 1
+    busy = {int(record.stem) for record in tmp_path.glob("*.tasks")}
+    assert busy == set(client.run(os.getpid).values())

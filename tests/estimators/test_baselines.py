@@ -43,8 +43,7 @@ def lagged(y, standardize=True):
     """The regression on two lags, and the scale that it is solved on."""
     scale = y.std(axis=0) if standardize else np.ones(y.shape[1])
     z = (y - y.mean(axis=0)) / scale
-    inputs = np.stack([z[1:-1], z[:-2]], axis=2).reshape(len(z) - 2, -1)
-    return LaggedDesign(inputs.T, z[2:].T), scale
+    return LaggedDesign.from_series(z, 2), scale
 
 
 def weights_of(model, scale):

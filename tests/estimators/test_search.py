@@ -1,5 +1,7 @@
 """The default method, as a user sees it."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -15,6 +17,7 @@ from clvar._solvers.search.noise import effective_rows
 from clvar.datasets import make_system
 from clvar.exceptions import GridEdgeWarning
 from clvar.metrics import selection_error
+from tests.support.descent import standard_design
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -277,3 +280,42 @@ def test_the_order_of_the_columns_does_not_matter(sizes):
     assert given.leaders_
     assert_array_equal(given.labels_[order], shuffled.labels_)
     assert_allclose(given.forecast(2)[:, order], shuffled.forecast(2), atol=1e-6)
+
+
+def test_a_default_fit_never_builds_the_inputs_or_a_square_table(monkeypatch):
+    monkeypatch.setattr(LaggedDesign, "inputs", None)
+
+    def peak(n_series):
+        y = make_system([10] * (n_series // 10), lags=1, strength=0.6).simulate(100)
+        tracemalloc.start()
+        model = CLVAR(lags=1, n_jobs=1).fit(y)
+        bytes_used = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert model.rank_ > n_series / 20
+        return bytes_used
+
+    # A single K × K table of float32 would take 4 bytes for each pair.
+    assert peak(6000) - peak(2000) < 1 * (6000**2 - 2000**2)
+
+
+def test_a_refit_is_ridge_on_the_fitted_structure(model):
+    design = standard_design(SYSTEM.simulate(200, random_state=1))
+    weights = model._refit(design).toarray()
+    ridge = model.lam_ * np.tile(np.arange(1, 6) ** model.lag_decay_, 30)
+    for target, gamma in enumerate(model.gamma_.repeat(5, axis=1)):
+        Z = gamma[:, None] * design.inputs
+        v = np.linalg.solve(Z @ Z.T + np.diag(ridge), Z @ design.targets[target])
+        assert_allclose(weights[target], gamma * v, atol=1e-9)
+
+
+def test_a_fit_that_was_not_tuned_searches_again_to_refit():
+    other = make_system([30], 1, strength=0.4)
+    model = CLVAR(**FIXED).fit(Y)
+    weights = model._refit(standard_design(other.simulate(400))).toarray()
+    assert model._selection_optimism == 1
+    assert_array_equal(weights.reshape(30, 30, 5).any(axis=2), other.granger_matrix)
+
+
+def test_optimism_is_small_for_a_clear_structure_and_larger_for_a_doubtful_one(model):
+    doubtful = CLVAR().fit(make_system([10] * 4, 3, strength=0.15).simulate(150))
+    assert 1 <= model._selection_optimism < 1.02 < doubtful._selection_optimism < 1.3

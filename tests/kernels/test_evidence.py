@@ -4,169 +4,255 @@ from itertools import product
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import gammaln
 
 from clvar._data.design import LaggedDesign
+from clvar._data.forbidden import ForbiddenLinks
 from clvar._kernels.partition import Partition
-from clvar._kernels.screening import shortlist, top_eigenvalues
-from clvar._kernels.stepwise import Stepwise
+from clvar._kernels.proposals import Proposals
 from clvar._parallel import Threads, checkpoint
 from clvar._solvers.descent import Structure
-from clvar._solvers.search import scorer as scorer_module
-from clvar._solvers.search.groups import Group, pack, starts_of
-from clvar._solvers.search.penalties import HeldOut
-from clvar._solvers.search.scorer import Scorer
+from clvar._solvers.gram import Gram, moments_of
+from clvar._solvers.search import screen as screen_module
+from clvar._solvers.search.candidates import Candidates
+from clvar._solvers.search.evidence import Evidence
+from clvar._solvers.search.groups import Groups, Sets
+from clvar._solvers.search.ridge import FixedRidge
+from clvar._solvers.search.screen import Screen
+from clvar._solvers.search.tiles import Tiles
 from clvar.datasets import make_system
 from tests.support.descent import descend
 
 K = 12
-GROUPS = [
-    Group((), np.array([0, 5])),
-    Group((0,), np.array([0])),
-    Group((0, 1, 7), np.array([1, 2, 3, 4, 11])),
-    Group(tuple(range(K)), np.arange(K)),
-]
+ALONE = Threads(1)
+PAIRS = [((), [0, 5]), ((0,), [6]), ((0, 1, 7), [1, 2, 3, 4, 11]), (range(K), [7, 8])]
+FORBIDDEN = [(0, 2), (0, 3), (1, 3), (7, 1), (6, 8)]
+PENALTIES = (
+    gammaln(K + 1) - gammaln(np.arange(K + 1) + 1) - gammaln(K + 1 - np.arange(K + 1))
+)
 
 
-def lagged(lags, n_rows=60):
+def as_groups(pairs):
+    return Groups(
+        *(
+            Sets.of([np.array(s, np.intp) for s in side])
+            for side in zip(*pairs, strict=True)
+        )
+    )
+
+
+def lagged(lags, kind="plain", n_rows=60):
     y = make_system([6, 6], 2, lags=min(lags, 3)).simulate(n_rows + lags)
-    return LaggedDesign.from_series(y, lags)
+    if kind == "plain":
+        return LaggedDesign.from_series(y, lags)
+    rng = np.random.default_rng(0)
+    times = np.delete(np.arange(lags, len(y)), [4, 20, 21])
+    return LaggedDesign.from_series(
+        y,
+        lags,
+        times,
+        rng.standard_normal((len(y), 2)),
+        row_scale=rng.uniform(0.5, 1, len(times)),
+        carried=rng.uniform(0, 1, K),
+        evidence_share=rng.uniform(0.5, 1, K),
+        forbidden=ForbiddenLinks.read(FORBIDDEN, [*range(K)]),
+    )
 
 
-@pytest.fixture(params=product([1, 3, 9], ["stored Gram", "no Gram"]), ids=str)
-def scorer(request, monkeypatch):
-    lags, gram = request.param
-    if gram == "no Gram":
-        monkeypatch.setattr(scorer_module, "MAX_GRAM_INPUTS", 0)
-    with Threads(1) as threads:
-        yield Scorer(lagged(lags), threads)
+@pytest.fixture(params=product([1, 3, 9], ["plain", "everything"], [0, 1]), ids=str)
+def evidence(request):
+    lags, kind, has_gram = request.param
+    design = lagged(lags, kind)
+    return Evidence(design, Gram.of(design, ALONE) if has_gram else None, ALONE)
 
 
-@pytest.mark.parametrize("n_rows", [512, 513, 1300])
-def test_products_over_several_spans_of_rows_equal_the_gram_matrix(n_rows, monkeypatch):
-    design = lagged(3, n_rows)
-    with Threads(1) as threads:
-        stored = Scorer(design, threads).evidence(GROUPS)
-        monkeypatch.setattr(scorer_module, "MAX_GRAM_INPUTS", 0)
-        assert_allclose(Scorer(design, threads).evidence(GROUPS), stored, rtol=1e-10)
-
-
-def covariance(scorer, leaders, task):
+def covariance(evidence, leaders, series):
     """I + X V Xᵀ"""
-    own, leader = scorer.variances(scorer.prior)
-    variances = {source: leader[source] for source in leaders} | {task: own[task]}
-    blocks = scorer.design.blocks
-    terms = (blocks[source].T * v @ blocks[source] for source, v in variances.items())
-    return np.eye(scorer.design.n_rows) + sum(terms)
+    design, (own, leader) = evidence.design, evidence.variances()
+    barred = FORBIDDEN if design.forbidden else []
+    variances = {b: leader for b in leaders if (b, series) not in barred}
+    units, blocks = evidence.moments.units, design.blocks
+    return np.eye(design.n_rows) + sum(
+        blocks[b].T * (v / units[b]) @ blocks[b]
+        for b, v in (variances | {series: own}).items()
+    )
 
 
-def evidence(scorer, leaders, task):
-    matrix, y = covariance(scorer, leaders, task), scorer.design.targets[task]
-    fit = len(y) * np.log(y @ np.linalg.solve(matrix, y))
+def textbook(evidence, leaders, series):
+    matrix, y = covariance(evidence, leaders, series), evidence.design.targets[series]
+    shares = evidence.design.evidence_share
+    count = len(y) * (1 if shares is None else shares[series])
+    fit = count * np.log(y @ np.linalg.solve(matrix, y))
     return -0.5 * (fit + np.linalg.slogdet(matrix)[1])
 
 
-def test_evidence_is_the_log_marginal_likelihood(scorer):
-    expected = [evidence(scorer, g.leaders, k) for g in GROUPS for k in g.tasks]
-    assert_allclose(scorer.evidence(GROUPS)[0], expected, atol=1e-5)
+def test_evidence_is_the_log_marginal_likelihood(evidence):
+    expected = [textbook(evidence, some, k) for some, series in PAIRS for k in series]
+    assert_allclose(evidence.of(as_groups(PAIRS))[0], expected, atol=1e-5)
 
 
-def test_residuals_are_those_of_the_posterior_mean(scorer):
-    targets = scorer.design.targets
-    expected = [
-        np.linalg.solve(covariance(scorer, group.leaders, task), targets[task])
-        for group in GROUPS
-        for task in group.tasks
-    ]
-    assert_allclose(scorer.residuals(GROUPS), expected, atol=1e-9)
+def test_the_fit_is_that_of_the_posterior_mean(evidence):
+    evidence.update_fit(as_groups(PAIRS))
+    for leaders, series in PAIRS:
+        for k in series:
+            y = evidence.design.targets[k]
+            expected = np.linalg.solve(covariance(evidence, leaders, k), y)
+            assert_allclose(y - evidence.fit[k], expected, atol=1e-9)
+
+
+def test_a_gram_matrix_over_several_spans_of_rows():
+    design = lagged(3, "everything", 2500)
+    gram = Gram.of(design, ALONE)
+    assert_allclose(gram.inputs, design.inputs @ design.inputs.T, atol=1e-8)
+    assert_allclose(gram.cross, design.targets @ design.inputs.T, atol=1e-8)
+
+
+def scored(evidence, pairs, residuals=None):
+    """Proposals on these clusters. Their members' noise is by default unrelated."""
+    screen = Screen(evidence, Tiles(ALONE))
+    proposals = Proposals(
+        evidence.moments,
+        as_groups([((), []), *pairs]),
+        evidence.variances(),
+        PENALTIES,
+        evidence.of(evidence.leaderless)[0],
+        np.eye(K, evidence.design.n_rows) if residuals is None else residuals,
+        screen.by_series(),
+        screen.by_source(),
+    )
+    proposals.score(slice(0, len(pairs) + 1))
+    return proposals
 
 
 @pytest.mark.parametrize("first", [(3,), (0, 8, 9), tuple(range(K))])
-def test_stepwise_ends_where_no_single_change_pays(scorer, first):
-    members, pool = np.arange(6), np.arange(K)
-    chosen = np.isin(pool, first)
-    gains, promise = np.empty((len(members), K)), np.empty(K)
-    packed = (*pack([pool]), *pack([members]))
-    variances = scorer.variances(scorer.prior)
-    Stepwise(scorer.moments, packed, *variances, scorer.charges, checkpoint).choose(
-        np.ones(1), chosen.view(np.uint8), gains.ravel(), promise
-    )
-
-    def each(leaders):
-        return np.array([evidence(scorer, leaders, task) for task in members])
-
+def test_stepwise_ends_where_no_single_change_pays(evidence, first):
     def total(leaders):
-        return each(leaders).sum() - scorer.charges[len(leaders)]
+        fit = sum(textbook(evidence, leaders, k) for k in range(6))
+        return fit - PENALTIES[len(leaders)]
 
-    final = set(pool[chosen].tolist())
+    proposals = scored(evidence, [(first, range(6))])
+    proposals.refine(slice(0, 2))
+    final = {*Sets(*proposals.collect()[0]).at(1).tolist()}
     neighbours = [final ^ {source} for source in range(K)]
-    expected = np.transpose([each(leaders) - each(final) for leaders in neighbours])
-    assert_allclose(gains, expected, atol=1e-5)
-    assert_allclose(promise, expected.clip(min=0).sum(axis=0), atol=1e-4)
     assert total(final) >= max(total(some) for some in [*neighbours, first] if some)
 
 
+def test_every_proposal_has_its_exact_gains(evidence):
+    proposals = scored(evidence, [((0, 6), range(10)), ((1,), [10])])
+    n_starts = proposals.plan(np.ones(3, bool), as_groups([((7,), [11])]))
+    proposals.propose(slice(0, n_starts))
+    found = Candidates.collect(proposals, PENALTIES)
+    assert found.leaders.n_sets > 4
+    expected = [
+        textbook(evidence, found.leaders.at(c), k) - textbook(evidence, (), k)
+        for c, k in zip(found.clusters, found.scored.items, strict=True)
+    ]
+    assert_allclose(found.gains, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("correlation", [0.0, 0.5])
+def test_the_members_correlation_is_measured_whatever_their_signs(correlation):
+    rng = np.random.default_rng(0)
+    noise = np.sqrt(1 - correlation) * rng.standard_normal((K, 3000))
+    noise += np.sqrt(correlation) * rng.choice([-1, 1], (K, 1)) * rng.normal(size=3000)
+    noise /= np.linalg.norm(noise, axis=1, keepdims=True)
+    evidence = Evidence(lagged(1, n_rows=3000), None, ALONE)
+    found = Candidates.collect(scored(evidence, [((0,), range(K))], noise), PENALTIES)
+    assert found.correlations[1] == pytest.approx(correlation, abs=0.02)
+
+
+@pytest.mark.parametrize("correlation", [0, 1])
 @pytest.mark.parametrize("seed", range(20))
-def test_a_partition_ends_where_no_task_gains_by_moving(seed):
+def test_a_partition_ends_where_no_series_gains_by_moving(seed, correlation):
     rng = np.random.default_rng(seed)
-    n_tasks, n_clusters, most = 15, 5, rng.integers(1, 5)
-    scores = 3 * rng.standard_normal((n_clusters, n_tasks))
-    charges = np.append(0, rng.uniform(1, 6, n_clusters - 1))
-    member_charges = np.append(0, rng.uniform(0, 1, n_clusters - 1))
+    n_series, n_clusters, most = 15, 5, rng.integers(1, 5)
+    gains = 3 * rng.standard_normal((n_clusters, n_series))
+    gains[0] = 0
+    penalties = np.append(0, rng.uniform(1, 4, n_clusters - 1))
 
     def total(labels):
         sizes = np.bincount(labels, minlength=n_clusters)
         if np.count_nonzero(sizes[1:]) > most:
             return -np.inf
-        priors = gammaln(sizes.clip(min=1)) - charges - member_charges * (sizes - 1)
-        fit = scores[labels, np.arange(n_tasks)].sum()
+        priors = gammaln(sizes.clip(min=1)) - penalties * sizes**correlation
+        fit = gains[labels, np.arange(n_series)].sum()
         return fit + gammaln(sizes[0] + 1) + priors[1:][sizes[1:] > 0].sum()
 
-    starts, tasks = pack([np.arange(n_tasks)] * n_clusters)
-    choice, parents = np.arange(n_tasks), np.full((n_clusters, 2), -1, np.intp)
-    offers = starts, tasks, scores.ravel()
-    partition = Partition(offers, charges, member_charges, parents, choice, most)
-    moves = [c * n_tasks + np.flatnonzero(scores[c] > scores[0]) for c in range(1, 5)]
-    partition.improve(*pack(moves))
+    # Series with one and the same noise, on so many rows that sampling adds nothing.
+    residuals = (
+        np.eye(n_series, 20000)
+        if correlation == 0
+        else np.full((n_series, 20000), 20000**-0.5)
+    )
+    scored = Sets.of(np.argsort(-gains, axis=1, kind="stable"))
+    candidates = Candidates(
+        leaders=None,
+        scored=scored,
+        n_members=(gains > 0).sum(axis=1),
+        penalties=penalties,
+        correlations=np.full(n_clusters, float(correlation)),
+        with_previous=None,
+        clusters=scored.owners,
+        second_clusters=0 * scored.owners,
+        gains=gains[scored.owners, scored.items],
+        residuals=residuals,
+    )
+    choice = np.arange(n_series)
+    partition = Partition(candidates, residuals, choice, most, checkpoint)
+    partition.improve(np.array([[c, c + 1] for c in range(1, n_clusters)]))
 
-    labels = choice // n_tasks
-    assert partition.total == pytest.approx(total(labels))
-    assert partition.total >= total(np.zeros(n_tasks, int))
-    for task, cluster in product(range(n_tasks), {0, *labels}):
-        moved = np.where(np.arange(n_tasks) == task, cluster, labels)
-        assert total(moved) <= partition.total + 1e-5
-
-
-def test_a_shortlist_has_the_required_columns_and_then_the_best():
-    scores = np.random.default_rng(0).standard_normal((6, 30)).astype(np.float32)
-    rows, required = np.array([1, 2, 4]), np.array([7, 3])
-    out = np.empty(8, np.intp)
-    shortlist(scores, (*pack([rows]), *pack([required])), starts_of([8]), out)
-    ranked = np.argsort(-scores[rows].clip(min=0).sum(axis=0))
-    assert out.tolist() == [7, 3, *ranked[~np.isin(ranked, required)][:6]]
-
-
-def test_the_top_eigenvalue_of_a_common_shock():
-    rng = np.random.default_rng(0)
-    signs = rng.choice([-1, 1], (20, 1))
-    vectors = rng.standard_normal((20, 100)) + signs * rng.standard_normal(100)
-    groups, out = [np.arange(20), np.array([3])], np.empty(2)
-    top_eigenvalues(vectors, *pack(groups), out)
-    expected = [np.linalg.norm(vectors[rows], 2) ** 2 for rows in groups]
-    assert_allclose(out, expected, rtol=1e-4)
+    labels = scored.owners[choice]
+    assert partition.objective == pytest.approx(total(labels), abs=0.02)
+    assert total(labels) >= total(np.zeros(n_series, int))
+    for series, cluster in product(range(n_series), {0, *labels}):
+        moved = np.where(np.arange(n_series) == series, cluster, labels)
+        assert total(moved) <= total(labels) + 0.02
 
 
-def test_held_out_errors_are_those_of_the_descents_first_step():
-    train, test = lagged(3).split(np.arange(20), np.arange(20, 60))
+def test_the_screen_keeps_each_series_best_allowed_sources(evidence, monkeypatch):
+    for name, size in (
+        ("SOURCES_KEPT", 3),
+        ("SERIES_PER_TILE", 5),
+        ("SOURCES_AT_ONCE", 7),
+    ):
+        monkeypatch.setattr(screen_module, f"_{name}", size)
+    screen, design = Screen(evidence, Tiles(ALONE)), evidence.design
+    residuals = screen.residuals * np.sqrt(evidence.moments.counts)[:, None]
+    expected = np.empty((K, K))
+    for b, X in enumerate(design.blocks):
+        ridge = np.diag(evidence.moments.units[b] / evidence.variances()[1])
+        hat = X.T @ np.linalg.solve(X @ X.T + ridge, X)
+        expected[:, b] = 0.5 * (np.diag(residuals @ hat @ residuals.T) - np.trace(hat))
+    np.fill_diagonal(expected, 0)
+    if design.forbidden:
+        expected[design.forbidden.mask()] = 0
+    expected[expected < np.sort(expected)[:, [-3]].clip(min=0)] = 0
+
+    starts, sources, scores = screen.by_series()
+    found = np.zeros((K, K))
+    np.add.at(found, (Sets(starts, sources).owners, sources), scores)
+    assert_allclose(found, expected, atol=1e-3)
+    starts, series, _ = screen.by_source()
+    for source in range(K):
+        listed = np.unique(Sets(starts, series).at(source))
+        assert_array_equal(listed, np.flatnonzero(found[:, source]))
+
+
+@pytest.mark.parametrize("kind", ["plain", "everything"])
+def test_a_fixed_ridge_is_the_descents_first_step(kind):
+    train, test = lagged(3, kind).split(np.arange(20), np.arange(20, 55))
     prototypes, memberships = np.zeros((2, K)), np.zeros((K, 2))
     prototypes[0, [0, 1]], prototypes[1, [1, 6, 7]] = 1, [1, 2, 3]
     memberships[:5, 0], memberships[4:10, 1] = 1, 2
-    structure = Structure(prototypes, memberships)
-    points = np.array([[5.0, 1.0, 0.0], [0.1, 3.0, 2.0]])
-    expected = []
-    for lam, kappa, lag_decay in points:
-        penalties = {"lam": lam, "kappa": kappa, "lag_decay": lag_decay}
-        first = descend(train, structure, **penalties, tol=0, max_iter=1, grow=False)
-        expected.append(np.square(test.residuals(first.weights)).mean())
-    assert_allclose(HeldOut(train, test, structure).errors(points), expected)
+    start = prototypes, memberships
+    moments = [moments_of(design, None, ALONE) for design in (train, test)]
+    ridge = FixedRidge(Structure.of(*start).as_shares(), *moments)
+    for point in np.array([[5.0, 1.0, 0.0], [0.1, 3.0, 2.0]]):
+        penalties = dict(zip(["lam", "kappa", "lag_decay"], point, strict=True))
+        first = descend(train, start, **penalties, tol=0, max_iter=1, grow=False)
+        assert_allclose(
+            ridge.weights(point).toarray(), first.weights.toarray(), atol=1e-9
+        )
+        expected = np.square(test.residuals(first.weights)).mean()
+        assert_allclose(ridge.test_errors(point[None]), expected)

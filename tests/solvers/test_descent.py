@@ -13,7 +13,13 @@ from clvar._solvers import descent
 from clvar._solvers.descent import Descent, Structure
 from clvar.datasets import make_system
 from tests.support import transcription
-from tests.support.descent import descend, random_start, standard_design, true_start
+from tests.support.descent import (
+    Dense,
+    descend,
+    random_start,
+    standard_design,
+    true_start,
+)
 
 SYSTEM = make_system([5, 5], 1, strength=0.3, random_state=3)
 EXACT = 1e-16
@@ -57,7 +63,7 @@ def test_follows_algorithm_2_step_by_step(n_rows, kind):
     design = standard_design(SYSTEM.simulate(n_rows))
     start = random_start(10, 3, kappa=2)
     if kind != "soft":
-        start = Structure(np.full((2, 10), 0.2), np.eye(2)[np.arange(10) % 2])
+        start = Dense(np.full((2, 10), 0.2), np.eye(2)[np.arange(10) % 2])
     grow = kind != "known"
     X, Y, D, G = design.inputs.T, design.targets.T, start[0].T, start[1].T
     steps = transcription.algorithm_2(X, Y, 3.0 * np.arange(1, 6), 2, D, G, EXACT, grow)
@@ -130,7 +136,7 @@ def test_zeros_are_exact_and_true_links_remain():
 
 def test_the_papers_even_start_is_a_saddle():
     design = standard_design(SYSTEM.simulate(200))
-    saddle = solve(design, Structure(np.ones((2, 10)), np.ones((10, 2))))
+    saddle = solve(design, Dense(np.ones((2, 10)), np.ones((10, 2))))
     assert_array_equal(saddle.prototypes[0], saddle.prototypes[1])
     broken = solve(design, even_start(SYSTEM.labels, 2))
     assert broken.objective_path[0] == pytest.approx(saddle.objective_path[0])
@@ -141,7 +147,7 @@ def test_the_papers_even_start_is_a_saddle():
 @pytest.mark.parametrize("rank", [0, 2])
 def test_without_leaders_it_is_ridge_on_own_lags(rank, grow):
     design = standard_design(SYSTEM.simulate(60))
-    start = Structure(np.zeros((rank, 10)), np.ones((10, rank)))
+    start = Dense(np.zeros((rank, 10)), np.ones((10, rank)))
     solution = solve(design, start, lag_decay=2, grow=grow)
     assert solution.converged
     assert solution.weights.nnz == 50
@@ -165,7 +171,7 @@ def test_a_fixed_support_needs_no_square_array():
     n_series = 2000
     y = np.random.default_rng(0).normal(size=(30, n_series))
     design = LaggedDesign.from_series(y, 2)
-    start = Structure(np.eye(2, n_series) + np.eye(2, n_series, 2), np.ones((2000, 2)))
+    start = Dense(np.eye(2, n_series) + np.eye(2, n_series, 2), np.ones((2000, 2)))
     tracemalloc.start()
     solve(design, start, grow=False, max_iter=3)
     peak = tracemalloc.get_traced_memory()[1]
@@ -175,7 +181,7 @@ def test_a_fixed_support_needs_no_square_array():
 
 def test_solving_leaves_the_start_for_the_next_penalty():
     design, start = standard_design(SYSTEM.simulate(80)), random_start(10, 3)
-    shared = Descent(design, start)
+    shared = Descent(design, Structure.of(*start))
     options = {"kappa": 1, "lag_decay": 0, "tol": 1e-7, "max_iter": 500}
     shared.solve(lam=100, **options)
     assert_array_equal(

@@ -1,6 +1,7 @@
 """The lagged regression that every estimator solves."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -8,15 +9,22 @@ import numpy as np
 from clvar._data.forbidden import ForbiddenLinks
 from clvar._typing import Floats, Indices, Mask, Weights
 
+_BY_SERIES = "series", "targets", "observed", "evidence_share", "exog_fit", "explained"
+
 
 @dataclass(frozen=True, eq=False)
 class LaggedDesign:
     """The paper's X and Y, transposed so that each series lies contiguous in memory.
 
+    X is not stored, since a lag is the series shifted. At row t, a source's input is
+
+        series[source, times[t] − lag] row_scale[t] − exog_fit[source, lag − 1] exog[t]
+
     Attributes
     ----------
-    inputs : (K * lags, T) array
-        Row ``source * lags + (lag - 1)``, so a source's lags form one block.
+    series : (K, length) array
+    lags : int
+    times, row_scale : (T,) arrays
     targets : (K, T) array
     exog : (n_exog, T) array or None
         Unpenalised regressors. They are already regressed out of the inputs and
@@ -26,16 +34,24 @@ class LaggedDesign:
     evidence_share : (K,) array or None
         The share of its rows that each target's evidence may count.
     forbidden : ForbiddenLinks or None
+    exog_fit : (K, lags, n_exog) array or None
+    explained : (K, lags) array or None
+        The inputs that ``exog`` explains fully. They are zero, not rounding noise.
 
     A constant series is all zeros here.
     """
 
-    inputs: Floats
+    series: Floats
+    lags: int
+    times: Indices
+    row_scale: Floats
     targets: Floats
     exog: Floats | None = None
     observed: Mask | None = None
     evidence_share: Floats | None = None
     forbidden: ForbiddenLinks | None = None
+    exog_fit: Floats | None = None
+    explained: Mask | None = None
 
     @classmethod
     def from_series(
@@ -58,24 +74,28 @@ class LaggedDesign:
         """
         if times is None:
             times = np.arange(lags, len(values))
-        series = np.ascontiguousarray(values.T)
-        inputs = np.empty((len(series), lags, len(times)))
-        for lag in range(1, lags + 1):
-            inputs[:, lag - 1] = series.take(times - lag, axis=1)
+        scale = np.ones(len(times)) if row_scale is None else np.array(row_scale)
+        series = np.array(values.T, dtype=float, order="C")
+        # No row uses a gap, but products over whole series multiply them by zero.
+        series[np.isnan(series)] = 0.0
         targets = series.take(times, axis=1)
         if carried is not None:
-            targets -= carried[:, None] * inputs[:, 0]
-        scale = 1.0 if row_scale is None else row_scale
-        inputs *= scale
+            targets -= carried[:, None] * series.take(times - 1, axis=1)
+        targets *= scale
+        if observed is not None:
+            observed = observed[times].T
         design = cls(
-            inputs.reshape(-1, len(times)),
-            targets * scale,
+            series,
+            lags,
+            np.ascontiguousarray(times, dtype=np.intp),
+            scale,
+            targets,
             None if exog is None else np.ascontiguousarray(exog[times].T) * scale,
-            None if observed is None or observed[times].all() else observed[times].T,
+            None if observed is None or observed.all() else observed,
             evidence_share,
             forbidden,
         )
-        return design._without_exog(fitted_on=design)
+        return design._without_exog()[0]
 
     @property
     def n_series(self) -> int:
@@ -85,9 +105,10 @@ class LaggedDesign:
     def n_rows(self) -> int:
         return self.targets.shape[1]
 
-    @property
-    def lags(self) -> int:
-        return self.inputs.shape[0] // self.n_series
+    @cached_property
+    def inputs(self) -> Floats:
+        """(K * lags, T), with a source's lags in one block. Built on first use."""
+        return self.gather().reshape(-1, self.n_rows)
 
     @property
     def blocks(self) -> Floats:
@@ -95,66 +116,101 @@ class LaggedDesign:
         return self.inputs.reshape(self.n_series, self.lags, self.n_rows)
 
     @property
+    def may_lead(self) -> Mask:
+        """(K,), false for a series whose every link to another is forbidden."""
+        links = self.forbidden
+        return np.ones(self.n_series, bool) if links is None else ~links.sources
+
+    @property
     def mean_square(self) -> float:
         """Of the targets. A penalty has the same units."""
-        return float(_squares(self.targets).mean()) / self.n_rows
+        return float(sums_of_squares(self.targets).mean()) / self.n_rows
+
+    def gather(
+        self, sources: Indices | slice = slice(None), rows: slice = slice(None)
+    ) -> Floats:
+        """(sources, lags, rows) of the inputs, as a new array."""
+        times = self.times[rows] - np.arange(1, self.lags + 1)[:, None]
+        blocks = self.series[sources].take(times, axis=1)
+        blocks *= self.row_scale[rows]
+        if self.exog is not None and self.exog_fit is not None:
+            blocks -= self.exog_fit[sources] @ self.exog[:, rows]
+        if self.explained is not None:
+            blocks[self.explained[sources]] = 0.0
+        return blocks
+
+    def free_of_exog(self, rows: Floats) -> Floats:
+        """(m, T) ``rows`` less their regression on the outside inputs."""
+        if self.exog is None:
+            return rows
+        return _remainder(rows, rows @ _pseudo_inverse(self.exog), self.exog)
 
     def residuals(self, weights: Weights) -> Floats:
         """(K, T) one-step errors."""
         return self.targets - weights @ self.inputs
 
     def take(self, rows: Indices) -> Self:
-        """The design of these rows alone."""
-        part = self._rows(rows)
-        return part._without_exog(fitted_on=part)
+        """The design of these rows alone, none of them twice."""
+        return self._rows(rows)._without_exog()[0]
 
     def take_series(self, series: Indices) -> Self:
         """The design of these series alone."""
-        share = self.evidence_share
+        arrays = {name: getattr(self, name) for name in _BY_SERIES}
         return replace(
             self,
-            evidence_share=None if share is None else share[series],
             forbidden=self.forbidden and self.forbidden.take(series),
-            inputs=self.blocks[series].reshape(-1, self.n_rows),
-            targets=self.targets[series],
-            observed=None if self.observed is None else self.observed[series],
+            **{name: a[series] for name, a in arrays.items() if a is not None},
         )
 
     def split(self, train: Indices, test: Indices) -> tuple[Self, Self]:
         """Training and test designs, with outside inputs fitted on the first only."""
-        fitted_on = self._rows(train)
-        return (
-            fitted_on._without_exog(fitted_on),
-            self._rows(test)._without_exog(fitted_on),
-        )
+        fitted_on, held_out = self._rows(train)._without_exog(self._rows(test))
+        return fitted_on, held_out
 
     def _rows(self, rows: Indices) -> Self:
-        return type(self)(
-            self.inputs.take(rows, axis=1),
-            self.targets.take(rows, axis=1),
-            None if self.exog is None else self.exog.take(rows, axis=1),
-            None if self.observed is None else self.observed.take(rows, axis=1),
-            self.evidence_share,
-            self.forbidden,
-        )
-
-    def _without_exog(self, fitted_on: Self) -> Self:
-        if self.exog is None or fitted_on.exog is None:
-            return self
-        regression = np.linalg.pinv(fitted_on.exog, rcond=1e-10)
-
-        def remainder(rows: Floats, fitted_rows: Floats) -> Floats:
-            left = rows - (fitted_rows @ regression) @ self.exog
-            # What the inputs explain fully must not leave rounding noise to be fitted.
-            left[_squares(left) < 1e-24 * _squares(rows)] = 0
-            return left
-
         return replace(
             self,
-            inputs=remainder(self.inputs, fitted_on.inputs),
-            targets=remainder(self.targets, fitted_on.targets),
+            times=self.times[rows],
+            row_scale=self.row_scale[rows],
+            targets=self.targets.take(rows, axis=1),
+            exog=None if self.exog is None else self.exog.take(rows, axis=1),
+            observed=None if self.observed is None else self.observed[:, rows],
         )
 
+    def _without_exog(self, *others: Self) -> list[Self]:
+        """This design and the others, less the outside inputs' fit on these rows."""
+        if self.exog is None:
+            return [self, *others]
+        inverse = _pseudo_inverse(self.exog)
+        fit = np.empty((self.n_series, self.lags, len(self.exog)))
+        explained = np.empty((self.n_series, self.lags), dtype=bool)
+        for lag in range(self.lags):
+            inputs = self.series.take(self.times - lag - 1, axis=1) * self.row_scale
+            fit[:, lag] = inputs @ inverse
+            explained[:, lag] = ~_remainder(inputs, fit[:, lag], self.exog).any(axis=1)
+        target_fit = self.targets @ inverse
+        return [
+            replace(
+                design,
+                targets=_remainder(design.targets, target_fit, design.exog),
+                exog_fit=fit,
+                explained=explained,
+            )
+            for design in (self, *others)
+            if design.exog is not None
+        ]
 
-def _squares(rows: Floats) -> Floats:
+
+def sums_of_squares(rows: Floats) -> Floats:
     return np.einsum("it,it->i", rows, rows)
+
+
+def _pseudo_inverse(exog: Floats) -> Floats:
+    return np.linalg.pinv(exog, rcond=1e-10)
+
+
+def _remainder(rows: Floats, fit: Floats, exog: Floats) -> Floats:
+    left: Floats = rows - fit @ exog
+    # What the inputs explain fully must not leave rounding noise to be fitted.
+    left[sums_of_squares(left) < 1e-24 * sums_of_squares(rows)] = 0
+    return left

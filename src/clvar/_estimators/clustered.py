@@ -14,7 +14,7 @@ from clvar._estimators.base import BaseVAR
 from clvar._estimators.request import Request, read_clusters, read_init
 from clvar._estimators.tuning import is_auto, read_grid
 from clvar._messages import listed, warn
-from clvar._solvers.descent import Solution
+from clvar._solvers.descent import Solution, Structure
 from clvar._typing import Floats, Indices, Weights
 from clvar.exceptions import ConvergenceWarning
 
@@ -36,6 +36,7 @@ class _LeaderVAR(BaseVAR):
     max_iter: int
     n_jobs: int | None
     verbose: bool | None
+    _optimism: float | None = None
 
     def _ranks(self, n_series: int) -> list[int] | None:
         return [1]
@@ -77,19 +78,29 @@ class _LeaderVAR(BaseVAR):
                 ConvergenceWarning,
             )
         self.lam_, self.kappa_ = outcome.lam, outcome.kappa
-        self.rank_, self.lag_decay_ = len(solution.prototypes), outcome.lag_decay
+        self.rank_, self.lag_decay_ = (
+            solution.structure.prototypes.shape[0],
+            outcome.lag_decay,
+        )
         self.cv_results_ = outcome.cv_results
-        self.prototypes_, self.memberships_ = solution.prototypes, solution.memberships
+        self._prototypes, self._memberships = solution.structure
+        self._optimism = outcome.selection_optimism
         self.objective_path_ = solution.objective_path
         self.objective_ = float(solution.objective_path[-1])
         self.n_iter_ = len(solution.objective_path)
         links = _link_strengths(solution.weights, design.lags)
         self.leaders_ = [self.series_names_[leader] for leader in _rank_leaders(links)]
         known = request.clusters
-        self.labels_ = _main_clusters(solution, links) if known is None else known
+        self.labels_ = (
+            _main_clusters(solution.structure, links) if known is None else known
+        )
         return solution.weights
 
     def _refit(self, design: LaggedDesign) -> Weights:
+        # Held-out errors of a fixed structure look too good, by a factor that only a
+        # tuned search has measured. Any other fit has to find its structure again.
+        if self._optimism is not None:
+            return search.refit(design, self._structure, self.lam_, self.lag_decay_)
         request = self._with_start(self._request(design.n_series))._replace(
             lam=[self.lam_], kappa=[self.kappa_], lag_decay=[self.lag_decay_]
         )
@@ -103,9 +114,31 @@ class _LeaderVAR(BaseVAR):
         return self._method().bytes_needed(request, n_rows, n_series, self.lags)
 
     @property
+    def _selection_optimism(self) -> float:  # type: ignore[override]
+        return self._optimism or 1.0
+
+    @property
+    def _structure(self) -> Structure:
+        # A file of format 1 holds dense arrays.
+        return Structure(csr_array(self._prototypes), csr_array(self._memberships))
+
+    @property
+    def prototypes_(self) -> Floats:
+        """(rank, K) weights of each cluster on its leaders."""
+        return self._structure.prototypes.toarray()
+
+    @property
+    def memberships_(self) -> Floats:
+        """(K, rank) shares of each series in the clusters."""
+        return self._structure.memberships.toarray()
+
+    @property
     def gamma_(self) -> Floats:
         """(K, K) weight of each source's block in each target's equation."""
-        gamma = self.memberships_ @ self.prototypes_
+        prototypes, memberships = self._structure
+        gamma = (memberships @ prototypes).toarray()
+        if (forbidden := self._sample.forbidden) is not None:
+            gamma[forbidden.mask()] = 0.0
         np.fill_diagonal(gamma, 1.0)
         return gamma
 
@@ -119,7 +152,7 @@ class _LeaderVAR(BaseVAR):
         names, leaders = self.series_names_, set(self.leaders_)
         clusters = np.unique(self.labels_[self.labels_ >= 0])
         for cluster in clusters[:_LISTED_CLUSTERS]:
-            weights = self.prototypes_[cluster]
+            weights = self._structure.prototypes[[cluster]].toarray()[0]
             heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
             led_by = [names[source] for source in heaviest if names[source] in leaders]
             members = [names[k] for k in np.flatnonzero(self.labels_ == cluster)]
@@ -264,7 +297,7 @@ class CLVAR(_LeaderVAR):
     memberships_ : (K, rank) array
         Each series' shares in the clusters.
     gamma_ : (K, K) array
-        ``memberships_ @ prototypes_``, with a unit diagonal.
+        ``memberships_ @ prototypes_``, with a unit diagonal and no forbidden link.
     lam_, kappa_, rank_, lag_decay_
         The values used. ``rank_`` is 0 if ``rank="auto"`` found no leader.
     cv_results_ : DataFrame
@@ -347,7 +380,7 @@ class CLVAR(_LeaderVAR):
             raise ValueError("init and clusters both set the memberships; give one.")
         if self.init is not None:
             init = read_init(self.init, self.series_names_)
-            request = request._replace(init=init, rank=[len(init.prototypes)])
+            request = request._replace(init=init, rank=[init.prototypes.shape[0]])
         if self.clusters is not None:
             labels = read_clusters(self.clusters, self.series_names_)
             request = request._replace(clusters=labels, rank=[int(labels.max()) + 1])
@@ -381,13 +414,17 @@ def _rank_leaders(links: csr_array) -> Indices:
     return leaders[np.argsort(-links.sum(axis=0)[leaders], kind="stable")]
 
 
-def _main_clusters(solution: Solution, links: csr_array) -> Indices:
+def _main_clusters(structure: Structure, links: csr_array) -> Indices:
     """Each series' largest membership, if it follows or leads in that cluster."""
-    n_series, rank = solution.memberships.shape
-    if rank == 0:
-        return np.full(n_series, -1, dtype=np.intp)
-    series, labels = np.arange(n_series), solution.memberships.argmax(axis=1)
+    prototypes, memberships = structure
+    n_series, counts = memberships.shape[0], np.diff(memberships.indptr)
+    series = np.arange(n_series)
+    ranked = np.lexsort((-memberships.data, series.repeat(counts)))
+    labels = np.full(n_series, -1, dtype=np.intp)
+    labels[counts > 0] = memberships.indices[
+        ranked[memberships.indptr[:-1][counts > 0]]
+    ]
+    clusters, leaders = prototypes.nonzero()
+    leads = np.isin(series, leaders[labels[leaders] == clusters])
     follows = np.diff(links.indptr) > 0
-    leads = np.isin(series, links.indices) & (solution.prototypes[labels, series] > 0)
-    belongs = solution.memberships.any(axis=1) & (follows | leads)
-    return np.where(belongs, labels, -1)
+    return np.where(follows | (leads & np.isin(series, links.indices)), labels, -1)

@@ -22,6 +22,7 @@ from clvar._estimators.tuning import (
 )
 from clvar._parallel import Threads, count_threads
 from clvar._solvers.descent import Descent, Structure
+from clvar._solvers.gram import Gram
 from clvar._typing import Floats, Indices
 
 PAPER_KAPPAS = (0.5, 1.0, 2.0)
@@ -110,12 +111,13 @@ def _score(
 def _prepare(
     design: LaggedDesign, request: Request, rank: int, threads: Threads | None
 ) -> Descent:
+    gram = Gram.of(design, threads or Threads(1))
+    descent = partial(Descent, design, gram=gram, threads=threads)
     if request.init is not None:
-        return Descent(design, request.init, threads=threads)
+        return descent(request.init)
     if request.clusters is not None:
-        start = even_start(request.clusters, rank)
-        return Descent(design, start, grow=False, threads=threads)
-    return Descent(design, even_start(break_tie(design, rank), rank), threads=threads)
+        return descent(even_start(request.clusters, rank), grow=False)
+    return descent(even_start(break_tie(design, rank, gram), rank))
 
 
 def even_start(labels: Indices, rank: int) -> Structure:
@@ -124,10 +126,10 @@ def even_start(labels: Indices, rank: int) -> Structure:
     Whatever the labels, Γ is that of the paper's even start.
     """
     memberships = labels[:, None] == np.arange(rank)
-    return Structure(np.ones((rank, len(labels))), memberships.astype(float))
+    return Structure.of(np.ones((rank, len(labels))), memberships.astype(float))
 
 
-def break_tie(design: LaggedDesign, rank: int) -> Indices:
+def break_tie(design: LaggedDesign, rank: int, gram: Gram | None = None) -> Indices:
     """Labels that put together the series that lean on the same sources.
 
     With even memberships too, the prototypes get equal gradients and never separate.
@@ -138,7 +140,7 @@ def break_tie(design: LaggedDesign, rank: int) -> Indices:
         return together
     if rank == n_series:
         return np.arange(n_series)
-    first_step = Descent(design, even_start(together, 1)).dense_weights(
+    first_step = Descent(design, even_start(together, 1), gram=gram).dense_weights(
         lam=float(np.square(design.targets).mean()) or 1.0,
         kappa=1.0,
         lag_decay=0.0,

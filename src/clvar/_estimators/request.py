@@ -32,6 +32,8 @@ class Outcome(NamedTuple):
     kappa: float
     lag_decay: float
     cv_results: pd.DataFrame
+    # Held-out error with the structure searched anew, over that with it held fixed.
+    selection_optimism: float | None = None
 
 
 def read_init(init: Any, names: Sequence[Any]) -> Structure:
@@ -52,7 +54,7 @@ def read_init(init: Any, names: Sequence[Any]) -> Structure:
             f"init's prototype {misleading.argmax()} is all zero. Give it a leader. "
             f"For a series that follows nobody, set its memberships to zero."
         )
-    return Structure(prototypes, memberships)
+    return Structure.of(prototypes, memberships)
 
 
 def _read_shares(name: str, value: Any) -> Floats:

@@ -9,7 +9,7 @@
 #
 # and its objective is yᵀC⁻¹(y − Eu).
 
-from libc.math cimport sqrt
+from libc.math cimport NAN, isnan, sqrt
 from libc.string cimport memcpy, memset
 
 from clvar._kernels.blas cimport syrk
@@ -149,7 +149,8 @@ cdef inline double solve_own_lags(
             if not dual:
                 product = lacking[i] * lacking[j] * corner[i * side + j] - product
             work.schur[i * p + j] = product + (i == j < p)
-    factorise(p, work.schur)
+    if not factorise(p, work.schur):
+        return NAN
     solve_forward(1, p, work.schur, u)
     objective = u[p] - inner(p, u, u)
     solve_backward(1, p, work.schur, u)
@@ -196,7 +197,8 @@ cdef inline double solve_ridge(
     cdef double objective = 0.0
 
     reweight(panel, group, work, dual)
-    factorise(order, work.factor)
+    if not factorise(order, work.factor):
+        objective = NAN
     spend(panel, <double> n * order * order)
     while first < group.n_members:
         batch = group.members + first
@@ -213,4 +215,9 @@ cdef inline double solve_ridge(
         for slot in range(count):
             store_weights(panel, group, work, batch[slot], omega + slot * n)
         spend(panel, <double> count * (panel.lags + 2) * n * order)
+    if isnan(objective):
+        with gil:
+            raise FloatingPointError(
+                "The series are too collinear for so small a penalty. Raise lam."
+            )
     return objective

@@ -2,8 +2,9 @@
 
     minimise Σ_k ‖y_k − Σ_b γ_bk X_b v_bk‖² + Σ_lag λ_lag ‖V_lag‖²,  Γ = DG
 
-with a unit diagonal put on Γ, and the columns of D and G on simplices. Each step has
-its own file; this one groups the tasks, hands out memory and runs the loop.
+with ones put on Γ's diagonal and zeros on forbidden links, and the columns of D and G
+on simplices. Each step has its own file; this one groups the tasks, hands out memory
+and runs the loop.
 """
 
 import numpy as np
@@ -68,7 +69,11 @@ cdef class Alternation:
     ):
         self.kept = [checkpoint]
         self.meter = Meter(0.0, <PyObject*> checkpoint)
-        cdef const double* inputs = self.doubles(design.inputs)
+        # Only the dual reads the inputs, which a design builds when it is asked.
+        cdef const double* inputs = NULL
+        n_sources = max([len(panel.sources) for panel in part.panels])
+        if prefers_dual(n_sources * design.lags, design.n_rows):
+            inputs = self.doubles(design.inputs)
         cdef const double* targets = self.doubles(design.targets)
         self.kappa = kappa
         self.prototypes = self.doubles(prototypes)
@@ -84,6 +89,7 @@ cdef class Alternation:
                 design.lags, design.n_rows, inputs, targets,
                 self.indices(panel.tasks), self.indices(panel.sources),
                 self.indices(panel.own_source), self.indices(panel.entries),
+                self.flags(panel.forbidden),
                 self.doubles(panel.gram), self.doubles(panel.cross),
                 self.doubles(panel.corner),
                 self.doubles(state.memberships), self.doubles(state.weights),
@@ -104,6 +110,11 @@ cdef class Alternation:
         cdef const Py_ssize_t[::1] flat = array.ravel()
         self.kept.append(flat)
         return <Py_ssize_t*> &flat[0] if flat.shape[0] else NULL
+
+    cdef unsigned char* flags(self, array) except? NULL:
+        cdef const unsigned char[::1] flat = array.ravel()
+        self.kept.append(flat)
+        return <unsigned char*> &flat[0] if flat.shape[0] else NULL
 
     cdef void* reserve(self, Py_ssize_t n_bytes) except NULL:
         return self.new_doubles(n_bytes // sizeof(double))
@@ -206,8 +217,13 @@ cdef class Alternation:
         cdef Py_ssize_t i, task, own, n_kept = 0
         cdef const double* g = panel.memberships + self.spare_tasks[0] * panel.rank
         cdef Py_ssize_t n_bytes = 0 if all_alike else panel.rank * sizeof(double)
+        cdef Py_ssize_t m = panel.n_sources
+        cdef const unsigned char* forbidden = panel.forbidden + self.spare_tasks[0] * m
         cdef bint alone, closed = False
         mix_prototypes(panel, self.prototypes, g, group.gamma)
+        for i in range(m):
+            if forbidden[i]:
+                group.gamma[i] = 0.0
         for i in range(n_left):
             task = self.spare_tasks[i]
             own = panel.own_source[task]
@@ -217,6 +233,7 @@ cdef class Alternation:
                 closed
                 or alone
                 or n_bytes and memcmp(g, panel.memberships + task * panel.rank, n_bytes)
+                or m and memcmp(forbidden, panel.forbidden + task * m, m)
             ):
                 group.members[group.n_members] = task
                 group.n_members += 1

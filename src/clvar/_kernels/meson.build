@@ -39,8 +39,9 @@ kernels = [
   'evidence',
   'moments',
   'partition',
+  'proposals',
   'screening',
-  'stepwise',
+  'workspace',
 ]
 
 foreach kernel : kernels

@@ -1,141 +1,167 @@
-"""Inner products among the lags and targets of a design, for the search.
+"""Inner products among the inputs and targets of a `LaggedDesign`.
 
-With p lags, a list of N sources has n = N p variables, ordered by lag first, so
-that a loop over the sources runs along memory. A task has p + 1 variables: its own
-lags, then its target.
+With p lags, N sources have n = N p variables, a source's lags together. A series has
+q = p + 1 of its own: its lags, then its target. For m series, `products` is
+
+    [X U₁ … Uₘ]ᵀ X,    of shape (n + m q, n),
+
+where X holds the sources' variables and Uₖ those of series k.
 """
-
-from libc.string cimport memcpy
 
 import numpy as np
 
-from clvar._kernels.blas cimport gemm
+cimport cython
+from libc.string cimport memcpy, memset
 
-# Tasks and rows multiplied at a time: enough for BLAS, few enough to stay in cache.
+from clvar._kernels.blas cimport gemm, syrk
+from clvar._kernels.dense cimport subtract_gram
+from clvar._kernels.sets cimport Set, as_set, as_sets
+from clvar._kernels.workspace cimport Workspace
+
 cdef enum:
-    TILE = 16
-    SPAN = 512
+    SERIES_AT_ONCE = 16  # enough for BLAS, and few enough to stay in cache
+    SYMMETRIC_FROM = 48  # below this order, BLAS is quicker forming both triangles
 
 
+@cython.final
 cdef class Moments:
-    """Looks products up in `gram` if there is one, and else computes them.
+    """Looks products up in `gram` and `cross` if there are any, or computes them.
 
-    inputs : (K p, T), and targets : (K, T)
-    own : (K, p + 1, p + 1), the products among each task's own variables
-    gram : (K p + K, K p), the inputs and then the targets against the inputs, or None
-    counts : (K,), the rows that each task's evidence counts; by default T
+    own : (K, q, q), UₖᵀUₖ
+    gram : (K p, K p), and cross : (K, K p), the inputs and the targets by the inputs
+    counts : (K,), the rows that each series' evidence counts; at first T
+    units : (K,), what divides the prior variance of its coefficients; at first 1
     """
 
-    def __init__(
-        self,
-        const double[:, ::1] inputs,
-        const double[:, ::1] targets,
-        const double[:, :, ::1] own,
-        const double[:, ::1] gram,
-        counts=None,
-    ):
-        self.inputs, self.targets, self.own, self.gram = inputs, targets, own, gram
-        self.n_series, self.n_rows = targets.shape[0], targets.shape[1]
-        self.lags = own.shape[1] - 1
-        if counts is None:
-            counts = np.full(self.n_series, self.n_rows, dtype=float)
-        self.counts = counts
+    def __init__(self, design, own, gram, cross, checkpoint):
+        self.design, self.checkpoint, self.lags = design, checkpoint, design.lags
+        self.n_series, self.n_rows = design.targets.shape
+        self.own, self.gram, self.cross = own, gram, cross
+        self.series, self.targets = design.series, design.targets
+        self.times, self.row_scale = design.times, design.row_scale
+        jumps = np.flatnonzero(design.times[1:] != design.times[:self.n_rows - 1] + 1)
+        self.run_starts = np.concatenate([[0], jumps + 1, [self.n_rows]])
+        self.exog, self.exog_fit = design.exog, design.exog_fit
+        self.explained = design.explained
+        self.counts = np.full(self.n_series, float(self.n_rows))
+        self.units = np.ones(self.n_series)
+        if design.forbidden is not None:
+            pairs = design.forbidden.pairs.sorted_indices()
+            self.forbidden_arrays = np.intp(pairs.indptr), np.intp(pairs.indices)
+            self.forbidden = as_sets(self.forbidden_arrays)
 
-    cdef Py_ssize_t work_size(self, Py_ssize_t n_sources) noexcept nogil:
-        return (n_sources * self.lags + TILE * (self.lags + 1)) * self.n_rows
+    def fill_own(self, double[:, :, ::1] own, slice some):
+        """Compute UₖᵀUₖ for some series."""
+        cdef Py_ssize_t k, i, j, p = self.lags, T = self.n_rows
+        cdef Py_ssize_t first = some.start, last = some.stop
+        cdef double[:, ::1] rows = np.empty((p + 1, T))
+        with nogil:
+            for k in range(first, last):
+                self.gather(k, &rows[0, 0])
+                memcpy(&rows[p, 0], &self.targets[k, 0], T * sizeof(double))
+                memset(&own[k, 0, 0], 0, (p + 1) * (p + 1) * sizeof(double))
+                subtract_gram(p + 1, T, &rows[0, 0], &own[k, 0, 0])
+                for i in range(p + 1):
+                    for j in range(i + 1):
+                        own[k, i, j] = own[k, j, i] = 0.0 - own[k, i, j]
 
-    cdef void gather_lags(
-        self, const Py_ssize_t[::1] sources, double* out
-    ) noexcept nogil:
-        """Copy the sources' variables into `out`, which is (n, T)."""
-        cdef Py_ssize_t lag, b, p = self.lags, T = self.n_rows
+    def own_products(self):
+        return np.asarray(self.own)
+
+    def products_of(self, sources, series):
+        """`products`, as an array."""
+        cdef Workspace work = Workspace(self.checkpoint)
+        cdef Set left = as_set(sources), right = as_set(series)
+        cdef Py_ssize_t n = left.size * self.lags
+        cdef double[:, ::1] out = np.empty((n + right.size * (self.lags + 1), n))
+        if n > 0:
+            with nogil:
+                if self.gram is None:
+                    self.multiply(left, right, &out[0, 0], work)
+                else:
+                    self.look_up(left, right, &out[0, 0])
+        return np.asarray(out)
+
+    cdef void gather(self, Py_ssize_t source, double* out) noexcept nogil:
+        """Write a source's (p, T) inputs."""
+        cdef Py_ssize_t lag, run, first, t, p = self.lags, T = self.n_rows
+        cdef const double* scale = &self.row_scale[0]
+        cdef const double* values
+        cdef double* row
         for lag in range(p):
-            for b in range(sources.shape[0]):
-                memcpy(out, &self.inputs[sources[b] * p + lag, 0], T * sizeof(double))
-                out += T
-
-    cdef void products(
-        self,
-        const Py_ssize_t[::1] sources,
-        const Py_ssize_t[::1] tasks,
-        double* out,
-        double* work,
-    ) noexcept nogil:
-        """Fill `out`, (n + tasks (p + 1), n): the sources' variables, then each
-        task's, against the sources' variables."""
-        if sources.shape[0] == 0:
-            return
-        if self.gram is None:
-            compute_products(self, sources, tasks, out, work)
-        else:
-            look_up_products(self, sources, tasks, out)
-
-
-cdef void compute_products(
-    Moments moments,
-    const Py_ssize_t[::1] sources,
-    const Py_ssize_t[::1] tasks,
-    double* out,
-    double* work,
-) noexcept nogil:
-    cdef Py_ssize_t p = moments.lags, N = sources.shape[0], n = N * p
-    cdef Py_ssize_t m = tasks.shape[0], first = 0, T, lag, b, k, filled
-    cdef double kept
-    cdef double* tile
-    cdef double* block
-    while first < moments.n_rows:
-        T, kept = min(SPAN, moments.n_rows - first), first > 0
-        tile, block, filled = work + n * T, out + n * n, 0
-        for lag in range(p):
-            for b in range(N):
-                copy(T, &moments.inputs[sources[b] * p + lag, first], work, lag * N + b)
-        gemm(False, True, n, n, T, 1.0, work, T, work, T, kept, out, n)
-        for k in range(m):
+            row = out + lag * T
+            for run in range(self.run_starts.shape[0] - 1):
+                first = self.run_starts[run]
+                values = &self.series[source, self.times[first] - lag - 1]
+                for t in range(self.run_starts[run + 1] - first):
+                    row[first + t] = values[t] * scale[first + t]
+        if self.exog is not None:
+            gemm(
+                False, False, p, T, self.exog.shape[0], -1.0,
+                &self.exog_fit[source, 0, 0], self.exog.shape[0],
+                &self.exog[0, 0], T, 1.0, out, T,
+            )
             for lag in range(p):
-                copy(T, &moments.inputs[tasks[k] * p + lag, first], tile, filled + lag)
-            copy(T, &moments.targets[tasks[k], first], tile, filled + p)
-            filled += p + 1
-            if filled == TILE * (p + 1) or k == m - 1:
-                gemm(False, True, filled, n, T, 1.0, tile, T, work, T, kept, block, n)
-                block, filled = block + filled * n, 0
-        first += T
+                if self.explained[source, lag]:
+                    memset(out + lag * T, 0, T * sizeof(double))
 
+    cdef double* products(
+        self, Set sources, Set series, Workspace work
+    ) except NULL nogil:
+        cdef Py_ssize_t n = sources.size * self.lags
+        cdef double* out = work.doubles((n + series.size * (self.lags + 1)) * n)
+        if self.gram is not None:
+            self.look_up(sources, series, out)
+        elif n > 0:
+            self.multiply(sources, series, out, work)
+        return out
 
-cdef inline void copy(
-    Py_ssize_t width, const double* x, double* rows, Py_ssize_t row
-) noexcept nogil:
-    memcpy(rows + row * width, x, width * sizeof(double))
+    cdef int multiply(
+        self, Set sources, Set series, double* out, Workspace work
+    ) except -1 nogil:
+        cdef Py_ssize_t p = self.lags, q = p + 1, T = self.n_rows, n = sources.size * p
+        cdef Py_ssize_t i, j, k, filled = 0
+        cdef void** mark = work.newest
+        cdef double* X = work.doubles(n * T)
+        cdef double* U = work.doubles(min(series.size, SERIES_AT_ONCE) * q * T)
+        for i in range(sources.size):
+            self.gather(sources.items[i], X + i * p * T)
+        if n < SYMMETRIC_FROM:
+            gemm(False, True, n, n, T, 1.0, X, T, X, T, 0.0, out, n)
+        else:
+            syrk(False, n, T, 1.0, X, T, 0.0, out, n)
+            for i in range(n):
+                for j in range(i):
+                    out[j * n + i] = out[i * n + j]
+        out += n * n
+        for i in range(series.size):
+            k = series.items[i]
+            self.gather(k, U + filled * T)
+            memcpy(U + (filled + p) * T, &self.targets[k, 0], T * sizeof(double))
+            filled += q
+            if filled == SERIES_AT_ONCE * q or i == series.size - 1:
+                gemm(False, True, filled, n, T, 1.0, U, T, X, T, 0.0, out, n)
+                work.spend(<double> filled * n * T)
+                out, filled = out + filled * n, 0
+        work.release(mark)
+        return 0
 
-
-cdef void look_up_products(
-    Moments moments,
-    const Py_ssize_t[::1] sources,
-    const Py_ssize_t[::1] tasks,
-    double* out,
-) noexcept nogil:
-    cdef Py_ssize_t lag, i, p = moments.lags, N = sources.shape[0]
-    if N == 0:
-        return
-    for lag in range(p):
-        for i in range(N):
-            out = pick(&moments.gram[sources[i] * p + lag, 0], &sources[0], N, p, out)
-    for i in range(tasks.shape[0]):
-        for lag in range(p):
-            out = pick(&moments.gram[tasks[i] * p + lag, 0], &sources[0], N, p, out)
-        out = pick(
-            &moments.gram[moments.n_series * p + tasks[i], 0], &sources[0], N, p, out
-        )
+    cdef void look_up(self, Set sources, Set series, double* out) noexcept nogil:
+        cdef Py_ssize_t i, lag, p = self.lags
+        for i in range(sources.size):
+            for lag in range(p):
+                out = pick(&self.gram[sources.items[i] * p + lag, 0], sources, p, out)
+        for i in range(series.size):
+            for lag in range(p):
+                out = pick(&self.gram[series.items[i] * p + lag, 0], sources, p, out)
+            out = pick(&self.cross[series.items[i], 0], sources, p, out)
 
 
 cdef inline double* pick(
-    const double* row,
-    const Py_ssize_t* sources,
-    Py_ssize_t N,
-    Py_ssize_t p,
-    double* out,
+    const double* row, Set sources, Py_ssize_t p, double* out
 ) noexcept nogil:
-    cdef Py_ssize_t lag, b
-    for lag in range(p):
-        for b in range(N):
-            out[lag * N + b] = row[sources[b] * p + lag]
-    return out + N * p
+    cdef Py_ssize_t b, lag
+    for b in range(sources.size):
+        for lag in range(p):
+            out[b * p + lag] = row[sources.items[b] * p + lag]
+    return out + sources.size * p

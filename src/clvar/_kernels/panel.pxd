@@ -13,12 +13,13 @@ cdef struct Meter:
 cdef struct Panel:
     # Tasks that may follow the same prototypes, and so may use the same sources.
     Py_ssize_t n_tasks, n_sources, rank, lags, n_rows
-    const double* inputs  # (K p, T), of the whole design
+    const double* inputs  # (K p, T), of the whole design; NULL if no step is dual
     const double* targets  # (K, T), likewise
     const Py_ssize_t* tasks  # (n_tasks,) series
     const Py_ssize_t* sources  # (n_sources,) series
     const Py_ssize_t* own_source  # (n_tasks,) a task's place among the sources, or −1
     const Py_ssize_t* entries  # (rank, n_sources) where each entry of D is stored
+    const unsigned char* forbidden  # (n_tasks, n_sources) where γ is held at zero
     # With X the sources' lags, and U_k task k's own lags followed by its target:
     const double* gram  # (n_sources p, n_sources p) XᵀX
     const double* cross  # (n_tasks, p + 1, n_sources p) U_kᵀX

@@ -1,185 +1,227 @@
-"""Which of the candidate clusters to keep, and which one each task joins.
+"""The second half of a round: which clusters to keep, and which one each series joins.
 
-An offer is a cluster with a task's log evidence in it. Cluster 0 has no leaders,
-and is offered to every task. The total score is the evidence of the chosen offers
-plus the log prior of the partition: log n! for the n tasks in cluster 0, and for
-another cluster with n members
+An assignment is a series, a cluster that it could join, and its gain there. The
+objective is the sum of the chosen gains, plus log n! for the n series in cluster 0,
+which has no leaders, plus for each other cluster with n members
 
-    log (n - 1)! - charge - member_charge (n - 1).
+    log (n − 1)! − penalty (1 + correlation (n − 1)).
 
-A blend of two clusters has them as parents, and their charges are paid while it is
-in use. Only moves that raise the total are kept, so the search ends.
+The moves are "open" a proposed cluster, "reassign" a series and "dissolve" a cluster.
+A move is tried with the correlations as they were. If it raises the objective they are
+measured again, and it is kept only if it still does.
 """
-
-from libc.math cimport INFINITY
 
 import numpy as np
 
-cdef double MIN_GAIN = 1e-6
+cimport cython
+from libc.math cimport INFINITY
+
+from clvar._kernels.sets cimport Set, append
+from clvar._kernels.shortlist cimport shared_noise
+from clvar._kernels.workspace cimport Workspace
+
+cdef double MIN_GAIN = 1e-6  # less may be rounding
+
+cdef enum:
+    MAX_PASSES = 6  # later ones move next to nothing
+    STEADY_SIZE = 24  # one member hardly changes the correlation among more than this
 
 
+@cython.final
 cdef class Partition:
-    """Offers are sorted by cluster: c has cluster_starts[c] to cluster_starts[c + 1].
+    """Works on `Candidates`, and updates `choice`, each series' assignment, in place.
 
-    choice : (K,), each task's offer, updated in place
-    parents : (clusters, 2), or -1 for a cluster that is no blend
+    residuals : (K, T), at length 1
     """
 
-    cdef const Py_ssize_t[::1] cluster_starts, offer_tasks, offer_clusters
-    cdef const Py_ssize_t[::1] task_starts, task_offers
-    cdef const Py_ssize_t[:, ::1] parents
-    cdef const double[::1] evidence, charges, member_charges, logs
-    cdef Py_ssize_t[::1] choice, sizes, holders, saved, moved
-    cdef Py_ssize_t n_moved, n_open, max_open
-    cdef readonly double total
+    cdef const Py_ssize_t[::1] starts, series, clusters, seconds, n_members
+    cdef const Py_ssize_t[::1] series_starts, by_series
+    cdef const double[::1] gains, penalties, logs
+    cdef const double[:, ::1] residuals
+    cdef double[::1] correlations, before_move
+    cdef Py_ssize_t[::1] choice, sizes, users, marks, left
+    cdef Py_ssize_t n_left, n_open, max_open
+    cdef Set touched, members
+    cdef Workspace work
+    cdef readonly double objective
 
-    def __init__(
-        self,
-        tuple offers,
-        const double[::1] charges,
-        const double[::1] member_charges,
-        const Py_ssize_t[:, ::1] parents,
-        Py_ssize_t[::1] choice,
-        Py_ssize_t max_open,
-    ):
-        cdef Py_ssize_t task, n_tasks = choice.shape[0], n_clusters = charges.shape[0]
-        starts, tasks, self.evidence = offers
-        self.cluster_starts, self.offer_tasks = starts, tasks
-        self.offer_clusters = np.repeat(np.arange(n_clusters), np.diff(starts))
-        self.task_offers = np.argsort(tasks, kind="stable")
-        self.task_starts = np.append(0, np.bincount(tasks).cumsum())
-        self.charges, self.member_charges = charges, member_charges
-        self.parents, self.choice, self.max_open = parents, choice, max_open
-        self.logs = np.log(np.arange(n_tasks + 2).clip(min=1))
-        self.sizes, self.holders = np.zeros((2, n_clusters), dtype=np.intp)
-        self.saved, self.moved = np.full((2, n_tasks), -1, dtype=np.intp)
-        for task in range(n_tasks):
-            self.join(choice[task])
+    def __init__(self, candidates, residuals, choice, max_open, checkpoint):
+        (self.starts, self.series), self.gains = candidates.scored, candidates.gains
+        self.clusters, self.seconds = candidates.clusters, candidates.second_clusters
+        self.n_members, self.penalties = candidates.n_members, candidates.penalties
+        self.correlations, self.before_move = np.tile(candidates.correlations, (2, 1))
+        self.residuals, self.choice, self.max_open = residuals, choice, max_open
+        self.by_series = np.argsort(candidates.scored.items, kind="stable")
+        self.series_starts = np.append(0, np.bincount(candidates.scored.items).cumsum())
+        self.logs = np.log(np.maximum(np.arange(len(choice) + 2), 1))
+        self.sizes, self.users, self.marks = np.zeros((3, len(self.penalties)), np.intp)
+        # The assignments that a move has left, to undo it: each twice at most.
+        self.left = np.empty(2 * len(self.series), np.intp)
+        self.work = Workspace(checkpoint)
+        self.touched = Set(0, self.work.indices(len(self.penalties)))
+        self.members = Set(0, self.work.indices(len(choice)))
+        cdef Py_ssize_t k
+        for k in range(self.choice.shape[0]):
+            self.count(self.choice[k], 1)
 
-    def improve(self, const Py_ssize_t[::1] move_starts, const Py_ssize_t[::1] moves):
-        """Try each move, a list of offers taken at once, then reassign tasks and
-        delete clusters, until nothing helps."""
-        cdef Py_ssize_t move, cluster, task
-        cdef double before = -INFINITY
+    def improve(self, const Py_ssize_t[:, ::1] openings):
+        """Make moves until none helps. An opening is a range of clusters."""
+        cdef Py_ssize_t i, _
+        cdef double before, first
         with nogil:
-            while self.total > before + MIN_GAIN:
-                before = self.total
-                for move in range(move_starts.shape[0] - 1):
-                    self.try_move(moves[move_starts[move]:move_starts[move + 1]])
-                for task in range(self.choice.shape[0]):
-                    self.settle(task, -1)
-                self.commit()
-                for cluster in range(1, self.sizes.shape[0]):
-                    self.try_move_out(cluster)
+            for _ in range(MAX_PASSES):
+                first = self.objective
+                for i in range(openings.shape[0]):
+                    before = self.objective
+                    self.open(openings[i, 0], openings[i, 1])
+                    self.keep_if_above(before)
+                for i in range(self.choice.shape[0]):
+                    before = self.objective
+                    self.reassign(i, -1)
+                    self.keep_if_above(before)
+                for i in range(1, self.sizes.shape[0]):
+                    before = self.objective
+                    self.dissolve(i)
+                    self.keep_if_above(before)
+                if self.objective == first:
+                    break
 
-    cdef void try_move(self, const Py_ssize_t[::1] offers) noexcept nogil:
-        cdef Py_ssize_t i, offer, cluster, last = -1
-        cdef double before = self.total
-        for i in range(offers.shape[0]):
-            self.take(offers[i])
-        for i in range(offers.shape[0]):
-            cluster = self.offer_clusters[offers[i]]
-            if cluster != last:
-                last = cluster
-                for offer in range(
-                    self.cluster_starts[cluster], self.cluster_starts[cluster + 1]
-                ):
-                    self.settle(self.offer_tasks[offer], -1)
-        self.keep_if_above(before)
-
-    cdef void try_move_out(self, Py_ssize_t cluster) noexcept nogil:
-        cdef Py_ssize_t offer
-        cdef double before = self.total
-        if self.sizes[cluster] == 0:
+    cdef void open(self, Py_ssize_t first, Py_ssize_t last) noexcept nogil:
+        """Begin with the proposed members, and then let each series choose."""
+        cdef Py_ssize_t c, a, i, n_moved
+        cdef double before
+        if self.users[last - 1] > 0:
             return
-        for offer in range(
-            self.cluster_starts[cluster], self.cluster_starts[cluster + 1]
-        ):
-            if self.choice[self.offer_tasks[offer]] == offer:
-                self.settle(self.offer_tasks[offer], cluster)
-        self.keep_if_above(before)
+        for c in range(first, last):
+            for a in range(self.starts[c], self.starts[c] + self.n_members[c]):
+                self.take(a)
+        for a in range(self.starts[first], self.starts[last]):
+            if self.choice[self.series[a]] == a:
+                self.reassign(self.series[a], -1)
+            elif self.users[self.clusters[a]] > 0:
+                n_moved, before = self.n_left, self.objective
+                self.take(a)
+                self.undo_unless_above(before, n_moved)
+        # What remains of a cluster that lost many may no longer pay for its leaders.
+        n_moved = self.n_left
+        for i in range(n_moved):
+            self.marks[self.clusters[self.left[i]]] += 1
+        for i in range(n_moved):
+            c = self.clusters[self.left[i]]
+            if c > 0 and not first <= c < last and self.sizes[c] <= 2 * self.marks[c]:
+                self.dissolve(c)
+            self.marks[c] = 0
 
-    cdef void settle(self, Py_ssize_t task, Py_ssize_t barred) noexcept nogil:
-        """Give the task its best offer from a cluster in use other than `barred`."""
-        cdef Py_ssize_t i, offer, cluster, current = self.choice[task], best = current
-        cdef double value, best_value = -INFINITY, before = self.total
-        self.leave(current)
-        if self.offer_clusters[current] != barred:
-            best_value = before - self.total + MIN_GAIN
-        for i in range(self.task_starts[task], self.task_starts[task + 1]):
-            offer = self.task_offers[i]
-            cluster = self.offer_clusters[offer]
-            if cluster != barred and self.is_available(cluster):
-                value = self.evidence[offer] + self.joining_prior(cluster)
-                if self.holders[cluster] == 0 and cluster != 0:
-                    value -= self.charges[cluster]
+    cdef void dissolve(self, Py_ssize_t cluster) noexcept nogil:
+        cdef Py_ssize_t a, n_moved = self.n_left
+        cdef double before = self.objective
+        if self.sizes[cluster] > 0:
+            for a in range(self.starts[cluster], self.starts[cluster + 1]):
+                if self.choice[self.series[a]] == a:
+                    self.reassign(self.series[a], cluster)
+            self.undo_unless_above(before, n_moved)
+
+    cdef void reassign(self, Py_ssize_t series, Py_ssize_t barred) noexcept nogil:
+        """Give the series its best assignment in open clusters other than `barred`."""
+        cdef Py_ssize_t i, a, present = self.choice[series], best = present
+        cdef double value, best_value = -INFINITY, before = self.objective
+        self.count(present, -1)
+        if self.clusters[present] != barred:
+            best_value = before - self.objective + MIN_GAIN
+        for i in range(self.series_starts[series], self.series_starts[series + 1]):
+            a = self.by_series[i]
+            if self.is_open(a, barred):
+                value = self.gains[a] + self.log_prior(self.clusters[a])
                 if value > best_value:
-                    best, best_value = offer, value
-        self.join(current)
-        self.total = before
+                    best, best_value = a, value
+        self.count(present, 1)
+        self.objective = before
         self.take(best)
 
-    cdef inline bint is_available(self, Py_ssize_t cluster) noexcept nogil:
-        if self.parents[cluster, 0] < 0:
-            return cluster == 0 or self.holders[cluster] > 0
-        return (
-            self.holders[self.parents[cluster, 0]] > 0
-            and self.holders[self.parents[cluster, 1]] > 0
+    cdef int keep_if_above(self, double before) except -1 nogil:
+        """End a move."""
+        cdef Py_ssize_t i, c
+        cdef bint fits = self.n_open <= self.max_open
+        self.touched.size = 0
+        if self.objective > before + MIN_GAIN and fits:
+            for i in range(self.n_left):
+                self.measure(self.clusters[self.left[i]])
+                self.measure(self.clusters[self.choice[self.series[self.left[i]]]])
+        cdef bint kept = self.objective > before + MIN_GAIN and fits
+        if not kept:
+            self.undo_unless_above(INFINITY, 0)
+            self.objective = before
+        for i in range(self.touched.size):
+            c = self.touched.items[i]
+            self.marks[c] = 0
+            # A failed proposal keeps what was learnt, and will draw fewer next time.
+            if not kept and self.users[c] > 0:
+                self.correlations[c] = self.before_move[c]
+        self.n_left = 0
+        return 0
+
+    cdef int measure(self, Py_ssize_t c) except -1 nogil:
+        """Bring a cluster's correlation up to date, once in a move."""
+        cdef Py_ssize_t a, size = self.sizes[c]
+        cdef double rise
+        if c == 0 or size < 2 or self.marks[c] or size > STEADY_SIZE * self.n_left:
+            return 0
+        self.marks[c], self.members.size = 1, 0
+        append(&self.touched, c)
+        for a in range(self.starts[c], self.starts[c + 1]):
+            if self.choice[self.series[a]] == a:
+                append(&self.members, self.series[a])
+        self.before_move[c] = self.correlations[c]
+        self.correlations[c] = shared_noise(
+            &self.residuals[0, 0], self.residuals.shape[1], self.members, self.work
+        )
+        rise = self.correlations[c] - self.before_move[c]
+        self.objective -= self.penalties[c] * rise * (size - 1)
+        return 0
+
+    cdef inline bint is_open(self, Py_ssize_t a, Py_ssize_t barred) noexcept nogil:
+        cdef Py_ssize_t first = self.clusters[a], second = self.seconds[a]
+        return barred != first and barred != second and (
+            (first == 0 or self.users[first]) and (second == 0 or self.users[second])
         )
 
-    cdef inline double joining_prior(self, Py_ssize_t cluster) noexcept nogil:
+    cdef inline double log_prior(self, Py_ssize_t cluster) noexcept nogil:
+        """Of one more member."""
         cdef Py_ssize_t size = self.sizes[cluster]
-        if cluster == 0:
+        if cluster == 0 or size == 0:
             return self.logs[size + 1]
-        return self.logs[size] - self.member_charges[cluster] if size else 0.0
+        return self.logs[size] - self.penalties[cluster] * self.correlations[cluster]
 
-    cdef void join(self, Py_ssize_t offer) noexcept nogil:
-        cdef Py_ssize_t cluster = self.offer_clusters[offer]
-        self.total += self.evidence[offer] + self.joining_prior(cluster)
-        self.sizes[cluster] += 1
-        self.hold(cluster, 1)
+    cdef inline void count(self, Py_ssize_t a, Py_ssize_t sign) noexcept nogil:
+        """Add an assignment to the objective, or with sign −1 take it out."""
+        cdef Py_ssize_t cluster = self.clusters[a]
+        self.sizes[cluster] -= sign < 0
+        self.objective += sign * (self.gains[a] + self.log_prior(cluster))
+        self.sizes[cluster] += sign > 0
+        self.use(cluster, sign)
+        self.use(self.seconds[a], sign)
 
-    cdef void leave(self, Py_ssize_t offer) noexcept nogil:
-        cdef Py_ssize_t cluster = self.offer_clusters[offer]
-        self.sizes[cluster] -= 1
-        self.total -= self.evidence[offer] + self.joining_prior(cluster)
-        self.hold(cluster, -1)
+    cdef inline void use(self, Py_ssize_t cluster, Py_ssize_t sign) noexcept nogil:
+        """A cluster's first user pays its penalty, and the last to leave regains it."""
+        self.users[cluster] += sign
+        if cluster > 0 and self.users[cluster] == (sign > 0):
+            self.objective -= sign * self.penalties[cluster]
+            self.n_open += sign
 
-    cdef void hold(self, Py_ssize_t cluster, Py_ssize_t change) noexcept nogil:
-        """Count a user more or less. The first pays the charge; the last regains it."""
-        self.holders[cluster] += change
-        if cluster == 0 or self.holders[cluster] != (1 if change > 0 else 0):
-            return
-        self.total -= change * self.charges[cluster]
-        if self.parents[cluster, 0] < 0:
-            self.n_open += change
-        else:
-            self.hold(self.parents[cluster, 0], change)
-            self.hold(self.parents[cluster, 1], change)
+    cdef inline void take(self, Py_ssize_t a) noexcept nogil:
+        if self.choice[self.series[a]] != a:
+            self.left[self.n_left] = self.choice[self.series[a]]
+            self.n_left += 1
+            self.switch(a)
 
-    cdef void take(self, Py_ssize_t offer) noexcept nogil:
-        """Move the offer's task, and remember where it came from."""
-        cdef Py_ssize_t task = self.offer_tasks[offer]
-        if self.choice[task] == offer:
-            return
-        if self.saved[task] < 0:
-            self.saved[task] = self.choice[task]
-            self.moved[self.n_moved] = task
-            self.n_moved += 1
-        self.leave(self.choice[task])
-        self.join(offer)
-        self.choice[task] = offer
+    cdef inline void switch(self, Py_ssize_t a) noexcept nogil:
+        self.count(self.choice[self.series[a]], -1)
+        self.count(a, 1)
+        self.choice[self.series[a]] = a
 
-    cdef void keep_if_above(self, double before) noexcept nogil:
-        cdef Py_ssize_t i
-        if not self.total > before + MIN_GAIN or self.n_open > self.max_open:
-            for i in range(self.n_moved):
-                self.take(self.saved[self.moved[i]])
-            self.total = before
-        self.commit()
-
-    cdef void commit(self) noexcept nogil:
-        cdef Py_ssize_t i
-        for i in range(self.n_moved):
-            self.saved[self.moved[i]] = -1
-        self.n_moved = 0
+    cdef void undo_unless_above(self, double before, Py_ssize_t n_kept) noexcept nogil:
+        if not self.objective > before + MIN_GAIN:
+            while self.n_left > n_kept:
+                self.n_left -= 1
+                self.switch(self.left[self.n_left])
+            self.objective = before

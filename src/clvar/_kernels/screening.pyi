@@ -1,14 +1,8 @@
-import numpy as np
-from numpy.typing import NDArray
+from typing import Any
 
-from clvar._typing import Floats, Indices
+from clvar._typing import Indices
 
-def shortlist(
-    scores: NDArray[np.float32],
-    packed: tuple[Indices, ...],
-    out_starts: Indices,
-    out: Indices,
-) -> None: ...
-def top_eigenvalues(
-    vectors: Floats, starts: Indices, rows: Indices, out: Floats
-) -> None: ...
+def shift_back(rows: Any, times: Indices, p: int, length: int) -> Any: ...
+def keep_best(*arguments: Any) -> None: ...
+def by_source(sources: Any, scores: Any) -> tuple[Indices, Any, Any]: ...
+def choose_seeds(starts: Any, series: Any, margins: Any, least: float) -> Indices: ...

@@ -6,6 +6,7 @@
  * ask `strips_available` first, so a wheel runs on any processor. CLVAR_AVX2=0 in the
  * environment makes the answer no. */
 
+#pragma once
 #include <stddef.h>
 #include <stdlib.h>
 #include <string.h>

@@ -4,7 +4,7 @@ The keys are the format's, and stay when an attribute is renamed.
 """
 
 # Keys that a fitted model may lack.
-OPTIONAL: set[str] = set()
+OPTIONAL = {"selection_optimism"}
 
 _EVERY = {"parameters_at_fit": "_parameters_at_fit", "calibration": "_calibrated"}
 _TUNED = _EVERY | {"cv_results_": "cv_results_"}
@@ -18,8 +18,9 @@ _CLUSTERED = _PENALISED | {
     "kappa_": "kappa_",
     "rank_": "rank_",
     "lag_decay_": "lag_decay_",
-    "prototypes_": "prototypes_",
-    "memberships_": "memberships_",
+    "prototypes_": "_prototypes",
+    "memberships_": "_memberships",
+    "selection_optimism": "_optimism",
     "objective_path_": "objective_path_",
     "objective_": "objective_",
     "n_iter_": "n_iter_",

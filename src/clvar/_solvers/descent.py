@@ -1,7 +1,8 @@
 """The paper's alternating descent, from any start."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,8 +11,9 @@ from clvar._blas_limit import single_threaded_blas
 from clvar._data.design import LaggedDesign
 from clvar._kernels.descent import Alternation
 from clvar._parallel import Threads, checkpoint
+from clvar._solvers.gram import Gram, moments_of
 from clvar._solvers.panels import Panel, Part, build_part, find_teams
-from clvar._typing import Floats
+from clvar._typing import Floats, Indices, Mask
 
 
 class Structure(NamedTuple):
@@ -21,13 +23,26 @@ class Structure(NamedTuple):
     follows nobody, and nobody follows a prototype that is all zero.
     """
 
-    prototypes: Floats
-    memberships: Floats
+    prototypes: csr_array
+    memberships: csr_array
+
+    @classmethod
+    def of(cls, prototypes: Floats, memberships: Floats) -> Self:
+        """From dense arrays."""
+        return cls(csr_array(prototypes), csr_array(memberships))
+
+    def take_series(self, series: Indices) -> Self:
+        """The links among these series alone, in this order."""
+        prototypes = self.prototypes[:, series].sorted_indices()
+        return type(self)(prototypes, self.memberships[series])
+
+    def as_shares(self) -> Self:
+        """With every row that is not all zero summing to 1."""
+        return type(self)(*map(_shares, self))
 
 
 class Solution(NamedTuple):
-    prototypes: Floats
-    memberships: Floats
+    structure: Structure
     weights: csr_array
     objective_path: Floats
     converged: bool
@@ -64,19 +79,23 @@ class Descent:
         start: Structure,
         *,
         grow: bool = True,
+        gram: Gram | None = None,
         threads: Threads | None = None,
     ) -> None:
-        self._design, self._start, self._threads = design, start, threads
-        may_lead, may_follow = start.prototypes > 0, start.memberships > 0
-        offered = may_lead.any(axis=1)
-        may_follow &= offered
+        self._design, self._threads = design, threads or Threads(1)
+        prototypes, memberships = start
+        prototypes = _within_columns(prototypes, design.may_lead)
+        offered = np.diff(prototypes.indptr) > 0
+        memberships = _within_columns(memberships, offered)
         if grow:
-            may_lead[offered] = True
-            may_follow[may_follow.any(axis=1)] = offered
-        teams = find_teams(may_follow, may_lead.sum(axis=1))
-        # Small panels are mostly Python, so threads would only contend for the GIL.
+            prototypes = _with_zeros(prototypes, design.may_lead)
+            memberships = _with_zeros(memberships, offered)
+        # What is stored here is free to change, zeros included.
+        self._start = Structure(prototypes, memberships).as_shares()
+        teams = find_teams(memberships, np.diff(prototypes.indptr))
         with single_threaded_blas():
-            self._parts = [build_part(design, may_lead, some) for some in teams]
+            moments = moments_of(design, gram, self._threads)
+        self._parts = self._threads.map(partial(build_part, moments, prototypes), teams)
 
     def solve(
         self, *, lam: float, kappa: float, lag_decay: float, tol: float, max_iter: int
@@ -112,22 +131,19 @@ class Descent:
             run = self._prepare(part, lam, kappa, lag_decay)
             return run, *run.kernel.run(tol, part.own_lags_error, max_iter)
 
-        results = (self._threads or Threads(1)).map(run_part, self._parts)
+        results = self._threads.map(run_part, self._parts)
         runs, paths, converged = zip(*results, strict=True)
         return runs, paths, converged
 
     def _prepare(self, part: Part, lam: float, kappa: float, lag_decay: float) -> _Run:
         design, (prototypes, memberships) = self._design, self._start
-        entries = prototypes[part.rows, part.columns]
-        entries = entries / np.bincount(part.rows, entries)[part.rows] * kappa
-        entries = np.append(entries, 0.0)
+        entries = np.append(kappa * prototypes.data[part.places], 0.0)
         states = []
         for panel in part.panels:
-            shares = memberships[panel.tasks[:, None], panel.prototypes]
             shape = len(panel.tasks), len(panel.sources)
             states.append(
                 _State(
-                    np.ascontiguousarray(shares / shares.sum(axis=1, keepdims=True)),
+                    memberships.data[self._membership_places(panel)],
                     np.empty((*shape, design.lags)),
                     np.empty((len(panel.tasks), design.lags)),
                     np.empty(shape),
@@ -139,37 +155,39 @@ class Descent:
         )
         return _Run(kernel, entries, states)
 
+    def _membership_places(self, panel: Panel) -> Indices:
+        firsts = self._start.memberships.indptr[panel.tasks, None]
+        return firsts + np.arange(len(panel.prototypes))
+
     def _collect(
         self, runs: Sequence[_Run], kappa: float
-    ) -> tuple[Floats, Floats, csr_array]:
+    ) -> tuple[Structure, csr_array]:
         # A prototype that nobody may follow is in no part, and keeps its start.
-        prototypes = self._start.prototypes
-        totals = prototypes.sum(axis=1, keepdims=True)
-        prototypes = prototypes * (kappa / np.where(totals > 0, totals, 1.0))
-        memberships = np.zeros(self._start.memberships.shape)
-        solved = []
+        prototypes = self._start.prototypes * kappa
+        memberships = self._start.memberships.copy()
+        pieces = []
         for part, run in zip(self._parts, runs, strict=True):
-            prototypes[part.rows, part.columns] = run.entries[:-1]
+            prototypes.data[part.places] = run.entries[:-1]
             for panel, state in zip(part.panels, run.states, strict=True):
-                memberships[panel.tasks[:, None], panel.prototypes] = state.memberships
-                solved.append((panel, state))
-        return prototypes, memberships, _sparse_weights(self._design, solved)
+                memberships.data[self._membership_places(panel)] = state.memberships
+                task, source = live = np.nonzero(state.pull)
+                pieces.append(
+                    (panel.tasks[task], panel.sources[source], state.weights[live])
+                )
+                pieces.append((panel.tasks, panel.tasks, state.own_weights))
+        prototypes.eliminate_zeros()
+        memberships.eliminate_zeros()
+        links = map(np.concatenate, zip(*pieces, strict=True))
+        weights = block_weights(self._design.n_series, *links)
+        return Structure(prototypes, memberships), weights
 
 
-def _sparse_weights(
-    design: LaggedDesign, solved: list[tuple[Panel, _State]]
+def block_weights(
+    n_series: int, targets: Indices, sources: Indices, blocks: Floats
 ) -> csr_array:
-    """The (K, K × lags) weights, from every panel's blocks."""
-    pieces = []
-    for panel, state in solved:
-        task, source = np.nonzero(state.pull)
-        pieces.append(
-            (panel.tasks[task], panel.sources[source], state.weights[task, source])
-        )
-        pieces.append((panel.tasks, panel.tasks, state.own_weights))
-    targets, sources, blocks = map(np.concatenate, zip(*pieces, strict=True))
-    n_series, lags = design.n_series, design.lags
-    order = np.argsort(targets * n_series + sources)
+    """The (K, K × lags) weights, from a row of ``blocks`` a link. Repeats add up."""
+    lags = blocks.shape[1]
+    order = np.argsort(targets * n_series + sources, kind="stable")
     weights = csr_array(
         (
             blocks[order].ravel(),
@@ -178,5 +196,26 @@ def _sparse_weights(
         ),
         shape=(n_series, n_series * lags),
     )
+    weights.sum_duplicates()
     weights.eliminate_zeros()
     return weights
+
+
+def _shares(matrix: csr_array) -> csr_array:
+    rows = np.arange(matrix.shape[0]).repeat(np.diff(matrix.indptr))
+    shares = matrix.data / np.bincount(rows, matrix.data)[rows]
+    return csr_array((shares, matrix.indices, matrix.indptr), matrix.shape)
+
+
+def _within_columns(matrix: csr_array, columns: Mask) -> csr_array:
+    matrix = matrix.sorted_indices()
+    matrix.data *= columns[matrix.indices]
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _with_zeros(matrix: csr_array, columns: Mask) -> csr_array:
+    """The same matrix, storing all these columns in each row that is not empty."""
+    filled = csr_array(np.outer(np.diff(matrix.indptr) > 0, columns), dtype=float)
+    filled.data = matrix.toarray()[filled.nonzero()]
+    return filled

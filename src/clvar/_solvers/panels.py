@@ -11,12 +11,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from clvar._data.design import LaggedDesign
-from clvar._parallel import checkpoint, chunks
+from clvar._kernels.moments import Moments
 from clvar._typing import Floats, Indices, Mask
 
+# Enough links in one kernel call to hide Python, and few enough to share out.
 _BLOCKS_PER_PART = 200
-_TASKS_PER_PRODUCT = 64
 
 
 class Team(NamedTuple):
@@ -34,6 +33,7 @@ class Panel(NamedTuple):
     sources: Indices
     own_source: Indices
     entries: Indices
+    forbidden: Mask
     gram: Floats
     cross: Floats
     corner: Floats
@@ -42,32 +42,36 @@ class Panel(NamedTuple):
 class Part(NamedTuple):
     """Panels that share no prototype with any other part.
 
-    Its prototypes' free entries are stored end to end, in the order of ``rows`` and
-    ``columns``, and one zero after them stands for every other entry.
+    ``places`` says where its prototypes' free entries are among those of all. The
+    kernel has them end to end, and one zero after them stands for every other entry.
     """
 
     panels: list[Panel]
-    rows: Indices
-    columns: Indices
+    places: Indices
     bounds: Indices
     own_lags_error: float
 
 
-def find_teams(may_follow: Mask, n_leaders: Indices) -> Iterator[list[Team]]:
+def find_teams(may_follow: csr_array, n_leaders: Indices) -> Iterator[list[Team]]:
     """The teams of each part. Small unlinked clusters share a part, to save calls."""
-    tasks_by_pattern: dict[bytes, list[int]] = {}
-    for task, pattern in enumerate(np.packbits(may_follow, axis=1)):
-        tasks_by_pattern.setdefault(pattern.tobytes(), []).append(task)
+    tasks_by_pattern: dict[tuple[int, ...], list[int]] = {}
+    starts, followed = may_follow.indptr.tolist(), may_follow.indices.tolist()
+    for task in range(may_follow.shape[0]):
+        pattern = tuple(followed[starts[task] : starts[task + 1]])
+        tasks_by_pattern.setdefault(pattern, []).append(task)
     teams = [
-        Team(np.array(tasks, dtype=np.intp), np.flatnonzero(may_follow[tasks[0]]))
-        for tasks in tasks_by_pattern.values()
+        Team(np.array(tasks, np.intp), np.array(pattern, np.intp))
+        for pattern, tasks in tasks_by_pattern.items()
     ]
     if len(teams) == 1:
         yield teams
         return
 
-    follows = csr_array(may_follow[[team.tasks[0] for team in teams]], dtype=float)
-    n_components, components = connected_components(follows.T @ follows)
+    ties = [(some[0], other) for some in tasks_by_pattern for other in some[1:]]
+    n_components, components = len(n_leaders), np.arange(len(n_leaders))
+    if ties:
+        graph = csr_array((np.ones(len(ties)), np.transpose(ties)), (n_components,) * 2)
+        n_components, components = connected_components(graph, directed=False)
     # The last place is for the team that follows nobody.
     linked: list[list[Team]] = [[] for _ in range(n_components + 1)]
     for team in teams:
@@ -88,52 +92,48 @@ def find_teams(may_follow: Mask, n_leaders: Indices) -> Iterator[list[Team]]:
         yield part
 
 
-def build_part(design: LaggedDesign, may_lead: Mask, teams: list[Team]) -> Part:
+def build_part(moments: Moments, may_lead: csr_array, teams: list[Team]) -> Part:
     """Index the entries that the teams' prototypes may use, and form Gram blocks."""
     prototypes = np.unique(np.concatenate([team.prototypes for team in teams]))
-    places, columns = np.nonzero(may_lead[prototypes])
-    bounds = np.searchsorted(places, np.arange(len(prototypes) + 1))
+    firsts = may_lead.indptr[prototypes]
+    sizes = may_lead.indptr[prototypes + 1] - firsts
+    bounds = np.append(0, sizes.cumsum()).astype(np.intp)
+    places = np.arange(bounds[-1]) + (firsts - bounds[:-1]).repeat(sizes)
+    columns = may_lead.indices[places].astype(np.intp)
     grams: dict[bytes, Floats] = {}
     panels = []
     for team in teams:
-        free = may_lead[team.prototypes]
-        sources = np.flatnonzero(free.any(axis=0))
-        free = free[:, sources]
-        first = bounds[np.searchsorted(prototypes, team.prototypes), None]
-        entries = np.where(free, first + free.cumsum(axis=1) - 1, len(columns))
-        if sources.tobytes() not in grams:
-            inputs = design.blocks[sources].reshape(-1, design.n_rows)
-            grams[sources.tobytes()] = inputs @ inputs.T
-        panels.append(
-            _build_panel(design, team, sources, entries, grams[sources.tobytes()])
-        )
+        rows = np.searchsorted(prototypes, team.prototypes)
+        free = [np.arange(bounds[row], bounds[row + 1]) for row in rows]
+        sources = np.unique(columns[np.concatenate([rows[:0], *free])])
+        entries = np.full((len(rows), len(sources)), len(places))
+        for row, some in zip(entries, free, strict=True):
+            row[np.searchsorted(sources, columns[some])] = some
+        panels.append(_build_panel(moments, team, sources, entries, grams))
     corners = np.concatenate([panel.corner for panel in panels])
-    return Part(panels, prototypes[places], columns, bounds, _own_lags_error(corners))
+    return Part(panels, places, bounds, _own_lags_error(corners))
 
 
 def _build_panel(
-    design: LaggedDesign, team: Team, sources: Indices, entries: Indices, gram: Floats
+    moments: Moments,
+    team: Team,
+    sources: Indices,
+    entries: Indices,
+    grams: dict[bytes, Floats],
 ) -> Panel:
-    """Add the products of each task's own lags and target with everything it uses."""
-    places = np.full(design.n_series, -1, dtype=np.intp)
-    places[sources] = np.arange(len(sources))
-    own_source, side = places[team.tasks], design.lags + 1
-    inputs = design.blocks[sources].reshape(-1, design.n_rows)
-    cross = np.empty((len(team.tasks), side, len(inputs)))
-    corner = np.empty((len(team.tasks), side, side))
-    for some in chunks(len(team.tasks), _TASKS_PER_PRODUCT):
-        checkpoint()
-        tasks = team.tasks[some]
-        own = np.concatenate([design.blocks[tasks], design.targets[tasks, None]], 1)
-        corner[some] = own @ own.transpose(0, 2, 1)
-        if own_source[some].min() >= 0:
-            by_source = gram.reshape(len(sources), design.lags, -1)
-            cross[some, :-1] = by_source[own_source[some]]
-            cross[some, -1] = design.targets[tasks] @ inputs.T
-        else:
-            products = own.reshape(-1, design.n_rows) @ inputs.T
-            cross[some] = products.reshape(cross[some].shape)
-    return Panel(*team, sources, own_source, entries, gram, cross, corner)
+    """Panels with the same sources share one of ``grams``."""
+    gram, cross = np.split(
+        moments.products_of(sources, team.tasks), [len(sources) * moments.lags]
+    )
+    if grams.setdefault(sources.tobytes(), gram) is not gram:
+        gram, cross = grams[sources.tobytes()], cross.copy()
+    is_own = team.tasks[:, None] == sources
+    own_source = is_own @ np.arange(1, len(sources) + 1) - 1
+    forbidden, links = np.zeros_like(is_own), moments.design.forbidden
+    if links is not None:
+        forbidden = links.pairs[team.tasks][:, sources].toarray()
+    corner = moments.own_products()[team.tasks]
+    return Panel(*team, sources, own_source, entries, forbidden, gram, cross, corner)
 
 
 def _own_lags_error(corners: Floats) -> float:

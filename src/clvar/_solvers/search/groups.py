@@ -1,66 +1,94 @@
-"""Tasks with their leaders, and how lists of them are packed for the kernels."""
+"""Lists of sets in typed arrays: set i is ``items[starts[i]:starts[i + 1]]``."""
 
 from collections.abc import Sequence
-from itertools import chain, pairwise
-from typing import NamedTuple, TypeAlias
+from itertools import pairwise
+from typing import NamedTuple, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
-from clvar._typing import Indices
+from clvar._typing import Indices, Mask
 
-Leaders: TypeAlias = tuple[int, ...]
-
-# Arithmetic in one kernel call: enough to hide Python, little enough to share out.
-_BATCH_WORK = 4e7
-
-
-class Group(NamedTuple):
-    """Tasks that share their leaders. Both are ascending."""
-
-    leaders: Leaders
-    tasks: Indices
+# Series times leaders in one kernel call: enough to hide Python, and few enough to
+# share out.
+_LINKS_AT_ONCE = 600
 
 
-def union(first: Leaders, second: Leaders) -> Leaders:
-    return tuple(sorted({*first, *second}))
+class Sets(NamedTuple):
+    starts: Indices
+    items: Indices
+
+    @classmethod
+    def with_sizes(cls, sizes: Sequence[int] | Indices, items: Indices) -> Self:
+        starts = np.zeros(len(sizes) + 1, np.intp)
+        np.add.accumulate(sizes, out=starts[1:], dtype=np.intp)
+        return cls(starts, np.ascontiguousarray(items, np.intp))
+
+    @classmethod
+    def of(cls, sets: Sequence[Indices]) -> Self:
+        items = np.concatenate([np.empty(0, np.intp), *sets])
+        return cls.with_sizes([len(one) for one in sets], items)
+
+    @classmethod
+    def from_labels(cls, labels: Indices, n_sets: int) -> Self:
+        """Set i holds the places where the label is i."""
+        sizes = np.bincount(labels, minlength=n_sets)
+        return cls.with_sizes(sizes, np.argsort(labels, kind="stable"))
+
+    @classmethod
+    def from_matrix(cls, matrix: csr_array) -> Self:
+        return cls(matrix.indptr.astype(np.intp), matrix.indices.astype(np.intp))
+
+    @property
+    def n_sets(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def sizes(self) -> Indices:
+        return self.starts[1:] - self.starts[:-1]
+
+    @property
+    def owners(self) -> Indices:
+        """The set that each item is in."""
+        return np.arange(self.n_sets).repeat(self.sizes)
+
+    def at(self, i: int) -> Indices:
+        return self.items[self.starts[i] : self.starts[i + 1]]
+
+    def take(self, some: Indices) -> Self:
+        """These sets alone."""
+        taken = self.with_sizes(sizes := self.sizes[some], self.items[:0])
+        shifts = (self.starts[some] - taken.starts[:-1]).repeat(sizes)
+        return taken._replace(items=self.items[np.arange(len(shifts)) + shifts])
+
+    def plus(self, items: Indices) -> Self:
+        """With one more set."""
+        return self.with_sizes([*self.sizes, len(items)], np.append(self.items, items))
+
+    def keep(self, kept: Mask) -> Self:
+        """Every set, with only these items."""
+        return type(self)(np.append(0, kept.cumsum())[self.starts], self.items[kept])
+
+    def matrix(self, n_series: int) -> csr_array:
+        """A row for each set, with ones at its items."""
+        entries = np.ones(len(self.items)), self.items.copy(), self.starts
+        return csr_array(entries, shape=(self.n_sets, n_series))
 
 
-def starts_of(counts: Sequence[int] | Indices) -> Indices:
-    starts = np.zeros(len(counts) + 1, np.intp)
-    np.add.accumulate(counts, out=starts[1:], dtype=np.intp)
-    return starts
+class Groups(NamedTuple):
+    """Sets of series, each with the leaders that it is regressed on."""
 
+    leaders: Sets
+    members: Sets
 
-def sizes_of(starts: Indices) -> Indices:
-    """The inverse of `starts_of`."""
-    return starts[1:] - starts[:-1]
-
-
-def pack(arrays: Sequence[Indices]) -> tuple[Indices, Indices]:
-    """Where each array starts, and all of them end to end."""
-    joined = np.concatenate([np.empty(0, np.intp), *arrays])
-    return starts_of([len(array) for array in arrays]), joined
-
-
-def unpack(starts: Indices, joined: np.ndarray) -> list[np.ndarray]:
-    return [joined[start:stop] for start, stop in pairwise(starts.tolist())]
-
-
-def pack_groups(groups: Sequence[Group]) -> tuple[Indices, Indices, Indices, Indices]:
-    """Leader starts, leaders, task starts and tasks."""
-    leaders = [group.leaders for group in groups]
-    return (
-        starts_of([len(some) for some in leaders]),
-        np.fromiter(chain.from_iterable(leaders), np.intp),
-        *pack([group.tasks for group in groups]),
-    )
-
-
-def batches(work: NDArray[np.floating]) -> list[slice]:
-    """Runs of consecutive items, given the multiplications that each one takes."""
-    if 0 < work.sum() < _BATCH_WORK:
-        return [slice(0, len(work))]
-    batch = (work.cumsum() - work) // _BATCH_WORK
-    edges = [0, *((batch[1:] != batch[:-1]).nonzero()[0] + 1).tolist(), len(work)]
-    return [slice(start, stop) for start, stop in pairwise(edges) if start < stop]
+    def batches(self) -> list["Groups"]:
+        """Runs of consecutive groups, for threads to share."""
+        links = (self.leaders.sizes + 1) * self.members.sizes
+        if links.sum() <= _LINKS_AT_ONCE:
+            return [self]
+        batch = (links.cumsum() - links) // _LINKS_AT_ONCE
+        edges = [0, *(np.flatnonzero(batch[1:] != batch[:-1]) + 1), len(links)]
+        return [
+            Groups(*(Sets(starts[a : b + 1], items) for starts, items in self))
+            for a, b in pairwise(edges)
+        ]

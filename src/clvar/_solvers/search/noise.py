@@ -1,9 +1,9 @@
 """Where noise departs from what the evidence assumes: that it is light-tailed,
-independent between tasks, and present in every row."""
+independent between series, and present in every row."""
 
 import numpy as np
 
-from clvar._data.design import LaggedDesign
+from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._parallel import checkpoint, chunks
 from clvar._typing import Floats
 
@@ -11,11 +11,11 @@ _CLIP_AT = 3.0
 _MAX_FACTORS = 8
 # Noise that is all common, as that of twins, must not be taken away whole.
 _MIN_STRENGTH = 0.3
-_TASKS_AT_ONCE = 256
+_SERIES_AT_ONCE = 256
 
 
 def clip_outliers(residuals: Floats) -> Floats:
-    """Residuals cut to three standard deviations.
+    """Residuals cut, in place, to three standard deviations.
 
     Among thousands of pairs some outlier follows another by chance, and that would
     count as overwhelming evidence.
@@ -23,7 +23,7 @@ def clip_outliers(residuals: Floats) -> Floats:
     # Twice, since the first spread is itself swollen by the outliers.
     for _ in range(2):
         bound = _CLIP_AT * _spread(residuals)
-        residuals = residuals.clip(-bound, bound)
+        residuals.clip(-bound, bound, out=residuals)
     return residuals
 
 
@@ -47,30 +47,29 @@ def common_shocks(residuals: Floats) -> Floats | None:
 
 
 def effective_rows(design: LaggedDesign) -> Floats:
-    """How many rows each task's evidence may count.
+    """How many rows each series' evidence may count.
 
     Filled values are flat. Two series observed in n and m rows, c of them together,
-    correlate by chance as if there were only n m / c rows. A task counts the fewest
+    correlate by chance as if there were only n m / c rows. A series counts the fewest
     over its sources, which is all the rows if it shares its gaps with none.
     """
     counts = np.full(design.n_series, float(design.n_rows))
+    share = 1.0 if design.evidence_share is None else design.evidence_share
     if design.observed is None:
-        return counts
+        return counts * share
     gappy = np.flatnonzero(~design.observed.all(axis=1))
     observed = design.observed[gappy].astype(float)
     sizes = np.maximum(observed.sum(axis=1), 1)
-    for some in chunks(len(gappy), _TASKS_AT_ONCE):
+    for some in chunks(len(gappy), _SERIES_AT_ONCE):
         checkpoint()
         overlaps = observed[some] @ observed.T / sizes / sizes[some, None]
         np.fill_diagonal(overlaps[:, some], 0.0)
         counts[gappy[some]] = 1 / overlaps.max(axis=1, initial=1 / design.n_rows)
-    return counts
+    return counts * share
 
 
 def _spread(residuals: Floats) -> Floats:
-    return np.sqrt(np.einsum("kt,kt->k", residuals, residuals) / residuals.shape[1])[
-        :, None
-    ]
+    return np.sqrt(sums_of_squares(residuals) / residuals.shape[1])[:, None]
 
 
 def _leading_components(matrix: Floats) -> tuple[Floats, Floats, Floats]:
