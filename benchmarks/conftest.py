@@ -112,12 +112,12 @@ def compare_threads(benchmark, record_ratio, best_times):
         with ThreadPoolExecutor(n_jobs) as pool, threadpool_limits(1):
             list(pool.map(lambda _: (matrix @ matrix).sum(), range(200)))
 
-    def measure(function, rounds):
+    def measure(function, rounds, goal=1.6):
         runs = [partial(f, n_jobs) for f in (function, multiply) for n_jobs in (1, 2)]
         seconds, results = zip(
             *benchmark.pedantic(best_times, (runs, rounds)), strict=True
         )
-        record_ratio("two threads against one", seconds[0] / seconds[1], at_least=1.6)
+        record_ratio("two threads against one", seconds[0] / seconds[1], at_least=goal)
         record_ratio("the same for matrix products", seconds[2] / seconds[3])
         return results[:2]
 

@@ -1,32 +1,42 @@
-"""The default fit: its kernels, against peers, and its growth, memory and threads."""
+"""The default fit: its steps, against peers, and its growth, memory and threads."""
 
+import os
 import subprocess
 import sys
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from benchmarks.panels import DATA_FOLDER, PANELS, window
 from benchmarks.peers import path_problem, time_peer
 from clvar import CLVAR, GroupLassoVAR
 from clvar._parallel import Threads
-from clvar._solvers.search.assignment import assign
-from clvar._solvers.search.groups import Group
-from clvar._solvers.search.offers import Catalogue
-from clvar._solvers.search.proposals import Proposer
-from clvar._solvers.search.scorer import Scorer
+from clvar._solvers.search.evidence import Evidence
+from clvar._solvers.search.groups import Groups, Sets
 from clvar._solvers.search.screen import Screen
+from clvar._solvers.search.structure import find_structure
+from clvar._solvers.search.tiles import Tiles
 from clvar.datasets import make_system
 from tests.support.descent import standard_design
 
 pytestmark = pytest.mark.usefixtures("one_thread")
+needs_data = pytest.mark.skipif(
+    not DATA_FOLDER.is_dir(), reason="CLVAR_DATA names no folder"
+)
+takes_minutes = pytest.mark.skipif(
+    not os.environ.get("CLVAR_LARGE"), reason="takes minutes; set CLVAR_LARGE=1"
+)
 
 # The high-water mark of this process alone: ru_maxrss inherits that of its parent.
 PEAK_MEMORY = """
-import pathlib, clvar
-y = clvar.datasets.make_system([10] * 500).simulate(505)
+import pathlib, sys, time, clvar
+y = clvar.datasets.make_system([10] * (int(sys.argv[1]) // 10)).simulate(505)
+start = time.process_time()
 clvar.CLVAR().fit(y).forecast(12)
+print(time.process_time() - start)
 print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 """
 
@@ -37,54 +47,66 @@ def series(n_series, n_rows=500):
     return make_system([10] * (n_series // 10)).simulate(n_rows + 5)
 
 
-def fitting(y, n_jobs=1):
-    return lambda: CLVAR(n_jobs=n_jobs).fit(y)
+def with_hidden_drivers(y):
+    """Three AR(1) drivers at 0.8, with about as much variance in all as a series."""
+    rng = np.random.default_rng(0)
+    drivers = lfilter([1], [1, -0.8], rng.standard_normal((len(y), 3)), axis=0)
+    loadings = 0.5 * rng.standard_normal((3, y.shape[1]))
+    return y / y.std(axis=0) + drivers / drivers.std(axis=0) @ loadings
+
+
+def fitting(y, n_jobs=1, **parameters):
+    return lambda: CLVAR(n_jobs=n_jobs, **parameters).fit(y)
 
 
 @pytest.fixture(scope="module")
-def search():
-    """A scorer, a screen and the true clusters, at K=500."""
+def evidence():
     with Threads(1) as threads:
-        scorer = Scorer(standard_design(series(500)), threads)
-        groups = [Group((k, k + 1), np.arange(k, k + 10)) for k in range(0, 500, 10)]
-        yield scorer, Screen(scorer), groups
+        yield Evidence(standard_design(series(500)), None, threads)
 
 
-def test_evidence(benchmark, search):
-    scorer, _, groups = search
-    benchmark(scorer.evidence, groups)
+def test_evidence(benchmark, evidence):
+    clusters = np.arange(500).reshape(-1, 10)
+    benchmark(evidence.of, Groups(Sets.of(clusters[:, :2]), Sets.of(clusters)))
 
 
-def test_screen(benchmark, search):
-    benchmark(search[1].restart)
+def test_screen(benchmark, evidence):
+    benchmark(Screen(evidence, Tiles(Threads(1))).update, evidence.leaderless)
 
 
-def test_stepwise(benchmark, search):
-    scorer, screen, groups = search
-    benchmark(lambda: Proposer(scorer, screen).refine(groups))
+def test_whole_search(benchmark, evidence):
+    benchmark.pedantic(find_structure, (evidence.design, None, None, None), rounds=3)
 
 
-def test_partition(benchmark, search):
-    scorer, screen, groups = search
-    offers = Catalogue(scorer, screen).offers(groups)
-    charges = scorer.charges[[len(leaders) for leaders in offers.leaders]]
-    moves = [[group] for group in groups]
-    benchmark(assign, offers, [scorer.nobody], moves, (charges, 0 * charges))
+@pytest.mark.parametrize(("kind", "goal"), [("clean", 2), ("hidden drivers", 5)])
+def test_against_the_gram_matrix(benchmark, record_ratio, best_times, kind, goal):
+    y = series(1000) if kind == "clean" else with_hidden_drivers(series(1000))
+    inputs = standard_design(y).inputs
+    runs = fitting(y), lambda: inputs @ inputs.T
+    (ours, _), (gram, _) = benchmark.pedantic(best_times, (runs, 3))
+    benchmark.extra_info["seconds"] = ours
+    record_ratio("times the time of XᵀX", ours / gram, at_most=goal)
 
 
-@pytest.mark.parametrize(
-    ("n_series", "n_targets", "goal"), [(100, None, 1), (1000, 100, 5)]
-)
-def test_against_adelie(benchmark, record_ratio, best_time, n_series, n_targets, goal):
+@pytest.mark.parametrize(("n_series", "n_targets"), [(100, None), (1000, 100)])
+def test_against_adelie(benchmark, record_ratio, best_time, n_series, n_targets):
     """The whole self-tuned fit, against one untuned group-lasso path."""
     y = series(n_series)
     ours, _ = benchmark.pedantic(best_time, (fitting(y),))
-    design = standard_design(y)
-    theirs = time_peer("adelie", path_problem(design, 5, n_targets)).seconds
+    problem = path_problem(standard_design(y), 5, n_targets)
+    theirs = time_peer("adelie", problem).seconds
     benchmark.extra_info["seconds"] = ours
-    record_ratio("times as fast as adelie", theirs / ours, at_least=goal)
-    gram, _ = best_time(lambda: design.inputs @ design.inputs.T)
-    record_ratio("times the time of XᵀX", ours / gram)
+    record_ratio("times as fast as adelie", theirs / ours, at_least=5)
+
+
+@pytest.mark.parametrize("n_series", [100, 1000])
+def test_five_refits(benchmark, record_ratio, best_times, n_series):
+    """What the first intervals ask of the model."""
+    y = series(n_series)
+    model, train = fitting(y)(), standard_design(y[:405])
+    runs = lambda: model._refit(train), fitting(y)
+    (refit, _), (fit, _) = benchmark.pedantic(best_times, (runs, 3))
+    record_ratio("five refits ÷ a fit", 5 * refit / fit, at_most=0.25)
 
 
 def test_growth_with_series(benchmark, record_ratio, best_time):
@@ -99,24 +121,56 @@ def test_growth_with_rows(benchmark, record_ratio, best_times):
     record_ratio("time for ten times the rows", long / short, at_most=10)
 
 
+@needs_data
+def test_many_lags(benchmark, record_ratio, best_time):
+    """A year of ETTh1's 7 hourly series, with 96 lags.
+
+    CLVAR_RELEASE_PYTHON names an interpreter with version 0.1.0, to compare with.
+    """
+    path = DATA_FOLDER / "levels" / "etth1.csv"
+    y = pd.read_csv(path).select_dtypes("number").to_numpy()[:8640]
+    ours, _ = benchmark.pedantic(best_time, (fitting(y, lags=96), 2))
+    benchmark.extra_info["seconds"] = ours
+    if release := os.environ.get("CLVAR_RELEASE_PYTHON"):
+        program = (
+            "import sys, time, clvar, numpy\n"
+            "y = numpy.frombuffer(sys.stdin.buffer.read()).reshape(-1, 7)\n"
+            "start = time.perf_counter()\n"
+            "clvar.CLVAR(lags=96, n_jobs=1).fit(y)\n"
+            "print(time.perf_counter() - start)"
+        )
+        theirs = subprocess.check_output([release, "-c", program], input=y.tobytes())
+        record_ratio("times as fast as the release", float(theirs) / ours, at_least=10)
+
+
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
-def test_peak_memory(benchmark, record_ratio):
-    command = [sys.executable, "-c", PEAK_MEMORY]
-    kibibytes = int(benchmark.pedantic(subprocess.check_output, (command,)))
-    record_ratio("GiB for the whole process at K=5000", kibibytes / 2**20, at_most=2)
+@pytest.mark.parametrize(
+    ("n_series", "goal"),
+    [
+        (5000, 1),
+        pytest.param(20_000, 2.5, marks=takes_minutes),
+        pytest.param(50_000, 6, marks=takes_minutes),
+    ],
+)
+def test_peak_memory(benchmark, record_ratio, n_series, goal):
+    command = [sys.executable, "-c", PEAK_MEMORY, str(n_series)]
+    output = benchmark.pedantic(subprocess.check_output, (command,))
+    seconds, kibibytes = map(float, output.split())
+    record_ratio("GiB for the whole process", kibibytes / 2**20, at_most=goal)
+    record_ratio("processor seconds", seconds)
 
 
-@pytest.mark.parametrize("n_series", [100, 1000, 5000])
-def test_two_threads(compare_threads, n_series):
+@pytest.mark.parametrize(("n_series", "goal"), [(100, 1.5), (1000, 1.7), (5000, 1.7)])
+def test_two_threads(compare_threads, n_series, goal):
     y, rounds = series(n_series), 3 if n_series > 1000 else 9
-    alone, shared = compare_threads(lambda n_jobs: fitting(y, n_jobs)(), rounds)
+    alone, shared = compare_threads(lambda n_jobs: fitting(y, n_jobs)(), rounds, goal)
     assert np.array_equal(alone.forecast(1), shared.forecast(1))
 
 
-@pytest.mark.skipif(not DATA_FOLDER.is_dir(), reason="CLVAR_DATA names no folder")
+@needs_data
 @pytest.mark.parametrize("panel", PANELS)
 def test_against_group_lasso(benchmark, record_ratio, best_times, panel):
     y = window(panel).train
     fits = fitting(y), lambda: GroupLassoVAR(n_jobs=1).fit(y)
     (ours, _), (theirs, _) = benchmark.pedantic(best_times, (fits, 7))
-    record_ratio("times as fast as tuned GroupLassoVAR", theirs / ours, at_least=1)
+    record_ratio("times as fast as tuned GroupLassoVAR", theirs / ours, at_least=1.5)

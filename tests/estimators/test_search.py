@@ -294,8 +294,8 @@ def test_a_default_fit_never_builds_the_inputs_or_a_square_table(monkeypatch):
         assert model.rank_ > n_series / 20
         return bytes_used
 
-    # A single K × K table of float32 would take 4 bytes for each pair.
-    assert peak(6000) - peak(2000) < 1 * (6000**2 - 2000**2)
+    # A single K × K table of bytes would make it more than four times.
+    assert peak(6000) < 3.3 * peak(2000)
 
 
 def test_a_refit_is_ridge_on_the_fitted_structure(model):

@@ -206,7 +206,7 @@ def sums_of_squares(rows: Floats) -> Floats:
 
 
 def _pseudo_inverse(exog: Floats) -> Floats:
-    return np.linalg.pinv(exog, rcond=1e-10)
+    return np.asarray(np.linalg.pinv(exog, rcond=1e-10), float)
 
 
 def _remainder(rows: Floats, fit: Floats, exog: Floats) -> Floats:

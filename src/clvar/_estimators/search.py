@@ -171,7 +171,7 @@ def _folds(design: LaggedDesign, request: Request, threads: Threads) -> list[_Fo
         train, test = splits[number]
         others = [other for other in range(len(rows)) if other != number]
         tested = np.concatenate([rows[0][1][:0], *(rows[other][1] for other in others)])
-        grams = [gram for other in others if (gram := test_grams[other]) is not None]
+        grams = [part for other in others if (part := test_grams[other]) is not None]
         gram: Gram | None
         # Most often a fold trains on the others' test rows, whose products add up.
         if grams and design.exog is None and np.array_equal(tested, rows[number][0]):
