@@ -12,6 +12,7 @@ from scipy.signal import lfilter
 
 from benchmarks.panels import DATA_FOLDER, PANELS, window
 from benchmarks.peers import path_problem, time_peer
+from benchmarks.peers.release import time_fit
 from clvar import CLVAR, GroupLassoVAR
 from clvar._parallel import Threads
 from clvar._solvers.search.evidence import Evidence
@@ -122,25 +123,13 @@ def test_growth_with_rows(benchmark, record_ratio, best_times):
 
 
 @needs_data
-def test_many_lags(benchmark, record_ratio, best_time):
-    """A year of ETTh1's 7 hourly series, with 96 lags.
-
-    CLVAR_RELEASE_PYTHON names an interpreter with version 0.1.0, to compare with.
-    """
-    path = DATA_FOLDER / "levels" / "etth1.csv"
-    y = pd.read_csv(path).select_dtypes("number").to_numpy()[:8640]
-    ours, _ = benchmark.pedantic(best_time, (fitting(y, lags=96), 2))
-    benchmark.extra_info["seconds"] = ours
-    if release := os.environ.get("CLVAR_RELEASE_PYTHON"):
-        program = (
-            "import sys, time, clvar, numpy\n"
-            "y = numpy.frombuffer(sys.stdin.buffer.read()).reshape(-1, 7)\n"
-            "start = time.perf_counter()\n"
-            "clvar.CLVAR(lags=96, n_jobs=1).fit(y)\n"
-            "print(time.perf_counter() - start)"
-        )
-        theirs = subprocess.check_output([release, "-c", program], input=y.tobytes())
-        record_ratio("times as fast as the release", float(theirs) / ours, at_least=10)
+def test_many_lags_on_real_data(benchmark, record_ratio):
+    """A year of ETTh1's 7 hourly series, with 96 lags."""
+    table = pd.read_csv(DATA_FOLDER / "levels" / "etth1.csv").select_dtypes("number")
+    case = "CLVAR", 96, table.to_numpy()[:8640]
+    before, _ = time_fit(*case)
+    seconds, _ = benchmark.pedantic(time_fit, (*case, sys.executable))
+    record_ratio("times as fast as the release", before / seconds, at_least=10)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -199,7 +199,9 @@ def _error_products(
     fitted_on, held_out = design.split(train, test)
     each = [held_out.residuals(part._refit(fitted_on)) for part in parts]
     errors = np.stack([*each, held_out.targets] if with_baseline else each, axis=1)
-    return errors @ errors.transpose(0, 2, 1)
+    # A part that keeps its structure lacks its own errors in choosing it.
+    excess = [part._selection_optimism - 1 for part in parts] + [0] * with_baseline
+    return errors @ errors.transpose(0, 2, 1) * (1 + np.diag(excess))
 
 
 def _mean_shares(products: Floats) -> Floats:
