@@ -3,7 +3,8 @@
     python -m benchmarks.coverage simulated
     python -m benchmarks.coverage panels
 
-A model is fitted once. Its bands are then checked from every later origin.
+A model is fitted once. Its bands are then checked from up to 100 later origins, at the
+first step and at the last: the sixth, or a levels panel's own horizon.
 """
 
 import argparse
@@ -14,25 +15,25 @@ import pandas as pd
 from tqdm import tqdm
 
 import clvar
+from benchmarks.levels import LEVELS, evenly, load
 from benchmarks.panels import PANELS, window
 from clvar.datasets import make_system
-from clvar.exceptions import ExplosiveWarning, GridEdgeWarning
+from clvar.exceptions import DataWarning, ExplosiveWarning, GridEdgeWarning
 
-HORIZONS = [1, 6]
-N_TRAIN, N_TEST = 150, 300
+STEPS = 6
+N_TRAIN, N_TEST, MOST_ORIGINS = 150, 300, 100
 
 
-def coverage(model, rows, n_train, level):
-    """The share of the rows after ``n_train`` inside their band, at each horizon."""
-    steps = max(HORIZONS)
+def coverage(model, rows, n_train, level, steps=STEPS):
+    """The share of later rows inside their band, at the first and the last step."""
     model.fit(rows[:n_train])
     inside = []
-    for origin in range(n_train, len(rows) - steps + 1):
+    for origin in evenly(n_train, len(rows) - steps, MOST_ORIGINS):
         _, lower, upper = model.forecast_interval(steps, level, history=rows[:origin])
-        actual = rows[origin : origin + steps]
-        inside.append((lower <= actual) & (actual <= upper))
+        actual = np.asarray(rows[origin : origin + steps])
+        inside.append((np.asarray(lower) <= actual) & (actual <= np.asarray(upper)))
     shares = np.mean(inside, axis=(0, 2))
-    return {horizon: shares[horizon - 1] for horizon in HORIZONS}
+    return {"first step": shares[0], "last step": shares[-1]}
 
 
 def simulated(n_systems):
@@ -43,19 +44,15 @@ def simulated(n_systems):
                 [10] * 4, noise_correlation=correlation, random_state=seed
             )
             rows = system.simulate(N_TRAIN + N_TEST, random_state=seed)
-            yield f"noise correlation {correlation}", rows, N_TRAIN
+            yield f"noise correlation {correlation}", rows, N_TRAIN, STEPS
 
 
 def panels():
     for name in PANELS:
         latest = window(name)
-        yield name, latest.rows.to_numpy(), len(latest.train)
-
-
-def _measure(model, rows, n_train, level):
-    shares = coverage(model, rows, n_train, level)
-    columns = {f"{steps}-step": share for steps, share in shares.items()}
-    return columns | {"stable": model.is_stable()}
+        yield name, latest.rows, len(latest.train), STEPS
+    for name, protocol in LEVELS.items():
+        yield name, load(name), protocol.train, protocol.horizon
 
 
 def main():
@@ -63,22 +60,21 @@ def main():
     parser.add_argument("data", choices=["simulated", "panels"])
     parser.add_argument("--level", type=float, default=0.9)
     parser.add_argument("--systems", type=int, default=10)
-    parser.add_argument(
-        "--estimators", nargs="+", default=["CLVAR", "LassoVAR", "RidgeVAR"]
-    )
+    parser.add_argument("--estimators", nargs="+", default=["CLVAR", "AutoVAR"])
     options = parser.parse_args()
-    warnings.simplefilter("ignore", GridEdgeWarning)
-    warnings.simplefilter("ignore", ExplosiveWarning)  # the table tells of these
+    for category in (DataWarning, ExplosiveWarning, GridEdgeWarning):
+        warnings.simplefilter("ignore", category)
 
     cases = panels() if options.data == "panels" else simulated(options.systems)
     results = pd.DataFrame(
         {"data": label, "estimator": name}
-        | _measure(getattr(clvar, name)(), rows, n_train, options.level)
-        for label, rows, n_train in tqdm(list(cases), leave=False, disable=None)
+        | coverage(getattr(clvar, name)(), rows, n_train, options.level, steps)
+        for label, rows, n_train, steps in tqdm(list(cases), leave=False, disable=None)
         for name in options.estimators
     )
     table = results.groupby(["data", "estimator"], sort=False).mean()
     print(table.round(3).to_string())
+    print(table.groupby("estimator", sort=False).mean().round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -122,12 +122,12 @@ def report(folder, cases, n_windows):
         )
         table[overall] = table.apply(combine, axis=1)
         sections.append(
-            f"### {title}\n\n{_markdown(table.sort_values(overall), digits)}\n"
+            f"### {title}\n\n{markdown(table.sort_values(overall), digits)}\n"
         )
     return "\n".join(sections)
 
 
-def _markdown(table, digits):
+def markdown(table, digits):
     table = table.round(digits)
     cells = table.map(lambda value: f"{value:.{digits}f}")
     cells = cells.mask(table == table.min(), "**" + cells + "**")

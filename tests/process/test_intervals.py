@@ -19,7 +19,7 @@ Z90 = norm.ppf(0.95)
 def test_bands_cover_their_level_with_few_rows(model):
     shares = [
         list(coverage(model, rows[:230], n_train, 0.9).values())
-        for _, rows, n_train in simulated(n_systems=2)
+        for _, rows, n_train, _ in simulated(n_systems=2)
     ]
     assert_allclose(np.mean(shares, axis=0), 0.9, atol=0.03)
 

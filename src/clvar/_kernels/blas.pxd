@@ -2,7 +2,16 @@
 # rows. Symmetric and triangular matrices use their lower triangle. No size may
 # exceed a side of the design, which `require_blas_sizes` holds to a 32-bit integer.
 
-from scipy.linalg.cython_blas cimport daxpy, ddot, dgemm, dgemv, dsyrk, dtrsm, dtrsv
+from scipy.linalg.cython_blas cimport (
+    daxpy,
+    ddot,
+    dgemm,
+    dgemv,
+    dger,
+    dsyrk,
+    dtrsm,
+    dtrsv,
+)
 from scipy.linalg.cython_lapack cimport dpotrf
 
 include "blas_int.pxi"
@@ -30,6 +39,14 @@ cdef inline void gemv(
     cdef blas_int one = 1
     cdef char op = b"N" if transpose else b"T"
     dgemv(&op, &n, &m, &alpha, <double*> a, &lda, <double*> x, &one, &beta, y, &one)
+
+
+cdef inline void ger(
+    blas_int n, double alpha, const double* x, double* a
+) noexcept nogil:
+    """A += alpha x xᵀ, in both triangles of a contiguous A."""
+    cdef blas_int one = 1
+    dger(&n, &n, &alpha, <double*> x, &one, <double*> x, &one, a, &n)
 
 
 cdef inline void gemm(

@@ -10,11 +10,15 @@
 # (level, drift, noise, c), of size n. Steps are independent, and every variance is
 # relative to that of the noise's innovations. P is the state's covariance, (n, n).
 
+from clvar._kernels.blas cimport gemv, ger
+
 cdef enum:
     LEVEL = 0
     DRIFT = 1
     NOISE = 2
     COEFFICIENTS = 3
+    # From this size on, BLAS's wider registers repay its call.
+    LARGE_STATE = 12
 
 
 cdef inline double observe(
@@ -36,10 +40,14 @@ cdef inline double error_variance(
     cdef double weight
     for j in range(n):
         covariance[j] = P[LEVEL * n + j] + P[NOISE * n + j]
-    for i in range(COEFFICIENTS, n):
-        weight = x[i - COEFFICIENTS]
-        for j in range(n):
-            covariance[j] += weight * P[i * n + j]
+    if n >= LARGE_STATE:
+        i = COEFFICIENTS
+        gemv(True, n - i, n, 1.0, P + i * n, n, x, 1.0, covariance)
+    else:
+        for i in range(COEFFICIENTS, n):
+            weight = x[i - COEFFICIENTS]
+            for j in range(n):
+                covariance[j] += weight * P[i * n + j]
     # The innovation alone gives 1, but rounding after a diffuse start may not.
     return max(observe(n, covariance, x), 1.0)
 
@@ -50,6 +58,9 @@ cdef inline void condition(
     """P, once the error is known."""
     cdef Py_ssize_t i, j
     cdef double gain, precision = 1 / F
+    if n >= LARGE_STATE:
+        ger(n, -precision, covariance, P)
+        return
     for i in range(n):
         gain = covariance[i] * precision
         for j in range(n):

@@ -13,6 +13,7 @@ from scipy.special import logsumexp, softmax
 from clvar._data.baseline.components import (
     DRIFT,
     FIRST_SEASON,
+    LARGE_SEASON,
     LEVEL,
     LOG,
     PERSISTENCE,
@@ -29,7 +30,7 @@ from clvar._typing import Floats, Indices, Mask
 
 FEWEST_ROWS = 12
 # More rows than these, or than a few of the longest cycle, hardly change the choice.
-_MOST_ROWS, _MOST_CYCLES = 1200, 4
+_MOST_ROWS, _MOST_CYCLES = 1000, 4
 # Series that start late share a few shorter windows, each this share of the last.
 _WINDOW_RATIO = 0.8
 _SWEEPS, _EM_STEPS = 2, 20
@@ -133,6 +134,7 @@ class _Series:
         slopes = np.log(scalings[0].scale) - np.log(scalings[1].scale) - logs
         jacobians = np.where(scored, slopes, 0.0).sum(axis=0) - _LOG_CHARGE
         self.jacobians = np.where(self.may_log, jacobians, -np.inf)
+        self._keys, self._scores = np.empty(0, np.intp), np.empty(0)
         self.windows = {}
         for start in np.unique(self.starts).tolist():
             series = np.ascontiguousarray(self.scaled[:, start:])
@@ -146,32 +148,41 @@ class _Series:
         shape = self.grid.shape
         points = np.zeros((self.count, len(shape)), dtype=np.intp)
         # A season that is absent at first would be mistaken for a restless level.
-        points[:, FIRST_SEASON : FIRST_SEASON + 1] = 5
+        points[:, FIRST_SEASON : FIRST_SEASON + 1] = LARGE_SEASON
         seasons = [(axis,) for axis in range(FIRST_SEASON, len(shape))]
         blocks = [(LEVEL, PERSISTENCE), (LOG,), *seasons, (LEVEL, DRIFT)]
-        known: dict[tuple[int, ...], tuple[Indices, Floats]] = {}
-        for block in blocks * _SWEEPS + blocks[:1]:
+        for step, block in enumerate(blocks * _SWEEPS + blocks[:1]):
             options = np.array(list(product(*(range(shape[axis]) for axis in block))))
-            rest = np.delete(points, block, axis=1)
-            before, scores = known.get(
-                block, (-1, np.empty((self.count, len(options))))
-            )
-            stale = np.flatnonzero((rest != before).any(axis=1))
-            trials = points[stale].repeat(len(options), axis=0)
-            trials[:, block] = np.tile(options, (len(stale), 1))
-            found = self.score(stale.repeat(len(options)), trials)
-            scores[stale] = found.reshape(len(stale), len(options))
-            known[block] = rest, scores
+            trials = points[:, None].repeat(len(options), axis=1)
+            trials[:, :, block] = options
+            # After the first step a level only moves to its neighbours, or stops.
+            levels = trials[:, :, LEVEL]
+            near = (abs(levels - points[:, [LEVEL]]) <= 1) | (levels == 0) | (step == 0)
+            scores = np.full(near.shape, -np.inf)
+            scores[near] = self.score(near.nonzero()[0], trials[near])
             points[:, block] = options[_most_probable(scores)]
         return points
 
     def score(self, series: Indices, points: Indices) -> Floats:
         """The log likelihood of each of ``series`` at its point."""
+        # Without a season, how fast it would change makes no odds.
+        points = points.copy()
+        points[:, FIRST_SEASON + 1 :: 2] *= points[:, FIRST_SEASON::2] > 0
+        keys = np.ravel_multi_index(tuple(points.T), self.grid.shape)
+        keys = keys * self.count + series
+        new, firsts = np.unique(keys, return_index=True)
+        firsts = firsts[~np.isin(new, self._keys, assume_unique=True)]
+        found = self._compute(series[firsts], points[firsts])
+        known = np.append(self._keys, keys[firsts])
+        order = np.argsort(known, kind="stable")
+        self._keys, self._scores = known[order], np.append(self._scores, found)[order]
+        return self._scores[self._keys.searchsorted(keys)]
+
+    def _compute(self, series: Indices, points: Indices) -> Floats:
         is_log = points[:, LOG] > 0
         scores = np.where(is_log, self.jacobians[series], 0.0)
         models = points.copy()
         models[:, LOG] = 0
-        models[:, FIRST_SEASON + 1 :: 2] *= models[:, FIRST_SEASON::2] > 0
         keys = np.ravel_multi_index(tuple(models.T), self.grid.shape)
         for start, likelihood in self.windows.items():
             cases = np.flatnonzero((self.starts[series] == start) & (scores > -np.inf))

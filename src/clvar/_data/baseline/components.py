@@ -37,6 +37,7 @@ _DRIFTS = np.array(
 _SHAPES = np.array(
     [[0.0, 0.0], *((s, d) for s in (0.15, 1.5, 20, 500) for d in (0, 2))]
 )
+LARGE_SEASON = 5
 # The variance by which a season changes in one cycle.
 _CHANGES = np.array([0.0, 0.01, 0.05, 0.3])
 # Of the effect of one standard deviation of an outside input.

@@ -20,6 +20,7 @@ from clvar._typing import Floats, Indices, Mask
 _LEAST_DEPARTURE = 1e-6
 # A value so many standard deviations out would sway the mean and the autocorrelation.
 _FAR = 4.0
+_FEW_EXTREMES = 0.0015
 
 
 class Learnt(NamedTuple):
@@ -53,8 +54,9 @@ class Learner:
         values = self._history.observed_values()
         points = self._choose(values, lags)
         learnt, track = self._settle(points, robust)
-        if self._looks and (discounted := track.discounted).any():
-            # Extremes sway the likelihood, so choose again without them.
+        discounted = track.discounted
+        if self._looks and discounted.mean(axis=0).max() > _FEW_EXTREMES:
+            # They sway the likelihood, so choose again without them.
             again = self._choose(np.where(discounted, np.nan, values), lags)
             if not np.array_equal(again, points):
                 learnt, _ = self._settle(again, robust)
