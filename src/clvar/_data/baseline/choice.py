@@ -37,9 +37,12 @@ _SWEEPS, _EM_STEPS = 2, 20
 _MODELS_AT_ONCE = 256
 # The even prior that learning starts from counts as this many series.
 _PRIOR_SERIES = 2.0
-# Log odds against one series' baseline, for having had the pick of the grid, and
-# against there being any baseline in the table.
-_SERIES_CHARGE, _TABLE_CHARGE = 2.0, 6.0
+# Log odds against there being any baseline in the table.
+_TABLE_CHARGE = 6.0
+# Log odds against a drift, so that it loses a tie with a moving level.
+_DRIFT_CHARGE = 0.3
+# So much `_lack_of_return` is common in short stationary series.
+_USUAL_DOUBT = 1.5
 # Log odds against the log scale, which the likelihood of rounded counts favours.
 _LOG_CHARGE = 1.0
 # The rest of a model was chosen for its scale, which only so much evidence overrules.
@@ -151,16 +154,14 @@ class _Series:
         points[:, FIRST_SEASON : FIRST_SEASON + 1] = LARGE_SEASON
         seasons = [(axis,) for axis in range(FIRST_SEASON, len(shape))]
         blocks = [(LEVEL, PERSISTENCE), (LOG,), *seasons, (LEVEL, DRIFT)]
-        for step, block in enumerate(blocks * _SWEEPS + blocks[:1]):
+        everyone = np.arange(self.count)
+        for block in blocks * _SWEEPS + blocks[:1]:
             options = np.array(list(product(*(range(shape[axis]) for axis in block))))
-            trials = points[:, None].repeat(len(options), axis=1)
-            trials[:, :, block] = options
-            # After the first step a level only moves to its neighbours, or stops.
-            levels = trials[:, :, LEVEL]
-            near = (abs(levels - points[:, [LEVEL]]) <= 1) | (levels == 0) | (step == 0)
-            scores = np.full(near.shape, -np.inf)
-            scores[near] = self.score(near.nonzero()[0], trials[near])
-            points[:, block] = options[_most_probable(scores)]
+            trials = points.repeat(len(options), axis=0)
+            trials[:, block] = np.tile(options, (self.count, 1))
+            scores = self.score(everyone.repeat(len(options)), trials)
+            scores -= _DRIFT_CHARGE * (trials[:, DRIFT] > 0)
+            points[:, block] = options[_most_probable(scores.reshape(self.count, -1))]
         return points
 
     def score(self, series: Indices, points: Indices) -> Floats:
@@ -248,11 +249,12 @@ def _lack_of_return(series: Floats, own: OwnLags, restless: Mask) -> Floats:
     """
     n_rows = np.count_nonzero(~np.isnan(series), axis=1)
     # The more rows, the surer a stationary series is to pass Dickey and Fuller's test.
-    odds = (own.reversion - _REVERTS).clip(0, 3)
-    # Only a restless level would surely fail it. A slow one hides in the noise.
-    odds += 2 * restless * (own.reversion - _WANDERS).clip(-3, 0)
-    odds *= np.sqrt(n_rows) / 8
-    return odds + 4 * np.log(_RANDOM_WALK_TRAVEL / _travel(series)).clip(min=0)
+    power = np.sqrt(n_rows) / 8
+    doubt = power * (own.reversion - _REVERTS).clip(0, 3)
+    doubt += 4 * np.log(_RANDOM_WALK_TRAVEL / _travel(series)).clip(min=0)
+    # Only a restless level would surely fail that test. A slow one hides in the noise.
+    returns = 2 * power * restless * (_WANDERS - own.reversion).clip(0, 3)
+    return (doubt - _USUAL_DOUBT).clip(min=0) - returns
 
 
 def _travel(series: Floats) -> Floats:
@@ -282,11 +284,8 @@ def _most_probable(scores: Floats) -> Indices:
 def _keep(log_odds: Floats) -> Mask:
     """Which baselines to keep, if the share of series that have one is unknown."""
     prior_odds = np.linspace(-np.log(len(log_odds)) - 1, np.log(len(log_odds)) + 1, 25)
-
-    def evidence(charge: float) -> Floats:
-        mixed = np.logaddexp(0, log_odds - charge + prior_odds[:, None])
-        return (mixed - np.logaddexp(0, prior_odds)[:, None]).sum(axis=1)
-
-    if logsumexp(evidence(_SERIES_CHARGE), b=1 / len(prior_odds)) < _TABLE_CHARGE:
+    mixed = np.logaddexp(0, log_odds + prior_odds[:, None])
+    evidence = (mixed - np.logaddexp(0, prior_odds)[:, None]).sum(axis=1)
+    if logsumexp(evidence, b=1 / len(evidence)) < _TABLE_CHARGE:
         return np.zeros(len(log_odds), dtype=bool)
-    return log_odds + prior_odds[evidence(0.0).argmax()] > 0
+    return log_odds + prior_odds[evidence.argmax()] > 0
