@@ -9,6 +9,7 @@ import pytest
 import clvar
 from clvar.datasets import make_system
 from tests.support.files import read_noting
+from tests.support.messy import sales
 
 
 def written(done):
@@ -139,3 +140,49 @@ def test_raw_files_are_forecast_in_their_own_units(run, data_folder, pattern):
     last = read_noting(paths)[0].ffill().iloc[-1]
     assert table.notna().all(axis=None)
     assert (table.iloc[0] / last).median() == pytest.approx(1, abs=0.2)
+
+
+def test_counts_are_not_forecast_below_zero(run):
+    counts = np.random.default_rng(0).poisson(0.5, (100, 3))
+    np.savetxt("counts.csv", counts, delimiter=",", header="a,b,c", comments="")
+    command = ["forecast", "counts.csv", "--level", 0.99]
+    assert written(run(*command)).min(axis=None) == 0
+    freed = written(run(*command, "--bounds", "a=:"))
+    assert (freed.min() < 0).tolist() == (freed.columns == "a_lower").tolist()
+    assert "outside --bounds: series 'a'" in run(*command, "--bounds", "1:").err
+
+
+def test_the_baseline_and_its_season_can_be_set(run):
+    sales().to_csv("dated.csv")
+    sales().to_csv("undated.csv", index=False)
+    assert "yearly season (6)" in run("fit", "dated.csv").out
+    assert "season" not in run("fit", "dated.csv", "--season", "none").out
+    assert "--season 12" in run("fit", "undated.csv").err
+    assert "season of 12 rows (6)" in run("fit", "undated.csv", "--season", 12).out
+    plain = run("fit", "dated.csv", "--no-baseline", "--no-robust")
+    assert "Baseline" not in plain.out
+    assert "Use --baseline" in plain.err
+
+
+def test_links_can_be_ruled_out(run, y):
+    def links(*options):
+        run("fit", "y.csv", "--estimator=ridge", "--edges=e.csv", *options)
+        return {*pd.read_csv("e.csv")[["source", "target"]].itertuples(False, None)}
+
+    assert len(links("--forbid", "y0", "y1")) == 29
+    allowed = links("--leaders", "y2", "--forbid", "y2", "y3")
+    assert allowed == {("y2", name) for name in ["y0", "y1", "y4", "y5"]}
+    assert "'z', not a series" in run("fit", "y.csv", "--leaders", "z").err
+
+
+def test_a_december_peak_is_forecast_and_makes_no_leader(run, data_folder):
+    path = data_folder / "awkward/december_peak.csv"
+    assert "No leader was found" in run("fit", path).out
+    np.testing.assert_allclose(written(run("forecast", path)), 60, atol=2)
+
+
+@pytest.mark.parametrize("options", [[], ["--transforms=auto"]])
+def test_running_totals_level_off(run, data_folder, options):
+    path = data_folder / "awkward/running_totals.csv"
+    table = written(run("forecast", path, "--steps=28", *options))
+    assert 10_000 < table.min(axis=None) < table.max(axis=None) < 11_000

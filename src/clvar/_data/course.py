@@ -180,10 +180,10 @@ class Course:
         state, training = State.first(self.baseline.components), self.training
         if training is None or training.end_state is None:
             return 0, state
-        if self.place is None:
-            if self._lacks_phase() or self._first_row < 0:
-                return 0, state
+        if self._is_elsewhere:
             return 0, training.end_state.elsewhere(self.baseline.components)
+        if self.place is None:
+            return 0, state
         shared = len(training.history) - self.place
         pairs = [(self._values, training._values), (self.exog, training.exog)]
         if all(
@@ -203,7 +203,9 @@ class Course:
         if self.baseline is None or state is None:
             return self.track.rows(rows)
         fitted_on = (self.training or self).exog
-        excused = excused_rows(self.exog, fitted_on, len(self.history))
+        learning = self.baseline.learning_rows - (self.place or 0)
+        learning *= not self._is_elsewhere
+        excused = excused_rows(len(self.history), learning, self.exog, fitted_on)
         return follow(
             self.baseline.components,
             self.baseline.guard,
@@ -238,6 +240,12 @@ class Course:
         days = days_of(fitted.dates)
         step = (days[-1] - days[0]) / (len(days) - 1)
         return round((days_of(history.dates[:1])[0] - days[0]) / step)
+
+    @cached_property
+    def _is_elsewhere(self) -> bool:
+        """Whether the history is apart from the training rows, but can use what they
+        taught. One that starts before them, or lacks their phase, starts afresh."""
+        return self.place is None and not self._lacks_phase() and self._first_row >= 0
 
     def _lacks_phase(self) -> bool:
         """Whether the seasons go by dates that the history lacks."""

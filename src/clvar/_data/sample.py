@@ -157,9 +157,13 @@ class Sample:
 
     def design(self) -> LaggedDesign:
         """The regression to solve."""
-        weights = self.row_weights
+        weights, departures = self.row_weights, self.course.departures
+        if self.baseline is not None and self.baseline.is_on.any():
+            # By chance departures have a mean, which would make unlinked series alike.
+            means = np.average(departures[self.times], axis=0, weights=weights)
+            departures = departures - means * self.baseline.is_on
         return LaggedDesign.from_series(
-            self.course.departures,
+            departures,
             self.lags,
             self.times,
             self.regressors(),

@@ -3,12 +3,10 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
 
 from clvar._checks import check_integer, check_running, check_share
 from clvar._data.sample import Sample
@@ -19,7 +17,7 @@ from clvar._evaluation.baseline import make_baseline
 from clvar._evaluation.rolling import Stretch, StretchResult
 from clvar._evaluation.scores import AR_NAME, RANDOM_WALK_NAME, BacktestResult
 from clvar._messages import counted, listed, warn
-from clvar._parallel import progress_bar, run_jobs
+from clvar._parallel import hidden_progress, progress_bar, run_jobs
 from clvar._typing import Floats
 from clvar.exceptions import DataWarning
 
@@ -206,16 +204,10 @@ def _run(
     outcomes = []
     with progress_bar("Backtest", len(jobs), verbose) as bar:
         for job in jobs:
-            outcomes.append((_silenced(job) if verbose is False else job)())
+            with hidden_progress(verbose is False):
+                outcomes.append(job())
             bar.update()
     return outcomes
-
-
-def _silenced(job: Stretch) -> Stretch:
-    """The job without its estimator's own bars, which only `run_jobs` hides."""
-    if isinstance(job.estimator, BaseVAR) and hasattr(job.estimator, "verbose"):
-        return replace(job, estimator=clone(job.estimator).set_params(verbose=False))
-    return job
 
 
 def _gather(

@@ -236,12 +236,13 @@ cdef class Filter:
     ) noexcept nogil:
         cdef Py_ssize_t i, n = self.sizes[k]
         cdef double* mean = &self.means[k, 0]
-        cdef double weight = error / F
+        cdef double weight = error / F, limit = self.limit[k]
         for i in range(n):
             mean[i] += weight * self.covariance[i]
-        self.memory[k, DEPARTURE] = (
-            value if self.has_known_level(k) else self.carried(k) + error / spread
-        )
+        if not self.has_known_level(k):
+            # The baseline follows a turbulent series, but the VAR must not spread it.
+            value = self.carried(k) + min(max(error / spread, -limit), limit)
+        self.memory[k, DEPARTURE] = value
         condition(n, &self.covariances[k, 0], &self.covariance[0], F)
 
     cdef inline void move(self, Py_ssize_t k) noexcept nogil:

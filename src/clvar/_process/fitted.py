@@ -35,7 +35,11 @@ class FittedProcess:
             return process
         scale = np.sqrt(sample.row_weights)
         regression = np.linalg.pinv(regressors[sample.times].T * scale, rcond=1e-10)
-        return cls(sample, weights, (process._errors() * scale) @ regression)
+        effects = (process._errors() * scale) @ regression
+        if sample.baseline is not None:
+            # A baseline holds its own effects, and would add these up step by step.
+            effects[sample.baseline.is_on] = 0.0
+        return cls(sample, weights, effects)
 
     @property
     def solved(self) -> SparsePlusLowRank:

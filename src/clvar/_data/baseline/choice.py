@@ -28,7 +28,8 @@ from clvar._kernels.likelihood import Likelihood
 from clvar._parallel import checkpoint, chunks
 from clvar._typing import Floats, Indices, Mask
 
-FEWEST_ROWS = 12
+# Fewer values than these, or fewer changes, can show no baseline.
+_FEWEST_ROWS, _FEWEST_MOVES = 12, 3
 # More rows than these, or than a few of the longest cycle, hardly change the choice.
 _MOST_ROWS, _MOST_CYCLES = 1000, 4
 # Series that start late share a few shorter windows, each this share of the last.
@@ -38,7 +39,7 @@ _MODELS_AT_ONCE = 256
 # The even prior that learning starts from counts as this many series.
 _PRIOR_SERIES = 2.0
 # Log odds against there being any baseline in the table.
-_TABLE_CHARGE = 6.0
+_TABLE_CHARGE = 5.0
 # Log odds against a drift, so that it loses a tie with a moving level.
 _DRIFT_CHARGE = 0.3
 # So much `_lack_of_return` is common in short stationary series.
@@ -81,14 +82,13 @@ class Chooser:
         """(K, axes) points. That of a series without a baseline is all zero."""
         points = np.zeros((self._n_series, len(self._grid.shape)), dtype=np.intp)
         counts = np.count_nonzero(~np.isnan(self._values), axis=0)
-        usable = np.flatnonzero(counts >= FEWEST_ROWS)
-        if len(usable):
-            scaling = Scaling.measure(self._values[:, usable], standardize=True)
-            scaled = scaling.apply(self._values[:, usable])[:, ~scaling.constant]
-            usable = usable[~scaling.constant]
+        moves = np.count_nonzero(abs(np.diff(self._values, axis=0)) > 0, axis=0)
+        usable = np.flatnonzero((counts >= _FEWEST_ROWS) & (moves >= _FEWEST_MOVES))
         if not len(usable):
             return points
-        suspects = self._look_unsteady(zero_gaps(scaled.T))
+        values = self._values[:, usable]
+        scaled = Scaling.measure(values, standardize=True).apply(values)
+        suspects = self._look_unsteady(zero_gaps(self.without_exog(scaled.T)))
         # The others get their turn only in a table where baselines are common.
         for tried in (suspects, np.ones_like(suspects)):
             if not tried.any():
@@ -102,6 +102,17 @@ class Chooser:
             if tried.all() or kept.mean() < _COMMON:
                 break
         return points
+
+    def without_exog(self, series: Floats) -> Floats:
+        """(K, T) series less what outside inputs add to them, standardised again."""
+        if not self._grid.n_exog:
+            return series
+        exog = self._regressors[:, : self._grid.n_exog]
+        # From the changes, since a trend would mislead a regression on the levels.
+        changes = zero_gaps(np.diff(series)).T
+        effects = np.linalg.lstsq(np.diff(exog, axis=0), changes, rcond=1e-10)[0]
+        rest = series.T - exog @ effects
+        return Scaling.measure(rest, standardize=True).apply(rest).T
 
     def _look_unsteady(self, scaled: Floats) -> Mask:
         """Quick tests for a unit root, a moving mean, and a trend or season."""
@@ -122,7 +133,7 @@ class _Series:
 
     def __init__(self, chooser: Chooser, columns: Indices) -> None:
         self.grid, self.regressors = chooser._grid, chooser._regressors
-        values = chooser._values[:, columns]
+        values, self.without_exog = chooser._values[:, columns], chooser.without_exog
         self.may_log, self.count = chooser._may_log[columns], len(columns)
         logs = np.log(np.where(self.may_log, values, 1.0))
         scalings = [Scaling.measure(each, standardize=True) for each in (values, logs)]
@@ -220,7 +231,7 @@ class _Series:
             evidence = np.where(points[:, LOG], evidence, other)
         odds = evidence - self._evidence(plain, order)
 
-        given = self.scaled[: self.count]
+        given = self.without_exog(self.scaled[: self.count])
         own = OwnLags.fit(zero_gaps(given), order)
         odds *= evidence_share(own.residuals.T, seldom_moves(given.T))
         odds += _lack_of_return(given, own, self.grid.is_restless(points))
@@ -268,7 +279,7 @@ def _window_starts(seen: Mask) -> Indices:
     shrinks = np.ceil(np.log(1 - first / n_rows) / np.log(_WINDOW_RATIO))
     starts = n_rows - (n_rows * _WINDOW_RATIO**shrinks).astype(np.intp)
     rows_left = (seen & (np.arange(n_rows)[:, None] >= starts)).sum(axis=0)
-    return np.where(rows_left >= FEWEST_ROWS, starts, first)
+    return np.where(rows_left >= _FEWEST_ROWS, starts, first)
 
 
 def _most_probable(scores: Floats) -> Indices:

@@ -35,9 +35,9 @@ _DRIFTS = np.array(
 )
 # A season's variance, and the power with which it falls from one harmonic to the next.
 _SHAPES = np.array(
-    [[0.0, 0.0], *((s, d) for s in (0.15, 1.5, 20, 500) for d in (0, 2))]
+    [[0.0, 0.0], *((s, d) for s in (0.15, 1.5, 20, 500) for d in (0, 2, 5))]
 )
-LARGE_SEASON = 5
+LARGE_SEASON = 7
 # The variance by which a season changes in one cycle.
 _CHANGES = np.array([0.0, 0.01, 0.05, 0.3])
 # Of the effect of one standard deviation of an outside input.

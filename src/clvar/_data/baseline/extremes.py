@@ -67,13 +67,20 @@ def seldom_moves(values: Floats) -> Mask:
     return 2 * repeats >= np.maximum(len(values) - np.isnan(values).sum(axis=0), 1)
 
 
-def excused_rows(exog: Floats | None, fitted_on: Floats | None, n_rows: int) -> Mask:
-    """Rows in which an outside input, unknown or jumping, may explain any value."""
-    if exog is None or fitted_on is None:
-        return np.zeros(n_rows, dtype=bool)
-    usual = np.sqrt(np.mean(zero_gaps(np.diff(fitted_on, axis=0)) ** 2, axis=0))
-    changes = np.diff(exog, axis=0, prepend=exog[:1])
-    return ~(np.abs(changes) <= _JUMP * usual).all(axis=1)
+def excused_rows(
+    n_rows: int, n_learning: int, exog: Floats | None, fitted_on: Floats | None
+) -> Mask:
+    """The rows in which no value is discounted.
+
+    In the first ``n_learning`` it may be the peak of a season. In later ones an
+    outside input that is unknown, or that jumps, may explain it.
+    """
+    excused = np.arange(n_rows) < n_learning
+    if exog is not None and fitted_on is not None:
+        usual = np.sqrt(np.mean(zero_gaps(np.diff(fitted_on, axis=0)) ** 2, axis=0))
+        changes = np.diff(exog, axis=0, prepend=exog[:1])
+        excused |= ~(np.abs(changes) <= _JUMP * usual).all(axis=1)
+    return excused
 
 
 def set_limits(

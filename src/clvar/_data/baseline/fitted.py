@@ -50,6 +50,12 @@ class Baseline:
         firsts = COEFFICIENTS + self.n_exog + np.cumsum([0, *widths])[:-1]
         return self.components.initial[:, firsts] > 0
 
+    @property
+    def learning_rows(self) -> int:
+        """How many rows it takes to see the shortest season in use twice."""
+        used = zip(self.seasons, self.has_seasons().sum(axis=0), strict=True)
+        return round(2 * min((each.period for each, n in used if n), default=0))
+
     def without_unused_parts(self) -> Self:
         """The same models, on a state without what none of them has."""
         used = self.has_seasons().sum(axis=0) > 0

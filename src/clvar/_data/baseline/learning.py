@@ -1,5 +1,6 @@
 """From a history to each series' baseline, scale and limits."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Learner:
         self._looks = seasons is not None
         rows = np.arange(len(history))
         self._regressors = self._grid.regressors(exog, history.dates, rows)
-        self._excused = excused_rows(exog, exog, len(history))
+        self._exog = exog
 
     def learn(self, lags: int, robust: bool) -> Learnt:
         values = self._history.observed_values()
@@ -80,13 +81,16 @@ class Learner:
         if robust and not is_on.all():
             centres = _centre_plain_series(components, ~is_on, scaled)
 
+        guard = Guard.absent(len(points))
+        baseline = Baseline(list(self._grid.seasons), components, guard)
+        excused = excused_rows(
+            len(scaled), baseline.learning_rows, self._exog, self._exog
+        )
+
         def run(guard: Guard) -> Track:
             state = State.first(components)
-            return follow(
-                components, guard, state, scaled, self._regressors, self._excused
-            )
+            return follow(components, guard, state, scaled, self._regressors, excused)
 
-        guard = Guard.absent(len(points))
         guard.may_shift[:] = [not each.reach for each in self._transforms.each]
         if is_on.any():
             later = run(guard).spreads[len(scaled) // 2 :, is_on]
@@ -102,8 +106,7 @@ class Learner:
         )
         units = first_scale.scale / scaling.scale
         guard = guard._replace(usual=guard.usual * units, limit=guard.limit * units)
-        baseline = Baseline(list(self._grid.seasons), components, guard)
-        return Learnt(baseline, scaling, logs), track
+        return Learnt(replace(baseline, guard=guard), scaling, logs), track
 
     def _standardised(self, is_on: Mask, logs: Mask) -> tuple[Scaling, Floats]:
         """The values as the filter takes them: with gaps, if it is to skip them."""
