@@ -76,6 +76,14 @@ def test_each_part_is_found_and_named():
     assert "describe the departures" in model.summary()
 
 
+def test_a_skewed_series_among_trending_ones_gets_no_log_without_a_baseline():
+    y = pd.concat([sales(200), sales(200, seed=1).add_prefix("other ")], axis=1)
+    y["skewed"] = np.exp(3 + 0.7 * noise(200, 1, seed=9)[:, 0])
+    model = fitted(y)
+    assert model.baseline_["found"]["skewed"] == "nothing"
+    assert model.forecast(20)["skewed"].iloc[-1] == pytest.approx(y.skewed.mean(), 0.1)
+
+
 @pytest.mark.parametrize(
     ("freq", "n_rows", "periods"),
     [

@@ -81,8 +81,8 @@ def test_auto_transforms_are_chosen_from_the_training_rows():
     y = persistent()
     y["s1"] = np.exp(0.05 * y["s1"].cumsum() + 0.02 * np.arange(200))
     y["s2"] = y["s2"].cumsum() + 0.5 * np.arange(200) - 50
-    y["s3"] = (1 + 50 / (1 + np.abs(np.arange(200) - 60))).cumsum()
-    chosen = ["none", "log_diff", "diff", "diff"]
+    y["s3"] = (1 + 50 * np.exp(-np.abs(np.arange(200) - 60) / 30)).cumsum()
+    chosen = ["none", "log_diff", "diff", "diff2"]
     model = AR(transforms="auto").fit(y)
     assert_frame_equal(model.forecast(3), AR(transforms=chosen).fit(y).forecast(3))
     assert_frame_equal(transforms.apply(y, "auto"), transforms.apply(y, chosen))

@@ -89,4 +89,4 @@ def test_shares_minimise_the_error_on_the_simplex(seed):
         constraints={"type": "eq", "fun": lambda w: w.sum() - 1},
         tol=1e-12,
     )
-    assert_allclose(_best_shares(1e20 * products), best.x, atol=1e-5)
+    assert_allclose(_best_shares(1e20 * products[None])[0], best.x, atol=1e-5)

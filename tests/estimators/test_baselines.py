@@ -93,9 +93,9 @@ class TestCoefficients:
         assert_allclose(weights_of(model, scale), minnesota(design, **point))
 
 
-@pytest.mark.filterwarnings("ignore:The series look seasonal")
 def test_ar_takes_the_smallest_solution_when_lags_are_collinear():
-    model = AR(lags=4).fit(np.tile([1.0, -1.0], 20))
+    with pytest.warns(UserWarning, match="period of 2 rows"):
+        model = AR(lags=4).fit(np.tile([1.0, -1.0], 20))
     assert_allclose(model.coefs_.ravel(), [-0.25, 0.25, -0.25, 0.25])
 
 

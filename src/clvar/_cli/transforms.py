@@ -47,7 +47,7 @@ def _parse(how: str) -> Any:
 
 def _differences(frame: pd.DataFrame) -> dict[str, str]:
     chosen = {name: choose_difference(frame[name].to_numpy()) for name in frame}
-    for how in ("log_diff", "diff", "none"):
+    for how in ("log_diff", "diff", "diff2", "none"):
         if names := [name for name in chosen if chosen[name] == how]:
             tell(f"Chose the transform {how} for {listed(names)}.")
     return chosen

@@ -148,12 +148,34 @@ class Sample:
             return None
         return self.baseline.carried
 
-    @property
+    @cached_property
     def row_weights(self) -> Floats:
         """The weight in the fit of each of `times`."""
-        if self.robust is None:
+        weights = self._settled_shares()
+        return (
+            weights
+            if self.robust is None
+            else weights * self.robust.weights[self.times]
+        )
+
+    def _settled_shares(self) -> Floats:
+        """The share of each row's departures that is not error in their baselines.
+
+        That error is a trend or a season not learnt yet, which the series have alike.
+        """
+        if self.baseline is None or not self.baseline.is_on.any():
             return np.ones(len(self.times))
-        return self.robust.weights[self.times]
+        spreads = self.course.track.spreads[self.times]
+        shares = np.mean(1 / np.maximum(spreads, 1.0) ** 2, axis=1)
+        # Squared, since it is in the inputs as well as in the targets.
+        return np.minimum(shares / np.median(shares), 1.0) ** 2
+
+    def _evidence_share(self) -> Floats | None:
+        shares = self._settled_shares()
+        counted = shares.mean() ** 2 / np.mean(shares**2)
+        if self.robust is not None:
+            return counted * self.robust.evidence_share
+        return None if counted == 1 else np.full(len(self.table.columns), counted)
 
     def design(self) -> LaggedDesign:
         """The regression to solve."""
@@ -170,7 +192,7 @@ class Sample:
             self.history.observed,
             row_scale=None if weights.min() == 1 else np.sqrt(weights),
             carried=self.carried,
-            evidence_share=self.robust and self.robust.evidence_share,
+            evidence_share=self._evidence_share(),
             forbidden=self.forbidden,
         )
 

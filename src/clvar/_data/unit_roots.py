@@ -18,13 +18,17 @@ def choose_difference(series: Floats) -> str:
     if not has_unit_root(series):
         return "none"
     known = series[~np.isnan(series)]
-    return "diff" if known.min() <= 0 or _is_running_total(known) else "log_diff"
+    if _is_running_total(known):
+        return "diff2" if has_unit_root(np.diff(series)) else "diff"
+    return "log_diff" if known.min() > 0 else "diff"
 
 
 def _is_running_total(series: Floats) -> bool:
     """It never falls, and its rate of growth fades, so that no mean rate would do."""
-    early, _, late = np.array_split(np.diff(np.log(series)), 3)
-    return bool(np.diff(series).min() >= 0 and late.mean() < early.mean() / 2)
+    if series[0] < 0 or np.diff(series).min() < 0 or np.sum(series > 0) < 4:
+        return False
+    early, _, late = np.array_split(np.diff(np.log(series[series > 0])), 3)
+    return bool(late.mean() < early.mean() / 2)
 
 
 def has_unit_root(series: Floats) -> bool:

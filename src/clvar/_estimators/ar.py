@@ -7,7 +7,11 @@ from scipy.sparse import csr_array
 
 from clvar._data.design import LaggedDesign
 from clvar._estimators.base import BaseVAR
-from clvar._typing import Weights
+from clvar._parallel import chunks
+from clvar._typing import Floats, Weights
+
+_SERIES_AT_ONCE = 64
+_LEAST_EIGENVALUE = 1e-5
 
 
 class AR(BaseVAR):
@@ -61,8 +65,9 @@ class AR(BaseVAR):
         return self._refit(design)
 
     def _refit(self, design: LaggedDesign) -> Weights:
-        inverses = np.linalg.pinv(design.blocks, rcond=1e-10)
-        own = np.einsum("kt,ktp->kp", design.targets, inverses)
+        own = np.empty((design.n_series, design.lags))
+        for some in chunks(design.n_series, _SERIES_AT_ONCE):
+            own[some] = _least_squares(design.gather(some), design.targets[some])
         weights = csr_array(
             (own.ravel(), np.arange(own.size), np.arange(0, own.size + 1, design.lags)),
             shape=(design.n_series, own.size),
@@ -71,4 +76,17 @@ class AR(BaseVAR):
         return weights
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
-        return 3 * 8 * n_rows * n_series * self.lags
+        return 3 * 8 * n_rows * min(n_series, _SERIES_AT_ONCE) * self.lags
+
+
+def _least_squares(inputs: Floats, targets: Floats) -> Floats:
+    """(series, lags) weights of least norm, from (series, lags, T) and (series, T)."""
+    values, vectors = np.linalg.eigh(inputs @ inputs.transpose(0, 2, 1))
+    # The normal equations are quick, but lose too many digits where lags are alike.
+    alike = ~(values[:, 0] > _LEAST_EIGENVALUE * values[:, -1])
+    values[alike] = 1.0
+    along = (inputs @ targets[:, :, None]).transpose(0, 2, 1) @ vectors
+    weights = np.einsum("kij,kj->ki", vectors, along[:, 0] / values)
+    inverses = np.linalg.pinv(inputs[alike], rcond=1e-10)
+    weights[alike] = np.einsum("kt,ktp->kp", targets[alike], inverses)
+    return weights

@@ -3,10 +3,10 @@
 import copy
 from collections.abc import Sequence
 from functools import partial
+from itertools import combinations
 from typing import Any
 
 import numpy as np
-from scipy.optimize import nnls
 from sklearn.exceptions import NotFittedError
 
 from clvar._data.design import LaggedDesign
@@ -22,6 +22,8 @@ from clvar._weights import SparsePlusLowRank
 # Refits and files take these as they are now, and not as they were at the fit.
 _PASSED_ON = ("cv", "n_jobs", "verbose")
 _BASELINE_ALONE = "baseline"
+# Parts whose errors are the same to this precision share their weight.
+_TIE = 1e-12
 
 
 class AutoVAR(BaseVAR):
@@ -210,18 +212,29 @@ def _mean_shares(products: Floats) -> Floats:
     Shares fitted to all series at once go nearly whole to a narrow winner, whose lead
     often does not last. The mean is more even unless the series agree.
     """
-    each = [_best_shares(one) for one in products if one.any()]
-    return np.mean(each or [np.ones(products.shape[1]) / products.shape[1]], axis=0)
+    products = products[products.any(axis=(1, 2))]
+    if not len(products):
+        return np.full(products.shape[1], 1 / products.shape[1])
+    return _best_shares(products).mean(axis=0)
 
 
 def _best_shares(products: Floats) -> Floats:
-    """The point w of the simplex that minimises wᵀ ``products`` w."""
-    values, vectors = np.linalg.eigh(products / np.trace(products))
-    root = (vectors * np.sqrt(values.clip(min=0))).T
-    # ‖root w‖² + (1 − Σw)² has its least value along the same direction.
-    ones = np.ones(len(products))
-    shares, _ = nnls(np.vstack([root, ones]), np.append(0 * ones, 1.0))
-    return shares / shares.sum()
+    """For each series, the point w of the simplex that minimises wᵀ ``products`` w.
+
+    It is the best of the minima on the simplex's faces that lie within them.
+    """
+    n_series, n_parts, _ = products.shape
+    products = products / np.trace(products, axis1=1, axis2=2)[:, None, None]
+    products += _TIE * np.eye(n_parts)
+    best, least = np.zeros((n_series, n_parts)), np.full(n_series, np.inf)
+    for size in range(1, n_parts + 1):
+        for face in map(list, combinations(range(n_parts), size)):
+            shares = np.linalg.inv(products[:, face][:, :, face]).sum(axis=2)
+            totals = shares.sum(axis=1)
+            better = (shares >= 0).all(axis=1) & (1 / totals < least)
+            best[better], least[better] = 0.0, 1 / totals[better]
+            best[np.ix_(better, face)] = shares[better] / totals[better, None]
+    return best
 
 
 def _total(terms: Sequence[Weights]) -> Weights:

@@ -66,7 +66,9 @@ def _baseline_lines(sample: Sample) -> list[str]:
 
 
 def _discount_lines(sample: Sample) -> list[str]:
-    track, weights = sample.course.track, sample.row_weights
+    if sample.robust is None:
+        return []
+    track, weights = sample.course.track, sample.robust.weights[sample.times]
     # A shift is confirmed in its third row, and began in the first.
     shifts = np.roll(track.shifted, -2, axis=0)
     extremes = track.discounted & ~shifts & ~np.roll(shifts, 1, axis=0)

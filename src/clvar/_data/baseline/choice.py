@@ -56,7 +56,8 @@ _REVERTS, _WANDERS = -2.86, -2.1
 _RANDOM_WALK_TRAVEL = 8.0
 # The quick tests send about this share of stationary series on to the grid.
 _QUICK_LEVEL = 0.01
-_COMMON = 0.1
+# Where these shares of the series have a baseline, all are tried, and all keep theirs.
+_COMMON, _MOST = 0.1, 0.75
 _STEADY_SUMS = 0.74  # the point of Kwiatkowski et al.'s statistic at that level
 
 
@@ -98,7 +99,8 @@ class Chooser:
             odds = np.full(len(usable), -_TABLE_CHARGE)
             odds[tried] = series.log_odds(found, self._order)
             kept = _keep(odds)
-            points[usable[tried]] = found * kept[tried, None]
+            has_baseline = kept[tried] & self._grid.has_baseline(found)
+            points[usable[tried]] = found * has_baseline[:, None]
             if tried.all() or kept.mean() < _COMMON:
                 break
         return points
@@ -299,4 +301,6 @@ def _keep(log_odds: Floats) -> Mask:
     evidence = (mixed - np.logaddexp(0, prior_odds)[:, None]).sum(axis=1)
     if logsumexp(evidence, b=1 / len(evidence)) < _TABLE_CHARGE:
         return np.zeros(len(log_odds), dtype=bool)
-    return log_odds + prior_odds[evidence.argmax()] > 0
+    kept = log_odds + prior_odds[evidence.argmax()] > 0
+    # Among departures, one series left in levels would run off with their forecasts.
+    return kept | (kept.mean() > _MOST)

@@ -26,7 +26,8 @@ _DRIFTS = np.array(
     [
         [0.0, 0.0, 1.0],
         [0.003, 0.0, 1.0],  # slight
-        [100.0, 0.0, 1.0],  # fixed
+        [0.1, 0.0, 1.0],  # fixed
+        [100.0, 0.0, 1.0],  # steep
         [100.0, 1e-4, 1.0],  # slowly moving
         [100.0, 0.01, 0.99],  # moving
         [0.1, 0.01, 0.9],  # passing
@@ -35,9 +36,9 @@ _DRIFTS = np.array(
 )
 # A season's variance, and the power with which it falls from one harmonic to the next.
 _SHAPES = np.array(
-    [[0.0, 0.0], *((s, d) for s in (0.15, 1.5, 20, 500) for d in (0, 2, 5))]
+    [[0.0, 0.0], *((s, d) for s in (0.15, 1, 5, 30, 1000) for d in (0, 2, 5))]
 )
-LARGE_SEASON = 7
+LARGE_SEASON = 10
 # The variance by which a season changes in one cycle.
 _CHANGES = np.array([0.0, 0.01, 0.05, 0.3])
 # Of the effect of one standard deviation of an outside input.

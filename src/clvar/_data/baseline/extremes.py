@@ -94,8 +94,9 @@ def set_limits(
     errors = _errors(free, values, persistence)
     usual = np.maximum(usual_size(errors), _LEAST_ERROR)
     # Where every change is far from the rest, only the changes say what is extreme.
+    # The last one is what a forecast starts from, and cannot vouch for itself.
     for k in np.flatnonzero(seldom_moves(values)):
-        if len(changes := abs(errors[1:, k][abs(np.diff(values[:, k])) > 0])):
+        if len(changes := abs(errors[1:-1, k][abs(np.diff(values[:-1, k])) > 0])):
             usual[k] = max(np.quantile(changes, 0.75, method="higher"), usual[k])
     counts = np.count_nonzero(~np.isnan(errors), axis=0)
     limit = -stdtrit(np.maximum(counts, 1), _FALSE_ALARM / 2) * usual
