@@ -40,6 +40,8 @@ _MODELS_AT_ONCE = 256
 _PRIOR_SERIES = 2.0
 # Log odds against there being any baseline in the table.
 _TABLE_CHARGE = 5.0
+# Once there is one, a needless baseline costs less than a missed one, by these odds.
+_BENEFIT_OF_DOUBT = 0.5
 # Log odds against a drift, so that it loses a tie with a moving level.
 _DRIFT_CHARGE = 0.3
 # So much `_lack_of_return` is common in short stationary series.
@@ -57,7 +59,7 @@ _RANDOM_WALK_TRAVEL = 8.0
 # The quick tests send about this share of stationary series on to the grid.
 _QUICK_LEVEL = 0.01
 # Where these shares of the series have a baseline, all are tried, and all keep theirs.
-_COMMON, _MOST = 0.1, 0.75
+_COMMON, _MOST = 0.1, 0.5
 _STEADY_SUMS = 0.74  # the point of Kwiatkowski et al.'s statistic at that level
 
 
@@ -301,6 +303,6 @@ def _keep(log_odds: Floats) -> Mask:
     evidence = (mixed - np.logaddexp(0, prior_odds)[:, None]).sum(axis=1)
     if logsumexp(evidence, b=1 / len(evidence)) < _TABLE_CHARGE:
         return np.zeros(len(log_odds), dtype=bool)
-    kept = log_odds + prior_odds[evidence.argmax()] > 0
+    kept = log_odds + prior_odds[evidence.argmax()] > -_BENEFIT_OF_DOUBT
     # Among departures, one series left in levels would run off with their forecasts.
     return kept | (kept.mean() > _MOST)
