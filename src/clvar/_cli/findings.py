@@ -32,10 +32,10 @@ def _structure(model: Any) -> Iterator[str]:
         yield "No leader was found: no series clearly helps to forecast the others."
         return
     names = np.array(model.series_names_, dtype=object)
-    leaders = set(model.leaders_)
+    leaders, prototypes = set(model.leaders_), model.prototypes_
     yield from _wrapped("Leaders:", model.leaders_)
     for cluster in np.unique(model.labels_[model.labels_ >= 0]):
-        weights = model.prototypes_[cluster]
+        weights = prototypes[cluster]
         heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
         led_by = [name for name in names[heaviest] if name in leaders]
         members = names[model.labels_ == cluster]
