@@ -317,5 +317,5 @@ def test_a_fit_that_was_not_tuned_searches_again_to_refit():
 
 
 def test_optimism_is_small_for_a_clear_structure_and_larger_for_a_doubtful_one(model):
-    doubtful = CLVAR().fit(make_system([10] * 4, 3, strength=0.15).simulate(150))
-    assert 1 <= model._selection_optimism < 1.02 < doubtful._selection_optimism < 1.3
+    doubtful = CLVAR().fit(make_system([10] * 4, noise_correlation=0.3).simulate(150))
+    assert 1 <= model._selection_optimism < 1.01 < doubtful._selection_optimism < 1.3

@@ -101,7 +101,8 @@ def _fit_in_order(design: LaggedDesign, request: Request, threads: Threads) -> O
 
     watched = [name for name in ("lam", "kappa") if getattr(request, name)]
     point = best_point(results, watch=watched)
-    start = starts[[*map(_rank, starts)].index(point.pop("rank"))]
+    chosen = [*map(_rank, starts)].index(point.pop("rank"))
+    start = starts[chosen]
     solution = Descent(design, start, grow=False, gram=gram, threads=threads).solve(
         **point,
         tol=_TOL if request.tol is None else request.tol,
@@ -109,9 +110,11 @@ def _fit_in_order(design: LaggedDesign, request: Request, threads: Threads) -> O
     )
     optimism = None
     if folds:
-        fixed = [solution.structure.take_series(series)] * len(folds)
-        score = _test_errors(folds, fixed, threads)
-        error = score(np.array([[point["lam"], 1.0, point["lag_decay"]]])).mean()
+        its = sketches[chosen * len(folds) : (chosen + 1) * len(folds)]
+        fixed = _informed(folds, its, start.take_series(series))
+        error = _test_errors(folds, fixed, threads)(
+            np.array([[point[name] for name in _PENALTIES]])
+        ).mean()
         optimism = max(float(results["mean_mse"].min() / error), 1.0) if error else 1.0
     return Outcome(solution, **point, cv_results=results, selection_optimism=optimism)
 
@@ -213,10 +216,26 @@ def _tune(
     """Each point tried, with its error on rows that the structure has not seen."""
     tables = []
     for start, some in zip(starts, chunks(len(sketches), len(folds)), strict=True):
-        score = _test_errors(folds, [s.as_shares() for s in sketches[some]], threads)
+        score = _test_errors(folds, sketches[some], threads)
         tables.append(walk_lattice(_axes(design, request), _MOVES, score))
         tables[-1].insert(2, "rank", _rank(start))
     return pd.concat(tables, ignore_index=True)
+
+
+def _informed(
+    folds: list[_Fold], sketches: list[Structure], start: Structure
+) -> list[Structure]:
+    """For each fold, a structure whose search has seen the fold's test rows.
+
+    Another fold's sketch is the fair match for its own. Failing that, ``start`` is.
+    """
+    others = [*zip(folds, sketches, strict=True)]
+    return [
+        sketch
+        if np.isin(fold.test.design.times, other.train.design.times).all()
+        else start
+        for fold, (other, sketch) in zip(folds, others[1:] + others[:1], strict=True)
+    ]
 
 
 def _test_errors(
@@ -224,7 +243,7 @@ def _test_errors(
 ) -> Callable[[Floats], Floats]:
     """The function from rows of (lam, kappa, lag_decay) to (points, folds) errors."""
     ridges = threads.map(
-        lambda i: FixedRidge(structures[i], folds[i].train, folds[i].test),
+        lambda i: FixedRidge(structures[i].as_shares(), folds[i].train, folds[i].test),
         range(len(folds)),
     )
 
