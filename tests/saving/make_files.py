@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from clvar._saving import VERSION
+from tests.support.messy import sales
 from tests.support.models import ESTIMATORS, events, levels, quick
 
 STEPS = 3
@@ -20,7 +21,9 @@ STEPS = 3
 
 def main():
     folder = Path(__file__).with_name(f"version_{VERSION}")
-    for place, write in [(folder, each_estimator), (folder / "calibrated", calibrated)]:
+    writers = {"": each_estimator, "calibrated": calibrated, "seasonal": seasonal}
+    for name, write in writers.items():
+        place = folder / name
         if not place.exists():
             place.mkdir()
             expected = json.dumps(write(place), indent=1)
@@ -54,6 +57,35 @@ def calibrated(folder):
         "filled": model.filled_["count"].tolist(),
         "interval": np.array(interval).tolist(),
     }
+
+
+def seasonal(folder):
+    """Baselines, logs, extremes, a shift, bounds and a forbidden link."""
+    y = sales(100)
+    y["s1"] = np.exp(y["s1"] / 8)
+    y.iloc[50] += 30
+    y.iloc[70:, 2] += 40
+    y.iloc[30:33, 3] = np.nan
+    y.iloc[-1, 4] = 500
+    expected = {}
+    for name in ("CLVAR", "AutoVAR"):
+        options = {
+            "bounds": {"s0": (0, None), "s5": (0, 100)},
+            "forbidden": [("s0", "s5")],
+        }
+        model = quick(name, missing="fill", **options).fit(y)
+        # A history from elsewhere, so that what the filter has learnt counts too.
+        bands = [
+            model.forecast_interval(30, history=h)
+            for h in (None, y[:9].shift(200, "MS"))
+        ]
+        model.save(folder / f"{name}.clvar")
+        expected[name] = {
+            "found": model.baseline_["found"].tolist(),
+            "row_weights": model.row_weights_.tolist(),
+            "intervals": np.array(bands)[:, :, ::7].tolist(),
+        }
+    return expected
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from numpy.testing import assert_array_equal
 import clvar
 from clvar import AR, _saving
 from clvar._saving import versions
+from tests.support.messy import sales
 from tests.support.models import monthly
 
 MODEL = AR(lags=2).fit(monthly(20))
@@ -173,3 +174,20 @@ HUGE_INDEX = {"type": "range index", "values": HUGE_RANGE, "name": None}
 def test_a_manifest_whose_parts_do_not_fit(path, keys, value):
     set_in_manifest(path, keys, value)
     assert_refused_cheaply(path, "damaged")
+
+
+@pytest.mark.parametrize(
+    ("keys", "value"),
+    [
+        (["seasons"], []),
+        (["seasons", 0, "harmonics"], list(range(1, 9))),
+        (["seasons", 0, "clock"], "moon"),
+        (["seasons", 0, "period"], 0),
+        (["steps"], None),
+        (["limit"], [1.0]),
+    ],
+)
+def test_a_baseline_whose_parts_do_not_fit(tmp_path, keys, value):
+    clvar.AR(baseline=True).fit(sales()).save(tmp_path / "model")
+    set_in_manifest(tmp_path / "model", ["data", 0, "baseline", *keys], value)
+    assert_refused_cheaply(tmp_path / "model", "damaged")

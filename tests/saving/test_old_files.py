@@ -17,7 +17,8 @@ HERE = Path(__file__).parent
 def test_each_estimator_has_a_file_of_todays_version():
     names = {path.stem for path in HERE.glob(f"version_{VERSION}/*.clvar")}
     assert names == set(ESTIMATORS), "run python -m tests.saving.make_files"
-    assert (HERE / f"version_{VERSION}" / "calibrated").exists()
+    for folder in ("calibrated", "seasonal"):
+        assert (HERE / f"version_{VERSION}" / folder).exists()
 
 
 @pytest.mark.parametrize(
@@ -49,3 +50,28 @@ def test_a_calibrated_file_keeps_its_intervals_and_its_calendar(path, monkeypatc
     assert interval.point.index.astype(str).tolist() == expected["dates"]
     assert model.filled_["count"].tolist() == expected["filled"]
     assert_allclose(interval, expected["interval"], rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(HERE.glob("version_*/seasonal/*.clvar")),
+    ids=lambda path: f"{path.parents[1].name}-{path.stem}",
+)
+def test_a_seasonal_file_keeps_its_baselines(path):
+    expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
+    model = clvar.load(path)
+    assert model.baseline_["found"].tolist() == expected["found"]
+    assert_allclose(model.row_weights_, expected["row_weights"], rtol=1e-6)
+    assert not model.granger_matrix_[5, 0]
+    elsewhere = model._sample.table.to_pandas()[:9].shift(200, "MS")
+    bands = [model.forecast_interval(30, history=y) for y in (None, elsewhere)]
+    assert_allclose(np.array(bands)[:, :, ::7], expected["intervals"], rtol=1e-6)
+
+
+@pytest.mark.parametrize("name", ESTIMATORS)
+def test_a_file_of_version_1_stays_a_plain_model(name):
+    model = clvar.load(HERE / "version_1" / f"{name}.clvar")
+    assert (model.baseline_["found"] == "nothing").all()
+    assert (model.row_weights_ == 1).all()
+    for each in [model, *getattr(model, "estimators_", {}).values()]:
+        assert (each.baseline, each.robust) == (False, False)
