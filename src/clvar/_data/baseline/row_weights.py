@@ -45,7 +45,9 @@ def weigh_rows(
     lags = max(min(lags, _MOST_LAGS, len(values) // 6), 1)
     errors = _surprises(track.departures, regressors, lags)
     errors[np.isnan(values) | track.discounted] = np.nan
-    series, sparse = _representatives(errors), seldom_moves(values)
+    # A count that is mostly zero is no more turbulent for being above it.
+    sparse = seldom_moves(values)
+    series = _representatives(errors, ~sparse)
     some = errors[:, series] / _spreads(errors[:, series])
     turbulence = _turbulence(some, track.discounted[:, series])
     if turbulence is None:
@@ -76,11 +78,11 @@ def _spreads(errors: Floats) -> Floats:
     return np.maximum(usual_size(errors), np.sqrt(squares) / 2) + 1e-200
 
 
-def _representatives(errors: Floats) -> Indices:
+def _representatives(errors: Floats, among: Mask) -> Indices:
     """Series that vary, picked without regard to their order or their units."""
     known = zero_gaps(errors)
     sizes = np.einsum("tk,tk->k", known, known)
-    varying = np.flatnonzero(sizes > 0)
+    varying = np.flatnonzero(among & (sizes > 0))
     products = np.einsum("tk,tk->k", known[1:], known[:-1])
     ranked = varying[np.argsort(products[varying] / sizes[varying], kind="stable")]
     return ranked[:: -(-len(ranked) // _MOST_SERIES) or 1]
