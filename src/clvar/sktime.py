@@ -150,14 +150,16 @@ class CLVARForecaster(BaseForecaster):
 
     def _request(self, steps: int, X: pd.DataFrame | None) -> dict[str, Any]:
         """The arguments of a forecast from the cutoff."""
-        future = None
+        future, history = None, self._known()
         if self._exog is not None:
             if X is None or (X.index > self.cutoff[0]).sum() < steps:
                 raise ValueError(
                     f"X must have a row for each of the {steps} steps after the cutoff."
                 )
             future = X[X.index > self.cutoff[0]].iloc[:steps]
-        return {"steps": int(steps), "history": self._known(), "exog": future}
+            # A baseline needs the inputs of the history's rows too.
+            future = pd.concat([self._exog.reindex(history.index), future])
+        return {"steps": int(steps), "history": history, "exog": future}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -198,3 +198,52 @@ def test_a_history_outside_the_bounds_is_pointed_out():
     model = AR(bounds=(0, None)).fit(COUNTS)
     with pytest.warns(DataWarning, match="history lies outside the model's bounds"):
         model.forecast(1, COUNTS - 1)
+
+
+@pytest.mark.parametrize("size", [4, 5, 7])
+def test_a_mild_shift_is_followed_too(size):
+    y = noise(200, 4)
+    model = CLVAR().fit(y[:150])
+    y[150:, 0] += size
+    for end in (160, 200):
+        assert_allclose(model.forecast(6, y[:end])[:, 0], size, atol=1.2)
+
+
+@pytest.mark.parametrize("grows", [True, False])
+@pytest.mark.parametrize("length", [2, 3, 4, 7])
+@pytest.mark.parametrize("rows_after", [1, 2, 8])
+def test_a_series_recovers_from_a_closure_at_once(grows, length, rows_after):
+    y = np.exp(sales(160) / 12) if grows else sales(160)
+    model, closed = CLVAR().fit(y[:120]), y.copy()
+    closed.iloc[125 : 125 + length, 0] = 0
+    end = 125 + length + rows_after
+    found, usual = (model.forecast(12, each[:end])["s0"] for each in (closed, y))
+    assert_allclose(found, usual, rtol=0.35 if grows else 0.1)
+
+
+@pytest.mark.parametrize("length", [4, 6, 10])
+def test_a_shared_episode_makes_no_leaders(length):
+    with_leaders = 0
+    for seed in range(6):
+        y = noise(120, 20, seed)
+        y[60 : 60 + length] += 10 * noise(1, 20, seed + 50)
+        with_leaders += bool(CLVAR(lam=10, kappa=1, lag_decay=0).fit(y).leaders_)
+    assert with_leaders <= 1
+
+
+def test_a_band_leans_towards_a_discounted_value():
+    y = persistent()
+    model = CLVAR().fit(y)
+    y.iloc[-1, 1] = 7
+    point, lower, upper = (
+        part["s1"].item() for part in model.forecast_interval(1, history=y)
+    )
+    assert upper - point > 2 * (point - lower)
+
+
+def test_a_large_last_departure_does_not_swell_the_band():
+    y = dated(noise(300, 8).cumsum(axis=0))
+    moved = y.copy()
+    moved.iloc[-3:] += 4 * np.arange(1, 4)[:, None]
+    calm, stirred = (width(CLVAR().fit(each), 12) for each in (y, moved))
+    assert stirred[-1] / stirred[0] < 1.3 * calm[-1] / calm[0]

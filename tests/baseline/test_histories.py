@@ -9,6 +9,7 @@ from pandas.testing import assert_frame_equal
 import clvar
 from clvar import AR, CLVAR
 from clvar.exceptions import DataWarning
+from clvar.sktime import CLVARForecaster
 from tests.support.messy import dated, noise, sales, wave
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -80,9 +81,9 @@ def test_undated_rows_count_their_season_from_the_first():
     assert abs(found - wave(400, 9, 3)[275:284]).mean() < 0.7
 
 
-def test_an_undated_history_of_a_dated_model_is_warned_of(model):
+def test_the_season_of_an_undated_history_is_guessed_with_a_warning(model):
     with pytest.warns(DataWarning, match="seasons go by dates"):
-        forecast = model.forecast(12, sales(100, seed=5).to_numpy()[7:])
+        forecast = model.forecast(12, sales(100, seed=5).to_numpy()[94:])
     assert abs(forecast - sales(112, seed=5)[100:]).mean(axis=None) < 2.5
 
 
@@ -177,3 +178,36 @@ def test_a_saved_model_carries_its_baseline(tmp_path):
             loaded.forecast_interval(30, history=history),
             model.forecast_interval(30, history=history),
         )
+
+
+@pytest.mark.parametrize("rows", [slice(395, 420), slice(410, 420)])
+def test_a_history_in_another_zone_keeps_the_season(rows):
+    y = dated(wave(420, 24, 3) + noise(420, 3), "h").tz_localize("UTC")
+    model = CLVAR().fit(y[:400])
+    abroad = model.forecast(24, y[rows].tz_convert("Asia/Tokyo"))
+    assert_allclose(abroad, model.forecast(24, y[rows]))
+
+
+@pytest.mark.parametrize("transforms", [None, "log_diff"])
+@pytest.mark.filterwarnings("ignore:Filled")
+def test_a_young_series_gets_a_band_like_the_others(transforms):
+    y = dated(
+        np.exp(
+            0.02 * np.arange(140)[:, None] + 0.05 * (wave(140, 12, 3) + noise(140, 3))
+        )
+    )
+    y.iloc[:115, 0] = np.nan
+    _, lower, upper = (
+        CLVAR(missing="fill", transforms=transforms).fit(y).forecast_interval(12)
+    )
+    widths = np.log(upper / lower).iloc[-1]
+    assert widths["s0"] < 4 * widths["s1"]
+
+
+def test_sktime_passes_on_the_outside_inputs_of_its_updates():
+    y, exog, _ = promotions()
+    exog, end = exog.astype(float), 201 + exog[200:].to_numpy().argmax()
+    forecaster = CLVARForecaster().fit(y[:200], X=exog[:200])
+    forecaster.update(y[200:end], X=exog[200:end], update_params=False)
+    expected = forecaster.estimator_.forecast(1, y[:end], exog)
+    assert_allclose(forecaster.predict(fh=[1], X=exog[end:]), expected)

@@ -48,7 +48,7 @@ class Bounds(NamedTuple):
 
 
 def _read_pair(pair: Any, name: str) -> tuple[float, float]:
-    ends = list(pair) if np.iterable(pair) else []
+    ends = list(pair) if np.iterable(pair) and not hasattr(pair, "columns") else []
     if len(ends) != 2 or not all(end is None or isinstance(end, Real) for end in ends):
         raise TypeError(
             f"{name} must be a pair (low, high), with None for an end that has no "

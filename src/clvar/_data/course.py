@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from clvar._data.baseline.extremes import excused_rows
-from clvar._data.baseline.filtering import State, Track, follow, project
+from clvar._data.baseline.filtering import (
+    COEFFICIENTS,
+    DRIFT,
+    State,
+    Track,
+    follow,
+    project,
+)
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.seasons import days_of
 from clvar._data.differencing import SeriesTransforms
@@ -109,6 +116,15 @@ class Course:
         """The filter's x at the rows of ``index``, which follow the history."""
         dates = None if self.history.calendar is None else index
         return self._regressors(exog, dates, len(self.history), len(index))
+
+    def discounted_errors(self) -> Floats:
+        """(K,) scaled errors of the last values, where those were discounted."""
+        if self.baseline is None:
+            return np.zeros(self.departures.shape[1])
+        last = self.track.rows(slice(-1, None))
+        errors = self._values[-1:] - last.expected - last.spreads * last.departures
+        limit = self.baseline.guard.limit
+        return np.where(last.discounted, errors, 0.0)[0].clip(-limit, limit)
 
     def anchors(self, end: int) -> Floats:
         """The last levels before row ``end``, which changes are added to."""
@@ -227,6 +243,9 @@ class Course:
             start = first - min(self._first_row, 0)
             beyond = max(start + count - len(fitted), 1)
             dates = fitted.dates_and_next(beyond)[start:][:count]
+        zones = [getattr(each, "tz", None) for each in (dates, fitted.dates)]
+        if dates is not None and all(zones):
+            dates = dates.tz_convert(zones[1])  # whose clock the seasons keep
         return self.baseline.regressors(exog, dates, first + np.arange(count))
 
     @cached_property
@@ -236,30 +255,44 @@ class Course:
             return self.place or 0
         fitted, history = self.training.history, self.history
         if fitted.dates is None or history.dates is None:
-            return -(_find_rows(fitted.levels[: self.lags], history.levels) or 0)
+            rows_before = _find_rows(fitted.levels[: self.lags], history.levels)
+            return -rows_before if rows_before else self._likeliest_phase()
         days = days_of(fitted.dates)
         step = (days[-1] - days[0]) / (len(days) - 1)
         return round((days_of(history.dates[:1])[0] - days[0]) / step)
 
-    @cached_property
+    @property
     def _is_elsewhere(self) -> bool:
-        """Whether the history is apart from the training rows, but can use what they
-        taught. One that starts before them, or lacks their phase, starts afresh."""
-        return self.place is None and not self._lacks_phase() and self._first_row >= 0
+        """Whether the history lies apart from the training rows, and not before."""
+        return self.place is None and self._first_row >= 0
 
-    def _lacks_phase(self) -> bool:
-        """Whether the seasons go by dates that the history lacks."""
-        assert self.baseline is not None
-        lacks = self.history.calendar is None and any(
-            season.clock != "rows" for season in self.baseline.seasons
+    def _likeliest_phase(self) -> int:
+        """The training row whose season best fits the start of an undated history."""
+        baseline, training = self.baseline, self.training
+        assert baseline is not None
+        assert training is not None
+        assert training.end_state is not None
+        if all(season.clock == "rows" for season in baseline.seasons):
+            return 0
+        warn(
+            "The model's seasons go by dates, and this history has none, so its place "
+            "in them is guessed from its first rows. Pass it with its dates.",
+            DataWarning,
         )
-        if lacks:
-            warn(
-                "The model's seasons go by dates, and this history has none, so they "
-                "are learnt anew from it alone. Pass it with its dates.",
-                DataWarning,
-            )
-        return lacks
+        means = training.end_state.means
+        first = COEFFICIENTS + baseline.n_exog
+        n_rows = self.lags + self.transforms.reach
+        cycle = round(baseline.seasons[-1].period)
+        seasons = (
+            training.regressors[: cycle + n_rows, baseline.n_exog :]
+            @ means[:, first:].T
+        )
+        seasons += np.outer(np.arange(len(seasons)), means[:, DRIFT])
+        misses = [
+            np.diff(self._values[:n_rows] - seasons[row : row + n_rows], axis=0)
+            for row in range(min(cycle, len(seasons) - n_rows))
+        ]
+        return int(np.nansum(np.square(misses), axis=(1, 2)).argmin())
 
 
 def _find_rows(rows: Floats, among: Floats) -> int | None:

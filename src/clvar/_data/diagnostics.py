@@ -53,7 +53,7 @@ def remarks_on_ending(course: Course, is_robust: bool) -> list[str]:
         return [
             "The last value is extreme, so forecasts discount it: "
             f"{course.history.locate(cells)}. If it is the start of a lasting shift, "
-            "they will follow it within two more rows."
+            "they will follow it within a few rows."
         ]
     if not (names := last_outliers(course)):
         return []

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -71,6 +72,11 @@ def _from_frame(frame: pd.DataFrame, names: list[Any]) -> Any:
 
 def _holds_booleans(rows: Any) -> bool:
     first = rows[0] if len(rows) else ()
+    # Zeros and ones can be pairs of positions only in rows of two.
+    if np.iterable(first) and len(first) > 2 and not isinstance(first, str):
+        return all(
+            isinstance(cell, Real | np.bool_) and cell in (0, 1) for cell in first
+        )
     cells = list(first) if np.iterable(first) else [first]
     return bool(cells) and all(isinstance(cell, bool | np.bool_) for cell in cells)
 

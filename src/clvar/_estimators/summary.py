@@ -69,9 +69,10 @@ def _discount_lines(sample: Sample) -> list[str]:
     if sample.robust is None:
         return []
     track, weights = sample.course.track, sample.robust.weights[sample.times]
-    # A shift is confirmed in its third row, and began in the first.
+    # Most shifts are confirmed in their third row, and began in the first.
     shifts = np.roll(track.shifted, -2, axis=0)
     extremes = track.discounted & ~shifts & ~np.roll(shifts, 1, axis=0)
+    shifts |= track.returned
     lightness = np.zeros(len(shifts))
     lightness[sample.times] = (_DISCOUNTED - weights).clip(min=0)
     by_row = {

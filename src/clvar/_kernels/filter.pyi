@@ -8,6 +8,7 @@ from clvar._typing import Floats
 TAKEN: int
 DISCOUNTED: int
 SHIFTED: int
+RETURNED: int
 MEMORY: int
 UNKNOWN: float
 

@@ -7,16 +7,17 @@ A one-step error v, of variance F, becomes the departure that the VAR models:
 A series without a baseline is centred, so its level is known to be zero, and its
 departure is the value itself.
 
-An error beyond the series' limit is discounted: it is treated as a gap. The third in
-a row on one side is a lasting shift, and the level is learnt anew from there.
+An error beyond the series' limit is discounted: it is treated as a gap. The level is
+learnt anew after a lasting shift, which shows in one of three ways: a third such error
+in a row on one side, milder errors that add up on one side (Page's cumulative sum), or
+one error that undoes the earlier shifts.
 """
 
-from libc.math cimport sqrt
+from libc.math cimport INFINITY, copysign, fabs, sqrt
 
 import numpy as np
 
 from clvar._kernels.kalman cimport (
-    DRIFT,
     LEVEL,
     NOISE,
     condition,
@@ -30,7 +31,8 @@ from clvar._kernels.kalman cimport (
 cpdef enum:
     TAKEN = 0
     DISCOUNTED = 1
-    SHIFTED = 2
+    SHIFTED = 2  # in the third row of a run, or later
+    RETURNED = 3
 
 # The columns of a state's `memory`.
 cpdef enum:
@@ -38,7 +40,10 @@ cpdef enum:
     TURBULENCE = 1  # recent variance over the usual one, less 1
     RUN_LENGTH = 2  # of discounted values on one side
     RUN_ERROR = 3  # the first of their errors
-    MEMORY = 4
+    EXCESS = 4  # the cumulative sum, signed
+    EXCESS_UNIT = 5  # the usual error when that sum began
+    SHIFTS = 6  # the sum of the shifts since the last return
+    MEMORY = 7
 
 cdef enum:
     ROWS_TO_SHIFT = 3
@@ -50,6 +55,9 @@ cdef double UNKNOWN_LEVEL = UNKNOWN / 2
 # The limit rises with recent errors, slowly enough that a few extremes stay extreme.
 cdef double TURBULENCE_RATE = 0.05
 cdef double TURBULENCE_CAP = 9.0
+# The cumulative sum counts errors beyond the first of these, up to the second. Both
+# are in standard deviations, of which a Gaussian series' limit has the third.
+cdef double SLACK = 2.0, ALARM = 10.0, GAUSSIAN_LIMIT = 5.5
 
 
 cdef class Filter:
@@ -130,7 +138,7 @@ cdef class Filter:
                     F = self.look_ahead(k, x, &mean, &spread)
                     error = spread * (departures[t, k] - self.carried(k))
                     values[t, k] = mean + error
-                    self.learn(k, mean + error, error, F, spread)
+                    self.learn(k, mean + error, error, F, spread, INFINITY)
                     self.move(k)
 
     cdef inline double carried(self, Py_ssize_t k) noexcept nogil:
@@ -146,10 +154,11 @@ cdef class Filter:
         """
         cdef double size = (value - self.means[k, NOISE]) ** 2
         if not (
-            size <= self.limit[k] ** 2
+            size <= (SLACK * self.unit(k)) ** 2
             and self.has_known_level(k)
             and self.covariances[k, NOISE * self.sizes[k] + NOISE] == 1
             and self.memory[k, RUN_LENGTH] == 0
+            and self.memory[k, EXCESS] == 0
         ):
             return False
         self.feel(k, size)
@@ -182,66 +191,95 @@ cdef class Filter:
         bint excused,
     ) noexcept nogil:
         cdef double error = value - mean
-        cdef double* memory = &self.memory[k, 0]
-        cdef double size, turbulence = 1 + memory[TURBULENCE]
-        cdef bint goes_on, extreme
+        cdef unsigned char verdict = TAKEN
         if error != error:
-            memory[DEPARTURE] = self.carried(k)
+            self.memory[k, DEPARTURE] = self.carried(k)
             return TAKEN
         if self.covariances[k, LEVEL] > UNKNOWN_LEVEL:
             self.means[k, LEVEL] += error
-            self.learn(k, value, 0.0, F, spread)
+            self.learn(k, value, 0.0, F, spread, 0.0)
             return TAKEN
+        if excused:
+            self.memory[k, RUN_LENGTH] = self.memory[k, EXCESS] = 0
+        else:
+            verdict = self.judge(k, error, error / spread)
+        self.feel(k, (error / spread) ** 2)
+        if verdict == TAKEN:
+            # The baseline follows a turbulent series, but the VAR must not spread it.
+            self.learn(k, value, error, F, spread, self.limit[k])
+        elif verdict == DISCOUNTED:
+            self.memory[k, DEPARTURE] = self.carried(k)
+        else:
+            self.shift(k, error, F)
+        return verdict
 
-        size = (error / spread) ** 2
-        self.feel(k, size)
-        goes_on = memory[RUN_LENGTH] > 0 and error / memory[RUN_ERROR] > 0.5
-        extreme = size > max(turbulence, 1.0) * self.limit[k] ** 2
-        if excused or not (goes_on or extreme):
+    cdef inline unsigned char judge(
+        self, Py_ssize_t k, double error, double size
+    ) noexcept nogil:
+        """What to do about an error, which is `size` at the settled F."""
+        cdef double* memory = &self.memory[k, 0]
+        cdef double turbulence = max(1 + memory[TURBULENCE], 1.0)
+        cdef bint goes_on = memory[RUN_LENGTH] > 0 and error / memory[RUN_ERROR] > 0.5
+        if not (goes_on or size * size > turbulence * self.limit[k] ** 2):
             memory[RUN_LENGTH] = 0
-            self.learn(k, value, error, F, spread)
-            return TAKEN
+            if not (self.may_shift[k] and self.adds_up(k, size, turbulence)):
+                return TAKEN
+            memory[SHIFTS] += error
+            return SHIFTED
+        if fabs(error + memory[SHIFTS]) < 0.5 * fabs(memory[SHIFTS]):
+            memory[SHIFTS] = 0
+            return RETURNED
         if not goes_on:
             memory[RUN_LENGTH], memory[RUN_ERROR] = 0, error
         memory[RUN_LENGTH] += 1
         if memory[RUN_LENGTH] < ROWS_TO_SHIFT:
-            memory[DEPARTURE] = self.carried(k)
             return DISCOUNTED
-        # Whatever the next values do, they should not be discounted in their turn.
-        memory[TURBULENCE] = max(size / self.limit[k] ** 2, turbulence) - 1
+        if not self.may_shift[k] or error * memory[SHIFTS] > 0:
+            # The series is on the move, so its next values are not to be discounted.
+            memory[TURBULENCE] = max((size / self.limit[k]) ** 2, turbulence) - 1
         memory[RUN_LENGTH] = 0
         if not self.may_shift[k]:
-            self.learn(k, value, error, F, spread)
             return TAKEN
-        self.shift(k, error, F)
+        memory[SHIFTS] += error
         return SHIFTED
 
-    cdef void shift(self, Py_ssize_t k, double error, double F) noexcept nogil:
-        """Read the level off this value, and doubt a drift if the errors grew."""
-        cdef Py_ssize_t n = self.sizes[k]
-        cdef double* P = &self.covariances[k, 0]
+    cdef inline double unit(self, Py_ssize_t k) noexcept nogil:
+        """The usual error, or more for a series that has extremes by nature."""
+        return max(self.usual[k], self.limit[k] / GAUSSIAN_LIMIT)
+
+    cdef inline bint adds_up(
+        self, Py_ssize_t k, double size, double turbulence
+    ) noexcept nogil:
+        """Add an error to the cumulative sum; returns whether that shows a shift."""
         cdef double* memory = &self.memory[k, 0]
-        cdef double growth = (error - memory[RUN_ERROR]) / (ROWS_TO_SHIFT - 1)
-        cdef double noise = self.usual[k] ** 2 / self.settled[k]
-        if P[DRIFT * n + DRIFT] > 0 and growth ** 2 > TURBULENCE_CAP * F * noise:
-            self.means[k, DRIFT] += growth
-            P[DRIFT * n + DRIFT] += min(growth ** 2 / noise, UNKNOWN_LEVEL / 100)
+        cdef double side = copysign(1.0, memory[EXCESS] or size)
+        if memory[EXCESS] == 0:
+            memory[EXCESS_UNIT] = self.unit(k) * sqrt(turbulence)
+        memory[EXCESS] = side * max(
+            side * (memory[EXCESS] + size / memory[EXCESS_UNIT]) - SLACK, 0.0
+        )
+        return fabs(memory[EXCESS]) > ALARM
+
+    cdef void shift(self, Py_ssize_t k, double error, double F) noexcept nogil:
+        """Read the level off this value."""
+        self.memory[k, RUN_LENGTH] = self.memory[k, EXCESS] = 0
         self.means[k, LEVEL] += error
-        P[LEVEL] += 2 * UNKNOWN_LEVEL
+        self.covariances[k, LEVEL] += 2 * UNKNOWN_LEVEL
         self.covariance[LEVEL] += 2 * UNKNOWN_LEVEL
-        self.learn(k, 0.0, 0.0, F + 2 * UNKNOWN_LEVEL, 1.0)
+        self.learn(k, 0.0, 0.0, F + 2 * UNKNOWN_LEVEL, 1.0, 0.0)
 
     cdef inline void learn(
-        self, Py_ssize_t k, double value, double error, double F, double spread
+        self, Py_ssize_t k, double value, double error, double F, double spread,
+        double largest,
     ) noexcept nogil:
+        """Take in an error, of which the departure has at most `largest`."""
         cdef Py_ssize_t i, n = self.sizes[k]
         cdef double* mean = &self.means[k, 0]
-        cdef double weight = error / F, limit = self.limit[k]
+        cdef double weight = error / F
         for i in range(n):
             mean[i] += weight * self.covariance[i]
         if not self.has_known_level(k):
-            # The baseline follows a turbulent series, but the VAR must not spread it.
-            value = self.carried(k) + min(max(error / spread, -limit), limit)
+            value = self.carried(k) + min(max(error / spread, -largest), largest)
         self.memory[k, DEPARTURE] = value
         condition(n, &self.covariances[k, 0], &self.covariance[0], F)
 

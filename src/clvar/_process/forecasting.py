@@ -121,9 +121,11 @@ class Forecast:
             reach *= latest_volatility(self.process, self.course)
 
         relative = sample.transforms.acting_on("log", "growth")
+        # A discounted last value may yet prove right, so the band leans towards it.
+        lean = self.course.discounted_errors() * sample.scaling.scale
         ends = [
-            np.where(relative, point * np.exp(sign * reach), point + sign * reach)
-            for sign in (-1, 1)
+            np.where(relative, point * np.exp(distance), point + distance)
+            for distance in (lean.clip(max=0) - reach, lean.clip(min=0) + reach)
         ]
         tables = (point, np.minimum(*ends), np.maximum(*ends))
         return ForecastInterval(

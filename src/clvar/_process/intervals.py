@@ -24,7 +24,7 @@ from clvar._parallel import checkpoint, progress_bar
 from clvar._process.fitted import FittedProcess, with_carried
 from clvar._process.recursion import advance, responses
 from clvar._process.volatility import LARGEST, running_volatility, usual_errors
-from clvar._typing import Floats, Indices, Weights
+from clvar._typing import Floats, Indices, Mask, Weights
 from clvar._weights import SparsePlusLowRank
 
 _FOLDS = 5
@@ -81,29 +81,33 @@ def calibrate(
     volatility = np.ones((n_series, n_rows))
     if sample.robust is not None:
         residuals, volatility = _tamed(sample, residuals)
-    residuals *= sample.observed_factors()
+    observed = sample.history.observed[sample.times].T
+    residuals *= observed
 
     stride = -(-n_rows // max(_MOST_ERRORS // n_series, _FEWEST_ORIGINS))
-    origins = np.arange(0, n_rows - horizons + 1, stride)
-    paths = [
-        _paths(weights, residuals, origins[np.isin(origins, fold)], horizons)
-        for weights, fold in zip(fits, folds, strict=True)
-    ]
-    steps = (np.concatenate(each, axis=2) for each in zip(*paths, strict=True))
-    in_levels = _in_levels(sample, (s.reshape(n_series, -1) for s in steps), horizons)
+    origins = np.arange(0, n_rows, stride)
+    errors, terms = _errors_ahead(sample, fits, folds, residuals, origins, horizons)
+    rows = origins + np.arange(horizons)[:, None]
+    # [horizon, series, origin], as the errors are.
+    counted = observed.take(rows, axis=1, mode="clip").swapaxes(0, 1)
+    counted = counted & counted[0] & (rows < n_rows)[:, None]
     errors, terms = (
-        np.reshape(list(in_levels), (horizons, n_series, 2, -1)).transpose(2, 0, 1, 3)
-        / volatility[:, origins]
+        each * counted / volatility[:, origins] for each in (errors, terms)
     )
 
-    variances, added = (np.mean(each**2, axis=2) for each in (errors, terms))
-    tails = None if sample.robust is None else _tails(sample, errors, origins)
-    # All rows tell the size of a one-step error, and the origins how it grows.
-    first = np.mean((residuals / volatility) ** 2, axis=1) * optimism
-    ratio = np.divide(first, variances[0], np.ones(n_series), where=variances[0] > 0)
+    # All rows tell the size of a one-step error. The origins tell how it grows, against
+    # the one-step errors on their own paths.
+    squares = (residuals / volatility) ** 2
+    first = optimism * squares.sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
+    on_paths = squares.take(rows, axis=1, mode="clip").swapaxes(0, 1).cumsum(axis=0)
+    base = (on_paths * counted).sum(axis=2) / np.arange(1, horizons + 1)[:, None]
+    growth, added = (
+        np.sum(each**2, axis=2) / (base + 1e-200) for each in (errors, terms)
+    )
     least = _LEAST_GROWTH * added.cumsum(axis=0)
-    variances = ratio * (least + np.maximum.accumulate(variances - least))
-    return Calibration(np.maximum(variances, first), tails)
+    growth = np.maximum(least + np.maximum.accumulate(growth - least), 1.0)
+    tails = None if sample.robust is None else _tails(errors, counted)
+    return Calibration(first * growth, tails)
 
 
 def half_widths(
@@ -155,6 +159,25 @@ def _tamed(sample: Sample, residuals: Floats) -> tuple[Floats, Floats]:
     return residuals.clip(-largest, largest), volatility
 
 
+def _errors_ahead(
+    sample: Sample,
+    fits: list[SparsePlusLowRank],
+    folds: list[Indices],
+    residuals: Floats,
+    origins: Indices,
+    steps: int,
+) -> Floats:
+    """(2, steps, K, origins): the errors in levels, and their terms from step 1."""
+    paths = [
+        _paths(weights, residuals, origins[np.isin(origins, fold)], steps)
+        for weights, fold in zip(fits, folds, strict=True)
+    ]
+    by_step = (np.concatenate(each, axis=2) for each in zip(*paths, strict=True))
+    flat = (each.reshape(len(residuals), -1) for each in by_step)
+    in_levels = np.array(list(_in_levels(sample, flat, steps)))
+    return in_levels.reshape(steps, len(residuals), 2, -1).transpose(2, 0, 1, 3)
+
+
 def _paths(
     weights: SparsePlusLowRank, residuals: Floats, origins: Indices, steps: int
 ) -> Iterator[Floats]:
@@ -163,7 +186,7 @@ def _paths(
     for step in range(steps):
         checkpoint()
         latest = advance(weights, state) if step and len(origins) else state[:, 0]
-        latest[:, : len(origins)] += residuals[:, origins + step]
+        latest[:, : len(origins)] += residuals.take(origins + step, 1, mode="clip")
         if step == 0:
             latest[:, len(origins) :] = residuals[:, origins]
         yield latest.reshape(len(state), 2, len(origins)).copy()
@@ -195,16 +218,15 @@ def _through_baselines(
     return iter(irfft(spectra, axis=1)[:, :steps].swapaxes(0, 1))
 
 
-def _tails(sample: Sample, errors: Floats, origins: Indices) -> Floats:
-    """From (horizons, K, origins) errors."""
-    observed = sample.history.observed[sample.times].T
+def _tails(errors: Floats, counted: Mask) -> Floats:
+    """From (horizons, K, origins) errors, which are zero unless counted."""
     tails = np.ones((len(errors), len(KNOTS)))
     beyond = 2 * ndtr(-KNOTS)
     for step, error in enumerate(errors):
-        spread = np.sqrt(np.mean(error**2, axis=1, keepdims=True))
-        counted = observed[:, origins + step] & (spread > 0)
-        if counted.any():
-            sizes = (np.abs(error) / np.where(spread > 0, spread, 1.0))[counted]
+        counts = np.maximum(counted[step].sum(axis=1), 1)
+        spread = np.sqrt(np.sum(error**2, axis=1) / counts)[:, None]
+        if (cells := counted[step] & (spread > 0)).any():
+            sizes = (np.abs(error) / np.where(spread > 0, spread, 1.0))[cells]
             support = beyond * len(sizes) / (step + 1)
             trust = support / (support + _PRIOR_ERRORS)
             quantiles = trust * np.quantile(sizes, 1 - beyond) + (1 - trust) * KNOTS

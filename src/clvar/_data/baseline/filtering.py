@@ -7,7 +7,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clvar._data.baseline.components import Components
-from clvar._kernels.filter import DISCOUNTED, MEMORY, SHIFTED, TAKEN, UNKNOWN, Filter
+from clvar._kernels.filter import (
+    DISCOUNTED,
+    MEMORY,
+    RETURNED,
+    SHIFTED,
+    TAKEN,
+    UNKNOWN,
+    Filter,
+)
 from clvar._typing import Floats, Mask
 
 # Places in the state.
@@ -93,6 +101,11 @@ class Track(NamedTuple):
     @property
     def shifted(self) -> Mask:
         return self.verdicts == SHIFTED
+
+    @property
+    def returned(self) -> Mask:
+        """Where a series came back to the level that it had before it shifted."""
+        return self.verdicts == RETURNED
 
 
 def follow(

@@ -93,8 +93,9 @@ class Learner:
 
         guard.may_shift[:] = [not each.reach for each in self._transforms.each]
         if is_on.any():
-            later = run(guard).spreads[len(scaled) // 2 :, is_on]
-            guard.settled[is_on] = np.square(np.quantile(later, 0.25, axis=0))
+            guard.settled[is_on] = _settled(
+                run(guard).spreads[:, is_on], scaled[:, is_on]
+            )
         if robust:
             guard, track = set_limits(run, guard, scaled, components.persistence)
         else:
@@ -119,6 +120,14 @@ class Learner:
             measured = Scaling.measure(values[:, is_on], standardize=True)
             scaling.mean[is_on], scaling.spread[is_on] = measured.mean, measured.spread
         return scaling, scaling.apply(values)
+
+
+def _settled(spreads: Floats, values: Floats) -> Floats:
+    """Each series' F in its later rows, but for those just after a gap."""
+    seen = ~np.isnan(values)
+    later = seen & (seen.cumsum(axis=0) > seen.sum(axis=0) / 2)
+    ranked = np.sort(np.where(later, spreads, np.inf), axis=0)
+    return np.square(ranked[later.sum(axis=0) // 4, np.arange(len(later.T))])
 
 
 def _centre_plain_series(components: Components, plain: Mask, scaled: Floats) -> Floats:

@@ -27,6 +27,11 @@ _MOST_SERIES, _MOST_FACTORS = 200, 8
 _LEVEL = 1e-4
 # Series that lead or resemble each other count as this many times fewer.
 _DEPENDENCE = 1.5
+# Beyond this turbulence a weight falls with its square, since the surprises are capped
+# and the values behind them are not.
+_CRISIS = 4.0
+# A shift that is undone within so many rows was an episode, such as a lockdown.
+_LONGEST_EPISODE = 24
 # The surprise of a discounted value, in standard deviations.
 _EXTREME = 6.0
 # A shock that the series share is turbulent beyond this many standard deviations.
@@ -44,21 +49,33 @@ def weigh_rows(
     """The weights are all 1 if no row stands out. ``values`` has NaN for gaps."""
     lags = max(min(lags, _MOST_LAGS, len(values) // 6), 1)
     errors = _surprises(track.departures, regressors, lags)
-    errors[np.isnan(values) | track.discounted] = np.nan
+    troubled = _troubled(track)
+    errors[np.isnan(values) | troubled] = np.nan
     # A count that is mostly zero is no more turbulent for being above it.
     sparse = seldom_moves(values)
     series = _representatives(errors, ~sparse)
     some = errors[:, series] / _spreads(errors[:, series])
-    turbulence = _turbulence(some, track.discounted[:, series])
+    turbulence = _turbulence(some, troubled[:, series])
     if turbulence is None:
         return RowWeights(np.ones(len(errors)), evidence_share(errors, sparse))
 
     largest = np.maximum(turbulence, 1.0)
     for lag in range(1, lags + 1):
         largest[lag:] = np.maximum(largest[lag:], _SHARE_OF_LAGS * turbulence[:-lag])
+    largest *= np.maximum(largest / _CRISIS, 1.0)
     shares = evidence_share(errors / np.sqrt(largest)[:, None], sparse)
     inflation = _variance_inflation(some, 1 / largest)
     return RowWeights(1 / largest, np.minimum(shares, 1 / inflation))
+
+
+def _troubled(track: Track) -> Mask:
+    """The cells that were discounted or shifted, or lie in a short stay elsewhere."""
+    troubled = track.verdicts > 0
+    for row, series in np.argwhere(track.returned).tolist():
+        first = max(row - _LONGEST_EPISODE, 0)
+        if (left := track.verdicts[first:row, series]).any():
+            troubled[first + (left > 0).argmax() : row, series] = True
+    return troubled
 
 
 def _surprises(departures: Floats, regressors: Floats | None, lags: int) -> Floats:
