@@ -27,9 +27,8 @@ _MOST_SERIES, _MOST_FACTORS = 200, 8
 _LEVEL = 1e-4
 # Series that lead or resemble each other count as this many times fewer.
 _DEPENDENCE = 1.5
-# Beyond this turbulence a weight falls with its square, since the surprises are capped
-# and the values behind them are not.
-_CRISIS = 4.0
+# A row with less weight than this is part of a crisis.
+CRISIS_WEIGHT = 0.25
 # A shift that is undone within so many rows was an episode, such as a lockdown.
 _LONGEST_EPISODE = 24
 # The surprise of a discounted value, in standard deviations.
@@ -62,10 +61,10 @@ def weigh_rows(
     largest = np.maximum(turbulence, 1.0)
     for lag in range(1, lags + 1):
         largest[lag:] = np.maximum(largest[lag:], _SHARE_OF_LAGS * turbulence[:-lag])
-    largest *= np.maximum(largest / _CRISIS, 1.0)
     shares = evidence_share(errors / np.sqrt(largest)[:, None], sparse)
+    # Its root is enough, since the search also clips the largest residuals.
     inflation = _variance_inflation(some, 1 / largest)
-    return RowWeights(1 / largest, np.minimum(shares, 1 / inflation))
+    return RowWeights(1 / largest, np.minimum(shares, inflation**-0.5))
 
 
 def _troubled(track: Track) -> Mask:
