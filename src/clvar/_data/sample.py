@@ -9,7 +9,7 @@ import numpy as np
 from clvar._checks import check_choice, check_flag, check_integer
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.learning import Learner
-from clvar._data.baseline.row_weights import CRISIS_WEIGHT, RowWeights, weigh_rows
+from clvar._data.baseline.row_weights import RowWeights, weigh_rows
 from clvar._data.baseline.seasons import find_seasons
 from clvar._data.bounds import Bounds
 from clvar._data.course import Course
@@ -178,20 +178,12 @@ class Sample:
         return None if counted == 1 else np.full(len(self.table.columns), counted)
 
     def _centred_departures(self) -> Floats:
-        """A mean left in the rows that count would make unlinked series look alike.
-
-        Departures from a baseline have one by chance, and others once a crisis is out.
-        """
-        departures, weights = self.course.departures, self.row_weights
-        calm = weights >= CRISIS_WEIGHT
-        if self.baseline is None or (calm.all() and not self.baseline.is_on.any()):
+        """By chance departures have a mean, which would make unlinked series alike."""
+        departures = self.course.departures
+        if self.baseline is None or not self.baseline.is_on.any():
             return departures
-        fitted = departures[self.times]
-        means = np.average(fitted, axis=0, weights=weights)
-        plain = (calm @ fitted) / max(calm.sum(), 1) * (not calm.all())
-        # One within two standard errors is left, so that the fit keeps its centre.
-        plain *= np.abs(plain) > 2 * fitted.std(axis=0) / np.sqrt(len(fitted))
-        return departures - np.where(self.baseline.is_on, means, plain)
+        means = np.average(departures[self.times], axis=0, weights=self.row_weights)
+        return departures - means * self.baseline.is_on
 
     def design(self) -> LaggedDesign:
         """The regression to solve."""

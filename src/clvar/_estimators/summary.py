@@ -5,7 +5,6 @@ from collections import Counter
 import numpy as np
 
 from clvar._data.baseline.findings import named_parts
-from clvar._data.baseline.row_weights import CRISIS_WEIGHT
 from clvar._data.dates import show_label
 from clvar._data.sample import Sample
 from clvar._messages import counted, listed, printable
@@ -14,6 +13,8 @@ from clvar._process.graph import strongest_edges
 from clvar._typing import Floats
 
 _STRONGEST = 5
+# A row is named as discounted if its weight is below this.
+_DISCOUNTED = 0.25
 
 
 def summarize(
@@ -73,7 +74,7 @@ def _discount_lines(sample: Sample) -> list[str]:
     extremes = track.discounted & ~shifts & ~np.roll(shifts, 1, axis=0)
     shifts |= track.returned
     lightness = np.zeros(len(shifts))
-    lightness[sample.times] = (CRISIS_WEIGHT - weights).clip(min=0)
+    lightness[sample.times] = (_DISCOUNTED - weights).clip(min=0)
     by_row = {
         "Rows discounted": lightness,
         "Extreme values discounted": extremes.sum(axis=1),

@@ -55,6 +55,8 @@ cdef double UNKNOWN_LEVEL = UNKNOWN / 2
 # The limit rises with recent errors, slowly enough that a few extremes stay extreme.
 cdef double TURBULENCE_RATE = 0.05
 cdef double TURBULENCE_CAP = 9.0
+# An error that undoes the earlier shifts needs only this share of the limit.
+cdef double RETURN_LIMIT = 0.6
 # The cumulative sum counts errors beyond the first of these, up to the second. Both
 # are in standard deviations, of which a Gaussian series' limit has the third.
 cdef double SLACK = 2.0, ALARM = 10.0, GAUSSIAN_LIMIT = 5.5
@@ -220,15 +222,16 @@ cdef class Filter:
         cdef double* memory = &self.memory[k, 0]
         cdef double turbulence = max(1 + memory[TURBULENCE], 1.0)
         cdef bint goes_on = memory[RUN_LENGTH] > 0 and error / memory[RUN_ERROR] > 0.5
+        cdef bint undoes = fabs(error + memory[SHIFTS]) < 0.5 * fabs(memory[SHIFTS])
+        if undoes and fabs(size) > RETURN_LIMIT * self.limit[k]:
+            memory[SHIFTS] = 0
+            return RETURNED
         if not (goes_on or size * size > turbulence * self.limit[k] ** 2):
             memory[RUN_LENGTH] = 0
             if not (self.may_shift[k] and self.adds_up(k, size, turbulence)):
                 return TAKEN
             memory[SHIFTS] += error
             return SHIFTED
-        if fabs(error + memory[SHIFTS]) < 0.5 * fabs(memory[SHIFTS]):
-            memory[SHIFTS] = 0
-            return RETURNED
         if not goes_on:
             memory[RUN_LENGTH], memory[RUN_ERROR] = 0, error
         memory[RUN_LENGTH] += 1

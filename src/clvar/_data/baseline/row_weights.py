@@ -27,8 +27,6 @@ _MOST_SERIES, _MOST_FACTORS = 200, 8
 _LEVEL = 1e-4
 # Series that lead or resemble each other count as this many times fewer.
 _DEPENDENCE = 1.5
-# A row with less weight than this is part of a crisis.
-CRISIS_WEIGHT = 0.25
 # A shift that is undone within so many rows was an episode, such as a lockdown.
 _LONGEST_EPISODE = 24
 # The surprise of a discounted value, in standard deviations.
