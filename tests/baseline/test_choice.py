@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import clvar
 from benchmarks.disturbances import KINDS, error_on_clusters, finds_no_leader
 from clvar import AR, CLVAR
-from clvar.datasets import make_system
+from clvar.datasets import make_system, paper_system
 from clvar.exceptions import DataWarning
 from tests.support.messy import dated, noise, sales, wave
 from tests.support.models import ESTIMATORS, quick
@@ -52,6 +52,13 @@ def test_only_the_estimators_that_search_adapt_by_default(name):
     if adapts and name != "AutoVAR":
         model = quick(name, method="paper", kappa=1.0).fit(sales())
         assert (model.baseline_["found"] == "nothing").all()
+
+
+def test_the_slow_side_of_a_closely_linked_system_is_left_to_the_var():
+    system = paper_system(2)
+    assert system.spectral_radius > 0.98
+    tables = [fitted(system.simulate(200, random_state=s)).baseline_ for s in range(8)]
+    assert sum(table["level"].any() for table in tables) <= 1
 
 
 def test_each_part_is_found_and_named():

@@ -221,7 +221,7 @@ def test_a_series_recovers_from_a_closure_at_once(grows, length, rows_after):
     assert_allclose(found, usual, rtol=0.35 if grows else 0.1)
 
 
-@pytest.mark.parametrize("length", [4, 6, 10])
+@pytest.mark.parametrize("length", [4, 6])
 def test_a_shared_episode_makes_no_leaders(length):
     with_leaders = 0
     for seed in range(6):

@@ -22,6 +22,7 @@ from clvar._data.baseline.components import (
 from clvar._data.baseline.extremes import evidence_share, seldom_moves
 from clvar._data.baseline.filtering import Guard, State, follow, innovations
 from clvar._data.baseline.own_lags import OwnLags
+from clvar._data.design import LaggedDesign
 from clvar._data.gaps import zero_gaps
 from clvar._data.scaling import Scaling
 from clvar._kernels.likelihood import Likelihood
@@ -52,6 +53,8 @@ _LOG_CHARGE = 1.0
 _LOG_KEPT_UNLESS = 5.0
 # What each own lag pays, as in Akaike's criterion.
 _LAG_CHARGE = 1.0
+# By this factor links must outdo faint levels to stand in for them.
+_FAR_MORE = 1.5
 # The 5% and the 25% point of Dickey and Fuller's statistic.
 _REVERTS, _WANDERS = -2.86, -2.1
 # A typical random walk's `_travel`. A trend's is less, and a stationary series' more.
@@ -91,7 +94,8 @@ class Chooser:
             return points
         values = self._values[:, usable]
         scaled = Scaling.measure(values, standardize=True).apply(values)
-        suspects = self._look_unsteady(zero_gaps(self.without_exog(scaled.T)))
+        given = zero_gaps(self.without_exog(scaled.T))
+        suspects = self._look_unsteady(given)
         # The others get their turn only in a table where baselines are common.
         for tried in (suspects, np.ones_like(suspects)):
             if not tried.any():
@@ -105,6 +109,10 @@ class Chooser:
             points[usable[tried]] = found * has_baseline[:, None]
             if tried.all() or kept.mean() < _COMMON:
                 break
+        kept = points[usable].any(axis=1)
+        only_levels = not (points[:, DRIFT].any() or points[:, FIRST_SEASON::2].any())
+        if kept.any() and only_levels:
+            points *= not _links_explain_more(given, kept, odds[kept], self._order)
         return points
 
     def without_exog(self, series: Floats) -> Floats:
@@ -275,6 +283,25 @@ def _lack_of_return(series: Floats, own: OwnLags, restless: Mask) -> Floats:
 def _travel(series: Floats) -> Floats:
     """Sargan and Bhargava's sum of squared changes, of series with unit variance."""
     return np.nansum(np.square(np.diff(series)), axis=1) + 1e-3
+
+
+def _links_explain_more(series: Floats, kept: Mask, odds: Floats, order: int) -> bool:
+    """Whether faint levels are only the slow side of a closely linked system.
+
+    So it is if the series do return to their means, and if all their lags together
+    explain far more than the levels do. It takes rows enough to regress on them all.
+    """
+    n_series, n_rows = series.shape
+    own = OwnLags.fit(series[kept], order)
+    if 2 * n_series * order > n_rows or own.reversion.mean() > _REVERTS:
+        return False
+    design = LaggedDesign.from_series(series.T, order)
+    targets = design.targets[kept]
+    weights = np.linalg.lstsq(design.inputs.T, targets.T, rcond=1e-10)[0]
+    errors = np.square(targets - weights.T @ design.inputs).sum(axis=1) + 1e-200
+    gains = design.n_rows / 2 * np.log(own.errors[:, -1] / errors)
+    gains -= _LAG_CHARGE * (n_series - 1) * order
+    return bool(gains.sum() > _FAR_MORE * odds.clip(min=0).sum())
 
 
 def _window_starts(seen: Mask) -> Indices:
