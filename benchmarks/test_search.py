@@ -1,5 +1,6 @@
 """The default fit: its steps, against peers, and its growth, memory and threads."""
 
+import copy
 import os
 import subprocess
 import sys
@@ -101,13 +102,12 @@ def test_against_adelie(benchmark, record_ratio, best_time, n_series, n_targets)
 
 
 @pytest.mark.parametrize("n_series", [100, 1000])
-def test_five_refits(benchmark, record_ratio, best_times, n_series):
-    """What the first intervals ask of the model."""
+def test_the_first_interval(benchmark, record_ratio, best_times, n_series):
     y = series(n_series)
-    model, train = fitting(y)(), standard_design(y[:405])
-    runs = lambda: model._refit(train), fitting(y)
-    (refit, _), (fit, _) = benchmark.pedantic(best_times, (runs, 3))
-    record_ratio("five refits ÷ a fit", 5 * refit / fit, at_most=0.25)
+    model = fitting(y)()
+    runs = fitting(y), lambda: copy.copy(model).forecast_interval(12)
+    (fit, _), (interval, _) = benchmark.pedantic(best_times, (runs, 5))
+    record_ratio("first interval ÷ the fit", interval / fit, at_most=0.5)
 
 
 def test_growth_with_series(benchmark, record_ratio, best_time):

@@ -73,7 +73,7 @@ def _from_frame(frame: pd.DataFrame, names: list[Any]) -> Any:
 def _holds_booleans(rows: Any) -> bool:
     first = rows[0] if len(rows) else ()
     # Zeros and ones can be pairs of positions only in rows of two.
-    if np.iterable(first) and len(first) > 2 and not isinstance(first, str):
+    if isinstance(first, list | tuple | np.ndarray) and len(first) > 2:
         return all(
             isinstance(cell, Real | np.bool_) and cell in (0, 1) for cell in first
         )

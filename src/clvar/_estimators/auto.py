@@ -22,6 +22,9 @@ from clvar._weights import SparsePlusLowRank
 # Refits and files take these as they are now, and not as they were at the fit.
 _PASSED_ON = ("cv", "n_jobs", "verbose")
 _BASELINE_ALONE = "baseline"
+# A structure found on all rows flatters its part on the folds. That can be corrected
+# only roughly, so a search is repeated on each fold while it is cheap.
+_MOST_TO_SEARCH_AGAIN = 200
 # Parts whose errors are the same to this precision share their weight.
 _TIE = 1e-12
 
@@ -157,6 +160,8 @@ class AutoVAR(BaseVAR):
         names, baseline = list(self.estimators_), self._training.baseline
         if with_baseline := bool(baseline and baseline.is_on.any()):
             names.append(_BASELINE_ALONE)
+        if design.n_series <= _MOST_TO_SEARCH_AGAIN:
+            parts = [part._choosing_anew() for part in parts]
         jobs = partial(_error_products, parts, with_baseline, design)
         products = run_jobs(
             [partial(jobs, *rows) for rows in folds],

@@ -74,6 +74,10 @@ class BaseVAR(FittedVAR, BaseEstimator):
         """What None means for ``baseline`` and ``robust``."""
         return False
 
+    def _choosing_anew(self) -> Self:
+        """This model, with a `_refit` that takes no structure over from the fit."""
+        return self
+
     def _describe(self) -> list[str]:
         """The estimator's own lines of the summary."""
         return []

@@ -1,8 +1,9 @@
 """The paper's VARs, in which a few series lead the whole system or clusters of it."""
 
+import copy
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -108,6 +109,11 @@ class _LeaderVAR(BaseVAR):
         if request.rank is not None or self.method == "paper":
             request = request._replace(rank=[self.rank_])
         return self._method().fit(design, request).solution.weights
+
+    def _choosing_anew(self) -> Self:
+        model = copy.copy(self)
+        model._optimism = None
+        return model
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         request = self._request(n_series)

@@ -86,28 +86,27 @@ def calibrate(
 
     stride = -(-n_rows // max(_MOST_ERRORS // n_series, _FEWEST_ORIGINS))
     origins = np.arange(0, n_rows, stride)
-    errors, terms = _errors_ahead(sample, fits, folds, residuals, origins, horizons)
-    rows = origins + np.arange(horizons)[:, None]
-    # [horizon, series, origin], as the errors are.
-    counted = observed.take(rows, axis=1, mode="clip").swapaxes(0, 1)
-    counted = counted & counted[0] & (rows < n_rows)[:, None]
-    errors, terms = (
-        each * counted / volatility[:, origins] for each in (errors, terms)
-    )
+    squares = (residuals / volatility) ** 2
+    sums, tails = np.empty((3, horizons, n_series)), []
+    on_paths = np.zeros((n_series, len(origins)))
+    ahead = _errors_ahead(sample, fits, folds, residuals, origins, horizons)
+    for step, errors in enumerate(ahead):
+        rows = np.minimum(origins + step, n_rows - 1)
+        counted = observed[:, origins] & observed[:, rows] & (origins + step < n_rows)
+        errors = errors * (counted / volatility[:, origins])[:, None]
+        on_paths += squares[:, rows]
+        sums[:2, step] = np.einsum("kio,kio->ik", errors, errors)
+        sums[2, step] = np.sum(on_paths * counted, axis=1) / (step + 1)
+        if sample.robust is not None:
+            tails.append(_tails(errors[:, 0], counted, step))
 
     # All rows tell the size of a one-step error. The origins tell how it grows, against
     # the one-step errors on their own paths.
-    squares = (residuals / volatility) ** 2
     first = optimism * squares.sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
-    on_paths = squares.take(rows, axis=1, mode="clip").swapaxes(0, 1).cumsum(axis=0)
-    base = (on_paths * counted).sum(axis=2) / np.arange(1, horizons + 1)[:, None]
-    growth, added = (
-        np.sum(each**2, axis=2) / (base + 1e-200) for each in (errors, terms)
-    )
+    growth, added = sums[:2] / (sums[2] + 1e-200)
     least = _LEAST_GROWTH * added.cumsum(axis=0)
     growth = np.maximum(least + np.maximum.accumulate(growth - least), 1.0)
-    tails = None if sample.robust is None else _tails(errors, counted)
-    return Calibration(first * growth, tails)
+    return Calibration(first * growth, np.array(tails) if tails else None)
 
 
 def half_widths(
@@ -166,16 +165,16 @@ def _errors_ahead(
     residuals: Floats,
     origins: Indices,
     steps: int,
-) -> Floats:
-    """(2, steps, K, origins): the errors in levels, and their terms from step 1."""
+) -> Iterator[Floats]:
+    """`_paths` from the origins of all folds, in (log) levels."""
     paths = [
         _paths(weights, residuals, origins[np.isin(origins, fold)], steps)
         for weights, fold in zip(fits, folds, strict=True)
     ]
     by_step = (np.concatenate(each, axis=2) for each in zip(*paths, strict=True))
     flat = (each.reshape(len(residuals), -1) for each in by_step)
-    in_levels = np.array(list(_in_levels(sample, flat, steps)))
-    return in_levels.reshape(steps, len(residuals), 2, -1).transpose(2, 0, 1, 3)
+    for errors in _in_levels(sample, flat, steps):
+        yield errors.reshape(len(residuals), 2, -1)
 
 
 def _paths(
@@ -218,20 +217,19 @@ def _through_baselines(
     return iter(irfft(spectra, axis=1)[:, :steps].swapaxes(0, 1))
 
 
-def _tails(errors: Floats, counted: Mask) -> Floats:
-    """From (horizons, K, origins) errors, which are zero unless counted."""
-    tails = np.ones((len(errors), len(KNOTS)))
+def _tails(errors: Floats, counted: Mask, step: int) -> Floats:
+    """A row of `Calibration.tails`, from (K, origins) errors, zero unless counted."""
+    spreads = np.sqrt(np.sum(errors**2, axis=1) / np.maximum(counted.sum(axis=1), 1))
+    varies = spreads > 0
+    sizes = (np.abs(errors[varies]) / spreads[varies, None])[counted[varies]]
+    if not len(sizes):
+        return np.ones(len(KNOTS))
     beyond = 2 * ndtr(-KNOTS)
-    for step, error in enumerate(errors):
-        counts = np.maximum(counted[step].sum(axis=1), 1)
-        spread = np.sqrt(np.sum(error**2, axis=1) / counts)[:, None]
-        if (cells := counted[step] & (spread > 0)).any():
-            sizes = (np.abs(error) / np.where(spread > 0, spread, 1.0))[cells]
-            support = beyond * len(sizes) / (step + 1)
-            trust = support / (support + _PRIOR_ERRORS)
-            quantiles = trust * np.quantile(sizes, 1 - beyond) + (1 - trust) * KNOTS
-            tails[step] = np.maximum.accumulate(quantiles) / KNOTS
-    return tails
+    # Errors at a later step overlap, and so count for less.
+    support = beyond * len(sizes) / (step + 1)
+    trust = support / (support + _PRIOR_ERRORS)
+    measured = np.sort(sizes)[((1 - beyond) * len(sizes)).astype(np.intp)]
+    return np.maximum.accumulate(trust * measured + (1 - trust) * KNOTS) / KNOTS
 
 
 def _extended(process: FittedProcess, measured: Floats, steps: int) -> Floats:

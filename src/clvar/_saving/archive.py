@@ -36,6 +36,7 @@ DAMAGE = (
 
 _MANIFEST = "clvar.json"
 _FORMAT = "clvar model"
+_FEW_FLOATS = 10_000
 _ZIP_SIGNATURE = b"PK\x03\x04"
 # The most that each method can make of one byte.
 _EXPANSION = {zipfile.ZIP_STORED: 1, zipfile.ZIP_DEFLATED: 1032}
@@ -85,8 +86,9 @@ class Writer:
             archive.writestr(zipfile.ZipInfo(_MANIFEST), _as_text(manifest))
             for number, array in enumerate(self._arrays):
                 entry = zipfile.ZipInfo(f"{number}.npy")
-                # Dense floats hardly shrink, and take long to try.
-                if array.dtype.kind != "f" or np.count_nonzero(array) < array.size / 2:
+                # Many dense floats hardly shrink, and take long to try.
+                is_dense = np.count_nonzero(array) >= max(array.size / 2, _FEW_FLOATS)
+                if array.dtype.kind != "f" or not is_dense:
                     entry.compress_type = zipfile.ZIP_DEFLATED
                 with archive.open(entry, "w", force_zip64=True) as member:
                     npy.write_array(member, array, version=(1, 0), allow_pickle=False)

@@ -107,9 +107,9 @@ class Chooser:
             kept = _keep(odds)
             has_baseline = kept[tried] & self._grid.has_baseline(found)
             points[usable[tried]] = found * has_baseline[:, None]
-            if tried.all() or kept.mean() < _COMMON:
+            if tried.all() or kept.sum() < max(_COMMON * len(kept), 2):
                 break
-        kept = points[usable].any(axis=1)
+        kept = self._grid.has_baseline(points[usable])
         only_levels = not (points[:, DRIFT].any() or points[:, FIRST_SEASON::2].any())
         if kept.any() and only_levels:
             points *= not _links_explain_more(given, kept, odds[kept], self._order)
