@@ -53,7 +53,7 @@ _LOG_CHARGE = 1.0
 _LOG_KEPT_UNLESS = 5.0
 # What each own lag pays, as in Akaike's criterion.
 _LAG_CHARGE = 1.0
-# By this factor links must outdo faint levels to stand in for them.
+# By this factor links must outdo faint trends to stand in for them.
 _FAR_MORE = 1.5
 # The 5% and the 25% point of Dickey and Fuller's statistic.
 _REVERTS, _WANDERS = -2.86, -2.1
@@ -110,8 +110,7 @@ class Chooser:
             if tried.all() or kept.sum() < max(_COMMON * len(kept), 2):
                 break
         kept = self._grid.has_baseline(points[usable])
-        only_levels = not (points[:, DRIFT].any() or points[:, FIRST_SEASON::2].any())
-        if kept.any() and only_levels:
+        if kept.any() and not points[:, FIRST_SEASON::2].any():
             points *= not _links_explain_more(given, kept, odds[kept], self._order)
         return points
 
@@ -286,10 +285,10 @@ def _travel(series: Floats) -> Floats:
 
 
 def _links_explain_more(series: Floats, kept: Mask, odds: Floats, order: int) -> bool:
-    """Whether faint levels are only the slow side of a closely linked system.
+    """Whether faint trends are only the slow side of a closely linked system.
 
     So it is if the series do return to their means, and if all their lags together
-    explain far more than the levels do. It takes rows enough to regress on them all.
+    explain far more than the trends do. It takes rows enough to regress on them all.
     """
     n_series, n_rows = series.shape
     own = OwnLags.fit(series[kept], order)

@@ -22,7 +22,7 @@ _HURTS, _BEYOND_COMMON, _BEYOND_LASTING = 1.25, 3.0, 1.25
 _RIFE, _STRICTER = 0.004, 0.7
 # Gaussian errors have a kurtosis of 3. Up to these, chance links are no likelier: the
 # search clips its residuals, which tames long tails but not lone spikes.
-_HARMLESS_KURTOSIS, _HARMLESS_IF_SPARSE = 7.0, 4.0
+_HARMLESS_KURTOSIS, _HARMLESS_IF_SPARSE = 7.0, 3.0
 # An outside input has jumped if it moves by this many times its usual change.
 _JUMP = 3.0
 # For series of unit spread. Below this, errors are rounding.
