@@ -99,6 +99,13 @@ def test_no_link_rests_on_one_or_two_coincidences(n_coincidences, background):
     assert CLVAR().fit(y).leaders_ == []
 
 
+def test_no_link_rests_on_spikes_before_the_first_fitted_row():
+    y = noise(100, 6)
+    y[:, :2] = 0
+    y[3, 0] = y[4, 1] = 1
+    assert CLVAR().fit(y).leaders_ == []
+
+
 def test_a_link_may_rest_on_many():
     y = (np.random.default_rng(0).random((600, 8)) < 0.07).astype(float)
     y[1:, 1] = y[:-1, 0]

@@ -44,6 +44,11 @@ def weigh_rows(
     track: Track, values: Floats, regressors: Floats | None, lags: int
 ) -> RowWeights:
     """The weights are all 1 if no row stands out. ``values`` has NaN for gaps."""
+    # A series that moves only before the fitted rows has nothing there to explain.
+    fitted = values[lags:]
+    ceiling = np.where(
+        np.fmax.reduce(fitted) > np.fmin.reduce(fitted), 1, 1 / len(fitted)
+    )
     lags = max(min(lags, _MOST_LAGS, len(values) // 6), 1)
     errors = _surprises(track.departures, regressors, lags)
     troubled = _troubled(track)
@@ -54,7 +59,8 @@ def weigh_rows(
     some = errors[:, series] / _spreads(errors[:, series])
     turbulence = _turbulence(some, troubled[:, series])
     if turbulence is None:
-        return RowWeights(np.ones(len(errors)), evidence_share(errors, sparse))
+        shares = evidence_share(errors, sparse)
+        return RowWeights(np.ones(len(errors)), np.minimum(shares, ceiling))
 
     largest = np.maximum(turbulence, 1.0)
     for lag in range(1, lags + 1):
@@ -62,7 +68,7 @@ def weigh_rows(
     shares = evidence_share(errors / np.sqrt(largest)[:, None], sparse)
     # Its root is enough, since the search also clips the largest residuals.
     inflation = _variance_inflation(some, 1 / largest)
-    return RowWeights(1 / largest, np.minimum(shares, inflation**-0.5))
+    return RowWeights(1 / largest, np.minimum(shares, ceiling / np.sqrt(inflation)))
 
 
 def _troubled(track: Track) -> Mask:
