@@ -19,9 +19,11 @@ from clvar._process.explosion import Explosion, explain_explosion
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import Calibration, ForecastInterval, half_widths
 from clvar._process.recursion import run
-from clvar._process.volatility import latest_volatility
+from clvar._process.volatility import faded, latest_volatility
 from clvar._typing import Floats
 from clvar.exceptions import DataWarning, ExplosiveWarning
+
+_LEAST_GROWTH = 0.1
 
 
 def predict(process: FittedProcess, y: Any, exog: Any) -> Any:
@@ -118,7 +120,13 @@ class Forecast:
         widths = half_widths(self.process, calibration, horizons.max() + 1, level)
         reach = np.take_along_axis(widths, horizons, axis=0)
         if sample.robust is not None:
-            reach *= latest_volatility(self.process, self.course)
+            scaled = reach * faded(
+                latest_volatility(self.process, self.course), horizons
+            )
+            # However fast a volatility fades, the band keeps a little of its growth.
+            growth = np.divide(reach, reach[0], np.ones_like(reach), where=reach[0] > 0)
+            least = scaled[0] * growth**_LEAST_GROWTH
+            reach = np.maximum.accumulate(np.maximum(scaled, least))
 
         relative = sample.transforms.acting_on("log", "growth")
         # A discounted last value may yet prove right, so the band leans towards it.

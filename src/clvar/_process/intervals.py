@@ -23,7 +23,7 @@ from clvar._data.sample import Sample
 from clvar._parallel import checkpoint, progress_bar
 from clvar._process.fitted import FittedProcess, with_carried
 from clvar._process.recursion import advance, responses
-from clvar._process.volatility import LARGEST, running_volatility, usual_errors
+from clvar._process.volatility import LARGEST, faded, running_volatility, usual_errors
 from clvar._typing import Floats, Indices, Mask, Weights
 from clvar._weights import SparsePlusLowRank
 
@@ -93,7 +93,7 @@ def calibrate(
     for step, errors in enumerate(ahead):
         rows = np.minimum(origins + step, n_rows - 1)
         counted = observed[:, origins] & observed[:, rows] & (origins + step < n_rows)
-        errors = errors * (counted / volatility[:, origins])[:, None]
+        errors = errors * (counted / faded(volatility[:, origins], step))[:, None]
         on_paths += squares[:, rows]
         sums[:2, step] = np.einsum("kio,kio->ik", errors, errors)
         sums[2, step] = np.sum(on_paths * counted, axis=1) / (step + 1)
@@ -210,7 +210,8 @@ def _through_baselines(
     departures = np.zeros((2, steps, len(sample.table.columns)))
     departures[1, 0] = 1.0
     still, moved = (course.project(course.end_state, d, regressors) for d in departures)
-    gains = (moved - still).T
+    # Per unit of the first error, whose own spread a gap at the end may have raised.
+    gains = ((moved - still) / (moved - still)[0]).T
     # The fast way to convolve, since a band may be asked for thousands of steps.
     stacked = np.stack(list(errors), axis=1)
     spectra = rfft(stacked, 2 * steps, axis=1) * rfft(gains, 2 * steps)[:, :, None]

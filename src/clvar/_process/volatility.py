@@ -4,7 +4,7 @@ import numpy as np
 
 from clvar._data.course import Course
 from clvar._process.fitted import FittedProcess
-from clvar._typing import Floats
+from clvar._typing import Floats, Indices
 
 # An error counts as at most this many usual ones, so that a crisis soon fades.
 LARGEST = 8.0
@@ -12,6 +12,8 @@ LARGEST = 8.0
 _RATES = np.array([[0.1], [0.015]])
 # Volatility mixes a series' quick mean, that of all series, and its slow mean.
 _OWN, _COMMON, _SLOW = 0.3, 0.2, 0.5
+# The log of a volatility has halved after so many steps of a forecast.
+_HALF_FADED = 6
 # By this many rows, even the slow mean has all but forgotten its start.
 _MEMORY = 300
 
@@ -37,6 +39,11 @@ def running_volatility(errors: Floats, usual: Floats) -> Floats:
     quick, slow = means[:, 0], means[:, 1]
     common = quick[:, varies].sum(axis=1, keepdims=True) / max(varies.sum(), 1)
     return _OWN * quick + _COMMON * common + _SLOW * slow + ~varies
+
+
+def faded(volatility: Floats, steps_later: int | Indices) -> Floats:
+    """What is left of a volatility after the first step of a forecast."""
+    return volatility ** (_HALF_FADED / (_HALF_FADED + steps_later))
 
 
 def latest_volatility(process: FittedProcess, course: Course) -> Floats:
