@@ -9,7 +9,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
@@ -27,6 +27,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUIET_SECONDS = 2.0
+_POLL_SECONDS = 0.1
 _worker = threading.local()
 _HIDING_PROGRESS = ContextVar("hiding_progress", default=False)
 
@@ -229,8 +230,9 @@ class Threads:
                 helpers = [self._pool.submit(work) for _ in range(n_helpers)]
             work()
             for helper in helpers:
-                if not helper.cancel():
-                    helper.result()
+                # Ctrl-C that comes just before a wait is heard only when that ends.
+                while not (helper.cancel() or wait([helper], _POLL_SECONDS).done):
+                    pass
         finally:
             cancellation.requested = True
         if failures:
