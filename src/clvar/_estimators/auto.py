@@ -14,7 +14,7 @@ from clvar._estimators.ar import AR
 from clvar._estimators.base import BaseVAR
 from clvar._estimators.clustered import CLVAR
 from clvar._estimators.minnesota import MinnesotaVAR
-from clvar._estimators.tuning import ignoring_grid_edges, split_rows
+from clvar._estimators.tuning import ignoring_grid_edges, split_design
 from clvar._parallel import run_jobs
 from clvar._typing import Floats, Indices, Weights
 from clvar._weights import SparsePlusLowRank
@@ -153,7 +153,7 @@ class AutoVAR(BaseVAR):
         return [CLVAR(**shared), MinnesotaVAR(**shared), AR(lags=self.lags)]
 
     def _fit_design(self, design: LaggedDesign) -> Weights:
-        folds = split_rows(design.n_rows, self.cv)
+        folds = split_design(design, self.cv)
         with ignoring_grid_edges():  # a user cannot give the parts a wider grid
             parts = [self._fit_part(part, design) for part in self._parts()]
         self.estimators_ = {type(part).__name__: part for part in parts}

@@ -12,17 +12,16 @@ from clvar._checks import check_choice, check_integer, check_number
 from clvar._data.design import LaggedDesign
 from clvar._estimators import paper, search
 from clvar._estimators.base import BaseVAR
+from clvar._estimators.leader_lines import leader_lines
 from clvar._estimators.request import Request, read_clusters, read_init
 from clvar._estimators.tuning import is_auto, read_grid
-from clvar._messages import listed, warn
+from clvar._messages import warn
 from clvar._solvers.descent import Solution, Structure
 from clvar._typing import Floats, Indices, Weights
 from clvar.exceptions import ConvergenceWarning
 
 # A method is a module with `fit` and `bytes_needed`.
 _METHODS = {"search": search, "paper": paper}
-_LISTED_CLUSTERS = 20
-_listed = partial(listed, show=str, limit=8)
 
 
 class _LeaderVAR(BaseVAR):
@@ -153,23 +152,8 @@ class _LeaderVAR(BaseVAR):
         lines = [
             f"Method: {method}; lam = {self.lam_:.4g}, kappa = {self.kappa_:.4g}, "
             f"rank = {self.rank_}, lag_decay = {self.lag_decay_:.4g}",
-            f"Leaders: {_listed(self.leaders_) or 'none found'}",
         ]
-        names, leaders = self.series_names_, set(self.leaders_)
-        clusters = np.unique(self.labels_[self.labels_ >= 0])
-        for cluster in clusters[:_LISTED_CLUSTERS]:
-            weights = self._structure.prototypes[[cluster]].toarray()[0]
-            heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-            led_by = [names[source] for source in heaviest if names[source] in leaders]
-            members = [names[k] for k in np.flatnonzero(self.labels_ == cluster)]
-            lines.append(f"Cluster {cluster}, led by {_listed(led_by) or 'nobody'}")
-            lines.append(f"  {len(members)} series: {_listed(members)}")
-        if len(clusters) > _LISTED_CLUSTERS:
-            lines.append(f"and {len(clusters) - _LISTED_CLUSTERS} more; see labels_")
-        alone = [names[k] for k in np.flatnonzero(self.labels_ < 0)]
-        if alone and leaders:
-            lines.append(f"Following no leader: {_listed(alone)}")
-        return lines
+        return lines + leader_lines(self)
 
 
 class SCVAR(_LeaderVAR):

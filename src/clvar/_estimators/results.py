@@ -52,6 +52,11 @@ class FittedVAR(ABC):
         return self._process.weights
 
     @property
+    def _link_weights(self) -> SparsePlusLowRank:
+        """The part of the weights that links one series to another."""
+        return self._weights
+
+    @property
     def _leading_part(self) -> Any:
         """The model whose leaders stand for this one."""
         return self
@@ -79,7 +84,7 @@ class FittedVAR(ABC):
     @property
     def granger_matrix_(self) -> Mask:
         """(K, K), true where a source's lags enter a target's equation."""
-        return graph.link_matrix(self._weights)
+        return graph.link_matrix(self._link_weights)
 
     @property
     def filled_(self) -> pd.DataFrame:
@@ -200,7 +205,9 @@ class FittedVAR(ABC):
 
     def _edges(self) -> pd.DataFrame:
         sample = self._sample
-        return graph.list_edges(self._weights, sample.scaling, sample.table.columns)
+        return graph.list_edges(
+            self._link_weights, sample.scaling, sample.table.columns
+        )
 
     def _as_frame(self, frame: pd.DataFrame) -> Any:
         if self._sample.table.kind != "polars":

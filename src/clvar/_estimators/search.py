@@ -13,7 +13,7 @@ from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._estimators import paper
 from clvar._estimators.lattice import Axis, walk_lattice
 from clvar._estimators.request import Outcome, Request
-from clvar._estimators.tuning import best_point, split_rows, untuned
+from clvar._estimators.tuning import best_point, split_design, split_rows, untuned
 from clvar._kernels.moments import Moments
 from clvar._parallel import Threads, chunks, progress_bar, run_jobs
 from clvar._solvers.descent import Descent, Solution, Structure
@@ -166,7 +166,7 @@ def _rank_among(start: Structure, series: Indices) -> int:
 
 
 def _folds(design: LaggedDesign, request: Request, threads: Threads) -> list[_Fold]:
-    rows = split_rows(design.n_rows, request.cv)
+    rows = split_design(design, request.cv)
     splits = [design.split(*pair) for pair in rows]
     test_grams = threads.map(lambda split: small_gram(split[1], threads), splits)
 

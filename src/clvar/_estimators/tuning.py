@@ -68,6 +68,11 @@ def read_grid(
     return sorted({check(name, item) for item in values})
 
 
+def split_design(design: LaggedDesign, cv: Any) -> list[tuple[Indices, Indices]]:
+    """Training and test rows of each fold of a design."""
+    return split_rows(design.n_rows, cv)
+
+
 def split_rows(n_rows: int, cv: Any) -> list[tuple[Indices, Indices]]:
     """Training and test rows of each fold, from a count or a splitter."""
     if isinstance(cv, Integral):
@@ -121,7 +126,7 @@ class Folds:
         prepare: Callable[[Fold], Any] | None = None,
     ) -> None:
         self._run = partial(run_jobs, n_jobs=n_jobs, label="Tuning", verbose=verbose)
-        splits = split_rows(design.n_rows, cv)
+        splits = split_design(design, cv)
         self._sizes = [design.n_series * len(test) for _, test in splits]
         if prepare is None:
             self.prepared = [Fold(*design.split(*rows)) for rows in splits]

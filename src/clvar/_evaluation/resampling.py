@@ -182,4 +182,4 @@ def _fitted(estimator: Any, y: Any, exog: Any) -> BaseVAR:
 
 def _links_chosen(template: BaseVAR, sample: Sample, rows: Indices) -> csr_array:
     model = clone(template)._fit_sample(sample, sample.design().take(rows))
-    return block_norms(model._weights).astype(bool)
+    return block_norms(model._link_weights).astype(bool)
