@@ -82,6 +82,10 @@ class BaseVAR(FittedVAR, BaseEstimator):
         """The estimator's own lines of the summary."""
         return []
 
+    def _driver_lines(self) -> list[str]:
+        """What the summary says of hidden drivers, right after the leaders."""
+        return []
+
     def fit(self, y: Any, exog: Any = None) -> Self:
         """Fit the model. If that fails or is interrupted, the model stays as it was.
 
@@ -107,7 +111,8 @@ class BaseVAR(FittedVAR, BaseEstimator):
         """Describe the data, what was chosen, and the links found."""
         process, model = self._process, self._as_fitted()
         remarks = model._remarks(self._sample)
-        return summarize(type(self).__name__, process, model._describe(), remarks)
+        own = model._describe() + model._leading_part._as_fitted()._driver_lines()
+        return summarize(type(self).__name__, process, own, remarks)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, with its training data, to a file for `clvar.load`.
