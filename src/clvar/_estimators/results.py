@@ -3,10 +3,17 @@
 from abc import ABC, abstractmethod
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from clvar._checks import check_choice, check_integer, check_share
+from clvar._checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_running,
+    check_share,
+)
 from clvar._data import polars_frames
 from clvar._data.baseline.findings import baseline_table
 from clvar._data.sample import Sample
@@ -14,7 +21,8 @@ from clvar._extras import import_extra
 from clvar._process import forecasting, graph, shocks
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import Calibration, ForecastInterval
-from clvar._typing import Floats, Mask
+from clvar._process.response_bands import ResponseInterval, response_interval
+from clvar._typing import Floats, Indices, Mask
 from clvar._weights import SparsePlusLowRank
 
 
@@ -223,7 +231,7 @@ class FittedVAR(ABC):
         """Tell whether every root lies inside the unit circle, so shocks die out."""
         return self._process.explosive_root is None
 
-    def irf(self, steps: int, kind: str = "plain") -> Floats:
+    def irf(self, steps: int, kind: str = "plain", cumulative: bool = False) -> Floats:
         """Compute the impulse responses.
 
         Parameters
@@ -233,14 +241,96 @@ class FittedVAR(ABC):
             A plain shock is one unit of the source alone. The others are one standard
             deviation, and move correlated series at once: those in later columns
             (Cholesky), or all of them (Pesaran and Shin).
+        cumulative : bool, default=False
+            Add up the responses from step 0. For a series that is differenced once,
+            that is the response of its level.
 
         Returns
         -------
         array of shape (steps + 1, K, K)
             Indexed ``[step, target, source]``, from step 0.
         """
-        steps = check_integer("steps", steps, minimum=0)
-        return self._process.responses(steps, check_choice("kind", kind, shocks.KINDS))
+        return self._responses(steps, kind, cumulative)
+
+    def irf_interval(
+        self,
+        steps: int,
+        level: float = 0.9,
+        kind: str = "plain",
+        cumulative: bool = False,
+        *,
+        n_draws: int = 500,
+        random_state: Any = 0,
+    ) -> ResponseInterval:
+        """Compute the impulse responses, with a band around each.
+
+        The band holds the middle of the responses of ``n_draws`` models that the data
+        allow. These have the fitted links, with most of the shrinkage undone. So
+        ``point`` is often nearer to zero than the middle of its band, which is
+        stretched to hold it where needed.
+
+        The band takes the choice of links, lags and baselines as right. A link that
+        was not selected stays zero in every draw, and a response that no chain of
+        links carries has a band of zero width. Neither says that the true response is
+        zero. Nor is a band that excludes zero a test of its link, which was selected
+        for looking strong: `clvar.granger_tests` is.
+
+        Parameters
+        ----------
+        steps : int
+        level : float, default=0.9
+            The chance that one response, at one step, lies inside its band.
+        kind, cumulative
+            As in `irf`.
+        n_draws : int, default=500
+            Time and memory grow with it. A level near 1 needs more.
+        random_state : int, numpy.random.Generator or None, default=0
+
+        Returns
+        -------
+        point, lower, upper : arrays of shape (steps + 1, K, K)
+            Indexed ``[step, target, source]``. ``point`` is `irf`.
+        """
+        return self._response_interval(
+            steps, level, kind, cumulative, None, n_draws, random_state
+        )
+
+    def _responses(
+        self, steps: int, kind: str, cumulative: bool, sources: Indices | None = None
+    ) -> Floats:
+        return self._process.responses(
+            check_integer("steps", steps, minimum=0),
+            check_choice("kind", kind, shocks.KINDS),
+            check_flag("cumulative", cumulative),
+            sources,
+        )
+
+    def _response_interval(
+        self,
+        steps: int,
+        level: float,
+        kind: str,
+        cumulative: bool,
+        sources: Indices | None,
+        n_draws: int = 500,
+        random_state: Any = 0,
+    ) -> ResponseInterval:
+        running = {name: getattr(self, name, None) for name in ("n_jobs", "verbose")}
+        check_running(random_state=random_state, **running)
+        level = check_share("level", level)
+        n_draws = check_integer("n_draws", n_draws, minimum=1)
+        return response_interval(
+            self._process,
+            self._responses(steps, kind, cumulative, sources),
+            np.arange(self._process.n_series) if sources is None else sources,
+            kind=kind,
+            cumulative=cumulative,
+            is_dense=self._link_weights.rank > 0,
+            level=level,
+            n_draws=n_draws,
+            rng=np.random.default_rng(random_state),
+            **running,
+        )
 
     def fevd(self, steps: int, kind: str = "orthogonal") -> Floats:
         """Split each target's forecast error variance among the sources.

@@ -52,6 +52,12 @@ class FittedProcess:
     def n_series(self) -> int:
         return self.weights.shape[0]
 
+    @property
+    def sizes(self) -> Floats:
+        """(K,) standard deviations on the sample's scale, and 1 for a constant."""
+        scaling = self.sample.scaling
+        return np.where(scaling.constant, 1.0, scaling.spread / scaling.scale)
+
     @cached_property
     def explosive_root(self) -> float | None:
         return explosive_root(self.weights)
@@ -63,7 +69,9 @@ class FittedProcess:
         coefs = np.empty((lags, self.n_series, self.n_series))
         for lag in range(lags):
             coefs[lag] = self.weights.lag(lag + 1).toarray()
-        return self._in_units(coefs)
+        coefs *= self.sample.scaling.scale[:, None]
+        coefs /= self.sample.scaling.scale
+        return coefs
 
     def intercept(self) -> Floats:
         scaling, exog = self.sample.scaling, self.sample.exog
@@ -98,17 +106,23 @@ class FittedProcess:
         """(K, T) scaled training errors."""
         return self._errors() * self.sample.observed_factors()
 
-    def responses(self, steps: int, kind: str) -> Floats:
-        """(steps + 1, K, K) impulse responses."""
-        self.require_matrices(steps + self.sample.lags + 5, f"irf({steps})")
-        plain = kind == "plain"
-        first = (
-            np.eye(self.n_series) if plain else shocks.impact(self.residuals(), kind)
-        )
-        result = shocks.stack(responses(self.weights, first), steps + 1, self.n_series)
-        if plain:
-            return self._in_units(result)
+    def responses(
+        self, steps: int, kind: str, cumulative: bool, sources: Indices | None = None
+    ) -> Floats:
+        """(steps + 1, K, sources) responses to a shock in each of ``sources``."""
+        sources = np.arange(self.n_series) if sources is None else sources
+        count = (steps + self.sample.lags + 3) * len(sources) / self.n_series
+        self.require_matrices(count + 3 * (kind != "plain"), f"irf({steps})")
+        if kind == "plain":
+            first = shocks.alone(self.n_series, sources)
+        else:
+            first = shocks.impact(self.residuals(), kind)[:, sources]
+        result = shocks.stack(responses(self.weights, first), steps + 1, first.shape)
+        if cumulative:
+            np.cumsum(result, axis=0, out=result)
         result *= self.sample.scaling.scale[:, None]
+        if kind == "plain":
+            result /= self.sample.scaling.scale[sources]
         return result
 
     def variance_shares(self, steps: int, kind: str, first_step: int = 1) -> Floats:
@@ -119,12 +133,12 @@ class FittedProcess:
         shares = shocks.variance_shares(self.weights, impact)
         for _ in range(first_step - 1):
             next(shares)
-        return shocks.stack(shares, count, self.n_series)
+        return shocks.stack(shares, count, impact.shape)
 
-    def require_matrices(self, count: int, purpose: str) -> None:
+    def require_matrices(self, count: float, purpose: str) -> None:
         """Refuse to go on unless ``count`` matrices of K × K fit in memory."""
         require_memory(
-            8 * count * self.n_series**2,
+            int(8 * count * self.n_series**2),
             f"{purpose} for {self.n_series} series",
             "Ask for less, or use edges(), which holds only the links.",
         )
@@ -153,12 +167,6 @@ class FittedProcess:
     def _errors(self) -> Floats:
         course, times = self.sample.course, self.sample.times
         return (course.departures[times] - self.expected(course, times)).T
-
-    def _in_units(self, matrices: Floats) -> Floats:
-        scale = self.sample.scaling.scale
-        matrices *= scale[:, None]
-        matrices /= scale
-        return matrices
 
 
 def with_carried(sample: Sample, solved: Weights) -> SparsePlusLowRank:

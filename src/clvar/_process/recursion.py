@@ -48,7 +48,7 @@ def one_step(weights: SparsePlusLowRank, values: Floats, times: Indices) -> Floa
 
 def responses(weights: SparsePlusLowRank, shocks: Floats) -> Iterator[Floats]:
     """What becomes of each column of the (K, m) ``shocks`` at steps 0, 1, 2, ..."""
-    state = np.zeros((len(shocks), weights.lags, shocks.shape[1]))
+    state = np.zeros((len(shocks), weights.lags, shocks.shape[1]), shocks.dtype)
     state[:, 0] = shocks
     yield shocks
     negligible = 1e-30 * abs(shocks).max(axis=1, keepdims=True)

@@ -10,12 +10,17 @@ import numpy as np
 import pandas as pd
 
 from clvar._process.recursion import responses
-from clvar._typing import Floats
+from clvar._typing import Floats, Indices
 from clvar._weights import SparsePlusLowRank
 
 KINDS = ("plain", "orthogonal", "generalized")
 # Lets the Cholesky factor exist with twin series, or with more series than rows.
 _JITTER = 1e-11
+
+
+def alone(n_series: int, sources: Indices) -> Floats:
+    """(K, sources) plain shocks: one unit of each source, and nothing else."""
+    return (np.arange(n_series)[:, None] == sources).astype(float)
 
 
 def impact(residuals: Floats, kind: str) -> Floats:
@@ -29,9 +34,9 @@ def impact(residuals: Floats, kind: str) -> Floats:
     return correlation * norms / np.sqrt(residuals.shape[1])
 
 
-def stack(matrices: Iterator[Floats], count: int, n_series: int) -> Floats:
+def stack(matrices: Iterator[Floats], count: int, shape: tuple[int, ...]) -> Floats:
     """The first ``count`` matrices in one array, without holding them twice."""
-    result = np.empty((count, n_series, n_series))
+    result = np.empty((count, *shape))
     for step, matrix in enumerate(islice(matrices, count)):
         result[step] = matrix
     return result
