@@ -72,7 +72,7 @@ def apply(y: Any, transforms: Any) -> Any:
         Without the first rows, which the longest difference uses up.
     """
     table = as_table(y, allow_gaps=True)
-    each = SeriesTransforms.read(transforms, table.names, table.values)
+    each = SeriesTransforms.read(transforms, table.names, [table.values])
     _require_rows(table, "y", each.reach + 1)
     history = History.prepare(table, each, missing="drop")
     transformed = replace(table, values=history.values[history.given])
@@ -97,7 +97,7 @@ def invert(values: Any, history: Any, transforms: Any) -> Any:
     table = as_table(values, "values", allow_gaps=True)
     past = as_table(history, "history", allow_gaps=True).ordered_like(table, "history")
     names = past.names if table.kind == "array" else table.names
-    each = SeriesTransforms.read(transforms, names, past.values)
+    each = SeriesTransforms.read(transforms, names, [past.values])
     _require_rows(past, "history", each.reach)
     if past.dates is not None and table.dates is not None:
         last, first = past.dates[-1], table.dates[0]

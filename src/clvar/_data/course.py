@@ -1,6 +1,6 @@
 """A history as the VAR sees it: its departures from the baseline, row by row."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -9,26 +9,15 @@ import numpy as np
 import pandas as pd
 
 from clvar._data.baseline.extremes import excused_rows
-from clvar._data.baseline.filtering import (
-    COEFFICIENTS,
-    DRIFT,
-    State,
-    Track,
-    follow,
-    project,
-)
+from clvar._data.baseline.filtering import State, Track, follow, project
 from clvar._data.baseline.fitted import Baseline
-from clvar._data.baseline.seasons import days_of
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import fill_levels
 from clvar._data.history import History
+from clvar._data.placing import likeliest_phase, place_among, rows_apart
 from clvar._data.scaling import Scaling
-from clvar._messages import warn
 from clvar._typing import Floats, Mask
-from clvar.exceptions import DataWarning
 
-# So many working days may be holidays between the training rows and a history.
-_DAYS_OFF = 7
 # An extreme change is taken for a stray level only if it is alone in so many rows.
 _CALM_ROWS = 6
 
@@ -36,6 +25,9 @@ _CALM_ROWS = 6
 @dataclass(frozen=True, eq=False)
 class Course:
     """The baseline run over a history. Without one, a departure is the scaled value.
+
+    That of recordings holds their rows end to end. All that looks past the last row
+    is for one of its `parts`.
 
     Attributes
     ----------
@@ -50,7 +42,7 @@ class Course:
     lags: int
     transforms: SeriesTransforms
     scaling: Scaling
-    baseline: Baseline | None
+    baseline: Baseline
     exog: Floats | None
     training: "Course | None" = None
 
@@ -62,20 +54,31 @@ class Course:
             np.copyto(exog[: len(known)], known, where=np.isnan(exog[: len(known)]))
         return course
 
+    @property
+    def parts(self) -> Sequence["Course"]:
+        """A course for each recording. A lone table is its own only part."""
+        return self._recordings or [self]
+
+    @cached_property
+    def _recordings(self) -> list["Course"]:
+        pairs = zip(self.history.recordings, self.history.spans, strict=False)
+        return [
+            replace(
+                self,
+                history=history,
+                scaling=self.scaling.of(number),
+                baseline=self.baseline.of(number),
+                exog=None if self.exog is None else self.exog[rows],
+            )
+            for number, (history, rows) in enumerate(pairs)
+        ]
+
     @cached_property
     def place(self) -> int | None:
         """The training row, or the one after them, at which the history starts."""
         if self.training is None:
             return 0
-        fitted, history = self.training.history, self.history
-        if fitted.calendar is None or history.calendar is None:
-            return _find_rows(history.levels[: self.lags], fitted.levels)
-        if not fitted.calendar.keeps_pace_with(history.calendar):
-            return None
-        reach = 1 if fitted.calendar.is_certain else _DAYS_OFF
-        dates = fitted.dates_and_next(reach)
-        place = int(dates.get_indexer(history.calendar.dates[:1])[0])
-        return None if place < 0 else min(place, len(fitted))
+        return place_among(self.history, self.training.history, self.lags)
 
     @property
     def departures(self) -> Floats:
@@ -87,10 +90,10 @@ class Course:
         return self._run[0]
 
     @property
-    def end_state(self) -> State | None:
+    def end_state(self) -> State:
         return self._run[1]
 
-    def states(self, ends: Iterable[int]) -> Iterator[State | None]:
+    def states(self, ends: Iterable[int]) -> Iterator[State]:
         """The state after each count of rows. They rise, and lie past the training."""
         row, state = self._start()
         for end in ends:
@@ -98,11 +101,9 @@ class Course:
             row = end
             yield state
 
-    def project(
-        self, state: State | None, departures: Floats, regressors: Floats
-    ) -> Floats:
+    def project(self, state: State, departures: Floats, regressors: Floats) -> Floats:
         """The scaled values after ``state`` that would have these departures."""
-        if self.baseline is None or state is None:
+        if self.baseline.is_idle:
             return departures
         components, guard = self.baseline.components, self.baseline.guard
         return project(components, guard, state, departures, regressors)
@@ -119,8 +120,6 @@ class Course:
 
     def discounted_errors(self) -> Floats:
         """(K,) scaled errors of the last values, where those were discounted."""
-        if self.baseline is None:
-            return np.zeros(self.departures.shape[1])
         last = self.track.rows(slice(-1, None))
         errors = self._values[-1:] - last.expected - last.spreads * last.departures
         limit = self.baseline.guard.limit
@@ -158,29 +157,30 @@ class Course:
         )
         return in_doubt, np.where(in_doubt, filled, levels)
 
-    def _scaled(self) -> Floats:
+    @cached_property
+    def _values(self) -> Floats:
         """The values on the scale of the regression."""
         history, reach = self.history, self.transforms.reach
         scaled = self.scaling.apply(history.values)
-        if self.baseline is not None:
-            # The filter forecasts through a gap, which beats filling it.
-            scaled[~history.observed & self.baseline.is_on] = np.nan
-            if self.training is not None and self.place is not None and reach:
-                known = self.training._values[self.place :][:reach]
-                head = scaled[: len(known)]
-                head[:] = np.where(np.isnan(head), known, head)
+        # The filter forecasts through a gap, which beats filling it.
+        scaled[~history.observed & self.baseline.is_on] = np.nan
+        if self.training is not None and reach and self.place is not None:
+            known = self.training._values[self.place :][:reach]
+            head = scaled[: len(known)]
+            head[:] = np.where(np.isnan(head), known, head)
         return scaled
 
     @cached_property
-    def _run(self) -> tuple[Track, State | None]:
+    def _run(self) -> tuple[Track, State]:
         history = self.history
-        if self.baseline is None:
-            track, state = Track.plain(self._scaled()), None
-        else:
-            row, state = self._start()
-            track = self._follow(state, slice(row, None))
-            if row and self.training is not None:
-                track = self.training.track.rows(slice(-row, None)).then(track)
+        if self._recordings:
+            track = Track.stack([part.track for part in self.parts], history.spans)
+            track.departures[history.spans.stops[:-1]] = np.nan
+            return track, self.parts[-1].end_state
+        row, state = self._start()
+        track = self._follow(state, slice(row, None))
+        if row and self.training is not None:
+            track = self.training.track.rows(slice(-row, None)).then(track)
         unknown = np.isnan(history.values)
         if history.missing == "fill":
             # Before a series starts it has no past to fill from: it says nothing.
@@ -189,56 +189,54 @@ class Course:
         track.departures[unknown] = np.nan
         return track, state
 
-    def _start(self) -> tuple[int, State | None]:
+    def _start(self) -> tuple[int, State]:
         """The first row that needs filtering, and the state before it."""
-        if self.baseline is None:
-            return 0, None
-        state, training = State.first(self.baseline.components), self.training
-        if training is None or training.end_state is None:
-            return 0, state
+        components, training = self.baseline.components, self.training
+        if training is None or self.baseline.is_idle:
+            return 0, State.first(components)
         if self._is_elsewhere:
-            return 0, training.end_state.elsewhere(self.baseline.components)
-        if self.place is None:
-            return 0, state
-        shared = len(training.history) - self.place
-        pairs = [(self._values, training._values), (self.exog, training.exog)]
-        if all(
-            ours is None or np.array_equal(ours[:shared], theirs[self.place :], True)
-            for ours, theirs in pairs
-            if theirs is not None
-        ):
-            return shared, training.end_state.copy()
-        training._follow(state, slice(self.place))
+            return 0, training.end_state.elsewhere(components)
+        if self.place is not None:
+            shared = len(training.history) - self.place
+            pairs = [(self._values, training._values), (self.exog, training.exog)]
+            if all(
+                ours is None
+                or np.array_equal(ours[:shared], theirs[self.place :], True)
+                for ours, theirs in pairs
+                if theirs is not None
+            ):
+                return shared, training.end_state.copy()
+        state = State.first(components)
+        training._follow(state, slice(self.place or 0))
         return 0, state
 
-    @cached_property
-    def _values(self) -> Floats:
-        return self._scaled()
-
-    def _follow(self, state: State | None, rows: slice) -> Track:
-        if self.baseline is None or state is None:
-            return self.track.rows(rows)
-        fitted_on = (self.training or self).exog
-        learning = self.baseline.learning_rows - (self.place or 0)
-        learning *= not self._is_elsewhere
-        excused = excused_rows(len(self.history), learning, self.exog, fitted_on)
+    def _follow(self, state: State, rows: slice) -> Track:
+        if self.baseline.is_idle:
+            return Track.plain(self._values[rows])
         return follow(
             self.baseline.components,
             self.baseline.guard,
             state,
             self._values[rows],
             self.regressors[rows],
-            excused[rows],
+            self._excused[rows],
         )
+
+    @cached_property
+    def _excused(self) -> Mask:
+        learning = self.baseline.learning_rows - (self.place or 0)
+        learning *= not self._is_elsewhere
+        fitted_on = (self.training or self).exog
+        return excused_rows(self.history.spans.places, learning, self.exog, fitted_on)
 
     def _regressors(
         self, exog: Floats | None, dates: pd.Index | None, first: int, count: int
     ) -> Floats:
-        if self.baseline is None:
-            return np.empty((count, 0))
+        if not self.baseline.seasons:
+            return self.baseline.regressors(exog, None, np.arange(count))
         fitted = (self.training or self).history
         first += self._first_row
-        if dates is None and fitted.calendar is not None and self.baseline.seasons:
+        if dates is None and fitted.calendar is not None:
             # An undated history borrows dates, which keep the seasons' rhythm.
             start = first - min(self._first_row, 0)
             beyond = max(start + count - len(fitted), 1)
@@ -253,54 +251,16 @@ class Course:
         """The history's first row, counted from the first training row."""
         if self.place is not None or self.training is None:
             return self.place or 0
-        fitted, history = self.training.history, self.history
-        if fitted.dates is None or history.dates is None:
-            rows_before = _find_rows(fitted.levels[: self.lags], history.levels)
-            return -rows_before if rows_before else self._likeliest_phase()
-        days = days_of(fitted.dates)
-        step = (days[-1] - days[0]) / (len(days) - 1)
-        return round((days_of(history.dates[:1])[0] - days[0]) / step)
+        training = self.training
+        apart = rows_apart(self.history, training.history, self.lags)
+        if apart is not None:
+            return apart
+        first_rows = self._values[: self.lags + self.transforms.reach]
+        return likeliest_phase(
+            first_rows, self.baseline, training.end_state, training.regressors
+        )
 
     @property
     def _is_elsewhere(self) -> bool:
         """Whether the history lies apart from the training rows, and not before."""
         return self.place is None and self._first_row >= 0
-
-    def _likeliest_phase(self) -> int:
-        """The training row whose season best fits the start of an undated history."""
-        baseline, training = self.baseline, self.training
-        assert baseline is not None
-        assert training is not None
-        assert training.end_state is not None
-        if all(season.clock == "rows" for season in baseline.seasons):
-            return 0
-        warn(
-            "The model's seasons go by dates, and this history has none, so its place "
-            "in them is guessed from its first rows. Pass it with its dates.",
-            DataWarning,
-        )
-        means = training.end_state.means
-        first = COEFFICIENTS + baseline.n_exog
-        n_rows = self.lags + self.transforms.reach
-        cycle = round(baseline.seasons[-1].period)
-        seasons = (
-            training.regressors[: cycle + n_rows, baseline.n_exog :]
-            @ means[:, first:].T
-        )
-        seasons += np.outer(np.arange(len(seasons)), means[:, DRIFT])
-        misses = [
-            np.diff(self._values[:n_rows] - seasons[row : row + n_rows], axis=0)
-            for row in range(min(cycle, len(seasons) - n_rows))
-        ]
-        return int(np.nansum(np.square(misses), axis=(1, 2)).argmin())
-
-
-def _find_rows(rows: Floats, among: Floats) -> int | None:
-    """Where ``rows`` stand: at the start, or else at just one place."""
-    places = np.arange(len(among) - len(rows) + 1)
-    for step, row in enumerate(rows):
-        others = among[places + step]
-        places = places[
-            ((others == row) | np.isnan(others) & np.isnan(row)).all(axis=1)
-        ]
-    return int(places[0]) if len(places) == 1 or 0 in places else None

@@ -9,7 +9,7 @@ import pandas as pd
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([ T]\d\d:\d\d.*)?)?")
 _QUARTER = re.compile(r"\d{4}Q[1-4]")
 _LOCAL_DATE = re.compile(r"\d\d?[/.-]\d\d?[/.-]\d\d(\d\d)?\b.*")
-_YEARS = range(1500, 2200)
+YEARS = range(1500, 2200)
 
 
 def as_dates(index: pd.Index) -> pd.Index | None:
@@ -33,22 +33,22 @@ def as_dates(index: pd.Index) -> pd.Index | None:
     return None
 
 
-def check_order(dates: pd.Index, name: str) -> None:
+def check_order(dates: pd.Index, name: str, unit: str = "date") -> None:
     """Require dates that are all present, distinct and oldest first."""
     if dates.hasnans:
         raise ValueError(
-            f"{name} has no date in row {dates.isna().argmax()}. Date it or drop it."
+            f"{name} has no {unit} in row {dates.isna().argmax()}. Date it or drop it."
         )
     if dates.has_duplicates:
         raise ValueError(
-            f"{name} has repeated dates, first "
-            f"{show_label(dates[dates.duplicated()][0])}. Keep one row for each date."
+            f"{name} has repeated {unit}s, first "
+            f"{show_label(dates[dates.duplicated()][0])}. Keep one row for each {unit}."
         )
     if not dates.is_monotonic_increasing:
         row = int(np.argmax(dates[1:] < dates[:-1]))
         raise ValueError(
-            f"The dates of {name} are not sorted: {show_label(dates[row + 1])} comes "
-            f"after {show_label(dates[row])}. Sort the rows, oldest first."
+            f"The {unit}s of {name} are not sorted: {show_label(dates[row + 1])} "
+            f"comes after {show_label(dates[row])}. Sort the rows, oldest first."
         )
 
 
@@ -59,7 +59,7 @@ def doubt_about_labels(labels: pd.Index) -> str | None:
             f"The index holds text such as {labels[0]!r}, so its order and gaps go "
             "unchecked. Convert it with pandas.to_datetime."
         )
-    if labels.dtype.kind in "iu" and labels.isin(_YEARS).all():
+    if labels.dtype.kind in "iu" and labels.isin(YEARS).all():
         steps = np.unique(np.diff(labels.astype(np.int64)))
         if len(steps) > 1 or (steps <= 0).any():
             return (
@@ -72,6 +72,8 @@ def doubt_about_labels(labels: pd.Index) -> str | None:
 
 def show_label(label: Any) -> str:
     """A row's label, without the time of day if that is midnight."""
+    if isinstance(label, tuple):
+        return f"({', '.join(map(show_label, label))})"
     if isinstance(label, pd.Timestamp) and not any(
         (label.hour, label.minute, label.second, label.microsecond, label.nanosecond)
     ):

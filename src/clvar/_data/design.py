@@ -37,6 +37,8 @@ class LaggedDesign:
     exog_fit : (K, lags, n_exog) array or None
     explained : (K, lags) array or None
         The inputs that ``exog`` explains fully. They are zero, not rounding noise.
+    recordings : (T,) array or None
+        The recording of each row, in rising order. None unless there are several.
 
     A constant series is all zeros here.
     """
@@ -52,6 +54,7 @@ class LaggedDesign:
     forbidden: ForbiddenLinks | None = None
     exog_fit: Floats | None = None
     explained: Mask | None = None
+    recordings: Indices | None = None
 
     @classmethod
     def from_series(
@@ -66,6 +69,7 @@ class LaggedDesign:
         carried: Floats | None = None,
         evidence_share: Floats | None = None,
         forbidden: ForbiddenLinks | None = None,
+        recordings: Indices | None = None,
     ) -> Self:
         """Lag ``values`` (time in rows), with a column for each of ``times``.
 
@@ -94,6 +98,7 @@ class LaggedDesign:
             None if observed is None or observed.all() else observed,
             evidence_share,
             forbidden,
+            recordings=recordings,
         )
         return design._without_exog()[0]
 
@@ -162,6 +167,20 @@ class LaggedDesign:
             **{name: a[series] for name, a in arrays.items() if a is not None},
         )
 
+    def folds(self, count: int) -> list[Indices]:
+        """The rows in so many runs of much the same size.
+
+        A run ends where a recording does, unless none ends within half a run of there.
+        """
+        folds = np.array_split(np.arange(self.n_rows), count)
+        if self.recordings is None:
+            return folds
+        cuts = np.array([fold[0] for fold in folds[1:]], dtype=np.intp)
+        ends = np.r_[0, np.flatnonzero(np.diff(self.recordings)) + 1]
+        nearest = ends[abs(ends - cuts[:, None]).argmin(axis=1)]
+        is_near = 2 * abs(nearest - cuts) < len(folds[-1])
+        return np.split(np.arange(self.n_rows), np.where(is_near, nearest, cuts))
+
     def split(self, train: Indices, test: Indices) -> tuple[Self, Self]:
         """Training and test designs, with outside inputs fitted on the first only."""
         fitted_on, held_out = self._rows(train)._without_exog(self._rows(test))
@@ -175,6 +194,7 @@ class LaggedDesign:
             targets=self.targets.take(rows, axis=1),
             exog=None if self.exog is None else self.exog.take(rows, axis=1),
             observed=None if self.observed is None else self.observed[:, rows],
+            recordings=None if self.recordings is None else self.recordings[rows],
         )
 
     def _without_exog(self, *others: Self) -> list[Self]:

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.optimize import nnls
 
 from clvar._data.baseline.choice import Chooser
-from clvar._data.baseline.components import FIRST_SEASON, LEVEL, Grid
+from clvar._data.baseline.components import FIRST_SEASON, LEVEL_STEP, Grid
 from clvar._data.baseline.periods import likely_period
-from clvar._data.baseline.seasons import find_seasons
+from clvar._data.baseline.seasons import seasons_of
 from clvar._data.course import Course
 from clvar._data.gaps import zero_gaps
 from clvar._data.sample import Sample
@@ -47,7 +47,8 @@ def remarks_on_ending(course: Course, is_robust: bool) -> list[str]:
     """On extreme values in the rows that a forecast starts from."""
     if is_robust:
         cells = np.zeros(course.departures.shape, dtype=bool)
-        cells[-1] = course.track.discounted[-1]
+        lasts = course.history.spans.stops - 1
+        cells[lasts] = course.track.discounted[lasts]
         if not cells.any():
             return []
         return [
@@ -66,6 +67,8 @@ def remarks_on_ending(course: Course, is_robust: bool) -> list[str]:
 
 def last_outliers(course: Course) -> list[Any]:
     """The series whose last values are far beyond their others, furthest first."""
+    if course.history.recordings:
+        return [*dict.fromkeys(k for part in course.parts for k in last_outliers(part))]
     values, lags = course.departures, course.lags
     counts = np.count_nonzero(~np.isnan(values[:-lags]), axis=0)
     # No value within this of its mean can be an outlier; most series stop here.
@@ -92,13 +95,14 @@ def _excess(values: Floats, lags: int) -> float:
 def _remarks_on_table(sample: Sample) -> list[str]:
     table, remarks = sample.table, sample.history.remarks()
     dated_columns = isinstance(table.columns, pd.DatetimeIndex | pd.PeriodIndex)
-    if dated_columns and sample.history.calendar is None:
+    if dated_columns and sample.history.longest.calendar is None:
         remarks.append(
             "The columns are dates and the rows are not. Time must go in rows: if "
             "it runs across, pass y.T."
         )
     if constant := table.columns[sample.scaling.constant].tolist():
         when = " once transformed" if sample.transforms.groups else ""
+        when += " within each recording" if sample.history.recordings else ""
         remarks.append(
             f"Series {listed(constant)}: constant{when}, and forecast as that constant."
         )
@@ -111,33 +115,35 @@ def _some_series(sample: Sample) -> Indices:
 
 
 def _remarks_on_seasons(sample: Sample, baseline: bool, periods: Any) -> list[str]:
-    history = sample.history
-    if periods is None and history.dates is None:
-        departures = zero_gaps(sample.course.departures[:, _some_series(sample)])
-        if period := likely_period(departures.T, sample.regressors()):
+    longest = max(sample.course.parts, key=lambda course: len(course.history))
+    if periods is None and longest.history.dates is None:
+        departures = zero_gaps(longest.departures[:, _some_series(sample)])
+        if period := likely_period(departures.T, longest.exog):
             return [
                 f"The series look seasonal, with a period of {period} rows, which can "
                 "give false leaders and poor forecasts. Give the rows dates, or use "
                 f"season={period}{'' if baseline else ' with baseline=True'}."
             ]
-    if baseline and periods and (long := [p for p in periods if 2 * p > len(history)]):
+    n_rows = sample.history.spans.typical_length
+    if baseline and periods and (long := [p for p in periods if 2 * p > n_rows]):
+        where = " in a typical recording" if sample.history.recordings else ""
         return [
             f"A season of {long[0]:g} rows takes two cycles to learn, and there are "
-            f"{counted(len(history), 'row')}. It is left out."
+            f"{counted(n_rows, 'row')}{where}. It is left out."
         ]
     return []
 
 
 def _remarks_on_trends(sample: Sample, periods: Any) -> list[str]:
     history, series, exog = sample.history, _some_series(sample), sample.regressors()
-    seasons = find_seasons(periods, history.dates, len(history))
-    grid = Grid(seasons, 0 if exog is None else exog.shape[1] - 1)
-    regressors = grid.regressors(exog, history.dates, np.arange(len(history)))
+    grid = Grid(seasons_of(history, periods), 0 if exog is None else exog.shape[1] - 1)
+    regressors = grid.regressors_of(history, exog)
     values = history.observed_values()[:, series]
     no_logs = np.zeros(len(series), dtype=bool)
-    points = Chooser(grid, values, regressors, no_logs, sample.lags).choose()
+    chooser = Chooser(grid, values, regressors, no_logs, sample.lags, history.spans)
+    points = chooser.choose()
     found = {
-        "non-stationary": points[:, LEVEL:FIRST_SEASON].any(axis=1),
+        "non-stationary": points[:, LEVEL_STEP:FIRST_SEASON].any(axis=1),
         "seasonal": points[:, FIRST_SEASON::2].any(axis=1),
     }
     among = "" if len(series) == np.sum(~sample.scaling.constant) else " tested"
@@ -160,7 +166,9 @@ def _remarks_on_totals(table: Table) -> list[str]:
     # Only a grand total can be found among many series, and that takes few rows.
     n_series = len(table.columns)
     n_rows = 4 * (_FEWEST_VALUES + n_series * (n_series <= _MOST_PARTS))
-    changes = np.diff(table.values[-n_rows:], axis=0)
+    changes = np.vstack(
+        [np.diff(part.values[-n_rows:], axis=0) for part in table.parts]
+    )[-n_rows:]
     changes = changes[~np.isnan(changes).any(axis=1)]
     if len(changes) < _FEWEST_VALUES or n_series < 3:
         return []
@@ -217,7 +225,9 @@ def _remarks_on_exog(sample: Sample) -> list[str]:
     table = sample.exog.table
     # Changes fall on both sides of zero, and a level mostly does not.
     in_levels = (np.nanmin(table.values, axis=0) >= 0) & ~sample.exog.scaling.constant
-    in_levels |= [has_unit_root(column) for column in table.values.T]
+    in_levels |= [
+        has_unit_root(column) for column in max(table.parts, key=len).values.T
+    ]
     if not in_levels.any():
         return []
     return [

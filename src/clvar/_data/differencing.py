@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from clvar._data.table import Table
-from clvar._data.unit_roots import choose_difference
+from clvar._data.unit_roots import common_difference
 from clvar._messages import listed
 from clvar._typing import Floats, Indices, Mask
 
@@ -98,11 +98,11 @@ class SeriesTransforms:
 
     @classmethod
     def read(
-        cls, transforms: Any, names: list[Any], levels: Floats | None = None
+        cls, transforms: Any, names: list[Any], levels: Sequence[Floats] = ()
     ) -> Self:
         """From one transform for all, a sequence of them, or a mapping by name.
 
-        "auto" is decided from ``levels``, if they are given.
+        "auto" is decided from the ``levels`` of each recording, if they are given.
         """
         if isinstance(transforms, Mapping | pd.Series):
             by_name, known = dict(transforms.items()), set(names)
@@ -128,8 +128,9 @@ class SeriesTransforms:
             for transform, name in zip(given, names, strict=True)
         ]
         for column, transform in enumerate(each):
-            if transform == AUTO and levels is not None:
-                each[column] = Transform(choose_difference(levels[:, column]))
+            if transform == AUTO and levels:
+                series = [part[:, column] for part in levels]
+                each[column] = Transform(common_difference(series))
         return cls(each)
 
     def with_logs(self, logs: Mask, levels: Floats) -> Self:

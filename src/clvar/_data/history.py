@@ -1,5 +1,6 @@
 """A table laid out on its calendar, transformed, and with its gaps dealt with."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -11,6 +12,8 @@ from clvar._data.calendar import Calendar
 from clvar._data.dates import as_dates, continue_labels, doubt_about_labels, show_label
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import fill_levels, fill_values, list_gaps
+from clvar._data.row_index import stacked_index
+from clvar._data.spans import Spans
 from clvar._data.table import Table
 from clvar._memory import require_memory
 from clvar._messages import counted, listed
@@ -31,6 +34,9 @@ class History:
         Before and after the transforms. NaN marks what is unknown and not filled.
     observed : (T, K) array
         Which of the ``values`` come from data alone.
+    recordings : sequence of History
+        If the table has any. Their rows lie here as `spans` says, and they alone
+        have calendars and dates.
     """
 
     table: Table
@@ -41,6 +47,7 @@ class History:
     levels: Floats
     values: Floats
     observed: Mask
+    recordings: Sequence["History"] = ()
 
     @classmethod
     def prepare(
@@ -52,6 +59,8 @@ class History:
     ) -> Self:
         """Prepare ``table``, whose dates are expected to keep to ``rhythm``."""
         transforms.check(table)
+        if table.recordings is not None:
+            return cls._pool(table, transforms, missing, rhythm)
         calendar = None
         if table.dates is not None:
             calendar = (rhythm.for_dates if rhythm else Calendar.infer)(table.dates)
@@ -77,8 +86,49 @@ class History:
             levels = fill_levels(levels, values, transforms)
         return cls(table, calendar, missing, index, given, levels, values, observed)
 
+    @classmethod
+    def _pool(
+        cls,
+        table: Table,
+        transforms: SeriesTransforms,
+        missing: str,
+        rhythm: Calendar | None,
+    ) -> Self:
+        assert table.recordings is not None
+        # The longest shows the rhythm best.
+        if rhythm is None and (dates := max(table.parts, key=len).dates) is not None:
+            rhythm = Calendar.infer(dates)
+        parts = [cls.prepare(part, transforms, missing, rhythm) for part in table.parts]
+        spans = Spans([len(part) for part in parts])
+        index = stacked_index(table.recordings.labels, [part.index for part in parts])
+        given = zip(parts, spans.starts, strict=True)
+        return cls(
+            table,
+            None,
+            missing,
+            index[(spans.places >= 0).cumsum() - 1],
+            np.concatenate([part.given + start for part, start in given]),
+            spans.stack([part.levels for part in parts]),
+            spans.stack([part.values for part in parts]),
+            spans.stack([part.observed for part in parts], False),
+            parts,
+        )
+
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def parts(self) -> Sequence["History"]:
+        """A history for each recording. A lone table is its own only part."""
+        return self.recordings or [self]
+
+    @property
+    def longest(self) -> "History":
+        return max(self.parts, key=len)
+
+    @cached_property
+    def spans(self) -> Spans:
+        return Spans([len(part) for part in self.parts])
 
     @cached_property
     def dates(self) -> pd.Index | None:
@@ -104,7 +154,9 @@ class History:
 
     def gaps(self) -> Mask:
         """(T, K), true where the table has no value."""
-        return np.isnan(self.spread_out(self.table.values))
+        gaps = np.isnan(self.spread_out(self.table.values))
+        gaps[self.spans.stops[:-1]] = False
+        return gaps
 
     def locate(self, cells: Mask) -> str:
         """Where the marked cells are, for a message."""
@@ -113,7 +165,13 @@ class History:
     def filled(self) -> pd.DataFrame:
         """A row for each run of filled values."""
         gaps = self.gaps() & (self.missing == "fill")
-        return list_gaps(gaps, self.index, self.table.columns)
+        runs = list_gaps(gaps, self.index, self.table.columns)
+        if self.recordings:
+            keys = [key[0] if len(key) == 2 else key[:-1] for key in runs["start"]]
+            runs.insert(0, "recording", keys)
+            for end in ("start", "end"):
+                runs[end] = [key[-1] for key in runs[end]]
+        return runs
 
     def following(self, steps: int) -> pd.Index:
         """The dates or labels of the next rows."""
@@ -123,26 +181,20 @@ class History:
 
     def remarks(self) -> list[str]:
         """What a user should know about the dates and the gaps."""
-        remarks = []
-        if self.calendar is None and (doubt := doubt_about_labels(self.index)):
-            remarks.append(doubt)
-        elif self.calendar and not self.calendar.regular:
-            remarks.append(
-                "The dates are not evenly spaced. Rows are taken as consecutive steps, "
-                "and forecasts are dated by the typical step. Resample to avoid this."
-            )
-        elif self.calendar and (counts := self.calendar.missing_after()).any():
-            first = self.calendar.missing_dates(np.minimum(counts, 1))[0]
-            treatment = (
-                'The rows on either side are taken as consecutive; use missing="drop" '
-                'or missing="fill" to treat the dates as gaps.'
-                if self.missing == "raise"
-                else "They are treated as gaps."
-            )
-            remarks.append(
-                f"The index is regular but for {counted(counts.sum(), 'missing date')},"
-                f" first {show_label(first)}. {treatment}"
-            )
+        doubts = {n: d for n, part in enumerate(self.parts) if (d := part._doubt())}
+        remarks = list(doubts.values())[:1]
+        if self.recordings and doubts:
+            first = f"recording {self.table.label_of(min(doubts))!r}"
+            others = f" (and {len(doubts) - 1:,} more)" * (len(doubts) > 1)
+            remarks = [f"In {first}{others}: {remarks[0]}"]
+        if self.recordings and (rhythm := self.longest.calendar):
+            calendars = enumerate(part.calendar or rhythm for part in self.parts)
+            if odd := [n for n, each in calendars if not rhythm.keeps_pace_with(each)]:
+                remarks.append(
+                    "The dates are spaced differently from the longest recording's in "
+                    f"recording {listed(list(map(self.table.label_of, odd)))}, but a "
+                    "lag is one row in all. Resample them to one step."
+                )
         if self.missing == "fill" and (gaps := self.gaps()).any():
             series = self.table.columns[gaps.any(axis=0)].tolist()
             remarks.append(
@@ -150,6 +202,29 @@ class History:
                 f"{listed(series)}."
             )
         return remarks
+
+    def _doubt(self) -> str | None:
+        """About the dates of one recording."""
+        if self.calendar is None:
+            return doubt_about_labels(self.index)
+        if not self.calendar.regular:
+            return (
+                "The dates are not evenly spaced. Rows are taken as consecutive steps, "
+                "and forecasts are dated by the typical step. Resample to avoid this."
+            )
+        if not (counts := self.calendar.missing_after()).any():
+            return None
+        first = self.calendar.missing_dates(np.minimum(counts, 1))[0]
+        treatment = (
+            'The rows on either side are taken as consecutive; use missing="drop" '
+            'or missing="fill" to treat the dates as gaps.'
+            if self.missing == "raise"
+            else "They are treated as gaps."
+        )
+        return (
+            f"The index is regular but for {counted(counts.sum(), 'missing date')}, "
+            f"first {show_label(first)}. {treatment}"
+        )
 
 
 def _spread_out(rows: Floats, given: Indices) -> Floats:

@@ -1,7 +1,7 @@
 """Outside inputs: matching their rows to those of the series, and scaling them."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -21,8 +21,18 @@ class OutsideInputs:
     table: Table
     scaling: Scaling
 
+    def of(self, recording: int) -> Self:
+        return type(self)(self.table.parts[recording], self.scaling.of(recording))
+
+    def fitted_regressors(self, history: History) -> Floats:
+        """The `regressors` at each row of the training history."""
+        inputs = [self.of(number) for number in range(len(history.parts))]
+        pairs = zip(history.parts, inputs, strict=True)
+        rows = [part.spread_out(own.regressors(own.table)) for part, own in pairs]
+        return history.spans.stack(rows)
+
     def regressors(self, table: Table) -> Floats:
-        """A column of ones for the free intercept, then the scaled inputs."""
+        """A column of ones for the free intercept, then one recording's inputs."""
         values = table.ordered_like(self.table, "exog").values
         return np.column_stack([np.ones(len(values)), self.scaling.apply(values)])
 
@@ -44,11 +54,42 @@ def check_presence(exog: Any, fitted: OutsideInputs | None, rows: str) -> None:
         )
 
 
+def share_out(exog: Any, y: Table) -> list[Table]:
+    """What ``exog`` holds for each recording of ``y``. One table serves them all."""
+    table = as_table(exog, "exog", allow_gaps=True)
+    if table.recordings is None:
+        return [table] * len(y.parts)
+    ours, theirs = y.recordings and y.recordings.names, table.recordings.names
+    if ours is not None and theirs is not None:
+        found = theirs.get_indexer(ours)
+        if (found < 0).any():
+            raise ValueError(
+                f"exog has no recording {listed(ours[found < 0].tolist())}. Index it "
+                "by the same (recording, time) as the series."
+            )
+        return [table.parts[number] for number in found]
+    if len(table.parts) != len(y.parts):
+        raise ValueError(
+            f"exog has {counted(len(table.parts), 'recording')}, but the series have "
+            f"{len(y.parts)}. Give it one for each, or one table for all."
+        )
+    return list(table.parts)
+
+
 def read_alongside(exog: Any, history: History) -> Table:
     """The rows of ``exog`` that go with those of the history's table."""
-    table = as_table(exog, "exog", allow_gaps=True)
-    table = _match(table, history.table.dates, len(history.table), "row of y")
-    return as_table(table, "exog", allow_gaps=history.missing != "raise")
+    table, y = as_table(exog, "exog", allow_gaps=True), history.table
+    shares = share_out(table, y)
+    by_date = table.dates is not None and y.parts[0].dates is not None
+    if y.recordings and not (table.recordings or by_date) and len(table) == len(y):
+        order = y.recordings.order
+        rows = np.arange(len(y)) if order is None else order
+        cuts = np.cumsum([len(part) for part in y.parts])[:-1]
+        shares = [table.rows(own) for own in np.split(rows, cuts)]
+    for number, part in enumerate(y.parts):
+        with y.naming(number):
+            shares[number] = _match(shares[number], part.dates, len(part), "row of y")
+    return as_table(y.with_parts(shares), "exog", allow_gaps=history.missing != "raise")
 
 
 def read_past(exog: Any, history: History, steps: int) -> tuple[Table, Table]:

@@ -1,5 +1,6 @@
 """The data of a fit, and the steps that took it to the scale of the regression."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -10,7 +11,8 @@ from clvar._checks import check_choice, check_flag, check_integer
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.learning import Learner
 from clvar._data.baseline.row_weights import RowWeights, weigh_rows
-from clvar._data.baseline.seasons import find_seasons
+from clvar._data.baseline.seasons import seasons_of
+from clvar._data.baseline.sizes import evening_weights
 from clvar._data.bounds import Bounds
 from clvar._data.course import Course
 from clvar._data.design import LaggedDesign
@@ -32,6 +34,9 @@ _LARGEST_UNSCALED = 1e60
 @dataclass(frozen=True, eq=False)
 class Sample:
     """Training data, which also prepares later data in the same way.
+
+    The rows of recordings lie end to end, as ``history.spans`` says, and `parts` has
+    a sample for each.
 
     Attributes
     ----------
@@ -63,19 +68,24 @@ class Sample:
         standardize = check_flag("standardize", standardize)
         missing = check_choice("missing", missing, ("raise", "drop", "fill"))
         table = as_table(y, allow_gaps=missing != "raise")
+        _refuse_long_form(table)
         each = transforms
         if not isinstance(each, SeriesTransforms):
-            each = SeriesTransforms.read(transforms, table.names, table.values)
+            levels = [part.values for part in table.parts]
+            each = SeriesTransforms.read(transforms, table.names, levels)
         _require_rows(table, "y", lags, each, beyond=_FEWEST_ROWS)
         history = History.prepare(table, each, missing)
-        scaling = _measure(history.values[each.reach :], table, "y", standardize)
+        values = [part.values[each.reach :] for part in history.parts]
+        scaling = _measure(values, table, "y", standardize)
         outside, regressors = None, None
         if exog is not None:
             inputs = read_alongside(exog, history)
-            outside = OutsideInputs(inputs, _measure(inputs.values, inputs, "exog"))
-            regressors = history.spread_out(outside.regressors(inputs))
+            values = [part.values for part in inputs.parts]
+            outside = OutsideInputs(inputs, _measure(values, inputs, "exog"))
+            regressors = outside.fitted_regressors(history)
         links = ForbiddenLinks.read(forbidden, table.names)
-        course = Course(history, lags, each, scaling, None, regressors)
+        plain = Baseline.absent(len(table.columns))
+        course = Course(history, lags, each, scaling, plain, regressors)
         sample = cls(course, outside, links, Bounds.read(bounds, table))
         sample._check_usable_rows()
         return sample
@@ -87,9 +97,7 @@ class Sample:
         if not (baseline or robust):
             return self
         history, transforms, exog = self.history, self.transforms, self.regressors()
-        seasons = (
-            find_seasons(periods, history.dates, len(history)) if baseline else None
-        )
+        seasons = seasons_of(history, periods) if baseline else None
         learner = Learner(history, transforms, self.scaling, exog, seasons)
         models, scaling, logs = learner.learn(self.lags, robust)
         if not (robust or models.is_on.any()):
@@ -98,12 +106,38 @@ class Sample:
             transforms = transforms.with_logs(logs, history.levels)
             history = History.prepare(self.table, transforms, history.missing)
         course = Course(history, self.lags, transforms, scaling, models, exog)
-        weights = None
-        if robust:
-            weights = weigh_rows(
-                course.track, history.observed_values(), exog, self.lags
+        sample = replace(self, course=course)
+        return replace(sample, robust=sample._weigh_rows()) if robust else sample
+
+    def _weigh_rows(self) -> RowWeights:
+        history, track, exog = self.history, self.course.track, self.regressors()
+        if history.recordings:
+            scale = np.sqrt(self._evening_weights())[:, None]
+            track = track._replace(departures=track.departures * scale)
+            exog = None if exog is None else exog * scale
+        values = history.observed_values()
+        return weigh_rows(track, values, exog, self.lags, history.spans)
+
+    @property
+    def parts(self) -> Sequence["Sample"]:
+        """A sample for each recording. A lone table is its own only part."""
+        return self._recordings or [self]
+
+    @cached_property
+    def _recordings(self) -> list["Sample"]:
+        if not self.history.recordings:
+            return []
+        pairs = zip(self.course.parts, self.history.spans, strict=True)
+        return [
+            replace(
+                self,
+                course=course,
+                exog=self.exog and self.exog.of(number),
+                robust=self.robust
+                and self.robust._replace(weights=self.robust.weights[rows]),
             )
-        return replace(self, course=course, robust=weights)
+            for number, (course, rows) in enumerate(pairs)
+        ]
 
     @property
     def history(self) -> History:
@@ -126,8 +160,13 @@ class Sample:
         return self.course.scaling
 
     @property
-    def baseline(self) -> Baseline | None:
+    def baseline(self) -> Baseline:
         return self.course.baseline
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether any series has one."""
+        return bool(self.baseline.is_on.any())
 
     @cached_property
     def times(self) -> Indices:
@@ -144,26 +183,26 @@ class Sample:
 
         The regression explains the rest, so that it shrinks towards the baselines.
         """
-        if self.baseline is None or not self.baseline.carried.any():
-            return None
-        return self.baseline.carried
+        return self.baseline.carried if self.baseline.carried.any() else None
 
     @cached_property
     def row_weights(self) -> Floats:
         """The weight in the fit of each of `times`."""
         weights = self._settled_shares()
-        return (
-            weights
-            if self.robust is None
-            else weights * self.robust.weights[self.times]
-        )
+        if self.robust is None:
+            return weights
+        return weights * (self.robust.weights * self._evening_weights())[self.times]
+
+    def _evening_weights(self) -> Floats:
+        """(T,) weights that keep a large recording from outweighing the others."""
+        return evening_weights(self.baseline.guard.usual)[self.history.spans.owners]
 
     def _settled_shares(self) -> Floats:
         """The share of each row's departures that is not error in their baselines.
 
         That error is a trend or a season not learnt yet, which the series have alike.
         """
-        if self.baseline is None or not self.baseline.is_on.any():
+        if not self.has_baseline:
             return np.ones(len(self.times))
         spreads = self.course.track.spreads[self.times]
         shares = np.mean(1 / np.maximum(spreads, 1.0) ** 2, axis=1)
@@ -180,14 +219,14 @@ class Sample:
     def _centred_departures(self) -> Floats:
         """By chance departures have a mean, which would make unlinked series alike."""
         departures = self.course.departures
-        if self.baseline is None or not self.baseline.is_on.any():
+        if not self.has_baseline:
             return departures
         means = np.average(departures[self.times], axis=0, weights=self.row_weights)
         return departures - means * self.baseline.is_on
 
     def design(self) -> LaggedDesign:
         """The regression to solve."""
-        weights = self.row_weights
+        weights, spans = self.row_weights, self.history.spans
         return LaggedDesign.from_series(
             self._centred_departures(),
             self.lags,
@@ -198,6 +237,7 @@ class Sample:
             carried=self.carried,
             evidence_share=self._evidence_share(),
             forbidden=self.forbidden,
+            recordings=spans.owners[self.times] if len(spans) > 1 else None,
         )
 
     def observed_factors(self) -> Floats:
@@ -227,7 +267,8 @@ class Sample:
         table = as_table(y, name, allow_gaps=True).ordered_like(self.table, name)
         table = as_table(table, name, allow_gaps=missing != "raise")
         _require_rows(table, name, self.lags, self.transforms, beyond)
-        return History.prepare(table, self.transforms, missing, self.history.calendar)
+        rhythm = self.history.longest.calendar
+        return History.prepare(table, self.transforms, missing, rhythm)
 
     def _check_usable_rows(self) -> None:
         n_exog = 0 if self.exog is None else len(self.exog.table.columns)
@@ -248,12 +289,36 @@ class Sample:
         )
 
 
+def _refuse_long_form(table: Table) -> None:
+    is_named = table.recordings is not None and table.recordings.names is not None
+    if is_named and len(table.columns) == 1 < len(table.parts):
+        levels = [*range(table.index.nlevels - 1)]
+        raise ValueError(
+            "y has one column, and rows indexed by (name, time), so it looks like long "
+            f"data. For a series by each name, pass y.squeeze().unstack("
+            f"{levels if levels[1:] else 0}). For recordings of a single series, pass "
+            "a list of tables."
+        )
+
+
 def _require_rows(
     table: Table, name: str, lags: int, transforms: SeriesTransforms, beyond: int
 ) -> None:
     needed = lags + transforms.reach + beyond
+    cause = f"lags={lags}" + (" and these transforms" if transforms.reach else "")
+    # Rows to fit on may come from any recording, but each needs its lags.
+    least = needed - (beyond if beyond == _FEWEST_ROWS else 0)
+    short = [n for n, part in enumerate(table.parts) if len(part) < least]
+    if table.recordings is not None and short:
+        shown = listed(
+            short,
+            lambda n: f"{table.label_of(n)!r} ({counted(len(table.parts[n]), 'row')})",
+        )
+        raise ValueError(
+            f"{name} has too few rows in recording {shown}, where at least {least} "
+            f"are needed with {cause}. Leave such recordings out, or lower lags."
+        )
     if len(table) < needed:
-        cause = f"lags={lags}" + (" and these transforms" if transforms.reach else "")
         raise ValueError(
             f"{name} has too few rows: {counted(len(table), 'row')}, where at least "
             f"{needed} are needed with {cause}. Give more rows (time goes in rows, "
@@ -262,13 +327,14 @@ def _require_rows(
 
 
 def _measure(
-    values: Floats, table: Table, name: str, standardize: bool = True
+    parts: Sequence[Floats], table: Table, name: str, standardize: bool = True
 ) -> Scaling:
-    if empty := table.columns[np.isnan(values).all(axis=0)].tolist():
+    unknown = np.all([np.isnan(values).all(axis=0) for values in parts], axis=0)
+    if empty := table.columns[unknown].tolist():
         raise ValueError(
             f"{name} has no usable values in series {listed(empty)}. Leave them out."
         )
-    scaling = Scaling.measure(values, standardize)
+    scaling = Scaling.within(parts, standardize)
     size = np.where(scaling.constant, 1.0, scaling.spread / scaling.scale)
     extreme = ~((size > 1 / _LARGEST_UNSCALED) & (size < _LARGEST_UNSCALED))
     if extreme.any():

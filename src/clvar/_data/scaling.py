@@ -1,16 +1,22 @@
 """Centring and scaling of series."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from clvar._data.spans import Spans
 from clvar._typing import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """Each series' mean and standard deviation, which is 0 for a constant one."""
+    """Each series' mean and standard deviation, which is 0 for a constant one.
+
+    With several recordings the mean is (recordings, K), and the standard deviation is
+    about each recording's own mean.
+    """
 
     mean: Floats
     spread: Floats
@@ -32,6 +38,31 @@ class Scaling:
             standardize,
         )
 
+    @classmethod
+    def within(cls, parts: Sequence[Floats], standardize: bool) -> Self:
+        """Measure recordings. One that lacks a series gets the others' mean for it."""
+        if len(parts) == 1:
+            return cls.measure(parts[0], standardize)
+        counts = np.array([np.count_nonzero(~np.isnan(part), axis=0) for part in parts])
+        each = [
+            cls.measure(np.where(seen, part, 0.0), standardize)
+            for part, seen in zip(parts, counts > 0, strict=True)
+        ]
+        shares = counts / np.maximum(counts.sum(axis=0), 1)
+        means = np.array([own.mean for own in each])
+        spreads = np.array([own.spread for own in each]) * np.sqrt(shares)
+        means = np.where(counts > 0, means, (shares * means).sum(axis=0))
+        return cls(means, np.hypot.reduce(spreads), standardize)
+
+    def of(self, recording: int) -> Self:
+        return replace(self, mean=np.atleast_2d(self.mean)[recording])
+
+    def centred_on(self, values: Floats) -> Self:
+        """For a recording that was not measured, and has these values."""
+        usual = np.atleast_2d(self.mean).mean(axis=0)
+        known = np.where(np.isnan(values).all(axis=0), usual, values)
+        return replace(self, mean=self.measure(known, self.standardize).mean)
+
     @property
     def constant(self) -> Mask:
         return self.spread == 0
@@ -41,9 +72,9 @@ class Scaling:
         """What each series is divided by."""
         return np.where(self.standardize & ~self.constant, self.spread, 1.0)
 
-    def apply(self, values: Floats) -> Floats:
+    def apply(self, values: Floats, spans: Spans | None = None) -> Floats:
         """Scaled values, zero for a constant series. Gaps stay gaps."""
-        scaled = values - self.mean
+        scaled = values - (self.mean if spans is None else spans.by_row(self.mean))
         scaled /= np.where(self.constant, np.inf, self.scale)
         return scaled
 

@@ -1,10 +1,11 @@
 """One checked form for arrays and frames, which remembers what it came from."""
 
 import sys
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,28 @@ from scipy.sparse import issparse
 
 from clvar._data import polars_frames
 from clvar._data.dates import as_dates, check_order, continue_labels, show_label
+from clvar._data.row_index import find_recordings, stacked_index
 from clvar._messages import counted, listed
 from clvar._typing import Floats, Indices, Mask
 
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 _DATES = {"datetime64", "datetime", "date", "period"}
+
+
+class Recordings(NamedTuple):
+    """The tables that a table is made of, and the form that they were given in."""
+
+    tables: Sequence["Table"]
+    names: pd.Index | None  # None for a list
+    # The row of the user's frame that each row was, if recordings were interleaved.
+    order: Indices | None = None
+
+    @property
+    def labels(self) -> pd.Index:
+        """Their names, or else their positions."""
+        if self.names is None:
+            return pd.RangeIndex(len(self.tables), name="recording")
+        return self.names
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +55,9 @@ class Table:
         The own index of a pandas frame with a date column.
     whole_days : bool
         Whether a Polars date column has the type Date.
+    recordings : Recordings or None
+        If the rows are those of recordings, one after another. The index is then by
+        (recording, time).
     """
 
     values: Floats
@@ -46,6 +67,19 @@ class Table:
     date_column: Hashable = None
     row_labels: pd.Index | None = None
     whole_days: bool = False
+    recordings: Recordings | None = None
+
+    @classmethod
+    def pool(cls, recordings: Recordings) -> Self:
+        """The table of recordings that have the same columns."""
+        tables = recordings.tables
+        return cls(
+            np.concatenate([table.values for table in tables]),
+            tables[0].columns,
+            stacked_index(recordings.labels, [table.index for table in tables]),
+            tables[0].kind,
+            recordings=recordings,
+        )
 
     def __len__(self) -> int:
         return len(self.values)
@@ -54,13 +88,39 @@ class Table:
     def names(self) -> list[Any]:
         return self.columns.tolist()
 
+    @property
+    def parts(self) -> Sequence["Table"]:
+        """A table for each recording. A lone table is its own only part."""
+        return [self] if self.recordings is None else self.recordings.tables
+
+    def with_parts(self, parts: Sequence["Table"]) -> "Table":
+        """A table in the form of this one, with other rows for each recording."""
+        if self.recordings is None:
+            return parts[0]
+        return self.pool(Recordings(parts, self.recordings.names))
+
+    def label_of(self, part: int) -> Any:
+        """The name or the position of a recording."""
+        assert self.recordings is not None
+        return self.recordings.labels[part : part + 1].tolist()[0]
+
+    @contextmanager
+    def naming(self, part: int) -> Iterator[None]:
+        """Have an error within this say which recording it is about."""
+        try:
+            yield
+        except ValueError as error:
+            if self.recordings is not None:
+                error.args = (f"In recording {self.label_of(part)!r}: {error}",)
+            raise
+
     @cached_property
     def dates(self) -> pd.Index | None:
         """The index as dates, periods or durations, if that is what it holds."""
         return as_dates(self.index)
 
     def rows(self, rows: slice | Indices) -> Self:
-        """The table of these rows alone."""
+        """The table of these rows alone, of one that has no recordings."""
         labels = None if self.row_labels is None else self.row_labels[rows]
         return replace(
             self, values=self.values[rows], index=self.index[rows], row_labels=labels
@@ -73,10 +133,13 @@ class Table:
             labels = continue_labels(labels, len(index))
         return replace(self, values=values, index=index, row_labels=labels)
 
-    def ordered_like(self, fitted: Self, name: str) -> Self:
+    def ordered_like(self, fitted: "Table", name: str) -> "Table":
         """The series of ``fitted`` in its order: by name, or else by position."""
         if self.columns.equals(fitted.columns):
             return self
+        if self.recordings is not None:
+            tables = [part.ordered_like(fitted, name) for part in self.parts]
+            return self.pool(self.recordings._replace(tables=tables))
         position_of = {series: position for position, series in enumerate(self.names)}
         absent = [series for series in fitted.names if series not in position_of]
         # An array's positions can serve as names, but only for all the columns.
@@ -112,6 +175,12 @@ class Table:
 
     def export(self) -> Any:
         """The same kind of array or frame as the one that this came from."""
+        if self.recordings is not None:
+            frames = [part.export() for part in self.parts]
+            if (names := self.recordings.names) is None:
+                return frames
+            index = stacked_index(names, [frame.index for frame in frames])
+            return pd.concat(frames, ignore_index=True).set_axis(index)
         if self.kind == "array":
             return self.values
         frame = self.to_pandas()
@@ -123,33 +192,112 @@ class Table:
 
 
 def as_table(y: Any, name: str = "y", *, allow_gaps: bool = False) -> Table:
-    """Check and copy an array or a frame. ``name`` is what errors call it."""
+    """Check and copy an array, a frame or recordings. Errors call it ``name``."""
+    table = _from_list(y, name) if _holds_tables(y) else _from_one(y, name)
+    _check_size(table, name)
+    for number, part in enumerate(table.parts):
+        with table.naming(number):
+            if part.dates is not None:
+                check_order(part.dates, name)
+    if not np.isfinite(table.values).all():
+        _check_cells(table, name, allow_gaps)
+    return table
+
+
+def _from_one(y: Any, name: str) -> Table:
     polars = sys.modules.get("polars")
     if isinstance(y, Table):
-        table = y
-    elif isinstance(y, pd.DataFrame | pd.Series):
-        table = _from_frame(pd.DataFrame(y), name)
-    elif polars and isinstance(y, polars.DataFrame | polars.Series):
+        return y
+    if isinstance(y, pd.DataFrame | pd.Series):
+        if found := find_recordings(y.index, name):
+            return _from_levels(pd.DataFrame(y), *found, name)
+        return _from_frame(pd.DataFrame(y), name)
+    if polars and isinstance(y, polars.DataFrame | polars.Series):
         frame, whole_days = polars_frames.to_pandas(y)
-        table = replace(
+        return replace(
             _from_frame(frame, name),
             kind="polars",
             row_labels=None,
             whole_days=whole_days,
         )
-    else:
-        table = _from_array(y, name)
+    return _from_array(y, name)
 
+
+def _holds_tables(y: Any) -> bool:
+    """Whether it is a list of tables, and not one of rows."""
+    if not isinstance(y, list | tuple) or not y:
+        return False
+    if isinstance(first := y[0], list | tuple):
+        return bool(first) and np.iterable(first[0]) and not isinstance(first[0], str)
+    return len(getattr(first, "shape", ())) == 2
+
+
+def _from_list(items: Sequence[Any], name: str) -> Table:
+    tables: list[Table] = []
+    for number, item in enumerate(items):
+        title = f"{name}[{number}]"
+        table = _from_one(item, title)
+        _check_size(table, title)
+        if table.recordings is not None:
+            raise ValueError(
+                f"{title} holds recordings itself. Give a list of plain tables, or "
+                "join them with pandas.concat."
+            )
+        tables.append(_matched(table, tables[0], title) if tables else table)
+    return Table.pool(Recordings(tables, None))
+
+
+def _matched(table: Table, first: Table, title: str) -> Table:
+    """``table`` with the columns in the order of the first recording's."""
+    if (table.kind == "array") != (first.kind == "array"):
+        raise ValueError(
+            f"Of {title} and the first recording, one is a frame and one an array. "
+            "Give all recordings in the same form."
+        )
+    if (table.dates is None) != (first.dates is None):
+        raise ValueError(
+            f"Of {title} and the first recording, only one has dates. Give dates to "
+            "all recordings, or to none."
+        )
+    if table.columns.equals(first.columns):
+        return table
+    faults = [
+        f"{verb} {listed(names)}"
+        for verb, ours, theirs in [("lacks", first, table), ("adds", table, first)]
+        if (names := ours.columns[~ours.columns.isin(theirs.columns)].tolist())
+    ]
+    if faults:
+        raise ValueError(
+            f"{title} has other columns than the first recording: it "
+            f"{' and '.join(faults)}. Give every recording the same columns, with NaN "
+            'and missing="fill" for a series that it lacks.'
+        )
+    return table.ordered_like(first, title)
+
+
+def _from_levels(
+    frame: pd.DataFrame, names: pd.Index, numbers: Indices, name: str
+) -> Table:
+    times = frame.index.get_level_values(-1)
+    whole = _from_frame(frame.set_axis(times), name)
+    order = np.argsort(numbers, kind="stable")
+    groups = np.split(order, np.bincount(numbers).cumsum()[:-1])
+    is_grouped = (np.diff(numbers) >= 0).all()
+    tables = [whole.rows(rows) for rows in groups]
+    table = Table.pool(Recordings(tables, names, None if is_grouped else order))
+    if whole.index.dtype.kind in "iuf":
+        for number, part in enumerate(tables):
+            with table.naming(number):
+                check_order(part.index, name, "time")
+    return table
+
+
+def _check_size(table: Table, name: str) -> None:
     if table.values.size == 0:
         raise ValueError(
             f"{name} is empty: it has {counted(len(table), 'row')} and "
             f"{len(table.columns)} series."
         )
-    if table.dates is not None:
-        check_order(table.dates, name)
-    if not np.isfinite(table.values).all():
-        _check_cells(table, name, allow_gaps)
-    return table
 
 
 def _check_cells(table: Table, name: str, allow_gaps: bool) -> None:
@@ -181,6 +329,8 @@ def _from_array(y: Any, name: str) -> Table:
         raise ValueError(
             f"{name} must have time in rows and series in columns, but its shape is "
             f"{array.shape}."
+            + f" For (recordings, time, series), pass list({name})."
+            * (array.ndim == 3)
         )
     if array.dtype.kind not in "biufO":
         raise ValueError(

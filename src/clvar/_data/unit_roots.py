@@ -1,5 +1,8 @@
 """Whether a series drifts, and which difference would stop it."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -11,6 +14,18 @@ _CRITICAL_VALUE = -2.86
 _PERSISTENT = 0.85
 _FEWEST_CHANGES = 10
 _PAST_CHANGES = 5
+
+
+def common_difference(recordings: Sequence[Floats]) -> str:
+    """The transform that "auto" means for most rows of a series' recordings."""
+    rows: Counter[str] = Counter()
+    for series in recordings:
+        rows[choose_difference(series)] += len(series)
+    if 2 * rows.pop("none", 0) >= sum(map(len, recordings)):
+        return "none"
+    name = max(sorted(rows), key=rows.__getitem__)
+    is_positive = not any((series <= 0).any() for series in recordings)
+    return "diff" if name == "log_diff" and not is_positive else name
 
 
 def choose_difference(series: Floats) -> str:

@@ -1,5 +1,6 @@
 """Grids, folds and cross-validation, shared by every tuned estimator."""
 
+import inspect
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -70,15 +71,23 @@ def read_grid(
 
 def split_design(design: LaggedDesign, cv: Any) -> list[tuple[Indices, Indices]]:
     """Training and test rows of each fold of a design."""
-    return split_rows(design.n_rows, cv)
+    if isinstance(cv, Integral) and design.recordings is not None:
+        split_rows(design.n_rows, cv)  # for its checks
+        rows = np.arange(design.n_rows)
+        return [(np.delete(rows, test), test) for test in design.folds(int(cv))]
+    return split_rows(design.n_rows, cv, design.recordings)
 
 
-def split_rows(n_rows: int, cv: Any) -> list[tuple[Indices, Indices]]:
+def split_rows(
+    n_rows: int, cv: Any, groups: Indices | None = None
+) -> list[tuple[Indices, Indices]]:
     """Training and test rows of each fold, from a count or a splitter."""
     if isinstance(cv, Integral):
         cv = KFold(int(cv))
+    # Any other splitter would warn that it ignores them.
+    grouping = {"groups": groups} if groups is not None and _takes_groups(cv) else {}
     try:
-        folds = list(cv.split(np.empty((n_rows, 1))))
+        folds = list(cv.split(np.empty((n_rows, 1)), **grouping))
     except ValueError as error:
         raise ValueError(
             f"cv={cv!r} cannot split the {n_rows} rows left after lagging. "
@@ -92,6 +101,12 @@ def split_rows(n_rows: int, cv: Any) -> list[tuple[Indices, Indices]]:
             f"among the {n_rows} left after lagging. This {type(cv).__name__} does not."
         )
     return folds
+
+
+def _takes_groups(cv: Any) -> bool:
+    if type(cv).__module__.startswith("sklearn."):
+        return bool(cv.get_metadata_routing().consumes("split", ["groups"]))
+    return "groups" in inspect.signature(cv.split).parameters
 
 
 def cross_validate(

@@ -51,8 +51,7 @@ def explain_explosion(
         return Explosion(root, "outlier", outliers)
     levels = course.history.levels
     is_plain = np.array([not each.reach for each in course.transforms.each])
-    if course.baseline is not None:
-        is_plain &= ~course.baseline.is_on
+    is_plain &= ~course.baseline.is_on
     if drifting := [k for k in np.flatnonzero(is_plain) if has_unit_root(levels[:, k])]:
         return Explosion(root, "trend", [names[k] for k in drifting])
     return Explosion(root, "series", [names[_runs_furthest(levels, forecasts)]])

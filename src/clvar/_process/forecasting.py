@@ -55,7 +55,7 @@ def path_from(
     process: FittedProcess,
     course: Course,
     end: int,
-    state: State | None,
+    state: State,
     exog: Floats | None,
     regressors: Floats,
 ) -> Floats:
@@ -155,7 +155,7 @@ def _read_course(
     course = sample.course_of(history, past)
     for remark in remarks_on_ending(course, is_robust=sample.robust is not None):
         warn(remark, DataWarning)
-    needs_past = sample.baseline is not None and sample.baseline.n_exog > 0
+    needs_past = sample.baseline.n_exog > 0
     inputs = course.exog
     if needs_past and inputs is not None and np.isnan(inputs[history.given]).any():
         warn(

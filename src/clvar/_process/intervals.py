@@ -196,7 +196,7 @@ def _in_levels(
 ) -> Iterator[Floats]:
     """Errors of the (log) levels at each step, from (K, n) of the departures."""
     errors = islice(errors, steps)
-    if sample.baseline is not None and sample.baseline.is_on.any():
+    if sample.has_baseline:
         errors = _through_baselines(sample, errors, steps)
     return sample.transforms.accumulate(errors, steps)
 
@@ -238,7 +238,7 @@ def _extended(process: FittedProcess, measured: Floats, steps: int) -> Floats:
     if steps <= len(measured):
         return measured[:steps]
     sample, residuals = process.sample, process.residuals()
-    if sample.baseline is not None:
+    if not sample.baseline.is_idle:
         latest = max(_MOST_ERRORS // (4 * process.n_series), _FEWEST_ORIGINS)
         residuals = residuals[:, -min(latest, 10 * _FEWEST_ORIGINS) :]
     effects = _in_levels(sample, responses(process.weights, residuals), steps)

@@ -33,7 +33,9 @@ def split_sample(sample: Sample) -> Fields:
         "exog": exog and _split_table(exog.table, exog.scaling),
         "bounds": sample.bounds and sample.bounds._asdict(),
         "forbidden": forbidden and vars(forbidden),
-        "baseline": sample.baseline and _split_baseline(sample.baseline),
+        "baseline": None
+        if sample.baseline.is_idle
+        else _split_baseline(sample.baseline),
         "row_weights": sample.robust and sample.robust._asdict(),
     }
 
@@ -61,7 +63,9 @@ def join_sample(fields: Fields) -> Sample:
     course = replace(
         sample.course,
         scaling=_join_scaling(y, sample.scaling),
-        baseline=fields["baseline"] and _join_baseline(fields["baseline"], sample),
+        baseline=_join_baseline(fields["baseline"], sample)
+        if fields["baseline"]
+        else sample.baseline,
         exog=regressors,
     )
     bounds, weights = fields["bounds"], fields["row_weights"]

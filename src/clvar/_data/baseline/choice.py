@@ -3,28 +3,34 @@
 Each series climbs the marginal likelihood over the grid, two axes at a time, under a
 prior that is learnt from all series, so that short ones borrow from each other. It
 keeps what it finds only on clear evidence against a stationary autoregression.
+
+Recordings share the choice. Each has a state and a variance of its own, and their log
+likelihoods add up.
 """
 
+from collections import defaultdict
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
 from scipy.special import logsumexp, softmax
 
 from clvar._data.baseline.components import (
-    DRIFT,
+    DRIFT_KIND,
     FIRST_SEASON,
     LARGE_SEASON,
-    LEVEL,
+    LEVEL_STEP,
     LOG,
     PERSISTENCE,
     Grid,
 )
 from clvar._data.baseline.extremes import evidence_share, seldom_moves
-from clvar._data.baseline.filtering import Guard, State, follow, innovations
+from clvar._data.baseline.filtering import Guard, follow_each, innovations
 from clvar._data.baseline.own_lags import OwnLags
 from clvar._data.design import LaggedDesign
 from clvar._data.gaps import zero_gaps
 from clvar._data.scaling import Scaling
+from clvar._data.spans import Spans
 from clvar._kernels.likelihood import Likelihood
 from clvar._parallel import checkpoint, chunks
 from clvar._typing import Floats, Indices, Mask
@@ -75,13 +81,20 @@ class Chooser:
     """
 
     def __init__(
-        self, grid: Grid, values: Floats, regressors: Floats, may_log: Mask, lags: int
+        self,
+        grid: Grid,
+        values: Floats,
+        regressors: Floats,
+        may_log: Mask,
+        lags: int,
+        spans: Spans,
     ) -> None:
         longest = max((season.period for season in grid.seasons), default=0)
-        latest = slice(-max(_MOST_ROWS, int(_MOST_CYCLES * longest)), None)
-        self._grid, self._regressors = grid, np.ascontiguousarray(regressors[latest])
+        self._most_rows = max(_MOST_ROWS, int(_MOST_CYCLES * longest))
+        self._spans, latest = spans.latest(self._most_rows)
+        self._grid, self._regressors = grid, regressors[latest]
         self._values, self._may_log = values[latest], may_log
-        self._order = min(max(lags, 5), 24, len(self._values) // 6)
+        self._order = min(max(lags, 5), 24, max(self._spans.typical_length // 6, 1))
         self._n_series = values.shape[1]
 
     def choose(self) -> Indices:
@@ -93,9 +106,10 @@ class Chooser:
         if not len(usable):
             return points
         values = self._values[:, usable]
-        scaled = Scaling.measure(values, standardize=True).apply(values)
-        given = zero_gaps(self.without_exog(scaled.T))
-        suspects = self._look_unsteady(given)
+        given = zero_gaps(self.without_exog(_standardised(values, self._spans)[0].T))
+        suspects = np.ones(len(usable), dtype=bool)
+        if len(self._spans) == 1:
+            suspects = self._look_unsteady(given)
         # The others get their turn only in a table where baselines are common.
         for tried in (suspects, np.ones_like(suspects)):
             if not tried.any():
@@ -111,7 +125,9 @@ class Chooser:
                 break
         kept = self._grid.has_baseline(points[usable])
         if kept.any() and not points[:, FIRST_SEASON::2].any():
-            points *= not _links_explain_more(given, kept, odds[kept], self._order)
+            points *= not _links_explain_more(
+                given, kept, odds[kept], self._order, self._spans
+            )
         return points
 
     def without_exog(self, series: Floats) -> Floats:
@@ -121,9 +137,9 @@ class Chooser:
         exog = self._regressors[:, : self._grid.n_exog]
         # From the changes, since a trend would mislead a regression on the levels.
         changes = zero_gaps(np.diff(series)).T
-        effects = np.linalg.lstsq(np.diff(exog, axis=0), changes, rcond=1e-10)[0]
-        rest = series.T - exog @ effects
-        return Scaling.measure(rest, standardize=True).apply(rest).T
+        moves = zero_gaps(np.diff(exog, axis=0))
+        effects = np.linalg.lstsq(moves, changes, rcond=1e-10)[0]
+        return _standardised(series.T - exog @ effects, self._spans)[0].T
 
     def _look_unsteady(self, scaled: Floats) -> Mask:
         """Quick tests for a unit root, a moving mean, and a trend or season."""
@@ -146,27 +162,46 @@ class _Series:
         self.grid, self.regressors = chooser._grid, chooser._regressors
         values, self.without_exog = chooser._values[:, columns], chooser.without_exog
         self.may_log, self.count = chooser._may_log[columns], len(columns)
+        self.spans = chooser._spans
+        # Many recordings count as one table of the most rows, for which the charges
+        # are set. With more, any small misfit of the plain model would earn a baseline.
+        self.share = min(chooser._most_rows / self.spans.lengths.sum(), 1.0)
         logs = np.log(np.where(self.may_log, values, 1.0))
-        scalings = [Scaling.measure(each, standardize=True) for each in (values, logs)]
-        self.may_log = self.may_log & ~scalings[1].constant
-        self.scaled = np.vstack(
-            [scalings[0].apply(values).T, scalings[1].apply(logs).T]
+        (given, scales), (logged, log_scales) = (
+            _standardised(each, self.spans) for each in (values, logs)
         )
+        self.may_log = self.may_log & (np.fmax.reduce(abs(logged)) > 0)
+        self.scaled = np.vstack([given.T, logged.T])
 
-        seen = ~np.isnan(values)
-        self.starts = _window_starts(seen)
-        scored = seen & (np.arange(len(values))[:, None] > self.starts)
-        slopes = np.log(scalings[0].scale) - np.log(scalings[1].scale) - logs
-        jacobians = np.where(scored, slopes, 0.0).sum(axis=0) - _LOG_CHARGE
+        slopes = self.spans.by_row(np.log(scales) - np.log(log_scales)) - logs
+        jacobians, alike = np.zeros(self.count), defaultdict(list)
+        for rows, members in self._windows(values):
+            scored = members & ~np.isnan(values[rows])
+            jacobians += np.where(scored, slopes[rows], 0.0)[1:].sum(axis=0)
+            series = np.array(self.scaled[:, rows], order="C")
+            # The kernel reads the first level off the first row.
+            series[:, 0] = series[
+                np.arange(len(series)), np.isnan(series).argmin(axis=1)
+            ]
+            # Windows with the same regressors share their gains.
+            key = series.shape, self.regressors[rows].tobytes()
+            alike[key].append((series, members, self.regressors[rows]))
+        self.windows = []
+        for group in alike.values():
+            copies, memberships, regressors = zip(*group, strict=True)
+            likelihood = Likelihood(np.vstack(copies), regressors[0])
+            self.windows.append((np.column_stack(memberships), likelihood))
+        jacobians = self.share * jacobians - _LOG_CHARGE
         self.jacobians = np.where(self.may_log, jacobians, -np.inf)
         self._keys, self._scores = np.empty(0, np.intp), np.empty(0)
-        self.windows = {}
-        for start in np.unique(self.starts).tolist():
-            series = np.ascontiguousarray(self.scaled[:, start:])
-            # The kernel reads the first level off the first row.
-            first = series[np.arange(len(series)), np.isnan(series).argmin(axis=1)]
-            series[:, 0] = first
-            self.windows[start] = Likelihood(series, self.regressors[start:])
+
+    def _windows(self, values: Floats) -> Iterator[tuple[slice, Mask]]:
+        """Rows up to the end of a recording, and the series that are scored on them."""
+        for rows in self.spans:
+            starts = _window_starts(~np.isnan(values[rows]))
+            varies = np.fmax.reduce(values[rows]) > np.fmin.reduce(values[rows])
+            for start in np.unique(starts[varies]).tolist():
+                yield slice(rows.start + start, rows.stop), varies & (starts == start)
 
     def climb(self) -> Indices:
         """The most probable point for each series."""
@@ -175,14 +210,14 @@ class _Series:
         # A season that is absent at first would be mistaken for a restless level.
         points[:, FIRST_SEASON : FIRST_SEASON + 1] = LARGE_SEASON
         seasons = [(axis,) for axis in range(FIRST_SEASON, len(shape))]
-        blocks = [(LEVEL, PERSISTENCE), (LOG,), *seasons, (LEVEL, DRIFT)]
+        blocks = [(LEVEL_STEP, PERSISTENCE), (LOG,), *seasons, (LEVEL_STEP, DRIFT_KIND)]
         everyone = np.arange(self.count)
         for block in blocks * _SWEEPS + blocks[:1]:
             options = np.array(list(product(*(range(shape[axis]) for axis in block))))
             trials = points.repeat(len(options), axis=0)
             trials[:, block] = np.tile(options, (self.count, 1))
             scores = self.score(everyone.repeat(len(options)), trials)
-            scores -= _DRIFT_CHARGE * (trials[:, DRIFT] > 0)
+            scores -= _DRIFT_CHARGE * (trials[:, DRIFT_KIND] > 0)
             points[:, block] = options[_most_probable(scores.reshape(self.count, -1))]
         return points
 
@@ -207,18 +242,20 @@ class _Series:
         models = points.copy()
         models[:, LOG] = 0
         keys = np.ravel_multi_index(tuple(models.T), self.grid.shape)
-        for start, likelihood in self.windows.items():
-            cases = np.flatnonzero((self.starts[series] == start) & (scores > -np.inf))
-            cases = cases[np.argsort(keys[cases], kind="stable")]
+        possible = np.flatnonzero(scores > -np.inf)
+        possible = possible[np.argsort(keys[possible], kind="stable")]
+        for members, likelihood in self.windows:
+            places, copies = np.nonzero(members[series[possible]])
+            cases = possible[places]
             firsts = np.flatnonzero(np.diff(keys[cases], prepend=-1))
             starts, out = np.append(firsts, len(cases)), np.empty(len(cases))
-            rows = series[cases] + self.count * is_log[cases]
+            rows = series[cases] + self.count * (is_log[cases] + 2 * copies)
             for some in chunks(len(firsts), _MODELS_AT_ONCE):
                 checkpoint()
                 components = self.grid.components(models[cases[firsts[some]]])
                 bounds = starts[some.start : some.stop + 1]
                 likelihood.score(components, bounds, rows, out)
-            scores[cases] += out
+            scores += self.share * np.bincount(cases, out, len(scores))
         return scores
 
     def log_odds(self, points: Indices, order: int) -> Floats:
@@ -243,37 +280,56 @@ class _Series:
         odds = evidence - self._evidence(plain, order)
 
         given = self.without_exog(self.scaled[: self.count])
-        own = OwnLags.fit(zero_gaps(given), order)
+        own = OwnLags.fit(zero_gaps(given), order, self.spans)
         odds *= evidence_share(own.residuals.T, seldom_moves(given.T))
-        odds += _lack_of_return(given, own, self.grid.is_restless(points))
+        odds += _lack_of_return(
+            given, own, self.grid.is_restless(points), len(self.spans)
+        )
         return np.where(self.grid.has_baseline(points), odds, -1.0)
 
     def _evidence(self, points: Indices, order: int) -> Floats:
         everyone = np.arange(self.count)
         values = self.scaled[everyone + self.count * points[:, LOG]].T
-        components = self.grid.components(points)
-        state, guard = State.first(components), Guard.absent(self.count)
-        departures = follow(
-            components, guard, state, values, self.regressors
+        components, guard = self.grid.components(points), Guard.absent(self.count)
+        spans, later = self.spans, self.spans.places >= order
+        departures = follow_each(
+            components, guard, values, self.regressors, spans
         ).departures
-        errors = innovations(departures, components.persistence)[order:]
-        n_rows = np.count_nonzero(~np.isnan(values[order:]), axis=0)[:, None]
-        own = OwnLags.fit(np.ascontiguousarray(departures.T), order).errors[:, 1:]
+        errors = innovations(departures, components.persistence)[later]
+        n_rows = np.count_nonzero(~np.isnan(values[later]), axis=0)[:, None]
+        own = OwnLags.fit(np.ascontiguousarray(departures.T), order, spans).errors[
+            :, 1:
+        ]
         gains = np.log((np.square(errors).sum(axis=0)[:, None] + 1e-200) / own)
-        gains = n_rows * gains / 2 - _LAG_CHARGE * np.arange(1, order + 1)
+        gains = self.share * n_rows * gains / 2 - _LAG_CHARGE * np.arange(1, order + 1)
         return self.score(everyone, points) + gains.max(axis=1, initial=0.0)
 
 
-def _lack_of_return(series: Floats, own: OwnLags, restless: Mask) -> Floats:
+def _standardised(values: Floats, spans: Spans) -> tuple[Floats, Floats]:
+    """Each recording on a scale of its own, and those (recordings, K) scales."""
+    parts, scales = [], []
+    for rows in spans:
+        known = np.where(np.isnan(values[rows]).all(axis=0), 0.0, values[rows])
+        scaling = Scaling.measure(known, standardize=True)
+        parts.append(scaling.apply(values[rows]))
+        scales.append(scaling.scale)
+    return spans.stack(parts), np.array(scales)
+
+
+def _lack_of_return(
+    series: Floats, own: OwnLags, restless: Mask, n_recordings: int
+) -> Floats:
     """Log odds against stationarity, for series that do not come back to their mean.
 
     Own lags can mimic a random walk or a trend, so likelihoods alone cannot tell.
     """
-    n_rows = np.count_nonzero(~np.isnan(series), axis=1)
+    n_rows = np.count_nonzero(~np.isnan(series), axis=1) / n_recordings
     # The more rows, the surer a stationary series is to pass Dickey and Fuller's test.
     power = np.sqrt(n_rows) / 8
     doubt = power * (own.reversion - _REVERTS).clip(0, 3)
-    doubt += 4 * np.log(_RANDOM_WALK_TRAVEL / _travel(series)).clip(min=0)
+    doubt += 4 * np.log(_RANDOM_WALK_TRAVEL * n_recordings / _travel(series)).clip(
+        min=0
+    )
     # Only a restless level would surely fail that test. A slow one hides in the noise.
     returns = 2 * power * restless * (_WANDERS - own.reversion).clip(0, 3)
     return (doubt - _USUAL_DOUBT).clip(min=0) - returns
@@ -284,17 +340,21 @@ def _travel(series: Floats) -> Floats:
     return np.nansum(np.square(np.diff(series)), axis=1) + 1e-3
 
 
-def _links_explain_more(series: Floats, kept: Mask, odds: Floats, order: int) -> bool:
+def _links_explain_more(
+    series: Floats, kept: Mask, odds: Floats, order: int, spans: Spans
+) -> bool:
     """Whether faint trends are only the slow side of a closely linked system.
 
     So it is if the series do return to their means, and if all their lags together
     explain far more than the trends do. It takes rows enough to regress on them all.
     """
     n_series, n_rows = series.shape
-    own = OwnLags.fit(series[kept], order)
+    own = OwnLags.fit(series[kept], order, spans)
     if 2 * n_series * order > n_rows or own.reversion.mean() > _REVERTS:
         return False
-    design = LaggedDesign.from_series(series.T, order)
+    design = LaggedDesign.from_series(
+        series.T, order, np.flatnonzero(spans.places >= order)
+    )
     targets = design.targets[kept]
     weights = np.linalg.lstsq(design.inputs.T, targets.T, rcond=1e-10)[0]
     errors = np.square(targets - weights.T @ design.inputs).sum(axis=1) + 1e-200

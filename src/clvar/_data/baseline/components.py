@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 
 from clvar._data.baseline.seasons import Season
+from clvar._data.history import History
 from clvar._kernels.filter import UNKNOWN
 from clvar._typing import Floats, Indices, Mask
 
 # The axes. Each season then adds one for its shape and one for its change.
-LOG, PERSISTENCE, LEVEL, DRIFT, FIRST_SEASON = range(5)
+LOG, PERSISTENCE, LEVEL_STEP, DRIFT_KIND, FIRST_SEASON = range(5)
 
 _PERSISTENCES = np.array([0.0, 0.3, 0.6, 0.8, 0.9])
 # From a fixed level to a random walk.
@@ -80,23 +81,33 @@ class Grid(NamedTuple):
             inputs = np.nan_to_num(exog[:, 1:])
         return np.hstack([inputs, *(each.waves(dates, rows) for each in self.seasons)])
 
+    def regressors_of(self, history: History, exog: Floats | None) -> Floats:
+        """`regressors` at each row of a history. Each recording counts anew."""
+        parts = [
+            self.regressors(
+                None if exog is None else exog[rows], part.dates, np.arange(len(part))
+            )
+            for part, rows in zip(history.parts, history.spans, strict=True)
+        ]
+        return history.spans.stack(parts)
+
     @staticmethod
     def has_baseline(points: Indices) -> Mask:
         """Which points have a moving level, a drift or a season."""
-        parts = points[:, LEVEL:FIRST_SEASON], points[:, FIRST_SEASON::2]
+        parts = points[:, LEVEL_STEP:FIRST_SEASON], points[:, FIRST_SEASON::2]
         return np.count_nonzero(np.hstack(parts), axis=1) > 0
 
     @staticmethod
     def is_restless(points: Indices) -> Mask:
         """Which points have no season, and a level about as lively as the noise."""
-        is_passing = _DRIFTS[points[:, DRIFT], 2] < 0.95
-        restless = (_LEVEL_STEPS[points[:, LEVEL]] >= 0.25) | is_passing
+        is_passing = _DRIFTS[points[:, DRIFT_KIND], 2] < 0.95
+        restless = (_LEVEL_STEPS[points[:, LEVEL_STEP]] >= 0.25) | is_passing
         return restless & ~points[:, FIRST_SEASON::2].any(axis=1)
 
     def components(self, points: Indices) -> Components:
         """The model at each of ``points``, which are (models, axes)."""
-        level = _LEVEL_STEPS[points[:, LEVEL]]
-        first_drift, drift, damping = _DRIFTS[points[:, DRIFT]].T
+        level = _LEVEL_STEPS[points[:, LEVEL_STEP]]
+        first_drift, drift, damping = _DRIFTS[points[:, DRIFT_KIND]].T
         persistence = _PERSISTENCES[points[:, PERSISTENCE]]
         ones, exog = np.ones(len(points)), np.ones((len(points), self.n_exog))
         error = 1 + level

@@ -7,7 +7,8 @@ from scipy.special import stdtrit
 
 from clvar._data.baseline.filtering import Guard, Track
 from clvar._data.gaps import zero_gaps
-from clvar._typing import Floats, Mask
+from clvar._data.spans import Spans
+from clvar._typing import Floats, Indices, Mask
 
 # The chance that a Gaussian error is discounted: about 5.5 standard deviations.
 _FALSE_ALARM = 4e-8
@@ -68,14 +69,14 @@ def seldom_moves(values: Floats) -> Mask:
 
 
 def excused_rows(
-    n_rows: int, n_learning: int, exog: Floats | None, fitted_on: Floats | None
+    places: Indices, n_learning: int, exog: Floats | None, fitted_on: Floats | None
 ) -> Mask:
     """The rows in which no value is discounted.
 
-    In the first ``n_learning`` it may be the peak of a season. In later ones an
+    At the first ``n_learning`` places it may be the peak of a season. At later ones an
     outside input that is unknown, or that jumps, may explain it.
     """
-    excused = np.arange(n_rows) < n_learning
+    excused = places < n_learning
     if exog is not None and fitted_on is not None:
         usual = np.sqrt(np.mean(zero_gaps(np.diff(fitted_on, axis=0)) ** 2, axis=0))
         changes = np.diff(exog, axis=0, prepend=exog[:1])
@@ -84,14 +85,18 @@ def excused_rows(
 
 
 def set_limits(
-    run: Callable[[Guard], Track], guard: Guard, values: Floats, persistence: Floats
+    run: Callable[[Guard], Track],
+    guard: Guard,
+    values: Floats,
+    persistence: Floats,
+    spans: Spans,
 ) -> tuple[Guard, Track]:
     """The guard with its usual errors and limits, and the track under it.
 
     ``run`` filters ``values`` from their first row.
     """
     free = run(guard)
-    errors = _errors(free, values, persistence)
+    errors = filter_errors(free, values, persistence, spans)
     usual = np.maximum(usual_size(errors), _LEAST_ERROR)
     # Where every change is far from the rest, only the changes say what is extreme.
     # The last one is what a forecast starts from, and cannot vouch for itself.
@@ -113,7 +118,7 @@ def set_limits(
         return guard, guarded
     kept, dropped = (
         zero_gaps(abs(each)) / usual
-        for each in (errors, _errors(guarded, values, persistence))
+        for each in (errors, filter_errors(guarded, values, persistence, spans))
     )
     if begins.mean() > _RIFE:
         limit *= _STRICTER
@@ -140,13 +145,17 @@ def _tolerated(kept: Floats, dropped: Floats, discounted: Mask) -> Floats:
     return carry_on * np.maximum(_BEYOND_COMMON * common, _BEYOND_LASTING * lasting)
 
 
-def _errors(track: Track, values: Floats, persistence: Floats) -> Floats:
+def filter_errors(
+    track: Track, values: Floats, persistence: Floats, spans: Spans
+) -> Floats:
     """The filter's own standardised errors, discounted or not."""
     errors = values - track.expected
     errors /= track.spreads
     errors[1:] -= persistence * track.departures[:-1]
     # A series' first value only tells its level.
-    errors[np.isnan(values).argmin(axis=0), np.arange(values.shape[1])] = np.nan
+    for rows in spans:
+        firsts = rows.start + np.isnan(values[rows]).argmin(axis=0)
+        errors[firsts, np.arange(values.shape[1])] = np.nan
     return errors
 
 

@@ -1,12 +1,13 @@
 """Running each series' structural model over rows, and past their end."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from clvar._data.baseline.components import Components
+from clvar._data.spans import Spans
 from clvar._kernels.filter import (
     DISCOUNTED,
     MEMORY,
@@ -23,7 +24,10 @@ LEVEL, DRIFT, NOISE, COEFFICIENTS = range(4)
 
 
 class Guard(NamedTuple):
-    """The size of each series' errors, (K,) each."""
+    """The size of each series' errors, (K,) each.
+
+    With several recordings, ``usual`` and ``limit`` may have a row for each.
+    """
 
     settled: Floats  # F, once the first rows have been learnt from
     usual: Floats  # the standard deviation of an error at that F
@@ -86,6 +90,12 @@ class Track(NamedTuple):
         zeros, ones = (np.broadcast_to(fill, values.shape) for fill in (0.0, 1.0))
         return cls(zeros, ones, values, np.broadcast_to(np.uint8(TAKEN), values.shape))
 
+    @classmethod
+    def stack(cls, tracks: Sequence[Self], spans: Spans) -> Self:
+        """Those of recordings, end to end."""
+        fields = zip(zip(*tracks, strict=True), (0.0, 1.0, 0.0, TAKEN), strict=True)
+        return cls(*(spans.stack(parts, empty) for parts, empty in fields))
+
     def rows(self, rows: slice) -> Self:
         parts: Iterable[Any] = self
         return type(self)(*(part[rows] for part in parts))
@@ -126,6 +136,30 @@ def follow(
         np.ascontiguousarray(values), np.ascontiguousarray(regressors), flags, *track
     )
     return track
+
+
+def follow_each(
+    components: Components,
+    guard: Guard,
+    values: Floats,
+    regressors: Floats,
+    spans: Spans,
+    excused: Mask | None = None,
+) -> Track:
+    """`follow` each recording from its first row, knowing nothing of the others."""
+    first = State.first(components)
+    tracks = [
+        follow(
+            components,
+            guard,
+            first.copy() if len(spans) > 1 else first,
+            values[rows],
+            regressors[rows],
+            None if excused is None else excused[rows],
+        )
+        for rows in spans
+    ]
+    return Track.stack(tracks, spans)
 
 
 def project(

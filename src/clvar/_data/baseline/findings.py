@@ -7,19 +7,16 @@ from clvar._data.baseline.fitted import Baseline
 from clvar._typing import Mask
 
 
-def named_parts(baseline: Baseline | None, logs: Mask) -> dict[str, Mask]:
+def named_parts(baseline: Baseline, logs: Mask) -> dict[str, Mask]:
     """Which series have each part that any of them has."""
-    parts = {} if baseline is None else baseline.parts() | {"log scale": logs}
+    parts = baseline.parts() | {"log scale": logs}
     return {name: has for name, has in parts.items() if has.any()}
 
 
-def baseline_table(
-    baseline: Baseline | None, logs: Mask, names: pd.Index
-) -> pd.DataFrame:
+def baseline_table(baseline: Baseline, logs: Mask, names: pd.Index) -> pd.DataFrame:
     """The ``baseline_`` of a model."""
     parts, none = named_parts(baseline, logs), np.zeros(len(names), dtype=bool)
-    seasons = [] if baseline is None else baseline.seasons
-    series = range(len(names))
+    seasons, series = baseline.seasons, range(len(names))
     columns = {
         "level": parts.get("moving level", none),
         "drift": parts.get("drift", none),

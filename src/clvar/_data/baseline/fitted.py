@@ -1,13 +1,14 @@
 """Each series' baseline as it was learnt, and what was found in plain words."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
 from clvar._data.baseline.components import Components, Grid
-from clvar._data.baseline.filtering import COEFFICIENTS, DRIFT, LEVEL, Guard
+from clvar._data.baseline.filtering import COEFFICIENTS, DRIFT, LEVEL, NOISE, Guard
 from clvar._data.baseline.seasons import Season
 from clvar._typing import Floats, Indices, Mask
 
@@ -23,6 +24,30 @@ class Baseline:
     seasons: list[Season]
     components: Components
     guard: Guard
+
+    @classmethod
+    def absent(cls, n_series: int) -> Self:
+        """That of a plain model, whose departures are its values."""
+        variances = np.zeros((n_series, COEFFICIENTS))
+        variances[:, NOISE] = 1.0
+        damping, persistence = np.ones(n_series), np.zeros(n_series)
+        components = Components(variances, variances, damping, persistence)
+        return cls([], components, Guard.absent(n_series))
+
+    def of(self, recording: int) -> Self:
+        """With the limits of one recording."""
+        guard = Guard(*(p if p.ndim == 1 else p[recording] for p in self.guard))
+        return replace(self, guard=guard)
+
+    def unguarded(self) -> Self:
+        """For a recording whose errors are of unknown size, so that none is extreme."""
+        guard = Guard.absent(len(self.is_on))._replace(settled=self.guard.settled)
+        return replace(self, guard=guard)
+
+    @cached_property
+    def is_idle(self) -> bool:
+        """Whether the filter would change nothing, and so need not run."""
+        return not (self.is_on.any() or np.isfinite(self.guard.limit).any())
 
     @property
     def is_on(self) -> Mask:

@@ -7,14 +7,22 @@ import numpy as np
 
 from clvar._data.baseline.choice import Chooser
 from clvar._data.baseline.components import LOG, Components, Grid
-from clvar._data.baseline.extremes import excused_rows, set_limits, usual_size
-from clvar._data.baseline.filtering import NOISE, Guard, State, Track, follow
+from clvar._data.baseline.extremes import (
+    excused_rows,
+    filter_errors,
+    seldom_moves,
+    set_limits,
+    usual_size,
+)
+from clvar._data.baseline.filtering import NOISE, Guard, Track, follow_each
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.seasons import Season
+from clvar._data.baseline.sizes import evening_weights, relative_sizes
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
 from clvar._data.scaling import Scaling
+from clvar._data.spans import Spans
 from clvar._typing import Floats, Indices, Mask
 
 # Departures smaller than this share of a series' spread are rounding, and stay small.
@@ -47,9 +55,8 @@ class Learner:
         self._history, self._transforms, self._plain = history, transforms, plain
         self._grid = Grid(seasons or [], 0 if exog is None else exog.shape[1] - 1)
         self._looks = seasons is not None
-        rows = np.arange(len(history))
-        self._regressors = self._grid.regressors(exog, history.dates, rows)
-        self._exog = exog
+        self._regressors = self._grid.regressors_of(history, exog)
+        self._exog, self._spans = exog, history.spans
 
     def learn(self, lags: int, robust: bool) -> Learnt:
         values = self._history.observed_values()
@@ -69,7 +76,10 @@ class Learner:
         # An outside input adds to a series, and would multiply it on the log scale.
         may_log = (np.fmin.reduce(values) > 0) & (self._grid.n_exog == 0)
         may_log &= [transform.name == "none" for transform in self._transforms.each]
-        return Chooser(self._grid, values, self._regressors, may_log, lags).choose()
+        chooser = Chooser(
+            self._grid, values, self._regressors, may_log, lags, self._spans
+        )
+        return chooser.choose()
 
     def _settle(self, points: Indices, robust: bool) -> tuple[Learnt, Track]:
         """The chosen models and their limits, on a scale that gives unit departures."""
@@ -77,35 +87,48 @@ class Learner:
         first_scale, scaled = self._standardised(is_on, logs)
         components = self._grid.components(points)
         components.initial[~is_on] = np.eye(components.initial.shape[1])[NOISE]
-        centres = np.zeros(len(points))
+        spans = self._spans
+        centres = np.zeros((len(spans), len(points)))
         if robust and not is_on.all():
-            centres = _centre_plain_series(components, ~is_on, scaled)
+            centres = _centre_plain_series(components, ~is_on, scaled, spans)
 
         guard = Guard.absent(len(points))
         baseline = Baseline(list(self._grid.seasons), components, guard)
         excused = excused_rows(
-            len(scaled), baseline.learning_rows, self._exog, self._exog
+            spans.places, baseline.learning_rows, self._exog, self._exog
         )
 
         def run(guard: Guard) -> Track:
-            state = State.first(components)
-            return follow(components, guard, state, scaled, self._regressors, excused)
+            return follow_each(
+                components, guard, scaled, self._regressors, spans, excused
+            )
 
         guard.may_shift[:] = [not each.reach for each in self._transforms.each]
         if is_on.any():
             guard.settled[is_on] = _settled(
-                run(guard).spreads[:, is_on], scaled[:, is_on]
+                run(guard).spreads[:, is_on], scaled[:, is_on], spans
             )
+        sizes = np.ones(len(points))
+        if robust and len(spans) > 1:
+            errors = filter_errors(run(guard), scaled, components.persistence, spans)
+            errors[:, seldom_moves(scaled)] = np.nan
+            usual = np.array([usual_size(errors[rows]) for rows in spans])
+            sizes = relative_sizes(usual, spans.counts(~np.isnan(errors)))
+            scaled /= spans.by_row(sizes)
         if robust:
-            guard, track = set_limits(run, guard, scaled, components.persistence)
+            guard, track = set_limits(run, guard, scaled, components.persistence, spans)
         else:
             track = run(guard)
 
-        means, sizes = _measure_departures(track, scaled, is_on, centres)
-        scaling = Scaling(
-            first_scale.undo(means), first_scale.spread * sizes, self._plain.standardize
+        means, spreads = _measure_departures(
+            track, scaled, is_on, centres, sizes, spans
         )
-        units = first_scale.scale / scaling.scale
+        scaling = Scaling(
+            first_scale.undo(means.reshape(first_scale.mean.shape)),
+            first_scale.spread * spreads,
+            self._plain.standardize,
+        )
+        units = sizes * first_scale.scale / scaling.scale
         guard = guard._replace(usual=guard.usual * units, limit=guard.limit * units)
         return Learnt(replace(baseline, guard=guard), scaling, logs), track
 
@@ -117,29 +140,36 @@ class Learner:
         if is_on.any():
             values = np.where(history.observed | ~is_on, values, np.nan)
             values[:, logs] = np.log(values[:, logs])
-            measured = Scaling.measure(values[:, is_on], standardize=True)
-            scaling.mean[is_on], scaling.spread[is_on] = measured.mean, measured.spread
-        return scaling, scaling.apply(values)
+            parts = [values[rows, is_on] for rows in self._spans]
+            measured = Scaling.within(parts, standardize=True)
+            scaling.mean[..., is_on] = measured.mean
+            scaling.spread[is_on] = measured.spread
+        return scaling, scaling.apply(values, self._spans)
 
 
-def _settled(spreads: Floats, values: Floats) -> Floats:
+def _settled(spreads: Floats, values: Floats, spans: Spans) -> Floats:
     """Each series' F in its later rows, but for those just after a gap."""
-    seen = ~np.isnan(values)
-    later = seen & (seen.cumsum(axis=0) > seen.sum(axis=0) / 2)
+    later = spans.each(
+        lambda seen: seen & (seen.cumsum(axis=0) > seen.sum(axis=0) / 2),
+        ~np.isnan(values),
+        False,
+    )
     ranked = np.sort(np.where(later, spreads, np.inf), axis=0)
     return np.square(ranked[later.sum(axis=0) // 4, np.arange(len(later.T))])
 
 
-def _centre_plain_series(components: Components, plain: Mask, scaled: Floats) -> Floats:
+def _centre_plain_series(
+    components: Components, plain: Mask, scaled: Floats, spans: Spans
+) -> Floats:
     """Give them the centre and persistence of their ordinary values, in place.
 
-    Returns the centres that were taken out of ``scaled``.
+    Returns the centres, a row for each recording, that were taken out of ``scaled``.
     """
-    ordinary, centres = zero_gaps(scaled), np.zeros(len(plain))
+    ordinary, centres = zero_gaps(scaled), np.zeros((len(spans), len(plain)))
     far = plain & (np.maximum(ordinary.max(axis=0), -ordinary.min(axis=0)) > _FAR)
     if far.any():
-        centres[far] = np.nanmedian(scaled[:, far], axis=0)
-        scaled[:, far] -= centres[far]
+        centres[:, far] = [_medians(scaled[rows, far]) for rows in spans]
+        scaled[:, far] -= spans.by_row(centres[:, far])
         bound = _FAR * usual_size(scaled[:, far])
         ordinary = ordinary.copy()
         ordinary[:, far] = zero_gaps(scaled[:, far]).clip(-bound, bound)
@@ -149,22 +179,37 @@ def _centre_plain_series(components: Components, plain: Mask, scaled: Floats) ->
     return centres
 
 
+def _medians(values: Floats) -> Floats:
+    """Of each column, gaps aside, and 0 for an empty one."""
+    ranked, counts = np.sort(values, axis=0), np.sum(~np.isnan(values), axis=0)
+    middle = np.take_along_axis(ranked, np.array([counts - 1, counts]) // 2, axis=0)
+    return zero_gaps(middle.mean(axis=0))
+
+
 def _measure_departures(
-    track: Track, scaled: Floats, is_on: Mask, centres: Floats
+    track: Track,
+    scaled: Floats,
+    is_on: Mask,
+    centres: Floats,
+    sizes: Floats,
+    spans: Spans,
 ) -> tuple[Floats, Floats]:
-    """Their means and spreads. An untouched series keeps its own, 0 and 1, exactly."""
-    means, sizes = np.zeros(len(is_on)), np.ones(len(is_on))
-    changed = np.flatnonzero(is_on | track.verdicts.any(axis=0))
-    departures, counted = track.departures[:, changed], ~np.isnan(scaled[:, changed])
+    """Their means, by recording, and their spreads, as the fit will weigh them.
+
+    The track is in units of ``sizes``. An untouched series keeps 0 and 1 exactly.
+    """
+    means, spreads = np.zeros(centres.shape), np.ones(len(is_on))
+    sizes = np.atleast_2d(sizes)
+    changed = is_on | track.verdicts.any(axis=0) | (sizes != 1).any(axis=0)
+    departures = track.departures[:, changed] * spans.by_row(sizes[:, changed])
+    counted = ~np.isnan(scaled[:, changed])
     # A series without a baseline keeps to its mean only until it first shifts.
     on_mean = counted & ~is_on[changed]
-    on_mean &= ~np.logical_or.accumulate(track.shifted[:, changed])
-    offsets = _mean(departures, on_mean)
-    squares = _mean(np.square(departures - offsets * on_mean), counted)
-    means[changed] = centres[changed] + offsets
-    sizes[changed] = np.maximum(np.sqrt(squares), _LEAST_DEPARTURE)
-    return means, sizes
-
-
-def _mean(values: Floats, counted: Mask) -> Floats:
-    return (values * counted).sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
+    on_mean &= ~spans.each(np.logical_or.accumulate, track.shifted[:, changed], False)
+    offsets = spans.means(departures, on_mean)
+    means[:, changed] = centres[:, changed] + offsets
+    squares = np.square(departures - spans.by_row(offsets) * on_mean) * counted
+    squares *= spans.by_row(evening_weights(sizes)[:, None])
+    variances = squares.sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
+    spreads[changed] = np.maximum(np.sqrt(variances), _LEAST_DEPARTURE)
+    return means, spreads

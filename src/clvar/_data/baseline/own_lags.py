@@ -5,8 +5,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import fdtrc
 
+from clvar._data.spans import Spans
 from clvar._kernels.autoregression import autoregress
 from clvar._typing import Floats
+
+# An exact cycle or trend has collinear lags, so this share of the trace is added.
+_JITTER = 1e-12
 
 
 class OwnLags(NamedTuple):
@@ -17,9 +21,10 @@ class OwnLags(NamedTuple):
     errors : (K, order + 1) array
         The sum of squared errors with 0, 1, ... lags.
     residuals : (K, T - order) array
-        With all the lags.
+        With all the lags. NaN where they would reach into another recording.
     reversion : (K,) array
         Dickey and Fuller's statistic: far below zero if a series returns to its mean.
+        Of recordings, it is that of a typical one.
     """
 
     errors: Floats
@@ -27,12 +32,33 @@ class OwnLags(NamedTuple):
     reversion: Floats
 
     @classmethod
-    def fit(cls, series: Floats, order: int) -> Self:
+    def fit(cls, series: Floats, order: int, spans: Spans | None = None) -> Self:
+        if spans is not None and len(spans) > 1:
+            return cls._pooled(series, order, spans)
         n_series, n_rows = series.shape
         shapes = (n_series, order + 1), (n_series, n_rows - order), n_series
         fit = cls(*map(np.empty, shapes))
         autoregress(np.ascontiguousarray(series), *fit)
         return fit
+
+    @classmethod
+    def _pooled(cls, series: Floats, order: int, spans: Spans) -> Self:
+        """As the kernel does it, on the rows whose lags lie in their own recording."""
+        times = np.flatnonzero(spans.places >= order)
+        rows = series[:, times - np.roll(np.arange(order + 1), -1)[:, None]]
+        products = rows @ rows.swapaxes(1, 2)
+        jitter = _JITTER * np.einsum("kii->k", products) + 1e-200
+        products += jitter[:, None, None] * np.eye(order + 1)
+        last = np.linalg.cholesky(products)[:, -1]
+        errors = np.square(last[:, ::-1]).cumsum(axis=1)[:, ::-1]
+        inverse = np.linalg.inv(products[:, :-1, :-1])
+        weights = np.einsum("kij,kj->ki", inverse, products[:, -1, :-1])
+        residuals = np.full((len(series), series.shape[1] - order), np.nan)
+        fitted = np.einsum("ki,kit->kt", weights, rows[:, :-1])
+        residuals[:, times - order] = rows[:, -1] - fitted
+        variance = errors[:, -1] * abs(inverse.sum(axis=(1, 2))) / max(len(times), 1)
+        reversion = (weights.sum(axis=1) - 1) / np.sqrt(variance * len(spans) + 1e-200)
+        return cls(errors, residuals, reversion)
 
     def p_values(self, series: Floats, terms: Floats) -> Floats:
         """Of F-tests that ``terms``, (T, m), add nothing to these series' own lags."""

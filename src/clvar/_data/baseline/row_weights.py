@@ -14,6 +14,7 @@ from clvar._data.baseline.extremes import evidence_share, seldom_moves, usual_si
 from clvar._data.baseline.filtering import Track
 from clvar._data.baseline.own_lags import OwnLags
 from clvar._data.gaps import zero_gaps
+from clvar._data.spans import Spans
 from clvar._typing import Floats, Indices, Mask
 
 # So many ordinary series join each row's, so that few series give mild weights.
@@ -41,54 +42,61 @@ class RowWeights(NamedTuple):
 
 
 def weigh_rows(
-    track: Track, values: Floats, regressors: Floats | None, lags: int
+    track: Track, values: Floats, regressors: Floats | None, lags: int, spans: Spans
 ) -> RowWeights:
     """The weights are all 1 if no row stands out. ``values`` has NaN for gaps."""
     # A series that moves only before the fitted rows has nothing there to explain.
-    fitted = values[lags:]
-    ceiling = np.where(
-        np.fmax.reduce(fitted) > np.fmin.reduce(fitted), 1, 1 / len(fitted)
-    )
+    fitted = [values[rows][lags:] for rows in spans if rows.stop - rows.start > lags]
+    moves = [np.fmax.reduce(each) > np.fmin.reduce(each) for each in fitted]
+    ceiling = np.where(np.any(moves, axis=0), 1, 1 / sum(map(len, fitted)))
     lags = max(min(lags, _MOST_LAGS, len(values) // 6), 1)
-    errors = _surprises(track.departures, regressors, lags)
-    troubled = _troubled(track)
+    errors = _surprises(track.departures, regressors, lags, spans)
+    troubled = _troubled(track, spans)
     errors[np.isnan(values) | troubled] = np.nan
+    # The first rows of recordings have no surprises, and are too many to pass as calm.
+    rows = slice(None) if len(spans) == 1 else spans.places >= lags
+    errors, troubled = errors[rows], troubled[rows]
     # A count that is mostly zero is no more turbulent for being above it.
     sparse = seldom_moves(values)
     series = _representatives(errors, ~sparse)
     some = errors[:, series] / _spreads(errors[:, series])
-    turbulence = _turbulence(some, troubled[:, series])
-    if turbulence is None:
+    measured = _turbulence(some, troubled[:, series])
+    if measured is None:
         shares = evidence_share(errors, sparse)
-        return RowWeights(np.ones(len(errors)), np.minimum(shares, ceiling))
+        return RowWeights(np.ones(len(values)), np.minimum(shares, ceiling))
 
+    turbulence = np.ones(len(values))
+    turbulence[rows] = measured
     largest = np.maximum(turbulence, 1.0)
     for lag in range(1, lags + 1):
         largest[lag:] = np.maximum(largest[lag:], _SHARE_OF_LAGS * turbulence[:-lag])
-    shares = evidence_share(errors / np.sqrt(largest)[:, None], sparse)
+    shares = evidence_share(errors / np.sqrt(largest[rows])[:, None], sparse)
     # Its root is enough, since the search also clips the largest residuals.
-    inflation = _variance_inflation(some, 1 / largest)
+    inflation = _variance_inflation(some, 1 / largest[rows])
     return RowWeights(1 / largest, np.minimum(shares, ceiling / np.sqrt(inflation)))
 
 
-def _troubled(track: Track) -> Mask:
+def _troubled(track: Track, spans: Spans) -> Mask:
     """The cells that were discounted or shifted, or lie in a short stay elsewhere."""
     troubled = track.verdicts > 0
     for row, series in np.argwhere(track.returned).tolist():
-        first = max(row - _LONGEST_EPISODE, 0)
+        first = row - min(_LONGEST_EPISODE, spans.places[row])
         if (left := track.verdicts[first:row, series]).any():
             troubled[first + (left > 0).argmax() : row, series] = True
     return troubled
 
 
-def _surprises(departures: Floats, regressors: Floats | None, lags: int) -> Floats:
+def _surprises(
+    departures: Floats, regressors: Floats | None, lags: int, spans: Spans
+) -> Floats:
     """(T, K) errors of own lags and outside inputs, NaN in the first rows."""
     series = np.ascontiguousarray(zero_gaps(departures).T)
     errors = np.empty(departures.shape)
-    errors[:lags], errors[lags:] = np.nan, OwnLags.fit(series, lags).residuals.T
+    errors[:lags], errors[lags:] = np.nan, OwnLags.fit(series, lags, spans).residuals.T
     if regressors is not None:
-        known = zero_gaps(regressors[lags:])
-        errors[lags:] -= known @ np.linalg.lstsq(known, errors[lags:], rcond=1e-10)[0]
+        rows = spans.places >= lags
+        known = zero_gaps(regressors[rows])
+        errors[rows] -= known @ np.linalg.lstsq(known, errors[rows], rcond=1e-10)[0]
     return errors
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from clvar._data.history import History
 from clvar._typing import Floats, Indices
 
 _DAYS_IN_YEAR = 365.2425
@@ -67,6 +68,11 @@ def read_periods(season: Any) -> list[float] | None:
                 f"or [24, 168]. A cycle has at least 2 rows; got {period!r}."
             )
     return sorted({float(period) for period in periods})
+
+
+def seasons_of(history: History, periods: list[float] | None) -> list[Season]:
+    """Those that a typical recording of the history can learn."""
+    return find_seasons(periods, history.longest.dates, history.spans.typical_length)
 
 
 def find_seasons(

@@ -1,0 +1,69 @@
+"""Row indexes of several levels: which name recordings, and which only spell dates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from clvar._data.dates import YEARS, as_dates
+from clvar._typing import Indices
+
+# How many quarters, months, weeks or days make a year, and how many steps a day.
+_PARTS_OF_YEAR = {4, 12, 52, 53, 365, 366}
+_PARTS_OF_DAY = {24, 48, 96}
+
+
+def find_recordings(index: pd.Index, name: str) -> tuple[pd.Index, Indices] | None:
+    """The recordings' names, and each row's number among them. None for one table.
+
+    The last level is time, and the others name a recording.
+    """
+    if index.nlevels == 1 or index.empty:
+        return None
+    keys = index.droplevel(-1)
+    if keys.is_unique and len(keys) > 1:
+        return None
+    first, second = index.get_level_values(0), index.get_level_values(1)
+    if _are_years(first) and _divides(second, _PARTS_OF_YEAR):
+        return None
+    if as_dates(first) is not None and as_dates(index.get_level_values(-1)) is None:
+        if first.is_unique or (_is_whole(second) and _divides(second, _PARTS_OF_DAY)):
+            return None
+        raise ValueError(
+            f"{name} has its dates in the first level of its index, but recordings are "
+            f"indexed by (recording, time). Use {name}.swaplevel(), or "
+            f"{name}.unstack() to make series of the other level. If each date is a "
+            "recording, pass a list of tables."
+        )
+    if (unnamed := keys.to_frame().isna().any(axis=1).to_numpy()).any():
+        raise ValueError(
+            f"{name} names no recording in row {unnamed.argmax()}. Name it or drop it."
+        )
+    names = keys.unique()
+    return names, names.get_indexer(keys)
+
+
+def stacked_index(names: pd.Index, times: Sequence[pd.Index]) -> pd.MultiIndex:
+    """The index by (recording, time) of recordings with these rows."""
+    keys = names.repeat([len(each) for each in times])
+    levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
+    flat = [each.to_flat_index() for each in times]
+    return pd.MultiIndex.from_arrays([*levels, flat[0].append(flat[1:])])
+
+
+def _is_whole(labels: pd.Index) -> bool:
+    return labels.dtype.kind in "iu"
+
+
+def _are_years(labels: pd.Index) -> bool:
+    """Whether they run through consecutive years."""
+    if not _is_whole(labels) or labels[0] not in YEARS:
+        return False
+    return bool(np.isin(np.diff(labels), (0, 1)).all())
+
+
+def _divides(labels: pd.Index, counts: set[int]) -> bool:
+    """Whether they count, or name, all the parts of a year or of a day."""
+    if as_dates(labels) is not None or labels.nunique() not in counts:
+        return False
+    return not _is_whole(labels) or labels.max() <= labels.nunique()
