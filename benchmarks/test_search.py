@@ -77,7 +77,8 @@ def test_screen(benchmark, evidence):
 
 
 def test_whole_search(benchmark, evidence):
-    benchmark.pedantic(find_structure, (evidence.design, None, None, None), rounds=3)
+    arguments = evidence.design, None, None, None, Threads(1)
+    benchmark.pedantic(find_structure, arguments, rounds=3)
 
 
 @pytest.mark.parametrize(("kind", "goal"), [("clean", 2), ("hidden drivers", 5)])

@@ -308,11 +308,10 @@ def test_a_refit_is_ridge_on_the_fitted_structure(model):
         assert_allclose(weights[target], gamma * v, atol=1e-9)
 
 
-def test_a_fit_that_was_not_tuned_searches_again_to_refit():
+def test_a_refit_can_search_again(model):
     other = make_system([30], 1, strength=0.4)
-    model = CLVAR(**FIXED).fit(Y)
-    weights = model._refit(standard_design(other.simulate(400))).toarray()
-    assert model._selection_optimism == 1
+    design = standard_design(other.simulate(400))
+    weights = model._choosing_anew()._refit(design).toarray()
     assert_array_equal(weights.reshape(30, 30, 5).any(axis=2), other.granger_matrix)
 
 

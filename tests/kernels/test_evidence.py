@@ -239,20 +239,25 @@ def test_the_screen_keeps_each_series_best_allowed_sources(evidence, monkeypatch
         assert_array_equal(listed, np.flatnonzero(found[:, source]))
 
 
+@pytest.mark.parametrize("first_test_row", [20, 30])
+@pytest.mark.parametrize("with_gram", [False, True])
 @pytest.mark.parametrize("kind", ["plain", "everything"])
-def test_a_fixed_ridge_is_the_descents_first_step(kind):
-    train, test = lagged(3, kind).split(np.arange(20), np.arange(20, 55))
+def test_a_fixed_ridge_is_the_descents_first_step(kind, with_gram, first_test_row):
+    design = lagged(3, kind)
+    fold = np.arange(20), np.arange(first_test_row, design.n_rows)
+    train, test = design.split(*fold)
     prototypes, memberships = np.zeros((2, K)), np.zeros((K, 2))
-    prototypes[0, [0, 1]], prototypes[1, [1, 6, 7]] = 1, [1, 2, 3]
+    # Enough leaders that a Gram matrix, if there is one, is used.
+    prototypes[0, [0, 1]], prototypes[1, [1, 6, 7, 8, 9]] = 1, [1, 2, 3, 2, 1]
     memberships[:5, 0], memberships[4:10, 1] = 1, 2
     start = prototypes, memberships
-    moments = [moments_of(design, None, ALONE) for design in (train, test)]
-    ridge = FixedRidge(Structure.of(*start).as_shares(), *moments)
+    ridge = FixedRidge(Structure.of(*start).as_shares())
+    gram = Gram.of(design, ALONE) if with_gram else None
+    test_errors = ridge.test_errors(design, gram, ALONE, fold)
     for point in np.array([[5.0, 1.0, 0.0], [0.1, 3.0, 2.0]]):
         penalties = dict(zip(["lam", "kappa", "lag_decay"], point, strict=True))
         first = descend(train, start, **penalties, tol=0, max_iter=1, grow=False)
-        assert_allclose(
-            ridge.weights(point).toarray(), first.weights.toarray(), atol=1e-9
-        )
+        weights = ridge.weights(moments_of(train, None, ALONE), point)
+        assert_allclose(weights.toarray(), first.weights.toarray(), atol=1e-9)
         expected = np.square(test.residuals(first.weights)).mean()
-        assert_allclose(ridge.test_errors(point[None]), expected)
+        assert_allclose(test_errors(point[None]), expected)

@@ -36,6 +36,11 @@ class Structure(NamedTuple):
         prototypes = self.prototypes[:, series].sorted_indices()
         return type(self)(prototypes, self.memberships[series])
 
+    def first_clusters(self) -> Indices:
+        """The first prototype that each series follows, or −1."""
+        starts, clusters = self.memberships.indptr, self.memberships.indices
+        return np.where(np.diff(starts) > 0, np.append(clusters, 0)[starts[:-1]], -1)
+
     def as_shares(self) -> Self:
         """With every row that is not all zero summing to 1."""
         return type(self)(*map(_shares, self))

@@ -56,6 +56,10 @@ class Gram(NamedTuple):
         """The products over the rows of both."""
         return Gram(self.inputs + other.inputs, self.cross + other.cross)
 
+    def minus(self, other: "Gram") -> "Gram":
+        """The products over these rows but the other's."""
+        return Gram(self.inputs - other.inputs, self.cross - other.cross)
+
 
 def small_gram(design: LaggedDesign, threads: Threads) -> Gram | None:
     """The design's products, unless they are many."""

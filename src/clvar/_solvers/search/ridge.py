@@ -5,59 +5,74 @@
 It is the search's regression with prior variance γ² / (λ lag^lag_decay).
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.sparse import csr_array
 
+from clvar._data.design import LaggedDesign
 from clvar._kernels.evidence import Regressions
 from clvar._kernels.moments import Moments
+from clvar._parallel import Threads
 from clvar._solvers.descent import Structure, block_weights
+from clvar._solvers.gram import Gram, moments_of
 from clvar._solvers.search.groups import Groups, Sets
-from clvar._typing import Floats
+from clvar._typing import Floats, Indices
 
 # The kernel multiplies variances by γ², which must not overflow or give 0 × ∞.
 _LARGEST = 1e140
 
 
 class FixedRidge:
-    """Ridge regressions on training rows, with γ = κ memberships @ prototypes."""
+    """Ridge regressions with γ = κ memberships @ prototypes."""
 
-    def __init__(
-        self, structure: Structure, train: Moments, test: Moments | None = None
-    ) -> None:
+    def __init__(self, structure: Structure) -> None:
         prototypes, memberships = structure
         # Series that follow the same one cluster, or none, share their work.
-        counts, n_series = np.diff(memberships.indptr), train.n_series
-        firsts = np.append(memberships.indices, 0)[memberships.indptr[:-1]]
-        keys = np.select(
-            [counts == 0, counts == 1], [-1, firsts], -2 - np.arange(n_series)
+        keys = np.where(
+            np.diff(memberships.indptr) > 1,
+            -2 - np.arange(memberships.shape[0]),
+            structure.first_clusters(),
         )
         _, examples, labels = np.unique(keys, return_index=True, return_inverse=True)
         gamma = memberships[examples] @ prototypes
-        groups = Groups(
-            Sets.from_matrix(gamma), Sets.from_labels(labels, len(examples))
-        )
-        self._train = Regressions(train, groups, gamma.data)
-        self._test = None if test is None else Regressions(test, groups)
-        self._n_series, self._lags = n_series, train.lags
-        self._n_errors = n_series * (test or train).n_rows
+        members = Sets.from_labels(labels, len(examples))
+        self._groups, self._gamma = Groups(Sets.from_matrix(gamma), members), gamma.data
 
-    def weights(self, point: Floats) -> csr_array:
+    def weights(self, moments: Moments, point: Floats) -> csr_array:
         """At (lam, kappa, lag_decay)."""
-        links = self._train.weights(self._variances(point[None])[0])
-        return block_weights(self._n_series, *links)
+        regressions = Regressions(moments, self._groups, self._gamma)
+        links = regressions.weights(_variances(point[None], moments.lags)[0])
+        return block_weights(moments.n_series, *links)
 
-    def test_errors(self, points: Floats) -> Floats:
-        """The mean squared test error for each row of (lam, kappa, lag_decay)."""
-        assert self._test is not None
-        return (
-            self._train.test_errors(self._test, self._variances(points))
-            / self._n_errors
+    def test_errors(
+        self,
+        design: LaggedDesign,
+        gram: Gram | None,
+        threads: Threads,
+        fold: tuple[Indices, Indices],
+    ) -> Callable[[Floats], Floats]:
+        """From rows of (lam, kappa, lag_decay) to the fold's mean squared errors."""
+        train, test = design.split(*fold)
+        leaders, members = (sets.sizes for sets in self._groups)
+        train_gram = test_gram = None
+        # Where the groups' own products would overlap, all of them cost less.
+        if gram and 2 * leaders @ (leaders + members) > design.n_series**2:
+            test_gram, rows = Gram.of(test, threads), np.sort(np.concatenate(fold))
+            is_rest = design.exog is None and np.array_equal(rows, range(design.n_rows))
+            train_gram = gram.minus(test_gram) if is_rest else Gram.of(train, threads)
+        moments = moments_of(train, train_gram, threads)
+        fitted = Regressions(moments, self._groups, self._gamma)
+        held_out = Regressions(moments_of(test, test_gram, threads), self._groups)
+        return lambda points: (
+            fitted.test_errors(held_out, _variances(points, design.lags))
+            / test.targets.size
         )
 
-    def _variances(self, points: Floats) -> Floats:
-        lam, kappa, lag_decay = points.T[:, :, None]
-        with np.errstate(over="ignore"):
-            own = 1 / (lam * np.arange(1, self._lags + 1) ** lag_decay)
-        own = np.minimum(own, _LARGEST)
-        leaders = np.minimum(np.sqrt(own) * np.minimum(kappa, _LARGEST), _LARGEST) ** 2
-        return np.stack([own, leaders], axis=1)
+
+def _variances(points: Floats, lags: int) -> Floats:
+    lam, kappa, lag_decay = points.T[:, :, None]
+    with np.errstate(over="ignore"):
+        own = np.minimum(1 / (lam * np.arange(1, lags + 1) ** lag_decay), _LARGEST)
+    leaders = np.minimum(np.sqrt(own) * np.minimum(kappa, _LARGEST), _LARGEST) ** 2
+    return np.stack([own, leaders], axis=1)

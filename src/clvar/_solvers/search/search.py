@@ -38,8 +38,12 @@ _CLUSTERS_AT_ONCE = 8
 class Search:
     """Clusters, and the steps that improve them. Cluster 0 has no leaders.
 
-    ``labels`` is each series' cluster, and ``leaders`` each cluster's.
+    ``labels`` is each series' cluster, and ``leaders`` each cluster's. Once they are
+    found, ``optimism`` is the factor by which cross-validation on them understates the
+    squared error, since they were chosen on its test rows too.
     """
+
+    optimism = 1.0
 
     def __init__(
         self,
@@ -48,16 +52,13 @@ class Search:
         threads: Threads,
         tiles: Tiles,
         after_round: Callable[[], object],
-        *,
-        clip: bool = True,
     ) -> None:
         self._targets, self._threads = design.targets, threads
         self._after_round, self._max_rank = after_round, design.n_series
         self._evidence = evidence = Evidence(design, gram, threads)
         self._set_clusters(np.zeros(design.n_series, np.intp), evidence.leaderless[0])
         evidence.learn_prior(self._clusters)
-        if clip:
-            evidence.set_targets(self._clipped_residuals() + evidence.fit)
+        evidence.set_targets(self._clipped_residuals() + evidence.fit)
         self._screen = Screen(evidence, tiles)
 
         self._sources = np.flatnonzero(design.may_lead)
@@ -82,14 +83,6 @@ class Search:
             found = self._settle_members()
         return found
 
-    def sketch_clusters(self, max_rank: int | None) -> Following:
-        """A quick version of `find_clusters`, which forecasts about as well."""
-        self._run_rounds(1, learning=True)
-        self._round(self._screen.seeds(self.labels == 0), rescreen=max_rank is not None)
-        if max_rank is not None and self.leaders.n_sets - 1 > max_rank:
-            self._limit_rank(max_rank)
-        return Following(self.leaders, self.labels, np.zeros_like(self.labels))
-
     def find_leaders(self, labels: Indices) -> Sets:
         """The leaders of known clusters, of which some may get none."""
         self._set_clusters(
@@ -98,6 +91,7 @@ class Search:
         self._refine_leaders(_RAW_ROUNDS)
         self._clean_noise()
         self._refine_leaders(_CLEANED_ROUNDS)
+        self._conclude()
         return self.leaders
 
     def _set_clusters(self, labels: Indices, leaders: Sets) -> None:
@@ -117,7 +111,7 @@ class Search:
             if progress < _MIN_PROGRESS:
                 return
 
-    def _round(self, starts: Groups, *, rescreen: bool = True) -> float:
+    def _round(self, starts: Groups) -> float:
         """Propose and choose. Returns the objective's rise, over the sum of gains."""
         proposals = self._score_clusters()
         n_starts = proposals.plan(self._changed, starts)
@@ -135,8 +129,7 @@ class Search:
             np.searchsorted(kept, clusters), candidates.leaders.take(kept)
         )
         self._changed = changed[kept]
-        if rescreen:
-            self._rescreen(moved)
+        self._rescreen(moved)
         return rise / max(candidates.gains[choice].sum(), 1.0)
 
     def _rescreen(self, series: Mask) -> None:
@@ -244,5 +237,15 @@ class Search:
     def _settle_members(self) -> Following:
         if self.leaders.n_sets == 1:
             return Following(self.leaders, self.labels, self.labels)
-        present = Candidates.collect(self._score_clusters(), self._cluster_penalties())
-        return settle_members(self._evidence, present, self.labels)
+        return settle_members(self._evidence, self._conclude(), self.labels)
+
+    def _conclude(self) -> Candidates:
+        """The present clusters, with their optimism.
+
+        Leaders chosen by chance gain about their price in log likelihood on the rows
+        that chose them, and lose as much on others.
+        """
+        present = Candidates.collect(self._score_clusters(), self._penalties)
+        price = present.penalties @ (1 + present.correlations * (present.n_members - 1))
+        self.optimism = 1 + 4 * float(price) / self._targets.size
+        return present

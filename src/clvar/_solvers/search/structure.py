@@ -25,28 +25,28 @@ def find_structure(
     gram: Gram | None,
     rank: int | None,
     labels: Indices | None,
-    *,
-    sketch: bool = False,
-    n_jobs: int | None = 1,
+    threads: Threads,
+    may_leave: bool = False,
     after_round: Callable[[], object] = lambda: None,
-) -> Structure:
-    """Leaders and their followers, given what is known: a rank, or clusters too."""
-    with Threads(n_jobs) as threads:
-        tiles = Tiles(threads, may_leave=n_jobs != 1 and gram is None)
-        search = Search(design, gram, threads, tiles, after_round, clip=not sketch)
-        if labels is not None:
-            leaders = search.find_leaders(labels + 1)
-            return _even_weights(Following(leaders, labels + 1, 0 * labels))
-        found = search.sketch_clusters(rank) if sketch else search.find_clusters(rank)
-    found = _largest_first(found)
-    return _even_weights(found if rank is None else _raise_rank(found, rank))
+) -> tuple[Structure, float]:
+    """Leaders and their followers, given what is known: a rank, or clusters too.
+
+    The number is `Search.optimism`. ``may_leave`` is as in `Tiles`.
+    """
+    tiles = Tiles(threads, may_leave=may_leave and gram is None)
+    search = Search(design, gram, threads, tiles, after_round)
+    if labels is not None:
+        found = Following(search.find_leaders(labels + 1), labels + 1, 0 * labels)
+    else:
+        found = _largest_first(search.find_clusters(rank))
+        found = found if rank is None else _raise_rank(found, rank)
+    return _even_weights(found), search.optimism
 
 
 def sample_clusters(structure: Structure, size: int) -> Indices:
     """About ``size`` series that stand for all: some clusters, with their leaders."""
     prototypes, memberships = structure
-    labels = np.append(memberships.indices, 0)[memberships.indptr[:-1]] + 1
-    labels[np.diff(memberships.indptr) == 0] = 0
+    labels = structure.first_clusters() + 1
     starts, order = Sets.from_labels(labels, 1)
     places = np.arange(len(order)) - starts[labels[order]]
     opens_lot = places % np.where(labels[order] > 0, _LARGEST_LOT, _LEADERLESS_LOT) == 0
