@@ -16,8 +16,14 @@ from clvar._data.baseline.seasons import read_periods
 from clvar._data.design import LaggedDesign
 from clvar._data.diagnostics import remarks_on_fit
 from clvar._data.sample import Sample
+from clvar._estimators.importance import (
+    Importance,
+    count_operations,
+    measure_importance,
+)
+from clvar._estimators.leader_lines import Leaders
 from clvar._estimators.results import FittedVAR
-from clvar._estimators.summary import summarize
+from clvar._estimators.summary import summary_of
 from clvar._memory import require_blas_sizes, require_memory
 from clvar._messages import warn
 from clvar._process.fitted import FittedProcess
@@ -33,6 +39,11 @@ _NOT_REMEMBERED = (
     *("transforms", "bounds", "forbidden"),
 )
 _CONTAINERS = (list, tuple, dict, np.ndarray, pd.Series)
+_KEPT = "_calibrated", "_checked_leaders", "_remarks_at_fit"
+_SQUARE = {"coefs_", "gamma_", "granger_matrix_", "sigma_u_"}
+# Within both of these, checking the leaders takes seconds. The first is a search of
+# about 5,000 series, or the paper's method on 500.
+_QUICK_FIT_BYTES, _QUICK_OPERATIONS = 2**28, 10**11
 
 
 def show_kind(value: Any) -> str:
@@ -54,7 +65,10 @@ class BaseVAR(FittedVAR, BaseEstimator):
     season: Any
     bounds: Any
     _parameters_at_fit: dict[str, Any]
+    # Each is made when it is first needed, and kept until the next fit.
     _calibrated: Calibration | None
+    _checked_leaders: Importance | None
+    _remarks_at_fit: list[str] | None
     # By how much errors on held-out rows understate those of a fit made without them.
     _selection_optimism = 1.0
 
@@ -79,7 +93,7 @@ class BaseVAR(FittedVAR, BaseEstimator):
         return self
 
     def _describe(self) -> list[str]:
-        """The estimator's own lines of the summary."""
+        """The estimator's own lines of the summary, which wraps them."""
         return []
 
     def _driver_lines(self) -> list[str]:
@@ -103,16 +117,55 @@ class BaseVAR(FittedVAR, BaseEstimator):
         self
         """
         sample = self._read_sample(y, exog)
-        for remark in self._remarks(sample):
+        remarks = self._remarks(sample)
+        for remark in remarks:
             warn(remark, DataWarning)
-        return self._fit_sample(sample, sample.design())
+        self._fit_sample(sample, sample.design())
+        self._remarks_at_fit = remarks
+        return self
 
-    def summary(self) -> str:
-        """Describe the data, what was chosen, and the links found."""
-        process, model = self._process, self._as_fitted()
-        remarks = model._remarks(self._sample)
-        own = model._describe() + model._leading_part._as_fitted()._driver_lines()
-        return summarize(type(self).__name__, process, own, remarks)
+    def summary(self, full: bool = False) -> str:
+        """Describe the leaders, the data, what was chosen, and the links found.
+
+        Only leaders that `leader_importance` confirms are named as findings, so the
+        first call takes about as long as a fit. With thousands of series it would take
+        long, and the leaders are marked as not checked.
+
+        Parameters
+        ----------
+        full : bool, default=False
+            List every leader, follower and cluster, and not only what fits on a screen.
+        """
+        return self._summary(check_flag("full", full), self._kept_remarks())
+
+    def leader_importance(self) -> Any:
+        """Tell how much of its followers' error each leader removes on held-out rows.
+
+        The first call fits the model again without each of three folds, at the same
+        penalties but with leaders and followers chosen anew. Each fold is forecast one
+        step ahead with a leader, and with the other inputs making up for its absence.
+        A leader that was picked by chance then removes nothing, or adds error.
+
+        The measure is cautious. A fold whose fit passes over a leader gives it no
+        credit, and leaders that can stand in for each other each get little.
+
+        Returns
+        -------
+        frame
+            A row for each of ``leaders_``, or of those of an `AutoVAR`'s `CLVAR` part.
+            The confirmed come first, by the share that they remove.
+
+            - ``error_removed``: the share of the standardised followers' squared error.
+            - ``std_error``: its standard error.
+            - ``p_value``: one-sided, from Diebold and Mariano's test of no gain.
+            - ``confirmed``: whether that is at most 0.005.
+            - ``n_followers``, ``followers``: the series that it leads, closest first.
+        """
+        names = self._sample.table.columns.to_flat_index()
+        table = self._importance().table
+        followers = [names[series].tolist() for series in table["followers"]]
+        table = table.assign(followers=pd.Series(followers, table.index, dtype=object))
+        return self._as_frame(table.set_axis(names[table.index].rename("leader")))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, with its training data, to a file for `clvar.load`.
@@ -123,16 +176,55 @@ class BaseVAR(FittedVAR, BaseEstimator):
         _saving.save(self, path)
 
     def __dir__(self) -> list[str]:
-        """Every name but the fitted attributes that are computed when they are read.
+        """Every name but the K × K attributes, which are computed when they are read.
 
-        scikit-learn's display and sktime read each name that is listed, and some of
-        these, such as ``coefs_``, are far larger than the model.
+        scikit-learn's display and sktime read each name that is listed, and these can
+        be far larger than the model.
         """
-        return [
-            name
-            for name in object.__dir__(self)
-            if name in vars(self) or name.startswith("_") or not name.endswith("_")
-        ]
+        names, is_fitted = object.__dir__(self), self.__sklearn_is_fitted__()
+        results = {n for n in names if n.endswith("_") and not n.startswith("_")}
+        return sorted({*names} - (_SQUARE if is_fitted else results))
+
+    def _summary(self, full: bool, remarks: list[str]) -> str:
+        part, leaders = self._leading_part._as_fitted(), None
+        if hasattr(part, "leaders_"):
+            importance = self._importance() if part._is_quick_to_check() else None
+            leaders = Leaders(part, importance)
+        return summary_of(self._as_fitted(), leaders, remarks, full)
+
+    def _is_quick_to_check(self) -> bool:
+        """Judged by size and not by the clock, so that a summary is always the same."""
+        n_rows, n_series = len(self._sample.times), self._process.n_series
+        return not len(self.leaders_) or (  # type: ignore[attr-defined]
+            self._bytes_needed(n_rows, n_series) <= _QUICK_FIT_BYTES
+            and count_operations(self._link_weights, n_rows) <= _QUICK_OPERATIONS
+        )
+
+    def _importance(self) -> Importance:
+        sample = self._sample
+        if self._checked_leaders is None:
+            part = self._leading_part._as_fitted()
+            if not hasattr(part, "leaders_"):
+                raise TypeError(
+                    f"{type(self).__name__} does not look for leaders. Use CLVAR, "
+                    "SCVAR or AutoVAR, or test its links with clvar.granger_tests."
+                )
+            part._require_memory(sample)
+            self._checked_leaders = measure_importance(
+                part._process,
+                part._link_weights,
+                part._choosing_anew()._refit,
+                part.n_jobs,
+                part.verbose,
+            )
+        return self._checked_leaders
+
+    def _kept_remarks(self) -> list[str]:
+        """The fit's remarks. A file holds none, so a loaded model makes them again."""
+        sample = self._sample
+        if self._remarks_at_fit is None:
+            self._remarks_at_fit = self._as_fitted()._remarks(sample)
+        return self._remarks_at_fit
 
     def _switches(self) -> dict[str, bool]:
         """Whether to look for baselines, and whether to be robust."""
@@ -188,12 +280,13 @@ class BaseVAR(FittedVAR, BaseEstimator):
         return self
 
     def _result_names(self) -> list[str]:
-        private = "_fitted", "_training", "_parameters_at_fit", "_calibrated"
+        private = "_fitted", "_training", "_parameters_at_fit", *_KEPT
         return [name for name in vars(self) if name.endswith("_") or name in private]
 
     def _take_sample(self, sample: Sample) -> None:
         """Keep the training data, and what follows from it alone."""
-        self._training, self._calibrated = sample, None
+        self._training = sample
+        vars(self).update(dict.fromkeys(_KEPT))
         self.series_names_ = sample.table.names
         self.n_features_in_ = len(self.series_names_)
         if all(isinstance(name, str) for name in self.series_names_):

@@ -1,30 +1,136 @@
 """What ``summary()`` says of leaders and clusters."""
 
-from functools import partial
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from clvar._messages import listed
+from clvar._estimators.importance import Importance
+from clvar._estimators.page import Page
+from clvar._messages import counted
 
-_LISTED_CLUSTERS = 20
-_listed = partial(listed, show=str, limit=8)
+_NOT_PROOF = (
+    "That does not show that the series are unrelated. They may move together in the "
+    "same row, or have links too weak or scattered to find in these rows. "
+    "clvar.granger_tests tests each pair."
+)
 
 
 def leader_lines(model: Any) -> list[str]:
-    lines = [f"Leaders: {_listed(model.leaders_) or 'none found'}"]
-    names, leaders = model.series_names_, set(model.leaders_)
-    clusters = np.unique(model.labels_[model.labels_ >= 0])
-    for cluster in clusters[:_LISTED_CLUSTERS]:
-        weights = model._structure.prototypes[[cluster]].toarray()[0]
-        heaviest = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
-        led_by = [names[source] for source in heaviest if names[source] in leaders]
-        members = [names[k] for k in np.flatnonzero(model.labels_ == cluster)]
-        lines.append(f"Cluster {cluster}, led by {_listed(led_by) or 'nobody'}")
-        lines.append(f"  {len(members)} series: {_listed(members)}")
-    if len(clusters) > _LISTED_CLUSTERS:
-        lines.append(f"and {len(clusters) - _LISTED_CLUSTERS} more; see labels_")
-    alone = [names[k] for k in np.flatnonzero(model.labels_ < 0)]
-    if alone and leaders:
-        lines.append(f"Following no leader: {_listed(alone)}")
-    return lines
+    """Nothing: `Leaders` has taken over."""
+    return []
+
+
+class Leaders:
+    """A model's leaders, of which only those that held-out rows confirm are findings.
+
+    Without ``importance`` all are named, and said to be unchecked.
+    """
+
+    def __init__(self, model: Any, importance: Importance | None) -> None:
+        self.model, self._importance = model, importance
+        self._names = model._sample.table.columns.to_flat_index()
+        if importance is None:
+            self._found = self._names.get_indexer(model.leaders_)
+        else:
+            self._found = importance.table.index[importance.table["confirmed"]]
+
+    def strongest_edges(self, count: int) -> tuple[int, pd.DataFrame]:
+        """The number of links, and the strongest of those from the findings."""
+        edges = self.model._edges()
+        return len(edges), edges[edges["source"].isin(self._names[self._found])][:count]
+
+    def write(self, page: Page) -> None:
+        if not len(self.model.leaders_):
+            page.add(
+                "Leaders: none found",
+                "No leader was found: no series clearly helps to forecast the others. "
+                + _NOT_PROOF,
+            )
+        elif self._importance is None:
+            page.add_names("Leaders, not checked:", self._names[self._found])
+            page.add("leader_importance() checks them on held-out rows.")
+        else:
+            self._write_importance(page, self._importance)
+        page.add(*self.model._driver_lines())
+        self._write_clusters(page)
+
+    def _write_importance(self, page: Page, importance: Importance) -> None:
+        table = importance.table
+        confirmed, others = table[table["confirmed"]], table[~table["confirmed"]]
+        if len(confirmed):
+            page.add_names("Leaders:", self._names[confirmed.index])
+            self._write_table(page, confirmed)
+        else:
+            page.add("Leaders: none confirmed")
+        if len(others):
+            page.add(
+                f"Not confirmed: {len(others):,} of {counted(len(table), 'leader')} "
+                "in the model, for want of a clear gain on held-out rows."
+            )
+            if page.limit is None:
+                self._write_table(page, others)
+            page.is_cut |= page.limit is not None
+        together = _percent(importance.together, importance.together_error)
+        if importance.together_confirmed:
+            page.add(f"All links together remove {together} of all series' error.")
+            if not len(confirmed):
+                page.add("So they help, but the rows do not tell which series lead.")
+        elif len(confirmed):
+            page.add(f"Over all series, the links give no clear gain: {together}.")
+        else:
+            page.add(f"No leader was found to help, alone or with others. {_NOT_PROOF}")
+
+    def _write_table(self, page: Page, table: pd.DataFrame) -> None:
+        rows = page.first([*table.itertuples()])
+        names = [page.name(self._names[row.Index]) for row in rows]
+        width = max(map(len, ["leader", *names]))
+        page.lines.append(f"  {'leader':{width}}  held-out error removed  followers")
+        for name, row in zip(names, rows, strict=True):
+            share = _percent(row.error_removed, row.std_error)
+            page.add_names(
+                f"  {name:{width}}  {share:>22}  {row.n_followers:>3,}:",
+                self._names[row.followers],
+            )
+        if len(rows) < len(table):
+            page.add(f"  and {len(table) - len(rows):,} more")
+
+    def _write_clusters(self, page: Page) -> None:
+        """On a screen, only those with a leader among the findings."""
+        labels, prototypes = self.model.labels_, self.model._structure.prototypes
+        is_found = np.isin(np.arange(len(labels)), self._found)
+        leads = self._names.isin(self.model.leaders_)
+        clusters = np.unique(labels[labels >= 0])
+        led = clusters[(prototypes @ is_found)[clusters] > 0]
+        titles = _cluster_titles(self.model)
+        shown = page.first([*led], rows_each=3) if page.limit else clusters
+        for cluster in shown:
+            weights = prototypes[[cluster]]
+            heaviest = weights.indices[np.argsort(-weights.data, kind="stable")]
+            led_by = self._names[heaviest[is_found[heaviest]]].tolist()
+            doubtful = np.count_nonzero(leads[heaviest]) - len(led_by)
+            page.add_names(
+                f"Cluster {page.name(titles[cluster])}, led by",
+                led_by or ["nobody"],
+                f" (besides {doubtful:,} not confirmed)" if doubtful else "",
+            )
+            members = self._names[labels == cluster]
+            page.add_names(f"  {len(members):,} series:", members)
+        if 0 < len(shown) < len(clusters):
+            page.add(f"and {counted(len(clusters) - len(shown), 'more cluster')}")
+            page.is_cut = True
+        if len(shown) and (labels < 0).any():
+            page.add_names("Following no leader:", self._names[labels < 0])
+
+
+def _percent(share: float, error: float) -> str:
+    return f"{share:.1%} (s.e. {100 * error:.1f})"
+
+
+def _cluster_titles(model: Any) -> Any:
+    """By number: the label that the user gave each cluster, or else that number."""
+    if (known := getattr(model, "clusters", None)) is None:
+        return range(model.rank_)
+    labels = pd.Series([*(known.values() if isinstance(known, Mapping) else known)])
+    return pd.factorize(labels[labels != -1].astype(object), sort=True)[1]

@@ -1,39 +1,73 @@
 """The text of ``summary()``."""
 
 from collections import Counter
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from clvar._data.baseline.findings import named_parts
 from clvar._data.dates import show_label
 from clvar._data.sample import Sample
+from clvar._estimators.leader_lines import Leaders
+from clvar._estimators.page import Page
 from clvar._messages import counted, listed, printable
 from clvar._process.fitted import FittedProcess
 from clvar._process.graph import strongest_edges
 from clvar._typing import Floats
 
+_SCREEN_LINES = 30
+# The most items in a list. The first of these that fits the screen is taken.
+_LIMITS = 10, 8, 6, 5, 4, 3, 2
 _STRONGEST = 5
 # A row is named as discounted if its weight is below this.
 _DISCOUNTED = 0.25
 
 
-def summarize(
-    title: str, process: FittedProcess, own_lines: list[str], remarks: list[str]
+def summary_of(
+    model: Any, leaders: Leaders | None, remarks: list[str], full: bool
 ) -> str:
-    """The data, the estimator's ``own_lines``, the graph and any remarks."""
-    root = process.explosive_root
+    """The leaders, then the links, what was taken out, what was chosen, and remarks."""
+    name, process = type(model).__name__, model._process
+    sample, root = process.sample, process.explosive_root
     stability = "yes" if root is None else f"no, the largest root is {root:.4g}"
-    lines = [
-        f"{title}: {process.n_series} series, {counted(process.sample.lags, 'lag')}",
+    opening = [
+        f"{name}: {process.n_series} series, {counted(sample.lags, 'lag')}",
         *_data_lines(process),
-        *_baseline_lines(process.sample),
-        *_discount_lines(process.sample),
-        *own_lines,
+    ]
+    if leaders is None:
+        opening.append(f"{name} does not look for leaders or clusters.")
+        n_links, edges = strongest_edges(
+            model._link_weights, sample.scaling, sample.table.columns, _STRONGEST
+        )
+    else:
+        if type(leaders.model) is not type(model):
+            opening.append("Leaders, clusters and links are those of the CLVAR part.")
+        n_links, edges = leaders.strongest_edges(_STRONGEST)
+    closing = [
+        *_baseline_lines(sample),
+        *_discount_lines(sample),
+        *model._describe(),
         f"Stable: {stability}",
-        *_graph_lines(process),
         *(f"Note: {remark}" for remark in remarks),
     ]
-    return "\n".join(map(printable, lines))
+    for limit in [None] if full else _LIMITS:
+        page = Page(limit)
+        page.add(*opening)
+        if leaders is not None:
+            leaders.write(page)
+        _write_links(page, process.n_series, n_links, edges)
+        page.add(*closing)
+        if page.is_cut:
+            page.add("summary(full=True) gives the whole lists.")
+        if len(page.lines) <= _SCREEN_LINES:
+            break
+    return "\n".join(page.lines)
+
+
+def summarize(title: str, process: Any, own: list[str], remarks: list[str]) -> str:
+    """For the command line, until it asks the model."""
+    return "\n".join(map(printable, [title, *_data_lines(process), *own]))
 
 
 def _data_lines(process: FittedProcess) -> list[str]:
@@ -95,19 +129,19 @@ def _rows(sample: Sample, sizes: Floats) -> str:
     return ("row " if sample.history.dates is None else "") + listed(labels, show_label)
 
 
-def _graph_lines(process: FittedProcess) -> list[str]:
-    sample = process.sample
-    possible = process.n_series * (process.n_series - 1)
-    n_links, edges = strongest_edges(
-        process.weights, sample.scaling, sample.table.columns, _STRONGEST
-    )
+def _write_links(page: Page, n_series: int, n_links: int, edges: pd.DataFrame) -> None:
     if not n_links:
-        return ["Links between series: none"]
+        page.add("Links between series: none")
+        return
+    possible = n_series * (n_series - 1)
     share = np.format_float_positional(100 * n_links / possible, 3, False, False, "-")
-    return [
-        f"Links between series: {n_links:,} of {possible:,} ({share}%); strongest:",
+    # The table of leaders has the first claim on the screen.
+    edges = edges[: page.limit and page.limit // 2]
+    page.add(
+        f"Links between series: {n_links:,} of {possible:,} ({share}%)"
+        + ("; strongest:" if len(edges) else ""),
         *(
-            f"  {source} -> {target}  {strength:.3g}"
+            f"  {page.name(source)} -> {page.name(target)}  {strength:.3g}"
             for source, target, strength in edges.itertuples(index=False)
         ),
-    ]
+    )

@@ -114,7 +114,7 @@ class FittedProcess:
         count = (steps + self.sample.lags + 3) * len(sources) / self.n_series
         self.require_matrices(count + 3 * (kind != "plain"), f"irf({steps})")
         if kind == "plain":
-            first = shocks.alone(self.n_series, sources)
+            first = (np.arange(self.n_series)[:, None] == sources).astype(float)
         else:
             first = shocks.impact(self.residuals(), kind)[:, sources]
         result = shocks.stack(responses(self.weights, first), steps + 1, first.shape)

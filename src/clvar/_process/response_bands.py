@@ -6,14 +6,16 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
 
 from clvar._memory import require_memory
 from clvar._parallel import Threads, checkpoint, chunks, progress_bar
 from clvar._process import shocks
 from clvar._process.fitted import FittedProcess
+from clvar._process.graph import block_norms
 from clvar._process.posterior import Posterior
 from clvar._process.recursion import responses
-from clvar._typing import Floats, Indices
+from clvar._typing import Floats, Indices, Mask
 
 # Sources are taken in lots whose responses, in all draws, are about this many numbers.
 _HELD_AT_ONCE = 2**26
@@ -49,26 +51,30 @@ def response_interval(
             f"level={level} needs at least {fewest:,} draws, and n_draws is "
             f"{n_draws:,}. Raise n_draws, or lower level."
         )
-    per_source = n_draws * len(point) * process.n_series
-    lots = chunks(len(sources), max(_HELD_AT_ONCE // per_source, 1))
-    _require_memory(process, point, kind, n_draws, per_source * lots[0].stop)
+    is_apart = kind == "plain" and not process.weights.rank
+    reached, columns = _shared_columns(process, sources, is_apart)
+    n_columns, per_column = columns.max() + 1, n_draws * len(point) * process.n_series
+    lots = chunks(n_columns, max(_HELD_AT_ONCE // per_column, 1))
+    _require_memory(process, point, kind, n_draws, per_column * lots[0].stop)
     bootstrap = rng.exponential(size=(n_draws, len(process.sample.times)))
     bootstrap /= bootstrap.mean(axis=1, keepdims=True)
-    bounds = np.empty((2, *point.shape))
+    ends = np.empty((2, len(point), process.n_series, n_columns), np.float32)
     with Threads(n_jobs) as threads, progress_bar("Bands", len(lots), verbose) as bar:
         posterior = Posterior(process, is_dense, bootstrap, rng, threads)
-        impacts = _impacts(process, kind, sources, bootstrap, threads)
+        if kind == "plain":
+            first = np.zeros(ends.shape[2:], np.float32)
+            first[sources, columns] = 1.0
+            impacts = np.broadcast_to(first, (n_draws, *first.shape))
+        else:
+            impacts = _impacts(process, kind, sources, bootstrap, threads)
         for lot in lots:
-            shape = len(point), *impacts[0, :, lot].shape
-            paths = np.empty((n_draws, *shape), np.float32)
-            follow = partial(_follow, posterior, impacts[:, :, lot], cumulative, paths)
-            threads.map(follow, range(n_draws))
-            flat = paths.reshape(n_draws, -1)
-            parts = [flat[:, some] for some in chunks(flat.shape[1], _SORTED_AT_ONCE)]
-            ends = threads.map(partial(_middle, level), parts)
-            bounds[..., lot] = np.hstack(ends).reshape(2, *shape)
-            del paths, follow, flat, parts
+            paths = _paths(
+                posterior, impacts[..., lot], len(point), cumulative, threads
+            )
+            ends[..., lot] = _middles(paths, level, threads)
+            del paths  # before the next lot's are made
             bar.update()
+    bounds = np.where(reached, ends[..., columns], 0).astype(float)
     spreads = process.sizes * process.sample.scaling.scale
     bounds *= spreads[:, None]
     if kind == "plain":
@@ -85,6 +91,25 @@ def n_coefficients(process: FittedProcess) -> int:
     return weights.sparse.nnz + (weights.rank > 0) * math.prod(weights.shape)
 
 
+def _shared_columns(
+    process: FittedProcess, sources: Indices, is_apart: bool
+) -> tuple[Mask, Indices]:
+    """The (K, sources) series that each shock reaches, and the column to follow it in.
+
+    Shocks that never meet share a column, so a sparse system needs only a few.
+    """
+    if not is_apart:
+        return np.ones((1, len(sources)), bool), np.arange(len(sources))
+    links = block_norms(process.weights).T.astype(bool).tocsr()
+    reached, taken = np.zeros((2, process.n_series, len(sources)), bool)
+    columns = np.empty(len(sources), np.intp)
+    for place, source in enumerate(sources):
+        series = breadth_first_order(links, source, return_predecessors=False)
+        columns[place] = taken[series].any(axis=0).argmin()
+        reached[series, place] = taken[series, columns[place]] = True
+    return reached, columns
+
+
 def _require_memory(
     process: FittedProcess, point: Floats, kind: str, n_draws: int, n_held: int
 ) -> None:
@@ -92,7 +117,7 @@ def _require_memory(
     n_inputs = process.n_series * lags
     a_draw = n_coefficients(process) + point[0].size * (kind != "plain") + 8 * n_rows
     require_memory(
-        4 * (n_draws * a_draw + n_held) + 16 * (point.size + 2 * n_inputs * n_rows),
+        4 * (n_draws * a_draw + n_held) + 32 * (point.size + n_inputs * n_rows),
         f"irf_interval({len(point) - 1}) for {process.n_series:,} series",
         "Lower steps or n_draws, or use a sparse estimator such as CLVAR.",
     )
@@ -106,13 +131,8 @@ def _impacts(
     threads: Threads,
 ) -> Floats:
     """(draws, K, sources) effects on the standardised series at step 0."""
-    shape = len(bootstrap), process.n_series, len(sources)
-    if kind == "plain":
-        return np.broadcast_to(
-            shocks.alone(shape[1], sources).astype(np.float32), shape
-        )
     residuals = process.residuals() / process.sizes[:, None]
-    impacts = np.empty(shape, np.float32)
+    impacts = np.empty((len(bootstrap), process.n_series, len(sources)), np.float32)
 
     def weigh(draw: int) -> None:
         weighed = residuals * np.sqrt(bootstrap[draw])
@@ -128,15 +148,35 @@ def _impacts(
     return impacts
 
 
-def _follow(
-    posterior: Posterior, impacts: Floats, cumulative: bool, paths: Floats, draw: int
-) -> None:
-    """Fill in one draw's ``paths``. Those of an explosive draw may overflow."""
-    path, each = paths[draw], responses(posterior[draw], impacts[draw])
-    with np.errstate(over="ignore", invalid="ignore"):
-        for step, response in enumerate(islice(each, len(path))):
-            checkpoint()
-            path[step] = response + path[step - 1] if cumulative and step else response
+def _paths(
+    posterior: Posterior,
+    impacts: Floats,
+    count: int,
+    cumulative: bool,
+    threads: Threads,
+) -> Floats:
+    """(draws, count, K, shocks) responses. Those of an explosive draw may overflow."""
+    paths = np.empty((len(impacts), count, *impacts.shape[1:]), np.float32)
+
+    def follow(draw: int) -> None:
+        path, each = paths[draw], responses(posterior[draw], impacts[draw])
+        with np.errstate(over="ignore", invalid="ignore"):
+            for step, response in enumerate(islice(each, count)):
+                checkpoint()
+                path[step] = response
+                if cumulative and step:
+                    path[step] += path[step - 1]
+
+    threads.map(follow, range(len(paths)))
+    return paths
+
+
+def _middles(draws: Floats, level: float, threads: Threads) -> Floats:
+    """`_middle` of an array of any shape, whose first axis is the draws."""
+    flat = draws.reshape(len(draws), -1)
+    parts = [flat[:, some] for some in chunks(flat.shape[1], _SORTED_AT_ONCE)]
+    ends = threads.map(partial(_middle, level), parts)
+    return np.hstack(ends).reshape(2, *draws.shape[1:])
 
 
 def _middle(level: float, draws: Floats) -> Floats:

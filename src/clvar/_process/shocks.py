@@ -10,17 +10,12 @@ import numpy as np
 import pandas as pd
 
 from clvar._process.recursion import responses
-from clvar._typing import Floats, Indices
+from clvar._typing import Floats
 from clvar._weights import SparsePlusLowRank
 
 KINDS = ("plain", "orthogonal", "generalized")
 # Lets the Cholesky factor exist with twin series, or with more series than rows.
 _JITTER = 1e-11
-
-
-def alone(n_series: int, sources: Indices) -> Floats:
-    """(K, sources) plain shocks: one unit of each source, and nothing else."""
-    return (np.arange(n_series)[:, None] == sources).astype(float)
 
 
 def impact(residuals: Floats, kind: str) -> Floats:

@@ -1,16 +1,18 @@
 """Paths over time: forecasts with their bands, and responses to a shock."""
 
 from dataclasses import replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from clvar._checks import check_choice, check_integer, check_share
+from clvar._checks import check_integer, check_share
 from clvar._data.table import Table
+from clvar._estimators.tuning import is_auto
 from clvar._messages import listed
-from clvar._process import recursion, shocks
+from clvar._process.fitted import FittedProcess
+from clvar._process.response_bands import n_coefficients
+from clvar._typing import Floats
 from clvar.plot._axes import (
     LITERAL,
     add_legend,
@@ -21,7 +23,11 @@ from clvar.plot._axes import (
 )
 from clvar.plot._layout import main_link
 
-_NAMED_RESPONSES = 6
+# More bands than this would hide one another.
+_NAMED_RESPONSES, _BANDED_RESPONSES = 6, 3
+_BAND = {"alpha": 0.15, "linewidth": 0}
+# With up to so many numbers in a draw, bands take about ten seconds at most.
+_QUICK_BANDS = 100_000
 
 
 def forecast(
@@ -96,11 +102,14 @@ def responses(
     model: Any,
     source: Any = None,
     *,
+    targets: Any = None,
     steps: int = 12,
     kind: str = "plain",
+    cumulative: bool = False,
+    level: Any = "auto",
     ax: Any = None,
 ) -> Any:
-    """How every series responds to a shock in one; the six that move most are named.
+    """How the series respond to a shock in one, with bands from ``irf_interval``.
 
     Responses are in each series' own standard deviations, so that they can share
     an axis. A plain shock is one standard deviation of the source series.
@@ -110,9 +119,16 @@ def responses(
     model : fitted estimator
     source : name or position, optional
         By default, the top leader.
+    targets : name or position, or a list of them, optional
+        The series to draw, each with its band. By default all are drawn: the source
+        and the six that move most are named, and the first three of those have bands.
     steps : int, default=12
     kind : {"plain", "orthogonal", "generalized"}, default="plain"
+    cumulative : bool, default=False
         As in the model's ``irf``.
+    level : float, "auto" or None, default="auto"
+        Of the bands, or None for no bands. "auto" is 0.9, unless the model is so large
+        that they would take long.
     ax : matplotlib Axes, optional
 
     Returns
@@ -123,39 +139,69 @@ def responses(
     if source is None and (link := main_link(model)):
         source = link[0]
     column = _find_series(model, source, "source")
-    paths = _response_paths(model, column, steps, kind)
+    chosen = None if targets is None else _find_targets(model, targets)
+    if is_auto(level):
+        level = 0.9 if _has_quick_bands(model._process, kind) else None
+    paths, *band = _response_paths(model, column, steps, level, kind, cumulative)
     sizes = np.linalg.norm(paths, axis=0)
     others = [k for k in np.argsort(-sizes, kind="stable") if k != column and sizes[k]]
     named, rest = others[:_NAMED_RESPONSES], others[_NAMED_RESPONSES:]
+    banded = named[:_BANDED_RESPONSES] or [column]
+    styles = {column: {"color": "0.1", "linestyle": "--"}}
+    if chosen is not None:
+        named, banded, rest, styles = chosen, chosen, [], {}
+    styles |= {k: {"color": f"C{n}"} for n, k in enumerate(named)}
     names = [shown(name) for name in model.series_names_]
+    title = f"After a shock in {names[column]}"
+    names[column] += " itself"
 
     ax = axes_or_new(ax)
     ax.axhline(0, color="0.5", linewidth=0.6)
     faint = ax.plot(paths[:, rest], color="0.8", linewidth=0.7) if rest else []
-    handles = ax.plot(paths[:, column], color="0.1", linestyle="--")
-    handles += [ax.plot(paths[:, k], color=f"C{n}")[0] for n, k in enumerate(named)]
-    texts = [f"{names[column]} itself", *(names[k] for k in named)]
+    handles = [ax.plot(paths[:, k], **style)[0] for k, style in styles.items()]
+    texts = [names[k] for k in styles]
     if faint:
         handles, texts = [*handles, faint[0]], [*texts, f"{len(rest)} more"]
+    if band:
+        for k in banded:
+            ends = (end[:, k] for end in band)
+            ax.fill_between(range(steps + 1), *ends, color=styles[k]["color"], **_BAND)
+        handles.append(matplotlib("patches").Patch(color="0.3", **_BAND))
+        texts.append(f"{100 * level:g}% band")
     add_legend(ax, handles, texts, loc="upper left", bbox_to_anchor=(1, 1))
     ax.locator_params("x", integer=True)
-    ax.set(xlabel="Steps after the shock", ylabel="Response (s.d.)")
-    ax.set_title(f"After a shock in {names[column]}", **LITERAL)
+    what = "Cumulative response" if cumulative else "Response"
+    ax.set(xlabel="Steps after the shock", ylabel=f"{what} (s.d.)")
+    ax.set_title(title, **LITERAL)
     return ax
 
 
-def _response_paths(model: Any, source: int, steps: int, kind: str) -> Any:
-    """One source's column of ``irf``, standardised, without the other K - 1."""
-    steps = check_integer("steps", steps, minimum=1)
-    process, scaling = model._process, model._sample.scaling
-    size = np.where(scaling.constant, 1.0, scaling.spread / scaling.scale)
-    if check_choice("kind", kind, shocks.KINDS) == "plain":
-        shock = np.where(np.arange(len(size)) == source, size, 0.0)
+def _has_quick_bands(process: FittedProcess, kind: str) -> bool:
+    covariances = 0 if kind == "plain" else process.n_series**2
+    return n_coefficients(process) + covariances <= _QUICK_BANDS
+
+
+def _response_paths(
+    model: Any, source: int, steps: int, level: Any, kind: str, cumulative: bool
+) -> list[Floats]:
+    """One source's standardised responses, then the ends of any band around them."""
+    steps, sources = check_integer("steps", steps, minimum=1), np.array([source])
+    if level is None:
+        paths = [model._responses(steps, kind, cumulative, sources)]
     else:
-        process.require_matrices(3, "The shocks")
-        shock = shocks.impact(process.residuals(), kind)[:, source]
-    paths = islice(recursion.responses(process.weights, shock[:, None]), steps + 1)
-    return np.hstack(list(paths)).T / size
+        paths = model._response_interval(steps, level, kind, cumulative, sources)
+    spreads = model._process.sizes * model._sample.scaling.scale
+    shock = spreads[source] if kind == "plain" else 1.0
+    return [each[:, :, 0] / spreads * shock for each in paths]
+
+
+def _find_targets(model: Any, targets: Any) -> list[int]:
+    # A tuple is one name, of a column with several levels.
+    if isinstance(targets, str | tuple) or not np.iterable(targets):
+        targets = [targets]
+    if not (found := [_find_series(model, each, "targets") for each in targets]):
+        raise ValueError("targets is empty. Name a series, or leave it out for all.")
+    return found
 
 
 def _find_series(model: Any, series: Any, parameter: str) -> int:
