@@ -141,7 +141,7 @@ def test_responses_are_a_column_of_irf_in_standard_deviations(kind):
         model.irf(6, kind)[:, :, 1] / spread * (spread[1] if kind == "plain" else 1)
     )
     ax = plot.responses(model, "b", steps=6, kind=kind)
-    for line, text in zip(ax.lines[1:], ax.get_legend().get_texts(), strict=True):
+    for line, text in zip(ax.lines[1:], ax.get_legend().get_texts()[:-1], strict=True):
         column = y.columns.get_loc(text.get_text()[0])
         assert_allclose(line.get_ydata(), expected[:, column], atol=1e-12)
 

@@ -3,6 +3,7 @@
 import copy
 import os
 from abc import abstractmethod
+from contextlib import suppress
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -188,14 +189,17 @@ class BaseVAR(FittedVAR, BaseEstimator):
     def _summary(self, full: bool, remarks: list[str]) -> str:
         part, leaders = self._leading_part._as_fitted(), None
         if hasattr(part, "leaders_"):
-            importance = self._importance() if part._is_quick_to_check() else None
+            importance = None
+            if part.leaders_ and part._is_quick_to_check():
+                with suppress(MemoryError):
+                    importance = self._importance()
             leaders = Leaders(part, importance)
         return summary_of(self._as_fitted(), leaders, remarks, full)
 
     def _is_quick_to_check(self) -> bool:
         """Judged by size and not by the clock, so that a summary is always the same."""
         n_rows, n_series = len(self._sample.times), self._process.n_series
-        return not len(self.leaders_) or (  # type: ignore[attr-defined]
+        return (
             self._bytes_needed(n_rows, n_series) <= _QUICK_FIT_BYTES
             and count_operations(self._link_weights, n_rows) <= _QUICK_OPERATIONS
         )

@@ -109,9 +109,10 @@ def count_operations(links: SparsePlusLowRank, n_rows: int) -> int:
 
 
 def _between_series(weights: SparsePlusLowRank) -> csr_array:
-    """(K, K) sizes of the links between different series."""
-    norms = block_norms(weights)
-    return norms - norms.multiply(eye_array(weights.n_series))
+    """(K, K) sizes of the links between different series, hidden drivers aside."""
+    norms = block_norms(SparsePlusLowRank.of(weights.sparse))
+    is_no_link = weights.cancelled + eye_array(weights.n_series, dtype=bool)
+    return norms - norms.multiply(is_no_link)
 
 
 def _fold_errors(
@@ -126,7 +127,7 @@ def _fold_errors(
     train, test = design.split(*rows)
     # The fit has already given its warnings.
     weights = SparsePlusLowRank.of(with_warnings(partial(refit, train))[0])
-    links = _between_series(SparsePlusLowRank.of(weights.sparse))
+    links = _between_series(weights)
     errors = test.residuals(weights) / sizes[:, None]
     counted = np.ones(errors.shape, bool) if test.observed is None else test.observed
     gains = np.zeros((design.n_series + 1, test.n_rows))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from clvar._estimators.importance import Importance
 from clvar._estimators.page import Page
-from clvar._messages import counted
+from clvar._messages import counted, with_warnings
 
 _NOT_PROOF = (
     "That does not show that the series are unrelated. They may move together in the "
@@ -31,6 +31,7 @@ class Leaders:
     def __init__(self, model: Any, importance: Importance | None) -> None:
         self.model, self._importance = model, importance
         self._names = model._sample.table.columns.to_flat_index()
+        self._driver_lines = with_warnings(model._driver_lines)[0]
         if importance is None:
             self._found = self._names.get_indexer(model.leaders_)
         else:
@@ -53,7 +54,7 @@ class Leaders:
             page.add("leader_importance() checks them on held-out rows.")
         else:
             self._write_importance(page, self._importance)
-        page.add(*self.model._driver_lines())
+        page.add(*self._driver_lines)
         self._write_clusters(page)
 
     def _write_importance(self, page: Page, importance: Importance) -> None:

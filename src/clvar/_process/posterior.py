@@ -63,14 +63,23 @@ class Posterior:
         self._form = replace(drivers, right=drivers.right * sizes.repeat(lags))
         noises = np.mean(design.residuals(weights) ** 2, axis=1) / sizes**2
         driver_inputs, shifts = drivers.right @ design.inputs, bootstrap - 1
+        seeds = rng.integers(2**63, size=n_series)
+        by_source = drivers.right.reshape(drivers.rank, n_series, lags)
 
         def draw_equation(target: int) -> None:
             row, size = slice(*norms.indptr[target : target + 2]), sizes[target]
             sources, followed = norms.indices[row], np.flatnonzero(drivers.left[target])
             blocks = design.blocks[sources] / sizes[sources, None, None]
+            # A forbidden link is no input. It cancels its source's part in the drivers.
+            barred = np.isin(sources, _row(drivers.cancelled, target))
+            parts = (
+                by_source[followed][:, sources[barred]] * sizes[sources[barred], None]
+            )
+            measured = driver_inputs[followed] - np.tensordot(parts, blocks[barred])
+            blocks[barred] = 0.0
             fitted = (norms.data[row] * sizes[sources] / np.sqrt(lags)).repeat(lags)
             draws = _draw_coefficients(
-                np.vstack([*blocks, driver_inputs[followed]]),
+                np.vstack([*blocks, measured]),
                 design.targets[target] / size,
                 np.r_[fitted, drivers.left[target, followed]] / size,
                 lags * np.searchsorted(sources, target) + np.arange(lags),
@@ -78,11 +87,12 @@ class Posterior:
                 shifts,
                 np.random.default_rng(seeds[target]),
             )
-            places = slice(*self._starts[target : target + 2])
-            self._values[:, places] = draws[:, : len(fitted)]
-            self._left[:, target, followed] = draws[:, len(fitted) :]
+            on_links, on_drivers = np.hsplit(draws, [len(fitted)])
+            cancelling = np.tensordot(-on_drivers, parts, 1)
+            on_links[:, barred.repeat(lags)] = cancelling.reshape(len(draws), -1)
+            self._values[:, slice(*self._starts[target : target + 2])] = on_links
+            self._left[:, target, followed] = on_drivers
 
-        seeds = rng.integers(2**63, size=n_series)
         threads.map(draw_equation, range(n_series))
         if (carried := process.sample.carried) is not None:
             rows = np.arange(n_series).repeat(np.diff(self._starts))
@@ -95,6 +105,10 @@ class Posterior:
         if sparse.nnz > max(_DENSE * shape[0] * shape[1], _FEW_ENTRIES):
             weights = SparsePlusLowRank.of(weights.toarray())
         return weights.astype(np.float32) if weights.rank else weights
+
+
+def _row(matrix: csr_array, row: int) -> Indices:
+    return matrix.indices[slice(*matrix.indptr[row : row + 2])]
 
 
 def _draw_coefficients(
