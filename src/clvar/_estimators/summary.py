@@ -74,7 +74,9 @@ def _data_lines(process: FittedProcess) -> list[str]:
     sample = process.sample
     table, calendar = sample.table, sample.history.calendar
     rows = f"Rows: {len(table):,}"
-    if calendar is not None:
+    if len(sample.parts) > 1:
+        rows += f" in {len(sample.parts):,} recordings"
+    elif calendar is not None:
         rows += f" from {show_label(table.index[0])} to {show_label(table.index[-1])}"
         if calendar.n_holidays:
             rows += f" ({counted(calendar.n_holidays, 'date')} skipped as holidays)"
@@ -89,7 +91,7 @@ def _data_lines(process: FittedProcess) -> list[str]:
 
 def _baseline_lines(sample: Sample) -> list[str]:
     baseline = sample.baseline
-    if baseline is None or not baseline.is_on.any():
+    if not sample.has_baseline:
         return []
     parts = named_parts(baseline, sample.transforms.floors > 0)
     return [
