@@ -6,18 +6,25 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from scipy.sparse import csr_array
 
+from clvar._blas_limit import single_threaded_blas
 from clvar._checks import check_choice, check_integer, check_number
 from clvar._data.design import LaggedDesign
 from clvar._estimators import paper, search
 from clvar._estimators.base import BaseVAR
+from clvar._estimators.driver_lines import driver_lines, factor_names
+from clvar._estimators.factors import read_factors, refit_with_factors
 from clvar._estimators.leader_lines import leader_lines
-from clvar._estimators.request import Request, read_clusters, read_init
+from clvar._estimators.request import Outcome, Request, read_clusters, read_init
 from clvar._estimators.tuning import is_auto, read_grid
 from clvar._messages import warn
-from clvar._solvers.descent import Solution, Structure
+from clvar._solvers.descent import Structure
+from clvar._solvers.factor_analysis import Factors
+from clvar._solvers.factors import given_factors, links_of, with_factors
 from clvar._typing import Floats, Indices, Weights
+from clvar._weights import SparsePlusLowRank
 from clvar.exceptions import ConvergenceWarning
 
 # A method is a module with `fit` and `bytes_needed`.
@@ -30,6 +37,7 @@ class _LeaderVAR(BaseVAR):
     lam: Any
     kappa: Any
     lag_decay: Any
+    factors: int | str
     method: str
     cv: Any
     tol: float | str
@@ -37,6 +45,8 @@ class _LeaderVAR(BaseVAR):
     n_jobs: int | None
     verbose: bool | None
     _optimism: float | None = None
+    # Λ and Ψ, if there are factors.
+    _factor_model: tuple[Floats, Floats] | None = None
 
     def _ranks(self, n_series: int) -> list[int] | None:
         return [1]
@@ -69,8 +79,9 @@ class _LeaderVAR(BaseVAR):
 
     def _fit_design(self, design: LaggedDesign) -> Weights:
         request = self._with_start(self._request(design.n_series))
-        outcome = self._method().fit(design, request)
-        solution: Solution = outcome.solution
+        number = read_factors(self.factors, design.n_series)
+        outcome, factors = self._solve(design, request, number)
+        solution = outcome.solution
         if not solution.converged:
             warn(
                 f"The descent was still gaining after max_iter={self.max_iter} rounds. "
@@ -85,6 +96,7 @@ class _LeaderVAR(BaseVAR):
         self.cv_results_ = outcome.cv_results
         self._prototypes, self._memberships = solution.structure
         self._optimism = outcome.selection_optimism
+        self._factor_model = (*factors,) if factors.number else None
         self.objective_path_ = solution.objective_path
         self.objective_ = float(solution.objective_path[-1])
         self.n_iter_ = len(solution.objective_path)
@@ -94,20 +106,45 @@ class _LeaderVAR(BaseVAR):
         self.labels_ = (
             _main_clusters(solution.structure, links) if known is None else known
         )
-        return solution.weights
+        return self._all_weights(design, factors, solution.weights)
+
+    def _solve(
+        self, design: LaggedDesign, request: Request, number: int | None
+    ) -> tuple[Outcome, Factors]:
+        fit = partial(self._method().fit, request=request)
+        carried = self._training.carried
+        return refit_with_factors(
+            fit, fit(design), design, request, number=number, carried=carried
+        )
+
+    def _all_weights(
+        self, design: LaggedDesign, factors: Factors, links: csr_array
+    ) -> Weights:
+        if not factors.number:
+            return links
+        with single_threaded_blas():
+            return with_factors(design, factors, links, self._training.carried)
 
     def _refit(self, design: LaggedDesign) -> Weights:
         # Held-out errors of a fixed structure look too good, by a factor that only a
         # tuned search has measured. Any other fit has to find its structure again.
-        if self._optimism is not None:
-            return search.refit(design, self._structure, self.lam_, self.lag_decay_)
-        request = self._with_start(self._request(design.n_series))._replace(
+        if self._optimism is None:
+            request = self._request_as_tuned()
+            outcome, factors = self._solve(design, request, self.factors_)
+            return self._all_weights(design, factors, outcome.solution.weights)
+        with single_threaded_blas():
+            rest = given_factors(design, self._factors)
+        links = search.refit(rest, self._structure, self.lam_, self.lag_decay_)
+        return self._all_weights(design, self._factors, links)
+
+    def _request_as_tuned(self) -> Request:
+        request = self._with_start(self._request(self.n_features_in_))._replace(
             lam=[self.lam_], kappa=[self.kappa_], lag_decay=[self.lag_decay_]
         )
         # A rank that the search found is part of the structure, not a tuned value.
         if request.rank is not None or self.method == "paper":
             request = request._replace(rank=[self.rank_])
-        return self._method().fit(design, request).solution.weights
+        return request
 
     def _choosing_anew(self) -> Self:
         model = copy.copy(self)
@@ -126,6 +163,29 @@ class _LeaderVAR(BaseVAR):
     def _structure(self) -> Structure:
         # A file of format 1 holds dense arrays.
         return Structure(csr_array(self._prototypes), csr_array(self._memberships))
+
+    @property
+    def _factors(self) -> Factors:
+        if self._factor_model is None:
+            return Factors.none(self._process.n_series)
+        return Factors(*self._factor_model)
+
+    @property
+    def _link_weights(self) -> SparsePlusLowRank:
+        return links_of(self._weights) if self.factors_ else self._weights
+
+    @property
+    def factors_(self) -> int:
+        """The number of hidden drivers in the model."""
+        return self._factors.number
+
+    @property
+    def factor_loadings_(self) -> Any:
+        """(K, factors_) frame of correlations between series' shocks and drivers'."""
+        columns, factors = self._sample.table.columns, self._factors
+        names = factor_names(factors, self.series_names_)
+        index = columns.to_flat_index().rename("series")
+        return self._as_frame(pd.DataFrame(factors.correlations, index, names))
 
     @property
     def prototypes_(self) -> Floats:
@@ -155,6 +215,9 @@ class _LeaderVAR(BaseVAR):
         ]
         return lines + leader_lines(self)
 
+    def _driver_lines(self) -> list[str]:
+        return driver_lines(self)
+
 
 class SCVAR(_LeaderVAR):
     """A VAR in which the same few series lead all the others.
@@ -170,6 +233,7 @@ class SCVAR(_LeaderVAR):
         lam: Any = "auto",
         kappa: Any = "auto",
         lag_decay: Any = "auto",
+        factors: int | str = 0,
         method: str = "search",
         standardize: bool = True,
         missing: str = "raise",
@@ -190,6 +254,7 @@ class SCVAR(_LeaderVAR):
         self.lam = lam
         self.kappa = kappa
         self.lag_decay = lag_decay
+        self.factors = factors
         self.method = method
         self.standardize = standardize
         self.missing = missing
@@ -229,6 +294,10 @@ class CLVAR(_LeaderVAR):
         finds fewer it divides the largest, or leaves prototypes empty.
     lag_decay : float, sequence of float or "auto", default="auto"
         The ridge weight on a lag is ``lam * lag**lag_decay``.
+    factors : int or "auto", default=0
+        Number of hidden drivers: things that move many series, and that no series
+        measures. They compete with the series to lead, so that no series is taken
+        for a leader in their place. "auto" takes those that help on held-out rows.
     method : {"search", "paper"}, default="search"
         "search" finds the leaders, the clusters and the rank from the marginal
         likelihood, and lets a series follow nobody. It then cross-validates the
@@ -288,6 +357,12 @@ class CLVAR(_LeaderVAR):
         Each series' shares in the clusters.
     gamma_ : (K, K) array
         ``memberships_ @ prototypes_``, with a unit diagonal and no forbidden link.
+    factors_ : int
+        The number of hidden drivers. They are part of ``coefs_``, but not of the
+        leaders, the clusters or the links.
+    factor_loadings_ : frame of shape (K, factors_)
+        The correlation of each series' shocks with each driver's. A column is named
+        after the series that load on it most.
     lam_, kappa_, rank_, lag_decay_
         The values used. ``rank_`` is 0 if ``rank="auto"`` found no leader.
     cv_results_ : DataFrame
@@ -312,6 +387,7 @@ class CLVAR(_LeaderVAR):
         kappa: Any = "auto",
         rank: Any = "auto",
         lag_decay: Any = "auto",
+        factors: int | str = 0,
         method: str = "search",
         init: Any = None,
         clusters: Any = None,
@@ -335,6 +411,7 @@ class CLVAR(_LeaderVAR):
         self.kappa = kappa
         self.rank = rank
         self.lag_decay = lag_decay
+        self.factors = factors
         self.method = method
         self.init = init
         self.clusters = clusters

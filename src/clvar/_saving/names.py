@@ -4,7 +4,7 @@ The keys are the format's, and stay when an attribute is renamed.
 """
 
 # Keys that a fitted model may lack.
-OPTIONAL = {"selection_optimism"}
+OPTIONAL = {"selection_optimism", "factors"}
 
 _EVERY = {"parameters_at_fit": "_parameters_at_fit", "calibration": "_calibrated"}
 _TUNED = _EVERY | {"cv_results_": "cv_results_"}
@@ -21,6 +21,7 @@ _CLUSTERED = _PENALISED | {
     "prototypes_": "_prototypes",
     "memberships_": "_memberships",
     "selection_optimism": "_optimism",
+    "factors": "_factor_model",
     "objective_path_": "objective_path_",
     "objective_": "objective_",
     "n_iter_": "n_iter_",
