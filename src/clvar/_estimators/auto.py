@@ -190,8 +190,7 @@ class AutoVAR(BaseVAR):
         shares = (f"{name} {share:.0%}" for name, share in self.weights_.items())
         lines = [f"Blend: {', '.join(shares)}"]
         for name, part in self.estimators_.items():
-            if own := part._as_fitted()._describe():
-                lines += [f"{name}:", *(f"  {line}" for line in own)]
+            lines += [f"  {name}'s {line}" for line in part._as_fitted()._describe()]
         return lines
 
 

@@ -16,7 +16,6 @@ from clvar._estimators import paper, search
 from clvar._estimators.base import BaseVAR
 from clvar._estimators.driver_lines import driver_lines, factor_names
 from clvar._estimators.factors import read_factors, refit_with_factors
-from clvar._estimators.leader_lines import leader_lines
 from clvar._estimators.request import Outcome, Request, read_clusters, read_init
 from clvar._estimators.tuning import is_auto, read_grid
 from clvar._messages import warn
@@ -213,7 +212,7 @@ class _LeaderVAR(BaseVAR):
             f"Method: {method}; lam = {self.lam_:.4g}, kappa = {self.kappa_:.4g}, "
             f"rank = {self.rank_}, lag_decay = {self.lag_decay_:.4g}",
         ]
-        return lines + leader_lines(self)
+        return lines
 
     def _driver_lines(self) -> list[str]:
         return driver_lines(self)
