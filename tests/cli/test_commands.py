@@ -30,9 +30,10 @@ def test_fit_names_every_leader_and_member(run, estimator):
     y = make_system([14, 12], strength=0.5).simulate(200, as_frame=True)
     y = y.add_prefix("a long name ")
     y.to_csv("y.csv")
-    out = run("fit", "y.csv", "--estimator", estimator).out
+    assert "--full gives" in run("fit", "y.csv", "--estimator", estimator).out
+    out = run("fit", "y.csv", "--estimator", estimator, "--full").out
     model, joined = clvar.CLVAR().fit(y), out.replace("\n    ", " ")
-    assert f"Leaders: {', '.join(model.leaders_)}\n" in joined
+    assert f"Leaders: {', '.join(model.leader_importance().index)}\n" in joined
     for cluster in set(model.labels_):
         assert f": {', '.join(y.columns[model.labels_ == cluster])}\n" in joined
     assert max(map(len, out.splitlines())) <= 88

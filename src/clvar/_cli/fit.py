@@ -9,8 +9,7 @@ import pandas as pd
 import clvar
 from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
-from clvar._cli.findings import findings
-from clvar._cli.messages import in_options, tell
+from clvar._cli.messages import in_commands, in_options, tell
 from clvar._cli.output import check_destinations, spreadsheet_text, to_csv
 from clvar._cli.scores import dominant_series, verdict
 from clvar._estimators.base import BaseVAR
@@ -37,7 +36,9 @@ def run(arguments: Namespace) -> None:
             figure.savefig(file, format=picture_format)
     if outputs:
         tell(f"Wrote {', '.join(outputs)}.")
-    print(*findings(model), "", sep="\n", flush=True)
+    # The remarks have already gone to standard error.
+    summary = model._summary(arguments.full, remarks=[])
+    print(in_commands(summary), end="\n\n", flush=True)
     print(*_hold_out(model, frame), sep="\n")
 
 

@@ -27,6 +27,11 @@ _PHRASES = {
     "Widen bounds": "Widen --bounds",
     "y lies outside bounds": "The data lies outside --bounds",
 }
+_COMMANDS = {
+    "summary(full=True)": "--full",
+    "clvar.granger_tests": "`clvar test`",
+    "leader_importance() checks": "In Python, leader_importance() checks",
+}
 _NAMES_TO_PASTE = 20
 
 
@@ -41,6 +46,13 @@ def in_options(message: str) -> str:
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)
     return message
+
+
+def in_commands(summary: str) -> str:
+    """A model's summary, naming commands and options where it named calls."""
+    for call, command in _COMMANDS.items():
+        summary = summary.replace(call, command)
+    return summary
 
 
 def _as_option(match: re.Match[str]) -> str:

@@ -90,6 +90,7 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--save", metavar="FILE", help="write the model, for forecast --load")
     add("--plot", metavar="FILE", help="draw an overview (.png, .svg or .pdf)")
     add("--edges", metavar="FILE", help="write the links between series as CSV")
+    add("--full", action="store_true", help="list every leader, follower and cluster")
     _add_model(parser)
     _add_reading(parser)
 
