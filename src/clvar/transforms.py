@@ -72,11 +72,16 @@ def apply(y: Any, transforms: Any) -> Any:
         Without the first rows, which the longest difference uses up.
     """
     table = as_table(y, allow_gaps=True)
-    each = SeriesTransforms.read(transforms, table.names, [table.values])
+    levels = [part.values for part in table.parts]
+    each = SeriesTransforms.read(transforms, table.names, levels)
     _require_rows(table, "y", each.reach + 1)
-    history = History.prepare(table, each, missing="drop")
-    transformed = replace(table, values=history.values[history.given])
-    return _export(transformed.rows(slice(each.reach, None)), like=y)
+    parts = [
+        replace(part.table, values=part.values[part.given]).rows(
+            slice(each.reach, None)
+        )
+        for part in History.prepare(table, each, missing="drop").parts
+    ]
+    return _export(table.with_parts(parts), like=y)
 
 
 def invert(values: Any, history: Any, transforms: Any) -> Any:
@@ -97,8 +102,13 @@ def invert(values: Any, history: Any, transforms: Any) -> Any:
     table = as_table(values, "values", allow_gaps=True)
     past = as_table(history, "history", allow_gaps=True).ordered_like(table, "history")
     names = past.names if table.kind == "array" else table.names
-    each = SeriesTransforms.read(transforms, names, [past.values])
+    each = SeriesTransforms.read(transforms, names, [p.values for p in past.parts])
     _require_rows(past, "history", each.reach)
+    pairs = zip(table.parts, past.parts_for(table, "history"), strict=True)
+    return _export(table.with_parts([_invert(*pair, each) for pair in pairs]), values)
+
+
+def _invert(table: Table, past: Table, each: SeriesTransforms) -> Table:
     if past.dates is not None and table.dates is not None:
         last, first = past.dates[-1], table.dates[0]
         if past.dates.dtype == table.dates.dtype and last >= first:
@@ -107,7 +117,7 @@ def invert(values: Any, history: Any, transforms: Any) -> Any:
                 f"start, at {show_label(first)}. Cut it there."
             )
     levels = History.prepare(past, each, missing="drop").levels
-    return _export(replace(table, values=each.extend(table.values, levels)), values)
+    return replace(table, values=each.extend(table.values, levels))
 
 
 def to_quarterly(y: Any) -> Any:
@@ -126,6 +136,10 @@ def to_quarterly(y: Any) -> Any:
         left out, and one with a gap is a gap.
     """
     table = as_table(y, allow_gaps=True)
+    return _export(table.with_parts([*map(_to_quarterly, table.parts)]), y)
+
+
+def _to_quarterly(table: Table) -> Table:
     dates = table.dates
     if dates is None or isinstance(dates, pd.TimedeltaIndex):
         raise ValueError("to_quarterly needs a frame with dates, and y has none.")
@@ -149,7 +163,7 @@ def to_quarterly(y: Any) -> Any:
         )
         index = index.normalize().as_unit(dates.unit).tz_localize(dates.tz)
     labels = None if table.row_labels is None else pd.RangeIndex(len(index))
-    return _export(replace(table, values=means, index=index, row_labels=labels), y)
+    return replace(table, values=means, index=index, row_labels=labels)
 
 
 def replace_outliers(y: Any, threshold: float = 6, window: int = 5) -> Any:
@@ -175,6 +189,11 @@ def replace_outliers(y: Any, threshold: float = 6, window: int = 5) -> Any:
     threshold = check_number("threshold", threshold)
     window = check_integer("window", window, minimum=1)
     table = as_table(y, allow_gaps=True)
+    parts = [_replace_outliers(part, threshold, window) for part in table.parts]
+    return _export(table.with_parts(parts), like=y)
+
+
+def _replace_outliers(table: Table, threshold: float, window: int) -> Table:
     frame = pd.DataFrame(table.values)
     low, median, high = frame.quantile([0.25, 0.5, 0.75]).to_numpy()
     outliers = (abs(table.values - median) > threshold * (high - low)) & (high > low)
@@ -183,15 +202,17 @@ def replace_outliers(y: Any, threshold: float = 6, window: int = 5) -> Any:
         recent = cleaned[max(time - window, 0) : time, column]
         known = recent[~np.isnan(recent)]
         cleaned[time, column] = np.median(known) if len(known) else median[column]
-    return _export(replace(table, values=cleaned), like=y)
+    return replace(table, values=cleaned)
 
 
 def _require_rows(table: Table, name: str, needed: int) -> None:
-    if len(table) < needed:
-        raise ValueError(
-            f"{name} has too few rows: {len(table)}, where these transforms need at "
-            f"least {needed}."
-        )
+    for number, part in enumerate(table.parts):
+        with table.naming(number):
+            if len(part) < needed:
+                raise ValueError(
+                    f"{name} has too few rows: {len(part)}, where these transforms "
+                    f"need at least {needed}."
+                )
 
 
 def _export(table: Table, like: Any) -> Any:

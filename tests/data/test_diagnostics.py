@@ -14,7 +14,8 @@ def remarks(model, y, exog=None):
         warnings.simplefilter("always")
         model.fit(y, exog)
     told = [str(each.message) for each in caught]
-    assert all(f"Note: {remark}" in model.summary() for remark in told)
+    unwrapped = " ".join(model.summary().split())
+    assert all(f"Note: {remark}" in unwrapped for remark in told)
     return " ".join(told)
 
 

@@ -14,8 +14,10 @@ from clvar._data.baseline.fitted import Baseline
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import fill_levels
 from clvar._data.history import History
+from clvar._data.outside import OutsideInputs
 from clvar._data.placing import likeliest_phase, place_among, rows_apart
 from clvar._data.scaling import Scaling
+from clvar._data.table import Table
 from clvar._typing import Floats, Mask
 
 # An extreme change is taken for a stray level only if it is alone in so many rows.
@@ -36,6 +38,10 @@ class Course:
     training : Course or None
         That of the training rows, unless this is it. A history that overlaps or
         continues them carries on from them.
+    recording : int or None
+        Which of the training recordings it is of. None for one that is new.
+    outside : OutsideInputs or None
+        Of that recording.
     """
 
     history: History
@@ -44,20 +50,48 @@ class Course:
     scaling: Scaling
     baseline: Baseline
     exog: Floats | None
+    outside: OutsideInputs | None = None
     training: "Course | None" = None
+    recording: int | None = 0
 
-    def along(self, history: History, exog: Floats | None) -> Self:
-        """The course of another history. Training rows fill gaps in its ``exog``."""
+    def along(self, history: History, inputs: Table | None) -> Self:
+        """The course of other rows of this recording, given their outside inputs.
+
+        The training rows fill gaps in those.
+        """
+        exog = None
+        if self.outside is not None and inputs is not None:
+            exog = history.spread_out(self.outside.regressors(inputs))
         course = replace(self, history=history, exog=exog, training=self)
         if self.exog is not None and exog is not None and course.place is not None:
             known = self.exog[course.place :][: len(history)]
             np.copyto(exog[: len(known)], known, where=np.isnan(exog[: len(known)]))
         return course
 
+    def anew(self, history: History, inputs: Table | None) -> Self:
+        """The course of a recording that was not fitted on, about its own means."""
+        outside, exog = self.outside, None
+        if outside is not None and inputs is not None:
+            outside = outside.centred_on(inputs)
+            exog = outside.fitted_regressors(history)
+        return replace(
+            self,
+            history=history,
+            scaling=self.scaling.centred_on(history.values[self.transforms.reach :]),
+            baseline=self.baseline.unguarded(),
+            exog=exog,
+            outside=outside,
+            recording=None,
+        )
+
     @property
     def parts(self) -> Sequence["Course"]:
         """A course for each recording. A lone table is its own only part."""
         return self._recordings or [self]
+
+    @property
+    def longest(self) -> "Course":
+        return max(self.parts, key=lambda part: len(part.history))
 
     @cached_property
     def _recordings(self) -> list["Course"]:
@@ -69,6 +103,8 @@ class Course:
                 scaling=self.scaling.of(number),
                 baseline=self.baseline.of(number),
                 exog=None if self.exog is None else self.exog[rows],
+                outside=self.outside and self.outside.of(number),
+                recording=number,
             )
             for number, (history, rows) in enumerate(pairs)
         ]

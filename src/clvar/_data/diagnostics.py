@@ -115,7 +115,7 @@ def _some_series(sample: Sample) -> Indices:
 
 
 def _remarks_on_seasons(sample: Sample, baseline: bool, periods: Any) -> list[str]:
-    longest = max(sample.course.parts, key=lambda course: len(course.history))
+    longest = sample.course.longest
     if periods is None and longest.history.dates is None:
         departures = zero_gaps(longest.departures[:, _some_series(sample)])
         if period := likely_period(departures.T, longest.exog):

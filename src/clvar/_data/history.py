@@ -181,12 +181,7 @@ class History:
 
     def remarks(self) -> list[str]:
         """What a user should know about the dates and the gaps."""
-        doubts = {n: d for n, part in enumerate(self.parts) if (d := part._doubt())}
-        remarks = list(doubts.values())[:1]
-        if self.recordings and doubts:
-            first = f"recording {self.table.label_of(min(doubts))!r}"
-            others = f" (and {len(doubts) - 1:,} more)" * (len(doubts) > 1)
-            remarks = [f"In {first}{others}: {remarks[0]}"]
+        remarks = self.table.first_remark([part._doubt() for part in self.parts])
         if self.recordings and (rhythm := self.longest.calendar):
             calendars = enumerate(part.calendar or rhythm for part in self.parts)
             if odd := [n for n, each in calendars if not rhythm.keeps_pace_with(each)]:

@@ -24,8 +24,14 @@ class OutsideInputs:
     def of(self, recording: int) -> Self:
         return type(self)(self.table.parts[recording], self.scaling.of(recording))
 
+    def centred_on(self, table: Table) -> Self:
+        """Those of a new recording, which has the rows of ``table``."""
+        table = table.ordered_like(self.table, "exog")
+        table = replace(table, columns=self.table.columns, kind=self.table.kind)
+        return type(self)(table, self.scaling.centred_on(table.values))
+
     def fitted_regressors(self, history: History) -> Floats:
-        """The `regressors` at each row of the training history."""
+        """The `regressors` at each row of the history that the table goes with."""
         inputs = [self.of(number) for number in range(len(history.parts))]
         pairs = zip(history.parts, inputs, strict=True)
         rows = [part.spread_out(own.regressors(own.table)) for part, own in pairs]
@@ -59,21 +65,7 @@ def share_out(exog: Any, y: Table) -> list[Table]:
     table = as_table(exog, "exog", allow_gaps=True)
     if table.recordings is None:
         return [table] * len(y.parts)
-    ours, theirs = y.recordings and y.recordings.names, table.recordings.names
-    if ours is not None and theirs is not None:
-        found = theirs.get_indexer(ours)
-        if (found < 0).any():
-            raise ValueError(
-                f"exog has no recording {listed(ours[found < 0].tolist())}. Index it "
-                "by the same (recording, time) as the series."
-            )
-        return [table.parts[number] for number in found]
-    if len(table.parts) != len(y.parts):
-        raise ValueError(
-            f"exog has {counted(len(table.parts), 'recording')}, but the series have "
-            f"{len(y.parts)}. Give it one for each, or one table for all."
-        )
-    return list(table.parts)
+    return table.parts_for(y, "exog")
 
 
 def read_alongside(exog: Any, history: History) -> Table:

@@ -1,4 +1,4 @@
-"""Where a history lies in time, relative to the rows that a model was fitted on."""
+"""Where a history lies, relative to the rows that a model was fitted on."""
 
 import numpy as np
 
@@ -7,17 +7,47 @@ from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.seasons import days_of
 from clvar._data.history import History
 from clvar._messages import warn
-from clvar._typing import Floats
+from clvar._typing import Floats, Mask
 from clvar.exceptions import DataWarning
 
 # So many working days may be holidays between the training rows and a history.
 _DAYS_OFF = 7
+# A history without a name is known by at most so many of its first rows.
+_TELLING_ROWS = 10
+
+
+def find_owners(history: History, fitted: History) -> list[int | None]:
+    """The training recording that each of the history's belongs to; None for a new one.
+
+    They go by name, or else by their first rows. All belong to a lone table.
+    """
+    ours, theirs = history.table.recordings, fitted.table.recordings
+    if theirs is None:
+        return [0] * len(history.parts)
+    if ours is None or ours.names is None or theirs.names is None:
+        return [_owner(part.table.values, fitted) for part in history.parts]
+    numbers = {name: number for number, name in enumerate(theirs.names)}
+    return [numbers.get(name) for name in ours.names]
+
+
+def _owner(values: Floats, fitted: History) -> int | None:
+    """The one recording that has the first of these rows, as far as it goes."""
+    spans, among = fitted.spans, fitted.spread_out(fitted.table.values)
+    rows = fitted.given[_equal(among[fitted.given], values[0])]
+    owners = spans.owners[rows]
+    for step, row in enumerate(values[:_TELLING_ROWS]):
+        is_past = rows + step >= spans.stops[owners]
+        agree = is_past | _equal(among.take(rows + step, 0, mode="clip"), row)
+        rows, owners = rows[agree], owners[agree]
+    # One row alone may be alike by chance, as counts are.
+    owners = owners[spans.stops[owners] - rows >= min(len(values), 2)]
+    return int(owners[0]) if len(set(owners)) == 1 else None
 
 
 def place_among(history: History, fitted: History, lags: int) -> int | None:
     """The training row, or the one after them, at which the history starts."""
     if fitted.calendar is None or history.calendar is None:
-        return find_rows(history.levels[:lags], fitted.levels)
+        return _find_rows(history.levels[:lags], fitted.levels)
     if not fitted.calendar.keeps_pace_with(history.calendar):
         return None
     dates = fitted.dates_and_next(1 if fitted.calendar.is_certain else _DAYS_OFF)
@@ -28,7 +58,7 @@ def place_among(history: History, fitted: History, lags: int) -> int | None:
 def rows_apart(history: History, fitted: History, lags: int) -> int | None:
     """From the first training row to the start of a history that has no place."""
     if fitted.dates is None or history.dates is None:
-        rows_before = find_rows(fitted.levels[:lags], history.levels)
+        rows_before = _find_rows(fitted.levels[:lags], history.levels)
         return -rows_before if rows_before else None
     days = days_of(fitted.dates)
     step = (days[-1] - days[0]) / max(len(days) - 1, 1)
@@ -60,12 +90,13 @@ def likeliest_phase(
     return int(np.nansum(np.square(misses), axis=(1, 2)).argmin()) if misses else 0
 
 
-def find_rows(rows: Floats, among: Floats) -> int | None:
+def _find_rows(rows: Floats, among: Floats) -> int | None:
     """Where ``rows`` stand: at the start, or else at just one place."""
     places = np.arange(len(among) - len(rows) + 1)
     for step, row in enumerate(rows):
-        others = among[places + step]
-        places = places[
-            ((others == row) | np.isnan(others) & np.isnan(row)).all(axis=1)
-        ]
+        places = places[_equal(among[places + step], row)]
     return int(places[0]) if len(places) == 1 or 0 in places else None
+
+
+def _equal(rows: Floats, row: Floats) -> Mask:
+    return ((rows == row) | np.isnan(rows) & np.isnan(row)).all(axis=1)

@@ -31,10 +31,12 @@ def from_pandas(frame: pd.DataFrame, whole_days: bool = False) -> Any:
     polars = import_module("polars")
     columns = {}
     for name, column in frame.items():
-        if column.dtype.kind == "f":
+        if column.dtype.kind in "fib":
             columns[name] = polars.Series(column.to_numpy())
         elif column.dtype.kind != "M":
-            columns[name] = polars.Series(column.tolist(), dtype=polars.String)
+            # Names, or lists of them.
+            kind = None if len(column) else polars.String
+            columns[name] = polars.Series(column.tolist(), dtype=kind)
         elif whole_days:
             columns[name] = polars.Series(column.to_numpy().astype("datetime64[D]"))
         elif column.dt.tz is None:

@@ -45,7 +45,6 @@ class Sample:
     """
 
     course: Course
-    exog: OutsideInputs | None
     forbidden: ForbiddenLinks | None = None
     bounds: Bounds | None = None
     robust: RowWeights | None = None
@@ -73,7 +72,8 @@ class Sample:
         if not isinstance(each, SeriesTransforms):
             levels = [part.values for part in table.parts]
             each = SeriesTransforms.read(transforms, table.names, levels)
-        _require_rows(table, "y", lags, each, beyond=_FEWEST_ROWS)
+        # Each recording needs its lags, but the rows to fit on may come from any.
+        _require_rows(table, "y", lags, each, 0 if table.recordings else _FEWEST_ROWS)
         history = History.prepare(table, each, missing)
         values = [part.values[each.reach :] for part in history.parts]
         scaling = _measure(values, table, "y", standardize)
@@ -85,8 +85,8 @@ class Sample:
             regressors = outside.fitted_regressors(history)
         links = ForbiddenLinks.read(forbidden, table.names)
         plain = Baseline.absent(len(table.columns))
-        course = Course(history, lags, each, scaling, plain, regressors)
-        sample = cls(course, outside, links, Bounds.read(bounds, table))
+        course = Course(history, lags, each, scaling, plain, regressors, outside)
+        sample = cls(course, links, Bounds.read(bounds, table))
         sample._check_usable_rows()
         return sample
 
@@ -105,7 +105,9 @@ class Sample:
         if logs.any():
             transforms = transforms.with_logs(logs, history.levels)
             history = History.prepare(self.table, transforms, history.missing)
-        course = Course(history, self.lags, transforms, scaling, models, exog)
+        course = Course(
+            history, self.lags, transforms, scaling, models, exog, self.exog
+        )
         sample = replace(self, course=course)
         return replace(sample, robust=sample._weigh_rows()) if robust else sample
 
@@ -132,11 +134,10 @@ class Sample:
             replace(
                 self,
                 course=course,
-                exog=self.exog and self.exog.of(number),
                 robust=self.robust
                 and self.robust._replace(weights=self.robust.weights[rows]),
             )
-            for number, (course, rows) in enumerate(pairs)
+            for course, rows in pairs
         ]
 
     @property
@@ -146,6 +147,10 @@ class Sample:
     @property
     def table(self) -> Table:
         return self.history.table
+
+    @property
+    def exog(self) -> OutsideInputs | None:
+        return self.course.outside
 
     @property
     def lags(self) -> int:
@@ -240,6 +245,19 @@ class Sample:
             recordings=spans.owners[self.times] if len(spans) > 1 else None,
         )
 
+    def mean_variance(self, course: Course) -> float:
+        """What the error in a recording's mean adds to held-out errors, in rows' worth.
+
+        A fit also takes as much out of those errors, by centring on the same rows.
+        """
+        fitted = self.history.spans.lengths
+        rows = (
+            len(course.history)
+            if course.recording is None
+            else fitted[course.recording]
+        )
+        return 1 / rows + (self.robust is None) / fitted.mean()
+
     def observed_factors(self) -> Floats:
         """(K, T) factors that skip residuals of filled values, at equal mean square."""
         observed = self.history.observed[self.times].T
@@ -253,13 +271,13 @@ class Sample:
         """The unpenalised regressors at each row of the history."""
         return self.course.exog
 
-    def course_of(self, history: History, exog: Table | None) -> Course:
-        """Other rows as the VAR sees them, given their outside inputs."""
-        if self.exog is None or exog is None:
-            return self.course.along(history, None)
-        return self.course.along(
-            history, history.spread_out(self.exog.regressors(exog))
-        )
+    def course_of(
+        self, history: History, exog: Table | None, recording: int | None = 0
+    ) -> Course:
+        """Other rows of a recording, or of a new one, as the VAR sees them."""
+        if recording is None:
+            return self.course.anew(history, exog)
+        return self.course.parts[recording].along(history, exog)
 
     def read_history(self, y: Any, name: str, beyond: int) -> History:
         """Prepare other data, which needs ``beyond`` rows more than the lags."""
@@ -305,25 +323,22 @@ def _require_rows(
     table: Table, name: str, lags: int, transforms: SeriesTransforms, beyond: int
 ) -> None:
     needed = lags + transforms.reach + beyond
+    short = [n for n, part in enumerate(table.parts) if len(part) < needed]
+    if not short:
+        return
     cause = f"lags={lags}" + (" and these transforms" if transforms.reach else "")
-    # Rows to fit on may come from any recording, but each needs its lags.
-    least = needed - (beyond if beyond == _FEWEST_ROWS else 0)
-    short = [n for n, part in enumerate(table.parts) if len(part) < least]
-    if table.recordings is not None and short:
-        shown = listed(
+    found = counted(len(table), "row")
+    way_out = "Give more rows (time goes in rows, series in columns)"
+    if table.recordings is not None:
+        way_out = "Leave such recordings out,"
+        found = listed(
             short,
-            lambda n: f"{table.label_of(n)!r} ({counted(len(table.parts[n]), 'row')})",
+            lambda n: f"{len(table.parts[n])} in recording {table.label_of(n)!r}",
         )
-        raise ValueError(
-            f"{name} has too few rows in recording {shown}, where at least {least} "
-            f"are needed with {cause}. Leave such recordings out, or lower lags."
-        )
-    if len(table) < needed:
-        raise ValueError(
-            f"{name} has too few rows: {counted(len(table), 'row')}, where at least "
-            f"{needed} are needed with {cause}. Give more rows (time goes in rows, "
-            "series in columns) or lower lags."
-        )
+    raise ValueError(
+        f"{name} has too few rows: {found}, where at least {needed} are needed with "
+        f"{cause}. {way_out} or lower lags."
+    )
 
 
 def _measure(

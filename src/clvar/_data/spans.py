@@ -24,6 +24,9 @@ class Spans:
     def __len__(self) -> int:
         return len(self.lengths)
 
+    def __getitem__(self, recording: int) -> slice:
+        return slice(self.starts[recording], self.stops[recording])
+
     def __iter__(self) -> Iterator[slice]:
         return map(slice, self.starts.tolist(), self.stops.tolist())
 

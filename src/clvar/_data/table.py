@@ -99,10 +99,39 @@ class Table:
             return parts[0]
         return self.pool(Recordings(parts, self.recordings.names))
 
+    def parts_for(self, other: "Table", name: str) -> list["Table"]:
+        """The part that goes with each of another's: by name, or else by position."""
+        ours, theirs = (
+            each.recordings and each.recordings.names for each in (self, other)
+        )
+        if ours is not None and theirs is not None:
+            by_name = dict(zip(ours, self.parts, strict=True))
+            if absent := [label for label in theirs if label not in by_name]:
+                raise ValueError(
+                    f"{name} has no recording {listed(absent)}. Index it by the same "
+                    "(recording, time) as the series."
+                )
+            return [by_name[label] for label in theirs]
+        if len(self.parts) != len(other.parts):
+            raise ValueError(
+                f"{name} has {counted(len(self.parts), 'recording')}, but needs "
+                f"{len(other.parts)}: one for each of the series'."
+            )
+        return list(self.parts)
+
     def label_of(self, part: int) -> Any:
         """The name or the position of a recording."""
         assert self.recordings is not None
         return self.recordings.labels[part : part + 1].tolist()[0]
+
+    def first_remark(self, remarks: Sequence[str | None]) -> list[str]:
+        """Of a remark or None on each recording, the first, with where it is from."""
+        found = {number: each for number, each in enumerate(remarks) if each}
+        if self.recordings is None or not found:
+            return list(found.values())
+        first = min(found)
+        others = f" (and {len(found) - 1:,} more)" * (len(found) > 1)
+        return [f"In recording {self.label_of(first)!r}{others}: {found[first]}"]
 
     @contextmanager
     def naming(self, part: int) -> Iterator[None]:

@@ -14,11 +14,11 @@ from clvar._data.table import Table, as_table
 from clvar._estimators.base import BaseVAR, show_kind
 from clvar._estimators.tuning import is_auto
 from clvar._evaluation.baseline import make_baseline
-from clvar._evaluation.rolling import Stretch, StretchResult
+from clvar._evaluation.rolling import Stretch, StretchResult, leads, lined_up
 from clvar._evaluation.scores import AR_NAME, RANDOM_WALK_NAME, BacktestResult
 from clvar._messages import counted, listed, warn
 from clvar._parallel import hidden_progress, progress_bar, run_jobs
-from clvar._typing import Floats
+from clvar._typing import Floats, Indices
 from clvar.exceptions import DataWarning
 
 _AUTO_FITS = 5
@@ -50,13 +50,15 @@ def backtest(
     estimators : estimator, sequence of them, or mapping from names to them
         They are copied, not changed. Any other object with ``fit(y)`` and
         ``forecast(steps, history=...)`` can take part too.
-    y : array or frame of shape (T, K)
+    y : array or frame of shape (T, K), or recordings
+        Of recordings, the same number of final rows is forecast in each.
     exog : array or frame of shape (T, n_exog), optional
         Outside inputs. Their future values are taken as known.
     horizons : int or sequence of int, default=1
         The steps ahead to score: 4 is the fourth alone, ``range(1, 5)`` all four.
     test_size : int or float, optional
         The number, or the share, of final rows to forecast. By default a quarter.
+        A share is one of the shortest recording.
     window : int, optional
         Fit on this many latest rows (a rolling origin). By default on all earlier
         rows (an expanding one).
@@ -95,7 +97,8 @@ def backtest(
     # Read whole, so that a fault in a late row is found before any fit.
     sample = Sample.read(table, exog, **baseline._data_parameters())
 
-    origins = range(len(table) - _count_test_rows(test_size, len(table)), len(table))
+    n_rows = min(map(len, table.parts))
+    origins = range(n_rows - _count_test_rows(test_size, table), n_rows)
     horizons = _read_horizons(horizons, len(origins))
     schedule = _schedule(origins, window, refit_every)
     for remark in sample.history.remarks():
@@ -112,7 +115,9 @@ def backtest(
     paths[RANDOM_WALK_NAME] = _random_walk(table, origins, horizons)
     scale = _error_scale(sample, slice(schedule[0][0], origins[0]))
     fits = _list_fits(jobs, outcomes)
-    result = BacktestResult(fits, table, np.array(origins), horizons, scale, paths)
+    result = BacktestResult(
+        fits, table, _stacked(table, origins), horizons, scale, paths
+    )
     for name, count in result._count_lacking().items():
         warn(
             f"{name} has no forecast (NaN) for {counted(count, 'value')} that another "
@@ -155,13 +160,15 @@ def _name_estimators(estimators: Any) -> dict[str, Any]:
     return named
 
 
-def _count_test_rows(test_size: Any, n_rows: int) -> int:
+def _count_test_rows(test_size: Any, table: Table) -> int:
+    n_rows = min(map(len, table.parts))
     test_size = 0.25 if test_size is None else test_size
     if isinstance(test_size, float | np.floating):
         test_size = max(round(check_share("test_size", test_size) * n_rows), 1)
     if check_integer("test_size", test_size, minimum=1) >= n_rows:
+        whose = "" if table.recordings is None else " of the shortest recording"
         raise ValueError(
-            f"test_size={test_size} leaves none of the {n_rows} rows to fit on."
+            f"test_size={test_size} leaves none of the {n_rows} rows{whose} to fit on."
         )
     return int(test_size)
 
@@ -179,7 +186,9 @@ def _read_horizons(horizons: Any, n_test: int) -> list[int]:
     return steps
 
 
-def _schedule(origins: range, window: Any, refit_every: Any) -> list[tuple[int, range]]:
+def _schedule(
+    origins: range, window: Any, refit_every: Any
+) -> list[tuple[int | None, range]]:
     """The first training row and the origins of each fit."""
     if window is not None and check_integer("window", window, minimum=1) > origins[0]:
         raise ValueError(
@@ -192,7 +201,7 @@ def _schedule(origins: range, window: Any, refit_every: Any) -> list[tuple[int, 
         refit_every = math.ceil(len(origins) / _AUTO_FITS)
     length = check_integer("refit_every", refit_every, minimum=1)
     stretches = [origins[k : k + length] for k in range(0, len(origins), length)]
-    return [(0 if window is None else each[0] - window, each) for each in stretches]
+    return [(None if window is None else each[0] - window, each) for each in stretches]
 
 
 def _run(
@@ -220,19 +229,27 @@ def _gather(
     return {name: np.concatenate(each, axis=1) for name, each in parts.items()}
 
 
+def _stacked(table: Table, origins: range) -> Indices:
+    """(origins, recordings): the origins as counts of the table's own rows."""
+    stops = np.cumsum([len(part) for part in table.parts])
+    return np.add.outer(origins, stops - origins.stop)
+
+
 def _random_walk(table: Table, origins: range, horizons: list[int]) -> Floats:
-    last_seen = pd.DataFrame(table.values).ffill().to_numpy()[origins[0] - 1 : -1]
-    within = np.add.outer(horizons, origins) <= len(table)
-    return np.where(within[:, :, None], last_seen, np.nan)
+    filled = [pd.DataFrame(part.values).ffill().to_numpy() for part in table.parts]
+    last_seen = np.concatenate(filled)[_stacked(table, origins) - 1]
+    within = np.add.outer(horizons, origins) <= origins.stop
+    return np.where(within[:, :, None, None], last_seen, np.nan)
 
 
 def _error_scale(sample: Sample, training: slice) -> Floats:
     """What each series' errors are divided by; NaN leaves a series out."""
-    levels = pd.DataFrame(sample.table.values[training])
-    changes = levels.diff()
+    parts = lined_up(sample.table, training).parts
+    frames = [pd.DataFrame(part.values) for part in parts]
+    levels = pd.concat(frames)
     # The spread of a trending level says little about how hard it is to forecast.
     differenced = [transform.reach > 0 for transform in sample.transforms.each]
-    scale = np.where(differenced, changes.std(ddof=0), levels.std(ddof=0))
+    scale = np.where(differenced, _spread([f.diff() for f in frames]), _spread(frames))
     flat = ~(scale > 1e-14 * levels.abs().max().to_numpy())
     if flat.any():
         warn(
@@ -243,12 +260,19 @@ def _error_scale(sample: Sample, training: slice) -> Floats:
     return np.where(flat, np.nan, scale)
 
 
+def _spread(frames: list[pd.DataFrame]) -> Floats:
+    """The standard deviation about each recording's own mean."""
+    return pd.concat([frame - frame.mean() for frame in frames]).std(ddof=0).to_numpy()
+
+
 def _list_fits(jobs: list[Stretch], outcomes: list[StretchResult]) -> pd.DataFrame:
+    table = jobs[0].table
+    index, lead = max(table.parts, key=len).index, leads(table).max()
     return pd.DataFrame(
         {
             "estimator": job.name,
-            "start": job.table.index[job.start],
-            "end": job.table.index[job.origins[0] - 1],
+            "start": index[0 if job.start is None else lead + job.start],
+            "end": index[lead + job.origins[0] - 1],
             "seconds": outcome.seconds,
             "edge_share": outcome.edge_share,
         }

@@ -1,6 +1,7 @@
 """One fit of a backtest, and its forecasts from each origin until the next fit.
 
 An origin is a count of known rows: from origin t, horizon h is row t + h - 1.
+Recordings are lined up at their ends, and rows are counted in the shortest.
 """
 
 import time
@@ -10,17 +11,33 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.base import clone
 
+from clvar._data.course import Course
 from clvar._data.table import Table
 from clvar._estimators.base import BaseVAR
 from clvar._parallel import checkpoint
 from clvar._process.fitted import FittedProcess
 from clvar._process.forecasting import path_from
-from clvar._typing import Floats
+from clvar._typing import Floats, Indices
 from clvar.metrics import edge_share
 
 
+def lined_up(table: Table, rows: slice) -> Table:
+    """These rows of the shortest recording, and those beside them in the others."""
+    parts = []
+    for part, lead in zip(table.parts, leads(table), strict=True):
+        start = 0 if rows.start is None else lead + rows.start
+        parts.append(part.rows(slice(start, lead + rows.stop)))
+    return table.with_parts(parts)
+
+
+def leads(table: Table) -> Indices:
+    """How many more rows each recording has than the shortest."""
+    lengths = np.array([len(part) for part in table.parts])
+    return lengths - lengths.min()
+
+
 class StretchResult(NamedTuple):
-    forecasts: Floats  # [origin, step, series], NaN where none can be made
+    forecasts: Floats  # [origin, step, recording, series], NaN where none can be made
     seconds: float
     edge_share: float
 
@@ -33,7 +50,7 @@ class Stretch:
     estimator: Any
     table: Table
     exog: Table | None
-    start: int
+    start: int | None  # None for the first row of each recording
     origins: range
     steps: int
 
@@ -44,13 +61,18 @@ class Stretch:
             model = self._fit(training)
         except ValueError as error:
             error.args = (
-                f"Fitting {self.name} on rows {training.start} to {training.stop - 1}: "
-                f"{error}",
+                f"Fitting {self.name} on rows {self.start or 0} to "
+                f"{training.stop - 1}: {error}",
             )
             raise
         seconds = time.perf_counter() - began
 
-        shape = len(self.origins), self.steps, len(self.table.columns)
+        shape = (
+            len(self.origins),
+            self.steps,
+            len(self.table.parts),
+            len(self.table.columns),
+        )
         forecasts = np.full(shape, np.nan)
         if isinstance(model, BaseVAR):
             self._roll_process(model._process, forecasts)
@@ -64,8 +86,8 @@ class Stretch:
         model = clone(self.estimator, safe=False)
         if isinstance(model, BaseVAR):
             # As fit does, without repeating its remarks on the data for every window.
-            exog = None if self.exog is None else self.exog.rows(rows)
-            sample = model._read_sample(self.table.rows(rows), exog)
+            exog = None if self.exog is None else lined_up(self.exog, rows)
+            sample = model._read_sample(lined_up(self.table, rows), exog)
             return model._fit_sample(sample, sample.design())
         model.fit(self._export(self.table, rows), **self._exog_argument(rows))
         return model
@@ -75,9 +97,22 @@ class Stretch:
         # scaling is the fit's, and filling, transforms and baselines use earlier rows.
         sample = process.sample
         history = sample.read_history(self.table, "y", beyond=1)
-        course = sample.course_of(history, self.exog)
-        ends = history.given[np.subtract(self.origins, 1)] + 1
-        cases = zip(forecasts, self.origins, ends, course.states(ends), strict=True)
+        for number, lead in enumerate(leads(self.table)):
+            exog = None if self.exog is None else self.exog.parts[number]
+            course = sample.course_of(history.parts[number], exog, number)
+            origins = np.add(self.origins, lead)
+            self._roll_course(process, course, origins, forecasts[:, :, number])
+
+    def _roll_course(
+        self,
+        process: FittedProcess,
+        course: Course,
+        origins: Indices,
+        forecasts: Floats,
+    ) -> None:
+        sample, history = process.sample, course.history
+        ends = history.given[origins - 1] + 1
+        cases = zip(forecasts, origins, ends, course.states(ends), strict=True)
         for path, origin, end, state in cases:
             checkpoint()
             # Beyond a missing date, steps and rows no longer go together.
@@ -93,21 +128,31 @@ class Stretch:
                 )
 
     def _roll_foreign(self, model: Any, forecasts: Floats) -> None:
+        n_rows, n_parts = min(map(len, self.table.parts)), len(self.table.parts)
         for path, origin in zip(forecasts, self.origins, strict=True):
             checkpoint()
-            steps = min(self.steps, len(self.table) - origin)
-            path[:steps] = np.asarray(
-                model.forecast(
-                    steps,
-                    history=self._export(self.table, slice(origin)),
-                    **self._exog_argument(slice(origin, origin + steps)),
-                )
+            steps = min(self.steps, n_rows - origin)
+            made = model.forecast(
+                steps,
+                history=self._export(self.table, slice(origin)),
+                **self._exog_argument(slice(origin, origin + steps)),
             )
+            values = np.asarray(made)
+            if n_parts == 1 and values.ndim < 3:
+                path[:steps, 0] = values
+            else:
+                path[:steps] = values.reshape(n_parts, steps, -1).swapaxes(0, 1)
 
     def _exog_argument(self, rows: slice) -> dict[str, Any]:
         return {} if self.exog is None else {"exog": self._export(self.exog, rows)}
 
     @staticmethod
     def _export(table: Table, rows: slice) -> Any:
-        part = table.rows(rows)
-        return part.values.copy() if part.kind == "array" else part.to_pandas()
+        table = lined_up(table, rows)
+        parts = [
+            part.values.copy() if part.kind == "array" else part.to_pandas()
+            for part in table.parts
+        ]
+        if table.recordings is None:
+            return parts[0]
+        return parts if table.recordings.names is None else table.to_pandas()

@@ -27,14 +27,15 @@ class BacktestResult:
     fits : DataFrame
         A row for each fit: ``estimator``, ``start`` and ``end`` of its training
         rows, ``seconds``, and ``edge_share`` as in `clvar.metrics.edge_share`.
+        Of recordings, the rows are those of the longest.
     """
 
     fits: pd.DataFrame
     _table: Table
-    _origins: Indices
+    _origins: Indices  # [origin, recording]
     _horizons: list[int]
     _scale: Floats
-    # By estimator, [horizon, origin, series].
+    # By estimator, [horizon, origin, recording, series].
     _paths: dict[str, Floats]
 
     def __repr__(self) -> str:
@@ -71,19 +72,27 @@ class BacktestResult:
 
         ``origin`` is the last row known and ``time`` the row forecast, by date or
         position. The other columns are ``estimator``, ``horizon``, ``series``,
-        ``forecast`` and ``actual``.
+        ``forecast`` and ``actual``, and ``recording`` if there are any.
         """
-        index, parts = self._table.index.to_flat_index(), []
+        index, recordings, parts = self._table.index, self._table.recordings, []
+        index = (
+            index.to_flat_index() if recordings is None else index.get_level_values(-1)
+        )
         for name, paths in self._paths.items():
-            which, origin, series = np.nonzero(~np.isnan(paths))
-            horizon, last = np.take(self._horizons, which), self._origins[origin] - 1
-            columns = {
-                "estimator": name,
+            which, origin, recording, series = np.nonzero(~np.isnan(paths))
+            horizon, last = (
+                np.take(self._horizons, which),
+                self._origins[origin, recording] - 1,
+            )
+            columns: dict[str, Any] = {"estimator": name}
+            if recordings is not None:
+                columns["recording"] = recordings.labels.to_flat_index()[recording]
+            columns |= {
                 "origin": index[last],
                 "horizon": horizon,
                 "time": index[last + horizon],
                 "series": self._table.columns.to_flat_index()[series],
-                "forecast": paths[which, origin, series],
+                "forecast": paths[which, origin, recording, series],
                 "actual": self._table.values[last + horizon, series],
             }
             parts.append(pd.DataFrame(columns))
@@ -95,19 +104,19 @@ class BacktestResult:
         counts = np.zeros(len(names), dtype=int)
         for which in range(len(self._horizons)):
             absent = np.isnan(self._own_losses(which, names))
-            counts += (absent & ~absent.all(axis=0)).sum(axis=(1, 2))
+            counts += (absent & ~absent.all(axis=0)).sum(axis=(1, 2, 3))
         return {name: int(n) for name, n in zip(names, counts, strict=True) if n}
 
     def _losses(self) -> Iterator[tuple[int, dict[str, Floats]]]:
-        """By horizon and estimator, (origins, K) squared errors on the same cells."""
+        """By horizon and estimator, squared errors on the same cells."""
         for which, horizon in enumerate(self._horizons):
             losses = self._own_losses(which, list(self._paths))
             losses[:, np.isnan(losses).any(axis=0)] = np.nan
             yield horizon, dict(zip(self._paths, losses, strict=True))
 
     def _own_losses(self, which: int, names: list[str]) -> Floats:
-        """[estimator, origin, series] squared errors at one of the horizons."""
-        actual = self._table.values[self._origins[0] + self._horizons[which] - 1 :]
+        """[estimator, origin, recording, series] squared errors at one horizon."""
+        actual = self._table.values[self._origins[self._horizons[which] - 1 :]]
         paths = np.stack([self._paths[name][which, : len(actual)] for name in names])
         with np.errstate(over="ignore"):
             return np.square((paths - actual) / self._scale)
@@ -116,10 +125,14 @@ class BacktestResult:
 def _score(
     losses: dict[str, Floats], horizon: int, series: slice
 ) -> Iterator[dict[str, Any]]:
-    counts = np.count_nonzero(~np.isnan(losses[AR_NAME][:, series]), axis=1)
-    totals = {name: np.nansum(loss[:, series], axis=1) for name, loss in losses.items()}
+    scored = ~np.isnan(losses[AR_NAME][..., series])
+    counts, n_forecasts = scored.sum(axis=(1, 2)), scored.any(axis=2).sum()
+    # Recordings may share their shocks, as series do, so an origin is one observation.
+    totals = {
+        name: np.nansum(loss[..., series], axis=(1, 2)) for name, loss in losses.items()
+    }
     for name, total in totals.items():
-        row = {"estimator": name, "horizon": horizon, "n_forecasts": (counts > 0).sum()}
+        row = {"estimator": name, "horizon": horizon, "n_forecasts": n_forecasts}
         with np.errstate(all="ignore"):  # nothing scored, or an explosive forecast
             row["mse"] = total.sum() / counts.sum()
             for key, baseline in _BASELINES.items():

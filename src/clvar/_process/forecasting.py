@@ -1,5 +1,6 @@
 """Forecasts and their bands, from a user's table back to one of the same kind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -9,21 +10,34 @@ import pandas as pd
 from clvar._data.baseline.filtering import State
 from clvar._data.course import Course
 from clvar._data.diagnostics import remarks_on_ending
-from clvar._data.gaps import ends_complete_run
+from clvar._data.gaps import ends_complete_run, zero_gaps
 from clvar._data.history import History
-from clvar._data.outside import check_presence, read_alongside, read_future, read_past
+from clvar._data.outside import (
+    check_presence,
+    read_alongside,
+    read_future,
+    read_past,
+    share_out,
+)
+from clvar._data.placing import find_owners
 from clvar._data.table import Table
 from clvar._memory import require_memory
 from clvar._messages import listed, warn
 from clvar._process.explosion import Explosion, explain_explosion
 from clvar._process.fitted import FittedProcess
-from clvar._process.intervals import Calibration, ForecastInterval, half_widths
+from clvar._process.intervals import (
+    Calibration,
+    ForecastInterval,
+    half_widths,
+    mean_errors,
+)
 from clvar._process.recursion import run
-from clvar._process.volatility import faded, latest_volatility
-from clvar._typing import Floats
+from clvar._process.volatility import MEMORY, ErrorSizes, faded
+from clvar._typing import Floats, Indices
 from clvar.exceptions import DataWarning, ExplosiveWarning
 
-_LEAST_GROWTH = 0.1
+# However fast a volatility fades, a band grows by this power of its usual growth.
+_GROWTH_KEPT = 0.1
 
 
 def predict(process: FittedProcess, y: Any, exog: Any) -> Any:
@@ -31,13 +45,23 @@ def predict(process: FittedProcess, y: Any, exog: Any) -> Any:
     sample = process.sample
     check_presence(exog, sample.exog, "row of y")
     history = _read_history(process, y, "y", beyond=1)
-    inputs = None if exog is None else read_alongside(exog, history)
-    course = sample.course_of(history, inputs)
-    times, track = history.given[sample.lags :], course.track
+    inputs: Sequence[Table | None] = [None] * len(history.parts)
+    if exog is not None:
+        inputs = read_alongside(exog, history).parts
+    owners = find_owners(history, sample.history)
+    courses = map(sample.course_of, history.parts, inputs, owners)
+    parts = [_predict(process, course) for course in courses]
+    return history.table.with_parts(parts).export()
 
+
+def _predict(process: FittedProcess, course: Course) -> Table:
+    sample, history = process.sample, course.history
+    times, track = history.given[sample.lags :], course.track
     departures = process.expected(course, times)
+    if course.recording is None:
+        departures += _pull_to_earlier_means(process, course, times)
     departures[~ends_complete_run(course.departures, sample.lags)[times - 1]] = np.nan
-    values = sample.scaling.undo(
+    values = course.scaling.undo(
         track.expected[times] + track.spreads[times] * departures
     )
     levels = sample.transforms.undo(values, history.levels, times)
@@ -47,7 +71,25 @@ def predict(process: FittedProcess, y: Any, exog: Any) -> Any:
         levels = np.where(in_doubt[times - 1], from_mended, levels)
     later = history.table.rows(slice(sample.lags, None))
     levels = np.ascontiguousarray(sample.within_bounds(levels))
-    return replace(later, values=levels).export()
+    return replace(later, values=levels)
+
+
+def _pull_to_earlier_means(
+    process: FittedProcess, course: Course, times: Indices
+) -> Floats:
+    """What centres a new recording's forecasts on the means of earlier rows alone."""
+
+    def means_before(rows: Floats) -> Floats:
+        counts = np.maximum((~np.isnan(rows)).cumsum(axis=0), 1)
+        return (zero_gaps(rows).cumsum(axis=0) / counts)[times - 1]
+
+    departures = course.departures.copy()
+    departures[: course.transforms.reach] = np.nan
+    means = means_before(departures) * ~course.baseline.is_on
+    pull = means - (process.weights @ means.T.repeat(course.lags, axis=0)).T
+    if process.exog_weights is not None and course.exog is not None:
+        pull -= means_before(course.exog[:, 1:]) @ process.exog_weights[:, 1:].T
+    return pull
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -71,16 +113,16 @@ def path_from(
     departures = run(
         process.weights, course.departures[end - sample.lags : end], inputs
     )
-    values = sample.scaling.undo(course.project(state, departures, regressors))
+    values = course.scaling.undo(course.project(state, departures, regressors))
     return sample.transforms.extend(values, course.anchors(end))
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """Point forecasts, in levels, of the rows after a history."""
+    """Point forecasts, in levels, of the rows after each recording of a history."""
 
     process: FittedProcess
-    course: Course
+    courses: Sequence[Course]
     point: Table
     explosion: Explosion | None
 
@@ -89,89 +131,172 @@ class Forecast:
         """Forecast from the end of ``y``, or of the training data if that is None."""
         sample = process.sample
         check_presence(exog, sample.exog, "step")
+        history = sample.history
+        if y is not None:
+            history = _read_history(process, y, "history", beyond=0)
+        table, n_parts = history.table, len(history.parts)
         require_memory(
-            64 * steps * process.n_series,
+            64 * steps * process.n_series * n_parts,
             f"A forecast of {steps} steps",
             "Lower steps.",
         )
-        course = sample.course
+        futures = [None] * n_parts if exog is None else share_out(exog, table)
+        courses = sample.course.parts
         if y is not None:
-            course, exog = _read_course(process, y, exog, steps)
-        history = course.history
-        inputs, index = _future_inputs(process, history, steps, exog)
-        _check_ending(course)
-        regressors = course.next_regressors(inputs, index)
-        levels = path_from(
-            process, course, len(history), course.end_state, inputs, regressors
-        )
-        if (explosion := explain_explosion(process, course, levels)) is not None:
+            courses, futures = _read_courses(process, history, futures, steps)
+        parts, explosion = [], None
+        for number, course in enumerate(courses):
+            with table.naming(number):
+                inputs, index = _future_inputs(course, steps, futures[number])
+                _check_ending(course)
+            regressors, end = course.next_regressors(inputs, index), len(course.history)
+            levels = path_from(
+                process, course, end, course.end_state, inputs, regressors
+            )
+            explosion = explosion or explain_explosion(process, course, levels)
+            parts.append(
+                course.history.table.followed_by(sample.within_bounds(levels), index)
+            )
+        if explosion is not None:
             warn(explosion.message(), ExplosiveWarning)
-        point = history.table.followed_by(sample.within_bounds(levels), index)
-        return cls(process, course, point, explosion)
+        return cls(process, courses, table.with_parts(parts), explosion)
+
+    @property
+    def course(self) -> Course:
+        """That of a lone table."""
+        return self.courses[0]
+
+    def of(self, recording: Any) -> Self:
+        """The forecast of the recording with this name or position, or of the first."""
+        known = self.point.recordings
+        labels = [] if known is None else known.labels.tolist()
+        if recording is not None and recording not in labels:
+            raise ValueError(
+                f"recording={recording!r} is not among the recordings: "
+                f"{listed(labels) if labels else 'there are none'}."
+            )
+        number = 0 if recording is None else labels.index(recording)
+        return replace(
+            self, courses=[self.courses[number]], point=self.point.parts[number]
+        )
 
     @np.errstate(over="ignore", invalid="ignore")
     def interval(self, level: float, calibration: Calibration) -> ForecastInterval:
         """The band that these held-out errors imply."""
-        sample, point = self.process.sample, self.point.values
-        # A series that ended early, or in discounted values, is forecast from
-        # further back.
-        unheard = self.course.history.gaps() | self.course.track.discounted
-        horizons = np.arange(len(point))[:, None] + unheard[::-1].argmin(axis=0)
-        widths = half_widths(self.process, calibration, horizons.max() + 1, level)
-        reach = np.take_along_axis(widths, horizons, axis=0)
-        if sample.robust is not None:
-            scaled = reach * faded(
-                latest_volatility(self.process, self.course), horizons
+        process, sample, points = self.process, self.process.sample, self.point.parts
+        steps = np.arange(len(points[0]))[:, None]
+        horizons = [steps + _rows_unheard(course) for course in self.courses]
+        longest = max(each.max() for each in horizons) + 1
+        widths = half_widths(process, calibration, longest, level)
+        shares = mean_errors(process, longest) if sample.history.recordings else 0.0
+        measured = ErrorSizes(process.one_step_errors, sample.history.spans)
+        bands = []
+        for course, point, ahead in zip(self.courses, points, horizons, strict=True):
+            own = widths * np.sqrt(1 + shares * sample.mean_variance(course))
+            reach = self._in_turbulence(
+                course, np.take_along_axis(own, ahead, axis=0), ahead, measured
             )
-            # However fast a volatility fades, the band keeps a little of its growth.
-            growth = np.divide(reach, reach[0], np.ones_like(reach), where=reach[0] > 0)
-            least = scaled[0] * growth**_LEAST_GROWTH
-            reach = np.maximum.accumulate(np.maximum(scaled, least))
+            bands.append(self._band(course, point, reach))
+        tables = zip(*bands, strict=True)
+        return ForecastInterval(*(self.point.with_parts(t).export() for t in tables))
 
+    def _in_turbulence(
+        self, course: Course, reach: Floats, horizons: Indices, measured: ErrorSizes
+    ) -> Floats:
+        """Half-widths for the size of a recording's errors, and for its latest ones."""
+        is_robust = self.process.sample.robust is not None
+        if course.recording is not None and not is_robust:
+            return reach * measured.sizes[course.recording]
+        errors = _latest_errors(self.process, course)
+        if course.recording is None:
+            size = measured.of_new(errors)
+        else:
+            size = measured.sizes[course.recording]
+        if not is_robust:
+            return reach * size
+        scaled = reach * size * faded(measured.after(errors, size), horizons)
+        growth = np.divide(reach, reach[0], np.ones_like(reach), where=reach[0] > 0)
+        return np.maximum.accumulate(
+            np.maximum(scaled, scaled[0] * growth**_GROWTH_KEPT)
+        )
+
+    def _band(self, course: Course, point: Table, reach: Floats) -> list[Table]:
+        sample, values = self.process.sample, point.values
         relative = sample.transforms.acting_on("log", "growth")
         # A discounted last value may yet prove right, so the band leans towards it.
-        lean = self.course.discounted_errors() * sample.scaling.scale
+        lean = course.discounted_errors() * sample.scaling.scale
         ends = [
-            np.where(relative, point * np.exp(distance), point + distance)
+            np.where(relative, values * np.exp(distance), values + distance)
             for distance in (lean.clip(max=0) - reach, lean.clip(min=0) + reach)
         ]
-        tables = (point, np.minimum(*ends), np.maximum(*ends))
-        return ForecastInterval(
-            *(
-                replace(self.point, values=sample.within_bounds(values)).export()
-                for values in tables
-            )
+        band = values, np.minimum(*ends), np.maximum(*ends)
+        return [replace(point, values=sample.within_bounds(each)) for each in band]
+
+
+def _rows_unheard(course: Course) -> Indices:
+    """(K,): a series that ends in gaps or discounted values is forecast from before."""
+    return (course.history.gaps() | course.track.discounted)[::-1].argmin(axis=0)
+
+
+def _latest_errors(process: FittedProcess, course: Course) -> Floats:
+    """One-step errors up to the end of a history, from the training rows on."""
+    n_rows, lags = len(course.history), course.lags
+    times = np.arange(max(n_rows - MEMORY, lags), n_rows)
+    if course.recording is None:
+        return process.errors_at(course, times)
+    training = process.one_step_errors[process.sample.history.spans[course.recording]]
+    if course.training is None:
+        return training
+    before = training[: 0 if course.place is None else course.place + lags]
+    return np.vstack([before, process.errors_at(course, times)])
+
+
+def _read_courses(
+    process: FittedProcess, history: History, exog: list[Any], steps: int
+) -> tuple[list[Course], list[Any]]:
+    """The course of each recording, and what its ``exog`` holds for the next steps."""
+    sample, courses, futures = process.sample, [], []
+    owners = find_owners(history, sample.history)
+    for part, inputs, owner in zip(history.parts, exog, owners, strict=True):
+        past, future = (
+            (None, None) if inputs is None else read_past(inputs, part, steps)
         )
-
-
-def _read_course(
-    process: FittedProcess, y: Any, exog: Any, steps: int
-) -> tuple[Course, Any]:
-    """The course of a history, and what ``exog`` holds for the steps after it."""
-    sample = process.sample
-    history, past = _read_history(process, y, "history", beyond=0), None
-    if exog is not None:
-        past, exog = read_past(exog, history, steps)
-    course = sample.course_of(history, past)
-    for remark in remarks_on_ending(course, is_robust=sample.robust is not None):
+        courses.append(sample.course_of(part, past, owner))
+        futures.append(future)
+    endings = [
+        remarks_on_ending(
+            course, sample.robust is not None and course.recording is not None
+        )
+        for course in courses
+    ]
+    for remark in history.table.first_remark(
+        [next(iter(each), None) for each in endings]
+    ):
         warn(remark, DataWarning)
-    needs_past = sample.baseline.n_exog > 0
-    inputs = course.exog
-    if needs_past and inputs is not None and np.isnan(inputs[history.given]).any():
+    if lacking := [course for course in courses if _lacks_past_inputs(course)]:
+        part = (
+            "A new recording's mean" if lacking[0].recording is None else "The baseline"
+        )
         warn(
-            "The baseline needs the outside inputs of the history's rows, and those "
-            "that exog lacks are taken at their mean. Give exog a row for each row of "
-            "the history too.",
+            f"{part} needs the outside inputs of the history's rows, and those that "
+            "exog lacks are taken at their mean. Give exog a row for each row of the "
+            "history too.",
             DataWarning,
         )
-    return course, exog
+    return courses, futures
+
+
+def _lacks_past_inputs(course: Course) -> bool:
+    if course.exog is None or not (course.baseline.n_exog or course.recording is None):
+        return False
+    return bool(np.isnan(course.exog[course.history.given]).any())
 
 
 def _read_history(process: FittedProcess, y: Any, name: str, beyond: int) -> History:
     sample = process.sample
     history = sample.read_history(y, name, beyond)
     remarks = history.remarks()
-    fitted, given = sample.history.calendar, history.calendar
+    fitted, given = sample.history.longest.calendar, history.longest.calendar
     if fitted and given and not fitted.keeps_pace_with(given):
         remarks.append(
             f"The dates of {name} are spaced differently from those that the model was "
@@ -188,19 +313,20 @@ def _read_history(process: FittedProcess, y: Any, name: str, beyond: int) -> His
 
 
 def _future_inputs(
-    process: FittedProcess, history: History, steps: int, exog: Any
+    course: Course, steps: int, exog: Any
 ) -> tuple[Floats | None, pd.Index]:
     """The unpenalised regressors at each step, and the dates of the steps."""
-    if process.sample.exog is None:
+    history, outside = course.history, course.outside
+    if outside is None:
         return None, history.following(steps)
     table, index = read_future(exog, history, steps)
-    if unlearnt := process.sample.exog.unlearnt(table):
+    if unlearnt := outside.unlearnt(table):
         warn(
             f"exog {listed(unlearnt)} never varied in the training rows, so its effect "
             "is unknown and is taken as zero.",
             DataWarning,
         )
-    return process.sample.exog.regressors(table), index
+    return outside.regressors(table), index
 
 
 def _check_ending(course: Course) -> None:

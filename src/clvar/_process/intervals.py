@@ -18,12 +18,12 @@ import numpy as np
 from scipy.fft import irfft, rfft
 from scipy.special import ndtr, ndtri, stdtrit
 
-from clvar._data.design import LaggedDesign
+from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.sample import Sample
 from clvar._parallel import checkpoint, progress_bar
 from clvar._process.fitted import FittedProcess, with_carried
 from clvar._process.recursion import advance, responses
-from clvar._process.volatility import LARGEST, faded, running_volatility, usual_errors
+from clvar._process.volatility import LARGEST, ErrorSizes, faded
 from clvar._typing import Floats, Indices, Mask, Weights
 from clvar._weights import SparsePlusLowRank
 
@@ -74,26 +74,29 @@ def calibrate(
     ``optimism`` is the factor by which ``refit`` understates a new fit's variances.
     """
     sample = process.sample
-    n_rows, n_series = len(sample.times), process.n_series
-    folds = np.array_split(np.arange(n_rows), min(_FOLDS, n_rows))
-    horizons = int(np.clip(len(folds[-1]), 1, _LONGEST_MEASURED))
-    fits, residuals = _held_out(process, refit, folds, verbose)
-    volatility = np.ones((n_series, n_rows))
-    if sample.robust is not None:
-        residuals, volatility = _tamed(sample, residuals)
+    design, spans = sample.design(), sample.history.spans
+    n_rows, n_series = design.n_rows, process.n_series
+    folds, owners = design.folds(min(_FOLDS, n_rows)), spans.owners[sample.times]
+    # The longest is measured from at least half the rows of a typical recording.
+    longest = min(n_rows // len(folds), (spans.typical_length - sample.lags) // 2)
+    horizons = int(np.clip(longest, 1, _LONGEST_MEASURED))
+    fits, residuals = _held_out(sample, design, refit, folds, verbose)
+    residuals, sizes, volatility = _tamed(sample, residuals)
     observed = sample.history.observed[sample.times].T
     residuals *= observed
 
     stride = -(-n_rows // max(_MOST_ERRORS // n_series, _FEWEST_ORIGINS))
     origins = np.arange(0, n_rows, stride)
-    squares = (residuals / volatility) ** 2
+    squares = (residuals / (sizes * volatility)) ** 2
     sums, tails = np.empty((3, horizons, n_series)), []
     on_paths = np.zeros((n_series, len(origins)))
     ahead = _errors_ahead(sample, fits, folds, residuals, origins, horizons)
     for step, errors in enumerate(ahead):
         rows = np.minimum(origins + step, n_rows - 1)
         counted = observed[:, origins] & observed[:, rows] & (origins + step < n_rows)
-        errors = errors * (counted / faded(volatility[:, origins], step))[:, None]
+        counted &= owners[origins] == owners[rows]
+        units = sizes[:, origins] * faded(volatility[:, origins], step)
+        errors = errors * (counted / units)[:, None]
         on_paths += squares[:, rows]
         sums[:2, step] = np.einsum("kio,kio->ik", errors, errors)
         sums[2, step] = np.sum(on_paths * counted, axis=1) / (step + 1)
@@ -129,16 +132,35 @@ def half_widths(
     return np.maximum.accumulate(widths)
 
 
+def mean_errors(process: FittedProcess, steps: int) -> Floats:
+    """(steps, K): what a mean known from one row adds to a variance, as a share of it.
+
+    An error in a recording's mean is the same error in every step's shock.
+    """
+    sample = process.sample
+    residuals = process.residuals()
+    residuals = residuals[:, :: -(-residuals.shape[1] // (10 * _FEWEST_ORIGINS))]
+    total, variance = np.zeros(residuals.shape), np.full(len(residuals), 1e-200)
+    shares = np.empty((steps, len(residuals)))
+    effects = _in_levels(sample, responses(process.weights, residuals), steps)
+    for share, effect in zip(shares, effects, strict=True):
+        total += effect
+        variance += sums_of_squares(effect)
+        share[:] = sums_of_squares(total) / variance
+    # A baseline learns its level from the past, so the held-out errors have that part.
+    return np.nan_to_num(shares) * ~sample.baseline.is_on
+
+
 def _held_out(
-    process: FittedProcess,
+    sample: Sample,
+    design: LaggedDesign,
     refit: Callable[[LaggedDesign], Weights],
     folds: list[Indices],
     verbose: bool | None,
 ) -> tuple[list[SparsePlusLowRank], Floats]:
     """The fit without each fold, and (K, T) errors, each of the fit without its row."""
-    sample = process.sample
-    design, rows = sample.design(), np.arange(len(sample.times))
-    fits, residuals = [], np.empty((process.n_series, len(rows)))
+    rows = np.arange(design.n_rows)
+    fits, residuals = [], np.empty(design.targets.shape)
     with progress_bar("Calibrating", len(folds), verbose) as bar:
         for fold in folds:
             train, test = design.split(np.delete(rows, fold), fold)
@@ -149,13 +171,21 @@ def _held_out(
     return fits, residuals / np.sqrt(sample.row_weights)
 
 
-def _tamed(sample: Sample, residuals: Floats) -> tuple[Floats, Floats]:
-    """The errors cut to the largest that counts, and the volatility before each."""
-    errors = np.where(sample.history.observed[sample.times], residuals.T, np.nan)
-    usual = usual_errors(errors)
-    volatility = running_volatility(errors, usual)[:-1].T
-    largest = LARGEST * usual[:, None] * volatility
-    return residuals.clip(-largest, largest), volatility
+def _tamed(sample: Sample, residuals: Floats) -> tuple[Floats, Floats, Floats]:
+    """The errors, their recordings' sizes, and the volatility before each.
+
+    A robust model cuts them to the largest that counts. Another has no volatility.
+    """
+    history, times = sample.history, sample.times
+    errors = np.full(history.values.shape, np.nan)
+    errors[times] = np.where(history.observed[times], residuals.T, np.nan)
+    measured = ErrorSizes(errors, history.spans)
+    sizes = measured.sizes[history.spans.owners[times]].T
+    if sample.robust is None:
+        return residuals, sizes, np.ones(residuals.shape)
+    volatility = measured.before_each_row()[times].T
+    largest = LARGEST * measured.usual[:, None] * sizes * volatility
+    return residuals.clip(-largest, largest), sizes, volatility
 
 
 def _errors_ahead(
@@ -205,8 +235,8 @@ def _through_baselines(
     sample: Sample, errors: Iterable[Floats], steps: int
 ) -> Iterator[Floats]:
     """A baseline learns from each error, and so passes part of it on to later steps."""
-    course = sample.course
-    regressors = course.next_regressors(None, sample.history.following(steps))
+    course = sample.course.longest
+    regressors = course.next_regressors(None, course.history.following(steps))
     departures = np.zeros((2, steps, len(sample.table.columns)))
     departures[1, 0] = 1.0
     still, moved = (course.project(course.end_state, d, regressors) for d in departures)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from clvar._data.course import Course
-from clvar._process.fitted import FittedProcess
+from clvar._data.baseline.sizes import relative_sizes
+from clvar._data.spans import Spans
 from clvar._typing import Floats, Indices
 
 # An error counts as at most this many usual ones, so that a crisis soon fades.
@@ -15,10 +15,10 @@ _OWN, _COMMON, _SLOW = 0.3, 0.2, 0.5
 # The log of a volatility has halved after so many steps of a forecast.
 _HALF_FADED = 6
 # By this many rows, even the slow mean has all but forgotten its start.
-_MEMORY = 300
+MEMORY = 300
 
 
-def usual_errors(errors: Floats) -> Floats:
+def _usual_errors(errors: Floats) -> Floats:
     """(K,) mean sizes of (T, K) errors, each cut to `LARGEST` times that mean."""
     counted = np.isfinite(errors)
     sizes = np.where(counted, np.abs(errors), 0.0)
@@ -28,7 +28,7 @@ def usual_errors(errors: Floats) -> Floats:
     return sizes.sum(axis=0) / counts
 
 
-def running_volatility(errors: Floats, usual: Floats) -> Floats:
+def _running(errors: Floats, usual: Floats) -> Floats:
     """(T + 1, K): before each row of ``errors``, and after the last. NaN is a gap."""
     varies = usual > 0
     sizes = np.minimum(np.abs(errors) / np.where(varies, usual, np.nan), LARGEST)
@@ -46,12 +46,40 @@ def faded(volatility: Floats, steps_later: int | Indices) -> Floats:
     return volatility ** (_HALF_FADED / (_HALF_FADED + steps_later))
 
 
-def latest_volatility(process: FittedProcess, course: Course) -> Floats:
-    """(K,) at the end of a history."""
-    training, lags = process.one_step_errors, course.lags
-    errors = training
-    if course.training is not None:
-        times = np.arange(max(len(course.history) - _MEMORY, lags), len(course.history))
-        before = training[: 0 if course.place is None else course.place + lags]
-        errors = np.vstack([before, process.errors_at(course, times)])
-    return running_volatility(errors[-_MEMORY:], usual_errors(training))[-1]
+class ErrorSizes:
+    """Of (T, K) one-step errors at the training rows, with NaN for none.
+
+    Attributes
+    ----------
+    sizes : (recordings, K) array
+        Of each recording's errors, relative to the usual ones.
+    usual : (K,) array
+    """
+
+    def __init__(self, errors: Floats, spans: Spans) -> None:
+        self._errors, self._spans = errors, spans
+        self._own = np.array([_usual_errors(errors[rows]) for rows in spans])
+        self._counts = spans.counts(np.isfinite(errors))
+        self.sizes = relative_sizes(self._own, self._counts)
+        self.usual = _usual_errors(errors / spans.by_row(self.sizes))
+
+    def of_new(self, errors: Floats) -> Floats:
+        """(K,) sizes of a new recording, which has these errors."""
+        sizes = relative_sizes(
+            np.vstack([self._own, _usual_errors(errors)]),
+            np.vstack([self._counts, np.isfinite(errors).sum(axis=0)]),
+        )
+        return sizes[-1] * np.exp(np.log(self.sizes / sizes[:-1]).mean(axis=0))
+
+    def before_each_row(self) -> Floats:
+        """(T, K) volatilities, relative to each recording's size."""
+        return self._spans.stack(
+            [
+                _running(self._errors[rows], size * self.usual)[:-1]
+                for rows, size in zip(self._spans, self.sizes, strict=True)
+            ]
+        )
+
+    def after(self, errors: Floats, size: Floats) -> Floats:
+        """(K,) volatilities at the end of a recording, relative to its size."""
+        return _running(errors[-MEMORY:], size * self.usual)[-1]

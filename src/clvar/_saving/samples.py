@@ -16,7 +16,7 @@ from clvar._data.forbidden import ForbiddenLinks
 from clvar._data.outside import OutsideInputs
 from clvar._data.sample import Sample
 from clvar._data.scaling import Scaling
-from clvar._data.table import Table
+from clvar._data.table import Recordings, Table
 from clvar._memory import require_memory
 from clvar._saving.values import Fields, checked_floats
 
@@ -59,7 +59,7 @@ def join_sample(fields: Fields) -> Sample:
     outside, regressors = sample.exog, None
     if outside is not None:
         outside = OutsideInputs(outside.table, _join_scaling(exog, outside.scaling))
-        regressors = sample.history.spread_out(outside.regressors(outside.table))
+        regressors = outside.fitted_regressors(sample.history)
     course = replace(
         sample.course,
         scaling=_join_scaling(y, sample.scaling),
@@ -67,11 +67,11 @@ def join_sample(fields: Fields) -> Sample:
         if fields["baseline"]
         else sample.baseline,
         exog=regressors,
+        outside=outside,
     )
     bounds, weights = fields["bounds"], fields["row_weights"]
     return Sample(
         course,
-        outside,
         fields["forbidden"] and _join_forbidden(fields["forbidden"], n_series),
         bounds and Bounds(*_vectors(bounds, Bounds._fields, n_series)),
         weights
@@ -110,9 +110,10 @@ def _join_baseline(fields: Fields, sample: Sample) -> Baseline:
     )
     if not (components.initial[:, COEFFICIENTS - 1] > 0).all():
         raise ValueError("a baseline lacks its noise")
-    return Baseline(
-        seasons, components, Guard(*_vectors(fields, Guard._fields, n_series))
-    )
+    # Each recording may have limits of its own.
+    shapes = {1: (n_series,), 2: (len(sample.history.parts), n_series)}
+    guard = [_vectors(fields, (k,), *shapes[fields[k].ndim])[0] for k in Guard._fields]
+    return Baseline(seasons, components, Guard(*guard))
 
 
 def _join_forbidden(fields: Fields, n_series: int) -> ForbiddenLinks:
@@ -127,6 +128,13 @@ def _vectors(fields: Fields, keys: tuple[str, ...], *shape: int) -> list[Any]:
 
 
 def _split_table(table: Table, scaling: Scaling) -> Fields:
+    return _split_rows(table) | {"mean": scaling.mean, "std": scaling.spread}
+
+
+def _split_rows(table: Table) -> Fields:
+    if table.recordings is not None:
+        tables = [_split_rows(part) for part in table.parts]
+        return {"recordings": tables, "names": table.recordings.names}
     return {
         "values": table.values,
         "columns": table.columns,
@@ -135,12 +143,15 @@ def _split_table(table: Table, scaling: Scaling) -> Fields:
         "date_column": table.date_column,
         "row_labels": table.row_labels,
         "whole_days": table.whole_days,
-        "mean": scaling.mean,
-        "std": scaling.spread,
     }
 
 
 def _join_table(fields: Fields) -> Table:
+    if "recordings" in fields:
+        tables, names = [*map(_join_table, fields["recordings"])], fields["names"]
+        if not tables or not all(t.columns.equals(tables[0].columns) for t in tables):
+            raise ValueError("its recordings differ in their series")
+        return Table.pool(Recordings(tables, names))
     columns, index, labels = fields["columns"], fields["index"], fields["row_labels"]
     if labels is not None and len(labels) != len(index):
         raise ValueError("the rows and their labels differ in size")
@@ -156,7 +167,6 @@ def _join_table(fields: Fields) -> Table:
 
 
 def _join_scaling(fields: Fields, like: Scaling) -> Scaling:
-    mean, spread = (
-        checked_floats(fields[key], len(like.mean)) for key in ("mean", "std")
-    )
+    mean = checked_floats(fields["mean"], *like.mean.shape)
+    spread = checked_floats(fields["std"], *like.spread.shape)
     return replace(like, mean=mean, spread=spread)

@@ -101,6 +101,11 @@ def _join_objects(items: list[Any], shape: list[int]) -> Any:
     return np.fromiter(items, dtype=object, count=len(items)).reshape(shape)
 
 
+def _split_set(items: Any) -> Fields:
+    # In an order of their own, so that equal sets give equal files.
+    return {"items": sorted(items, key=repr)}
+
+
 def _split_sparse(matrix: csr_array) -> Fields:
     parts = {name: getattr(matrix, name) for name in ("data", "indices", "indptr")}
     return {"shape": list(matrix.shape), **parts}
@@ -254,6 +259,7 @@ _CODECS = {
     "float": _text(float, float),
     "missing": _text(type(pd.NA), lambda _: pd.NA),
     "tuple": _Codec(tuple, lambda v: {"items": list(v)}, lambda items: tuple(items)),
+    "set": _Codec(set | frozenset, _split_set, lambda items: set(items)),
     "range": _Codec(
         range,
         lambda v: {"start": v.start, "stop": v.stop, "step": v.step},
