@@ -67,8 +67,8 @@ class Leaders:
             page.add("Leaders: none confirmed")
         if len(others):
             page.add(
-                f"Not confirmed: {len(others):,} of {counted(len(table), 'leader')} "
-                "in the model, for want of a clear gain on held-out rows."
+                f"Not confirmed: {len(others):,} of {counted(len(table), 'leader')}. "
+                "Held-out rows do not clearly miss any one of these."
             )
             if page.limit is None:
                 self._write_table(page, others)
