@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 from scipy.special import ndtri
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import ma_rep
@@ -96,6 +97,20 @@ def test_draws_keep_what_a_baseline_carries():
     assert model._sample.carried is not None
     point, lower, upper = model.irf_interval(1, n_draws=199)
     assert_allclose((lower + upper)[1] / 2, point[1], atol=0.03)
+
+
+def test_hidden_drivers_are_drawn_too_and_forbidden_links_are_not():
+    rng = np.random.default_rng(0)
+    driver = lfilter([1], [1, -0.8], rng.standard_normal(300))
+    y = (driver[:, None] + rng.standard_normal((300, 12))) * np.arange(1, 13)
+    model = quick("CLVAR", factors=1, forbidden=[(0, 1)], kappa=1, lag_decay=0).fit(y)
+    point, lower, upper = (each[1] for each in model.irf_interval(1, n_draws=99))
+    unlinked = ~model.granger_matrix_
+    unlinked[1, 0] = False
+    assert_allclose([lower[1, 0], upper[1, 0]], 0, atol=1e-6)
+    assert (upper > lower)[unlinked].all()
+    ratios = ((lower + upper) / 2)[unlinked] / point[unlinked]
+    assert np.median(ratios) == pytest.approx(1, abs=0.2)
 
 
 def test_draws_that_overflow_give_an_endless_band():

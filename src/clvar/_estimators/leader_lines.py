@@ -17,11 +17,6 @@ _NOT_PROOF = (
 )
 
 
-def leader_lines(model: Any) -> list[str]:
-    """Nothing: `Leaders` has taken over."""
-    return []
-
-
 class Leaders:
     """A model's leaders, of which only those that held-out rows confirm are findings.
 
