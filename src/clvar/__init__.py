@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from clvar._evaluation.backtest import backtest
     from clvar._evaluation.resampling import SelectionFrequency, selection_frequency
     from clvar._evaluation.scores import BacktestResult
+    from clvar._inference.granger import granger_tests
+    from clvar._inference.results import GrangerTests
     from clvar._process.intervals import ForecastInterval
     from clvar._reading import read_table
     from clvar._saving import load
@@ -26,6 +28,7 @@ __all__ = [
     "AutoVAR",
     "BacktestResult",
     "ForecastInterval",
+    "GrangerTests",
     "GroupLassoVAR",
     "LassoVAR",
     "MinnesotaVAR",
@@ -34,6 +37,7 @@ __all__ = [
     "backtest",
     "datasets",
     "exceptions",
+    "granger_tests",
     "load",
     "metrics",
     "plot",
@@ -51,6 +55,7 @@ _HOMES = {
     "BacktestResult": "_evaluation.scores",
     "CLVAR": "_estimators.clustered",
     "ForecastInterval": "_process.intervals",
+    "GrangerTests": "_inference.results",
     "GroupLassoVAR": "_estimators.lasso",
     "LassoVAR": "_estimators.lasso",
     "MinnesotaVAR": "_estimators.minnesota",
@@ -58,6 +63,7 @@ _HOMES = {
     "SCVAR": "_estimators.clustered",
     "SelectionFrequency": "_evaluation.resampling",
     "backtest": "_evaluation.backtest",
+    "granger_tests": "_inference.granger",
     "load": "_saving",
     "read_table": "_reading",
     "selection_frequency": "_evaluation.resampling",

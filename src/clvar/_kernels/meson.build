@@ -37,6 +37,7 @@ kernels = [
   'descent',
   'lasso',
   'evidence',
+  'granger',
   'moments',
   'partition',
   'proposals',

@@ -1,0 +1,1 @@
+"""Tests of single links. Start with `granger.py`."""

@@ -1,0 +1,31 @@
+"""What each series' own lags leave unexplained, and how that is alike between them."""
+
+import numpy as np
+
+from clvar._data.design import LaggedDesign, sums_of_squares
+from clvar._inference.regression import inputs_and_targets
+from clvar._solvers.interruptible import product
+from clvar._typing import Floats
+
+
+def own_errors(design: LaggedDesign) -> Floats:
+    """(K, T), and all zeros where no more than rounding noise is left."""
+    inputs, targets = inputs_and_targets(design)
+    inverses = np.linalg.pinv(inputs @ inputs.swapaxes(1, 2), 1e-12, hermitian=True)
+    coefs = inverses @ (inputs @ targets[..., None])
+    errors: Floats = targets - np.einsum("kl,klt->kt", coefs[..., 0], inputs)
+    errors[sums_of_squares(errors) < 1e-10 * design.n_rows] = 0.0
+    return errors
+
+
+def correlations(rows: Floats, others: Floats | None = None) -> Floats:
+    """Of each of ``rows`` with each of ``others``, or of ``rows``; 0 for a constant."""
+    units = _units(rows)
+    result = product(units, (units if others is None else _units(others)).T)
+    return result.clip(-1, 1, out=result)
+
+
+def _units(rows: Floats) -> Floats:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    norms = np.sqrt(sums_of_squares(centred))
+    return centred / np.where(norms > 0, norms, np.inf)[:, None]

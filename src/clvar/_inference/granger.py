@@ -1,0 +1,174 @@
+"""Granger tests of all pairs: the way from a table to the result."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from scipy.stats import false_discovery_control
+
+from clvar._blas_limit import single_threaded_blas
+from clvar._checks import check_flag, check_running, check_share
+from clvar._data.baseline.seasons import read_periods
+from clvar._data.design import LaggedDesign
+from clvar._data.diagnostics import remarks_on_ending, remarks_on_fit
+from clvar._data.sample import Sample
+from clvar._estimators.base import BaseVAR
+from clvar._inference import ranking
+from clvar._inference.errors import correlations, own_errors
+from clvar._inference.pairs import ROBUST, log_p_values
+from clvar._inference.regression import fewest_rows, free_rows
+from clvar._inference.results import GrangerTests
+from clvar._inference.untested import find_untested
+from clvar._memory import require_blas_sizes, require_memory
+from clvar._messages import counted, warn
+from clvar._parallel import Threads, progress_bar
+from clvar._typing import Floats, Indices
+from clvar.exceptions import DataWarning
+
+
+def granger_tests(
+    y: Any,
+    lags: int = 5,
+    fdr: float = 0.05,
+    *,
+    exog: Any = None,
+    missing: str = "raise",
+    transforms: Any = None,
+    baseline: bool | None = None,
+    robust: bool | None = None,
+    season: Any = "auto",
+    forbidden: Any = None,
+    n_jobs: int | None = None,
+    verbose: bool | None = None,
+) -> GrangerTests:
+    """Test whether each series helps to forecast each other one, given all the rest.
+
+    There may be far more series than rows.
+
+    Parameters
+    ----------
+    y : array or frame of shape (T, K), recordings, or a fitted estimator
+        As in `CLVAR.fit`. A fitted estimator brings its own data, prepared as in its
+        fit, with its lags and forbidden links.
+    lags : int, default=5
+    fdr : float, default=0.05
+        The false discovery rate: the share of the significant links that may be
+        false, on average.
+    exog : array or frame of shape (T, n_exog), optional
+        Outside inputs. Every test is made given these.
+    missing, transforms, baseline, robust, season
+        As in `CLVAR`. None means True for ``baseline`` and ``robust``.
+    forbidden : (source, target) pairs or boolean matrix, optional
+        Links that are not tested, and so cost the others no power.
+    n_jobs : int, optional
+        The number of threads, by default every core. It does not change the result.
+    verbose : bool, optional
+        Whether to show progress. By default it is shown on a terminal, when slow.
+
+    Returns
+    -------
+    GrangerTests
+    """
+    fdr = check_share("fdr", fdr)
+    check_running(n_jobs=n_jobs, verbose=verbose)
+    reading = {"missing": missing, "transforms": transforms, "forbidden": forbidden}
+    switches = {"baseline": baseline, "robust": robust}
+    if isinstance(y, BaseVAR):
+        sample, remarks = y._sample, []
+        options = reading | switches | {"exog": exog, "season": season}
+        _refuse_options(options if lags == sample.lags else options | {"lags": lags})
+        _require_room(sample)
+    else:
+        sample = Sample.read(y, exog, lags=lags, standardize=True, **reading)
+        _require_room(sample)
+        sample, remarks = _adapted(sample, switches, season)
+    for remark in remarks:
+        warn(remark, DataWarning)
+
+    design = sample.design()
+    _require_rows(design)
+    with Threads(n_jobs) as threads:
+        log_p = _test_on_known_rows(sample, design, threads, verbose)
+        errors = own_errors(design)
+        correlation = correlations(errors)
+        tested, reasons = find_untested(sample, log_p[ROBUST], correlation)
+        score = ranking.scores(log_p, tested, ranking.size_evidence(design, errors))
+    p_value, q_value = np.ones((2, *tested.shape))
+    p_value[tested] = np.exp(log_p[ROBUST][tested].clip(max=0))
+    if tested.any():
+        q_value[tested] = false_discovery_control(p_value[tested])
+    return GrangerTests(
+        score, p_value, q_value, tested, correlation, fdr, sample, reasons, remarks
+    )
+
+
+def _refuse_options(options: dict[str, Any]) -> None:
+    defaults = {"lags": 5, "missing": "raise", "season": "auto"}
+    for name, value in options.items():
+        default = defaults.get(name)
+        if type(value) is not type(default) or value != default:
+            raise ValueError(
+                f"A fitted model is tested on the data of its fit, so {name} cannot be "
+                "set here. Leave it out, or pass the data in place of the model."
+            )
+
+
+def _adapted(
+    sample: Sample, switches: dict[str, Any], season: Any
+) -> tuple[Sample, list[str]]:
+    """With its baseline and row weights, and the remarks that concern no forecast."""
+    on = {name: v is None or check_flag(name, v) for name, v in switches.items()}
+    periods = read_periods(season)
+    with single_threaded_blas():
+        sample = sample.adapted(**on, periods=periods)
+        remarks = remarks_on_fit(sample, on["baseline"], periods)
+    ending = remarks_on_ending(sample.course, is_robust=sample.robust is not None)
+    return sample, [remark for remark in remarks if remark not in ending]
+
+
+def _require_room(sample: Sample) -> None:
+    n_rows, n_series = len(sample.times), len(sample.table.columns)
+    n_inputs = n_series * sample.lags
+    require_blas_sizes(n_rows, n_inputs)
+    floats = 14 * n_series**2 + 4 * n_rows * n_inputs + 4 * min(n_rows, n_inputs) ** 2
+    require_memory(
+        8 * floats,
+        f"Testing all pairs of {n_series:,} series on {n_rows:,} rows",
+        "Use fewer series, rows or lags.",
+    )
+
+
+def _require_rows(design: LaggedDesign) -> None:
+    if design.n_series < 2:
+        raise ValueError("y has one series, and a link needs two. Give more columns.")
+    if (short := fewest_rows(design.lags) - free_rows(design)) > 0:
+        raise ValueError(
+            f"y has too few rows for a test with lags={design.lags}. Give at least "
+            f"{counted(short, 'more row')}, or lower lags."
+        )
+
+
+def _test_on_known_rows(
+    sample: Sample, design: LaggedDesign, threads: Threads, verbose: bool | None
+) -> Floats:
+    """(3, K, K) log p-values, as in `log_p_values`."""
+    log_p = np.full((3, design.n_series, design.n_series), np.nan)
+    with progress_bar("Testing", 2 * design.n_series, verbose) as bar:
+        for rows, targets in _targets_by_rows(sample):
+            part = design if len(rows) == design.n_rows else design.take(rows)
+            if free_rows(part) >= fewest_rows(design.lags):
+                log_p[:, targets] = log_p_values(part, targets, threads, bar.update)
+    return log_p
+
+
+def _targets_by_rows(sample: Sample) -> list[tuple[Indices, Indices]]:
+    """The rows where a target and its own lags were observed, and the targets alike.
+
+    Any series that moves with a target would reveal a filled value, and seem to lead.
+    """
+    windows = sample.times - np.arange(sample.lags + 1)[:, None]
+    known = sample.history.observed[windows].all(axis=0).T
+    alike = defaultdict(list)
+    for target, rows in enumerate(known):
+        alike[rows.tobytes()].append(target)
+    return [(np.flatnonzero(known[ks[0]]), np.array(ks)) for ks in alike.values()]

@@ -1,0 +1,175 @@
+"""From a lagged design to the p-value of every pair. The kernel has the formulas."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.special import chdtri
+
+from clvar._data.design import LaggedDesign
+from clvar._inference.background import LEVELS, Background
+from clvar._inference.regression import free_rows, inputs_and_targets
+from clvar._kernels.granger import Equation, log_tails
+from clvar._parallel import Threads, checkpoint, chunks
+from clvar._typing import Floats, Indices, Mask
+
+# The layers of the result: before any parent is chosen, then given the parents, and
+# then without trust in equal variances too. The last is the test's p-value.
+FIRST_LOOK, USUAL, ROBUST = range(3)
+
+# With so many rows for each input, least squares on all series loses little power.
+_PLENTY = 20
+# The sources that each target may take for parents by chance. It is generous, since
+# a needless parent costs a few rows and a missed one makes false links.
+_CHANCE_PARENTS = 0.5
+# Further ones are left to the background.
+_MOST_PARENTS = 20
+# So many of a target's sources are tested in full, and any that the screen puts below
+# this p-value. The others keep the screen's, which errs on the large side.
+_ALWAYS_TESTED, _SCREEN_LEVEL = 64, 0.05
+_TARGETS_AT_ONCE = 32
+
+
+def log_p_values(
+    design: LaggedDesign,
+    targets: Indices,
+    threads: Threads,
+    done: Callable[[int], object],
+) -> Floats:
+    """(3, targets, K), which may exceed 0, and are NaN where nothing can be tested.
+
+    ``done`` is told how many targets were just finished, in each of two passes.
+    """
+    regression = _Regression(design)
+    roles = np.zeros((len(targets), design.n_series), np.intc)
+    log_p = np.empty((3, *roles.shape))
+
+    def run(level: _Level, is_last: bool, rows: Indices) -> None:
+        own = roles[rows]
+        usual, robust = level.test(targets[rows], own, is_last)
+        roles[rows], log_p[ROBUST, rows] = own, robust
+        log_p[USUAL if is_last else FIRST_LOOK, rows] = usual
+        done(len(rows))
+
+    # Parents pass for background until they are found, so that is sized twice.
+    for is_last in (False, True):
+        equations = zip(targets, roles, strict=True)
+        levels = np.array(threads.map(regression.likeliest_level, equations))
+        for number in np.unique(levels):
+            rows = np.flatnonzero(levels == number)
+            threads.map(
+                partial(run, _Level(regression, number, threads), is_last),
+                [rows[some] for some in chunks(len(rows), _TARGETS_AT_ONCE)],
+            )
+    return log_p
+
+
+class _Regression:
+    """What all targets share."""
+
+    def __init__(self, design: LaggedDesign) -> None:
+        self.inputs, self.targets = inputs_and_targets(design)
+        self.background = Background(self.inputs)
+        n_series, lags, _ = self.inputs.shape
+        self.n_free = free_rows(design)
+        self.most_parents = min(self.n_free // (2 * lags) - 1, _MOST_PARENTS)
+        self.is_exact = self.n_free >= _PLENTY * n_series * lags
+        if self.is_exact:
+            self.n_free -= max(self.background.rank - 2 * lags, 0)
+            self.most_parents = 0
+
+    def likeliest_level(self, equation: tuple[int, Indices]) -> int:
+        if self.is_exact:
+            return len(LEVELS) - 1
+        target, roles = equation
+        parents = np.flatnonzero(roles > 0)
+        fixed = [self.inputs[target], *(self.inputs[j, : roles[j]] for j in parents)]
+        return self.background.likeliest_level(
+            np.concatenate(fixed), self.targets[target], self.n_free
+        )
+
+
+class _Level:
+    """What the targets with one size of background share."""
+
+    def __init__(self, regression: _Regression, level: int, threads: Threads) -> None:
+        inputs, background = regression.inputs, regression.background
+        n_series, lags, n_rows = inputs.shape
+        self._regression, self._solve = regression, partial(background.solve, level)
+        solved = np.empty_like(inputs)
+
+        def solve(some: slice) -> None:
+            solved[some] = self._solve(inputs[some])
+
+        threads.map(solve, chunks(n_series, 128))
+        grams = inputs @ solved.transpose(0, 2, 1)
+        self._whiteners = np.linalg.inv(
+            np.linalg.cholesky(grams + 1e-10 * n_rows * np.eye(lags))
+        )
+        self._orders = np.arange(1, lags + 1)
+        self._weights = 1 / self._orders / np.sum(1 / self._orders)
+        self._entry = chdtri(self._orders, self._weights * _CHANCE_PARENTS / n_series)
+        self._new_equation = partial(
+            Equation,
+            inputs,
+            solved,
+            grams,
+            background.deviations[level],
+            np.log(self._weights),
+            self._entry,
+            regression.n_free,
+            regression.most_parents,
+            checkpoint,
+        )
+
+    def test(self, targets: Indices, roles: Indices, is_last: bool) -> Floats:
+        """(2, targets, K) log p-values, usual and robust. Parents go into ``roles``.
+
+        The last pass goes on until the parents stay the same, and tests those too.
+        """
+        ys = self._regression.targets[targets]
+        equations = [self._new_equation() for _ in targets]
+        for equation, *rest in zip(
+            equations, targets, ys, self._solve(ys), roles, strict=True
+        ):
+            equation.begin(*rest)
+        log_p = np.empty((*roles.shape, 2))
+        pending = list(range(len(targets)))
+        while pending:
+            screened, tested = self._screen([equations[row] for row in pending])
+            log_p[pending] = screened[..., None]
+            tested |= roles[pending] != 0
+            grew = [
+                equations[row].survey(np.flatnonzero(sources), log_p[row])
+                for row, sources in zip(pending, tested, strict=True)
+            ]
+            pending = [
+                row
+                for row, again in zip(pending, grew, strict=True)
+                if again and is_last
+            ]
+        if is_last:
+            for equation, row in zip(equations, log_p, strict=True):
+                equation.test_parents(row)
+        return np.moveaxis(log_p, 2, 0)
+
+    def _screen(self, equations: list[Equation]) -> tuple[Floats, Mask]:
+        """Rough log p-values, and where full tests are due. Both are (equations, K).
+
+        It overstates each source's information, by ignoring the part that own lags
+        and parents explain. So it needs one product, and not one for each of those.
+        """
+        inputs = self._regression.inputs
+        n_series, lags, n_rows = inputs.shape
+        if n_series <= _ALWAYS_TESTED:
+            shape = len(equations), n_series
+            return np.zeros(shape), np.ones(shape, bool)
+        errors = np.array([equation.scaled_errors() for equation in equations])
+        scores = (inputs.reshape(-1, n_rows) @ errors.T).reshape(n_series, lags, -1)
+        chi2 = np.square(self._whiteners @ scores).cumsum(axis=1)
+        gains = chi2 - self._entry[:, None]
+        best = gains.argmax(axis=1)
+        chi2 = np.take_along_axis(chi2, best[:, None], axis=1)[:, 0]
+        log_p = (log_tails(best + 1, chi2) - np.log(self._weights)[best]).T
+        last = np.partition(log_p, _ALWAYS_TESTED, axis=1)[:, [_ALWAYS_TESTED]]
+        return log_p, log_p <= np.maximum(last, np.log(_SCREEN_LEVEL))

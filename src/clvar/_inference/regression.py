@@ -1,0 +1,52 @@
+"""A design's equations, free of their constants and at unit mean square."""
+
+import numpy as np
+
+from clvar._data.design import LaggedDesign, sums_of_squares
+from clvar._typing import Floats
+
+# A test on fewer rows than this, beyond its coefficients, could show nothing.
+_SPARE_ROWS = 5
+
+
+def inputs_and_targets(design: LaggedDesign) -> tuple[Floats, Floats]:
+    """(K, lags, T) and (K, T) arrays. A constant series is all zeros."""
+    targets = _standardised(design.targets[:, None].copy(), design)[:, 0]
+    return _standardised(design.gather(), design), targets
+
+
+def fewest_rows(lags: int) -> int:
+    """The least that `free_rows` may be."""
+    return 2 * lags + _SPARE_ROWS
+
+
+def free_rows(design: LaggedDesign) -> int:
+    """The rows, less one for each recording's constant and each outside input."""
+    n_constants = 1 if design.recordings is None else len(np.unique(design.recordings))
+    n_inputs = 0 if design.exog is None else len(design.exog) - 1
+    return design.n_rows - n_constants - n_inputs
+
+
+def _standardised(blocks: Floats, design: LaggedDesign) -> Floats:
+    """(K, m, T) ``blocks``, changed in place."""
+    rows, flat = blocks.reshape(-1, design.n_rows), blocks.reshape(len(blocks), -1)
+    before = sums_of_squares(flat)
+    _centre(rows, design)
+    if design.exog is not None and design.recordings is not None:
+        exog = _centre(design.exog[1:].copy(), design)
+        rows -= rows @ np.linalg.pinv(exog, rcond=1e-10) @ exog
+    after = sums_of_squares(flat)
+    # What is left of a series that is constant in these rows is rounding noise.
+    after[after <= 1e-20 * before] = np.inf
+    flat *= np.sqrt(flat.shape[1] / after)[:, None]
+    return blocks
+
+
+def _centre(rows: Floats, design: LaggedDesign) -> Floats:
+    """Take each recording's weighted mean out of (m, T) ``rows``, in place."""
+    owners = np.zeros(design.n_rows) if design.recordings is None else design.recordings
+    edges = [0, *np.flatnonzero(np.diff(owners)) + 1, design.n_rows]
+    for span in map(slice, edges, edges[1:]):
+        constant = design.row_scale[span] / np.linalg.norm(design.row_scale[span])
+        rows[:, span] -= np.outer(rows[:, span] @ constant, constant)
+    return rows

@@ -1,0 +1,397 @@
+"""Tests of each source in one target's equation, under a linear mixed model.
+
+    y = Z a + X_j b + noise,    Cov(noise) = σ² V,    V = I + Σ_k X_k H X_kᵀ
+
+Z holds the lags of the target and of its parents. Every other source k has small
+random coefficients of prior variance σ² H. With P = V⁻¹ − V⁻¹Z (ZᵀV⁻¹Z)⁻¹ ZᵀV⁻¹, the
+score of source j is u = X_jᵀPy and its information is S = X_jᵀPX_j. One V serves all
+sources, so j's own term is taken out of it afterwards, by Woodbury's identity:
+
+    u₀ = u + S (H⁻¹ − S)⁻¹ u,    S₀ = S + S (H⁻¹ − S)⁻¹ S
+
+The leading blocks of u₀ and S₀ give the F-tests of lag 1, of lags 1 to 2, and so on,
+which Bartlett's correction turns into χ² statistics.
+"""
+
+import numpy as np
+
+cimport cython
+from libc.math cimport INFINITY, M_PI, NAN, erfc, exp, log, sqrt
+from libc.string cimport memcpy, memset
+
+from clvar._kernels cimport blas
+from clvar._kernels.dense cimport add_multiple, inner
+from clvar._kernels.workspace cimport Workspace
+
+# A column with less than this share of its sum of squares left is rounding noise.
+cdef double SPENT = 1e-10
+# Akaike's charge in χ² for each lag of a parent.
+cdef double LAG_CHARGE = 2.0
+# Unequal variances can only raise a p-value, so one above this is left as it is.
+cdef double LOG_NOTABLE = log(0.2)
+
+cdef enum:
+    SHORTLISTED = 10  # sources that a survey adds to the candidates
+    CANDIDATE = -1
+
+
+@cython.final
+cdef class Equation:
+    """One thread's work on targets that share V.
+
+    inputs, solved : (K, p, T), X and V⁻¹X
+    grams : (K, p, p), X_jᵀV⁻¹X_j
+    deviations : (p,), the square root of H's diagonal
+    log_weights : (p,), the share of the level that each nested test gets
+    entry : (p,), the χ² that each must reach for the source to become a parent
+    n_free : the rows, less what was regressed out beforehand
+    """
+
+    cdef const double[:, :, ::1] inputs, solved, grams
+    cdef const double[::1] deviations, log_weights, entry
+    cdef Py_ssize_t K, p, T, n_free, most_parents
+    cdef Workspace work
+
+    # P = V⁻¹ − RᵀR. The first row of `basis` is Py, and R follows.
+    cdef double[:, ::1] basis
+    cdef Py_ssize_t target, rank, n_parents
+    cdef const double[::1] y, solved_y
+    cdef int[::1] roles
+    cdef double rss, total
+
+    # The source last measured. Rows of `products` are X_j times `basis`.
+    cdef double[:, ::1] products, information, downdate, factor
+    cdef double[::1] score, chi2, fitted
+    cdef double gain
+
+    def __init__(
+        self, inputs, solved, grams, deviations, log_weights, entry,
+        Py_ssize_t n_free, Py_ssize_t most_parents, checkpoint,
+    ):
+        self.inputs, self.solved, self.grams = inputs, solved, grams
+        self.deviations, self.log_weights, self.entry = deviations, log_weights, entry
+        self.K, self.p, self.T = inputs.shape
+        self.n_free, self.most_parents = n_free, most_parents
+        self.work = Workspace(checkpoint)
+        self.basis = np.empty((1 + (1 + most_parents) * self.p, self.T))
+        self.products = np.empty((self.p, self.basis.shape[0]))
+        self.information, self.factor = np.empty((2, self.p, self.p))
+        self.downdate = np.empty((self.p + 1, self.p))
+        self.score, self.chi2 = np.empty((2, self.p))
+        self.fitted = np.empty(self.T)
+
+    def begin(
+        self, Py_ssize_t target, const double[::1] y, const double[::1] solved_y,
+        int[::1] roles,
+    ):
+        """Turn to a target, and add those of its candidates that pass to its parents.
+
+        `roles` is (K,). It has the lags of each parent, −1 for a candidate, and else 0.
+        """
+        self.target, self.y, self.solved_y, self.roles = target, y, solved_y, roles
+        with nogil:
+            self.start(&self.roles[0], -1)
+            self.grow(&self.roles[0], -1)
+
+    def scaled_errors(self):
+        """Py over the noise's standard deviation, or zeros if none is left."""
+        if not self.rss > SPENT * self.total:
+            return np.zeros(self.T)
+        return np.multiply(self.basis[0], sqrt((self.n_free - self.rank) / self.rss))
+
+    def survey(self, const Py_ssize_t[::1] sources, double[:, ::1] log_p):
+        """Test these sources given the parents, and tell whether those then grew.
+
+        `log_p` is (K, 2), for the usual and the robust test. It may exceed 0, and is
+        NaN where nothing of the source or target is left.
+        """
+        cdef Py_ssize_t i, best, _
+        cdef double[::1] gains = np.full(sources.shape[0], -INFINITY)
+        cdef bint grew
+        with nogil:
+            for i in range(sources.shape[0]):
+                if self.roles[sources[i]] <= 0:
+                    gains[i] = self.test(sources[i], &log_p[sources[i], 0])
+            for _ in range(SHORTLISTED):
+                best = 0
+                for i in range(sources.shape[0]):
+                    if gains[i] > gains[best]:
+                        best = i
+                if gains[best] > -INFINITY:
+                    self.roles[sources[best]], gains[best] = CANDIDATE, -INFINITY
+            grew = self.grow(&self.roles[0], -1)
+        return grew
+
+    def test_parents(self, double[:, ::1] log_p):
+        """Test each parent, after candidates have had the chance to take its place.
+
+        Otherwise a mere stand-in for the true parent would pass for one.
+        """
+        cdef Py_ssize_t j
+        cdef int[::1] others = np.empty(self.K, np.intc)
+        with nogil:
+            for j in range(self.K):
+                if self.roles[j] > 0:
+                    others[:] = self.roles
+                    self.start(&others[0], j)
+                    self.grow(&others[0], j)
+                    self.test(j, &log_p[j, 0])
+
+    cdef int start(self, int* roles, Py_ssize_t without) except -1 nogil:
+        """Condition on the target's own lags and on its parents."""
+        cdef Py_ssize_t j
+        memcpy(&self.basis[0, 0], &self.solved_y[0], self.T * sizeof(double))
+        self.rss = self.total = inner(self.T, &self.y[0], &self.solved_y[0])
+        self.rank, self.n_parents = 0, -1
+        self.condition_on(self.target, self.p)
+        for j in range(self.K):
+            if roles[j] > 0 and j != without:
+                self.condition_on(j, roles[j])
+        return 0
+
+    cdef int condition_on(self, Py_ssize_t j, Py_ssize_t n_lags) except -1 nogil:
+        cdef Py_ssize_t lag, i, T = self.T
+        cdef const double* x
+        cdef double* r
+        cdef double left, along
+        self.n_parents += 1
+        for lag in range(n_lags):
+            x, r = &self.inputs[j, lag, 0], &self.basis[1 + self.rank, 0]
+            memcpy(r, &self.solved[j, lag, 0], T * sizeof(double))
+            for i in range(1, 1 + self.rank):
+                add_multiple(T, -inner(T, x, &self.basis[i, 0]), &self.basis[i, 0], r)
+            left = inner(T, x, r)
+            if left > SPENT * max(self.grams[j, lag, lag], 1.0):
+                left = 1 / sqrt(left)
+                for i in range(T):
+                    r[i] *= left
+                along = inner(T, r, &self.y[0])
+                add_multiple(T, -along, r, &self.basis[0, 0])
+                self.rss -= along * along
+                self.rank += 1
+        return self.work.spend(4.0 * self.p * self.rank * T)
+
+    cdef int grow(self, int* roles, Py_ssize_t without) except -1 nogil:
+        """Add the best candidate while one passes the entry test. True if any did."""
+        cdef Py_ssize_t j, best, before = self.n_parents
+        cdef double most
+        cdef int n_lags = 0
+        while self.n_parents < self.most_parents:
+            best, most = -1, 0.0
+            for j in range(self.K):
+                if roles[j] == CANDIDATE and j != without:
+                    if self.measure(j) and self.gain > most:
+                        best, most, n_lags = j, self.gain, self.useful_lags()
+            if best < 0:
+                break
+            roles[best] = n_lags
+            self.condition_on(best, n_lags)
+        return self.n_parents > before
+
+    cdef int measure(self, Py_ssize_t j) except -1 nogil:
+        """Set `chi2` for source j, and `gain`: by how much it passes the entry test.
+
+        It leaves L in `factor`, where LLᵀ = I − √H S √H; the columns of L⁻¹√H [S, u]
+        as the rows of `downdate`; L₀ in `information`, where L₀L₀ᵀ = S₀; and L₀⁻¹u₀ in
+        `score`. False if there is nothing to test.
+        """
+        cdef Py_ssize_t i, k, p = self.p, stride = self.products.shape[1]
+        cdef double* a = &self.products[0, 0]
+        cdef const double* root = &self.deviations[0]
+        cdef double* S = &self.information[0, 0]
+        cdef double* L = &self.factor[0, 0]
+        cdef double* F = &self.downdate[0, 0]
+        cdef double* u = &self.score[0]
+        cdef double rss = self.rss, left, residual_df
+        if j == self.target or not rss > SPENT * self.total:
+            return False
+        self.work.spend(2.0 * p * (1 + self.rank) * self.T)
+        blas.gemm(
+            False, True, p, 1 + self.rank, self.T,
+            1.0, &self.inputs[j, 0, 0], self.T, &self.basis[0, 0], self.T,
+            0.0, a, stride,
+        )
+        for i in range(p):
+            u[i] = a[i * stride]
+            for k in range(i + 1):
+                S[i * p + k] = self.grams[j, i, k] - short_inner(
+                    self.rank, a + i * stride + 1, a + k * stride + 1
+                )
+        if root[0] > 0:
+            for i in range(p):
+                F[p * p + i] = root[i] * u[i]
+                for k in range(i + 1):
+                    L[i * p + k] = (i == k) - root[i] * S[i * p + k] * root[k]
+                    F[i * p + k] = root[k] * S[i * p + k]
+                    F[k * p + i] = root[i] * S[i * p + k]
+            factorise(p, L, 0.0)
+            forward(p + 1, p, L, F)
+            rss += short_inner(p, F + p * p, F + p * p)
+            for i in range(p):
+                u[i] += short_inner(p, F + i * p, F + p * p)
+                for k in range(i + 1):
+                    S[i * p + k] += short_inner(p, F + i * p, F + k * p)
+        if not factorise(p, S, SPENT * self.T):
+            return False
+        forward(1, p, S, u)
+        left, self.gain = 1.0, -INFINITY
+        for i in range(p):
+            left = max(left - u[i] * u[i] / rss, SPENT)
+            residual_df = self.n_free - self.rank - (i + 1)
+            self.chi2[i] = -(residual_df + 0.5 * (i + 1) - 1) * log(left)
+            self.gain = max(self.gain, self.chi2[i] - self.entry[i])
+        return True
+
+    cdef int useful_lags(self) noexcept nogil:
+        cdef int i, best = 0
+        for i in range(self.p):
+            if self.chi2[i] - self.chi2[best] > LAG_CHARGE * (i - best):
+                best = i
+        return best + 1
+
+    cdef double test(self, Py_ssize_t j, double* log_p) except? -1 nogil:
+        """Weighted Bonferroni over the nested tests. Gives the source's `gain`."""
+        cdef double chi2, inflation
+        if not self.measure(j):
+            log_p[0] = log_p[1] = NAN
+            return -INFINITY
+        cdef Py_ssize_t i, best = 0
+        log_p[0] = INFINITY
+        for i in range(self.p):
+            log_p[1] = log_tail(i + 1, self.chi2[i]) - self.log_weights[i]
+            if log_p[1] < log_p[0]:
+                best, log_p[0] = i, log_p[1]
+        log_p[1] = log_p[0]
+        if log_p[0] < LOG_NOTABLE:
+            inflation = self.variance_inflation(j, best + 1)
+            if inflation > 1:
+                chi2 = self.chi2[best] / inflation
+                log_p[1] = log_tail(best + 1, chi2) - self.log_weights[best]
+        return self.gain
+
+    cdef double variance_inflation(
+        self, Py_ssize_t j, Py_ssize_t n_lags
+    ) noexcept nogil:
+        """White's variance of the score over the usual one, in the fitted direction.
+
+        With e = Py and v = P₀ X_j b, that is T Σ v²e² / (Σ v² Σ e² + 2 (Σ ve)²), which
+        is near 1 for Gaussian series, linked or not. It spoils `score`.
+        """
+        cdef Py_ssize_t i, k, p = self.p, T = self.T
+        cdef double* b = &self.score[0]
+        cdef double* v = &self.fitted[0]
+        cdef double* shift = &self.downdate[p, 0]
+        cdef const double* e = &self.basis[0, 0]
+        cdef double along
+        for i in range(n_lags, p):
+            b[i] = 0.0
+        backward(p, &self.information[0, 0], b)
+        if self.deviations[0] > 0:
+            # P₀ X_j = P X_j (I + (H⁻¹ − S)⁻¹ S)
+            for i in range(p):
+                shift[i] = 0.0
+                for k in range(n_lags):
+                    shift[i] += self.downdate[k, i] * b[k]
+            backward(p, &self.factor[0, 0], shift)
+            for i in range(p):
+                b[i] += self.deviations[i] * shift[i]
+        memset(v, 0, T * sizeof(double))
+        for i in range(p):
+            if b[i] != 0:
+                add_multiple(T, b[i], &self.solved[j, i, 0], v)
+        for k in range(1, 1 + self.rank):
+            along = 0.0
+            for i in range(p):
+                along += b[i] * self.products[i, k]
+            add_multiple(T, -along, &self.basis[k, 0], v)
+        along = inner(T, v, v) * inner(T, e, e) + 2 * inner(T, v, e) ** 2
+        for i in range(T):
+            v[i] *= e[i]
+        return T * inner(T, v, v) / along
+
+
+cdef inline double short_inner(
+    Py_ssize_t n, const double* x, const double* y
+) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double total = 0.0
+    for i in range(n):
+        total += x[i] * y[i]
+    return total
+
+
+cdef inline bint factorise(Py_ssize_t n, double* a, double floor) noexcept nogil:
+    """Cholesky's L, with its diagonal inverted. False if no pivot is above `floor`.
+
+    A column whose pivot is not depends on the earlier ones, and becomes zero.
+    """
+    cdef Py_ssize_t i, k
+    cdef double left
+    cdef bint any_left = False
+    for i in range(n):
+        forward_row(i, n, a, a + i * n)
+        left = a[i * n + i] - short_inner(i, a + i * n, a + i * n)
+        a[i * n + i] = 1 / sqrt(left) if left > floor else 0.0
+        any_left |= left > floor
+    return any_left
+
+
+cdef inline void forward_row(
+    Py_ssize_t n, Py_ssize_t stride, const double* lower, double* x
+) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(n):
+        x[i] = (x[i] - short_inner(i, lower + i * stride, x)) * lower[i * stride + i]
+
+
+cdef inline void forward(
+    Py_ssize_t m, Py_ssize_t n, const double* lower, double* rows
+) noexcept nogil:
+    """Replace each of m rows x with L⁻¹x."""
+    cdef Py_ssize_t k
+    for k in range(m):
+        forward_row(n, n, lower, rows + k * n)
+
+
+cdef inline void backward(Py_ssize_t n, const double* lower, double* x) noexcept nogil:
+    """x = L⁻ᵀx"""
+    cdef Py_ssize_t i, k
+    for i in reversed(range(n)):
+        x[i] *= lower[i * n + i]
+        for k in range(i):
+            x[k] -= x[i] * lower[i * n + k]
+
+
+def log_tails(const Py_ssize_t[:, :] df, const double[:, :] chi2):
+    """`log_tail` of each cell."""
+    cdef Py_ssize_t i, k
+    cdef double[:, ::1] logs = np.empty_like(chi2, order="C")
+    with nogil:
+        for i in range(logs.shape[0]):
+            for k in range(logs.shape[1]):
+                logs[i, k] = log_tail(df[i, k], chi2[i, k])
+    return np.asarray(logs)
+
+
+cdef double log_tail(Py_ssize_t df, double chi2) noexcept nogil:
+    """log P(χ²_df > chi2), which stays finite where the chance underflows.
+
+    With x = chi2 / 2, it is e⁻ˣ Σ xᵃ / Γ(a + 1) over a = df/2 − 1, df/2 − 2, … ≥ 0,
+    plus erfc(√x) for an odd df.
+    """
+    cdef Py_ssize_t i
+    cdef double x = 0.5 * max(chi2, 0.0), a = 0.0, term = 1.0, total = 0.0, scale = 0.0
+    if df % 2:
+        a, term = 0.5, 2 * sqrt(x / M_PI)
+        if x < 600:
+            total = exp(x) * erfc(sqrt(x))
+        else:
+            total = (1 - 0.5 / x + 0.75 / (x * x)) / sqrt(M_PI * x)
+    for i in range(df // 2):
+        total += term
+        a += 1
+        term *= x / a
+        if term > 1e200:
+            scale += log(term)
+            total, term = total / term, 1.0
+    return log(total) + scale - x
