@@ -67,7 +67,8 @@ class Sample:
         standardize = check_flag("standardize", standardize)
         missing = check_choice("missing", missing, ("raise", "drop", "fill"))
         table = as_table(y, allow_gaps=missing != "raise")
-        _refuse_long_form(table)
+        if table is not y:
+            refuse_long_form(table)
         each = transforms
         if not isinstance(each, SeriesTransforms):
             levels = [part.values for part in table.parts]
@@ -307,7 +308,7 @@ class Sample:
         )
 
 
-def _refuse_long_form(table: Table) -> None:
+def refuse_long_form(table: Table) -> None:
     is_named = table.recordings is not None and table.recordings.names is not None
     if is_named and len(table.columns) == 1 < len(table.parts):
         levels = [*range(table.index.nlevels - 1)]

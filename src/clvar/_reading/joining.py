@@ -1,6 +1,7 @@
 """One frame from the tables of several files or sites, joined by date."""
 
 from collections import defaultdict
+from itertools import chain
 from pathlib import Path
 
 import pandas as pd
@@ -14,6 +15,8 @@ def join(tables: list[tuple[Path, pd.DataFrame]], request: Request) -> pd.DataFr
     """Every series of every table, on all the dates that any of them has."""
     if len(tables) == 1:
         return tables[0][1]
+    if request.recording_column is not None:
+        return _one_after_another(tables, request)
     for path, frame in tables:
         if not isinstance(frame.index, pd.DatetimeIndex):
             raise ValueError(f"{path} has no dates by which to join it to the others.")
@@ -57,6 +60,29 @@ def join(tables: list[tuple[Path, pd.DataFrame]], request: Request) -> pd.DataFr
     if transforms:
         joined.attrs["transforms"] = transforms
     return joined
+
+
+def _one_after_another(
+    tables: list[tuple[Path, pd.DataFrame]], request: Request
+) -> pd.DataFrame:
+    """The recordings of all the files."""
+    homes: dict[str, Path] = {}
+    for path, frame in tables:
+        for name in frame.index.unique(0):
+            if name in homes:
+                raise ValueError(
+                    f"{homes[name]} and {path} both have the recording "
+                    f"{listing([name])}. Rename one, or put its rows in one file."
+                )
+            homes[name] = path
+        if frame.index.levels[1].dtype != tables[0][1].index.levels[1].dtype:
+            raise ValueError(
+                f"{tables[0][0]} and {path} differ in their kind of dates. Give all "
+                "files dates, in one time zone, or give none any."
+            )
+    frames = [frame for _, frame in tables]
+    request.check_cells(sum(map(len, frames)) * len({*chain(*frames)}))
+    return pd.concat(frames)
 
 
 def _on_local_dates(

@@ -33,6 +33,7 @@ def read_table(
     date_format: str | None = None,
     dayfirst: bool | None = None,
     series_column: str | None = None,
+    recording_column: str | None = None,
     missing_values: Iterable[str | float] | None = None,
     max_cells: int = MAX_CELLS,
 ) -> pd.DataFrame:
@@ -64,6 +65,9 @@ def read_table(
         Whether 01/02/2024 is 1 February.
     series_column : str, optional
         The column of a long table that names each row's series.
+    recording_column : str, optional
+        The column that names each row's subject, trial or site. The frame is then
+        indexed by (recording, time), and several files are put one after another.
     missing_values : sequence of str or float, optional
         Words and numbers that mean missing, beyond the usual words. Giving any
         sequence, even an empty one, turns off the search for codes such as -9999.
@@ -104,6 +108,7 @@ def read_table(
         date_format=date_format,
         dayfirst=dayfirst,
         series_column=series_column,
+        recording_column=recording_column,
         missing_values=_check_missing_values(missing_values),
         max_cells=check_integer("max_cells", max_cells, minimum=1),
     )

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,12 @@ from clvar._messages import listed
 from clvar._reading.cells import Kind, either_number, kind_of
 from clvar._reading.long_form import VALUE_NAME, find_keys, pivot
 from clvar._reading.numbers import holds_numbers, read_numbers
+from clvar._reading.recordings import note_recordings, set_aside
 from clvar._reading.request import Request
 from clvar._reading.row_numbers import find_row_numbers
 from clvar._reading.sentinels import blank_sentinels
 from clvar._reading.tables import Records, as_text, listing, shorten
-from clvar._reading.time_axis import find_time_axis
+from clvar._reading.time_axis import find_steps, find_time_axis
 
 _CALENDAR_NAMES = {"year", "quarter", "month", "week", "day"}
 # These can be measured too, as the hour of a peak is, so they must match the dates.
@@ -30,7 +32,10 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
         and records.names[0] == "sasdate"
     ):
         request = _as_fred_writes_dates(records, request)
+    records, owners = set_aside(records, request)
     axis = find_time_axis(records, request)
+    if axis is None and owners is not None:
+        axis = find_steps(records, owners)
     used = [
         *(axis.positions if axis else []),
         *find_row_numbers(records, axis, request),
@@ -43,7 +48,8 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
         index, keys = pd.RangeIndex(len(records.row_numbers)), []
     else:
         index = axis.index
-        keys = find_keys(records, index, labels, numeric, request)
+        times = index if owners is None else pd.MultiIndex.from_arrays([owners, index])
+        keys = find_keys(records, times, labels, numeric, request)
         numeric = [
             i for i in numeric if i not in keys and not _is_calendar(records, i, index)
         ]
@@ -60,15 +66,37 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
     values = read_numbers(records, numeric, request)
     names = _series_names(records, numeric, request)
     frame = pd.DataFrame(values, index, names, copy=False)
+    if owners is None:
+        note_recordings(records, [i for i in rest if i not in keys], request)
+        frame = _by_time(frame, records, keys, request)
+    else:
+        groups = frame.groupby(owners.to_numpy()).indices
+        parts = {
+            name: _by_time(
+                frame.iloc[groups[name]], records.rows(groups[name]), keys, request
+            )
+            for name in owners.unique()
+        }
+        request.check_cells(
+            sum(map(len, parts.values())) * len({*chain(*parts.values())})
+        )
+        frame = pd.concat(parts)
+        frame.index.names = owners.name, frame.index.names[1] or "step"
+    frame = blank_sentinels(frame, request)
+    if records.transforms and not keys:
+        frame.attrs["transforms"] = _read_codes(records, list(frame.columns))
+    return frame
+
+
+def _by_time(
+    frame: pd.DataFrame, records: Records, keys: list[int], request: Request
+) -> pd.DataFrame:
+    """A row for each time, oldest first, of a table or of one of its recordings."""
     if keys:
         frame = pivot(frame, records, keys, request).sort_index()
     else:
         frame = _in_order(_without_repeats(frame, records, request), request)
-    frame = blank_sentinels(frame, request)
-    frame.index = _final_index(frame.index, request)
-    if records.transforms and not keys:
-        frame.attrs["transforms"] = _read_codes(records, list(frame.columns))
-    return frame
+    return frame.set_axis(_final_index(frame.index, request))
 
 
 def _read_codes(records: Records, names: list[str]) -> dict[str, int]:

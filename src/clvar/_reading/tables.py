@@ -1,6 +1,6 @@
 """The two forms that a table takes on its way from a file to a frame."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -60,6 +60,10 @@ class Records:
     row_numbers: NDArray[np.intp]
     separator: str | None = None
     transforms: dict[str, Any] = field(default_factory=dict)
+
+    def rows(self, rows: NDArray[np.intp]) -> Self:
+        columns = [column[rows] for column in self.columns]
+        return replace(self, columns=columns, row_numbers=self.row_numbers[rows])
 
     def label(self, column: int) -> str:
         """How a message refers to a column."""

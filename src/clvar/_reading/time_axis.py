@@ -45,6 +45,21 @@ def find_time_axis(records: Records, request: Request) -> TimeAxis | None:
     return axis and _with_time_of_day(axis, records, request)
 
 
+def find_steps(records: Records, owners: pd.Index) -> TimeAxis | None:
+    """A counter that starts again in each recording."""
+    for position, name in enumerate(records.names):
+        if not _STEP_NAME.fullmatch(name.lower()):
+            continue
+        steps = _to_numbers(records.columns[position])
+        changes = steps.to_series().groupby(owners.to_numpy()).diff().dropna()
+        # A series of such a name neither rises throughout nor keeps to a few values.
+        is_shared = 2 * steps.nunique() <= len(steps)
+        is_distinct = pd.MultiIndex.from_arrays([owners, steps]).is_unique
+        if not steps.hasnans and ((changes > 0).all() or (is_shared and is_distinct)):
+            return TimeAxis(steps, [position])
+    return None
+
+
 def _find_main_axis(records: Records, request: Request) -> TimeAxis | None:
     names = [name.lower() for name in records.names]
     if request.date_column is not None:
