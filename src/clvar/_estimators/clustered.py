@@ -44,8 +44,8 @@ class _LeaderVAR(BaseVAR):
     n_jobs: int | None
     verbose: bool | None
     _optimism: float | None = None
-    # Λ and Ψ, if there are factors.
-    _factor_model: tuple[Floats, Floats] | None = None
+    # The fields of `Factors`, if there are any.
+    _factor_model: tuple[Floats, Floats, Floats] | None = None
 
     def _ranks(self, n_series: int) -> list[int] | None:
         return [1]

@@ -18,9 +18,6 @@ from clvar._solvers.factor_analysis import Factors, find_factors
 from clvar._solvers.factors import ROWS_PER_INPUT, given_factors, with_factors
 from clvar._typing import Floats, Indices
 
-# A second search is worth its time if the factors, added to the plain fit, lower its
-# held-out error by this many standard errors. Its stand-ins leave them little to add.
-_WORTH_A_SEARCH = 0.5
 # Held-out rows helped to choose the links, which flatters the fit that has more. So the
 # factors may look this much worse than the plain fit.
 _FLATTERY = 1.03
@@ -57,32 +54,26 @@ def refit_with_factors(
     if number == 0:
         return without
     with single_threaded_blas():
-        found = find_factors(design, plain.solution.weights, number)
-        most = min(number or found.number, design.n_rows // ROWS_PER_INPUT)
-        choices = [found.first(n) for n in range(min(most, found.number) + 1)]
-    if len(choices) == 1:
+        choices = find_factors(design, plain.solution.weights, number)
+    choices = choices[: design.n_rows // ROWS_PER_INPUT + 1]
+    if not (factors := choices[-1]).number:
         return without
 
-    def fit_beside(factors: Factors) -> tuple[Outcome, Factors]:
+    def fit_beside(factors: Factors, links: csr_array | None = None) -> Outcome:
         with single_threaded_blas():
-            rest = given_factors(design, factors)
-        return fit(rest), factors
+            rest = given_factors(design, factors, links)
+        return fit(rest)
 
-    if number:
-        return fit_beside(choices[-1])
-    errors = partial(_held_out_errors, design, request, carried)
-    alone, on_top = errors(plain, [choices[0], choices[-1]], compete=False)
-    gains = alone - on_top
-    if gains.mean() <= _WORTH_A_SEARCH * gains.std() / np.sqrt(len(gains)):
-        return without
-    # Links that were fitted beside all the factors stand in for none of them. So with
-    # these links each factor shows all that it adds.
-    outcome, factors = fit_beside(choices[-1])
-    means = errors(outcome, choices, compete=True).mean(axis=1)
-    best = int(means.argmin())
-    if not best or means[best] > _FLATTERY * alone.mean():
-        return without
-    return (outcome, factors) if best == factors.number else fit_beside(choices[best])
+    first = fit_beside(factors)
+    if number is None:
+        # Links that were fitted beside all the factors stand in for none of them. So
+        # with these links each factor shows all that it adds.
+        score = partial(_held_out_errors, design, request, carried)
+        errors = score(first, choices)
+        factors = choices[errors.argmin()]
+        if not factors.number or errors.min() > _FLATTERY * score(plain, choices[:1]):
+            return without
+    return fit_beside(factors, first.solution.weights), factors
 
 
 def _held_out_errors(
@@ -91,27 +82,19 @@ def _held_out_errors(
     carried: Floats | None,
     outcome: Outcome,
     choices: list[Factors],
-    *,
-    compete: bool,
 ) -> Floats:
-    """(choices, rows) squared errors, with the structure of ``outcome`` held fixed.
+    """The squared error with each choice, and the structure of ``outcome``."""
+    structure = outcome.solution.structure
 
-    The factors compete with the links, or else explain only what these leave.
-    """
-
-    def refit(rows: LaggedDesign) -> csr_array:
-        structure = outcome.solution.structure
-        return search.refit(rows, structure, outcome.lam, outcome.lag_decay)
-
-    def score(fold: tuple[Indices, Indices]) -> list[Floats]:
+    def score(fold: tuple[Indices, Indices]) -> list[float]:
         train, test = design.split(*fold)
-        alone, errors = refit(train), []
+        errors = []
         for factors in choices:
-            competing = compete and factors.number
-            links = refit(given_factors(train, factors)) if competing else alone
+            rest = given_factors(train, factors)
+            links = search.refit(rest, structure, outcome.lam, outcome.lag_decay)
             weights = with_factors(train, factors, links, carried)
-            errors.append(sums_of_squares(test.residuals(weights).T))
+            errors.append(sums_of_squares(test.residuals(weights)).sum())
         return errors
 
     with Threads(request.n_jobs) as threads:
-        return np.hstack(threads.map(score, split_design(design, request.cv)))
+        return np.sum(threads.map(score, split_design(design, request.cv)), axis=0)

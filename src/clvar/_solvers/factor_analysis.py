@@ -20,73 +20,80 @@ _MOST_FOUND = 8
 _ABOVE_NOISE = 1.1
 # Steps of subspace iteration before factors are counted, and steps of the analysis.
 _FIRST_STEPS, _STEPS = 4, 40
-_ROTATION_STEPS = 30
+_ROTATION_STEPS, _MEASURING_STEPS = 30, 2
 # Twins have no noise of their own, and must not get an infinite weight.
 _LEAST_NOISE = 1e-3
+# A series that helps to measure a driver seems closer to it than it is.
+_LEAST_APART = 0.05
 # A factor is not hidden if a series' shocks correlate this well with its own, and two
 # series, who may be twins, hold this share of all that is known about it.
 _MEASURED_CORRELATION, _MEASURED_SHARE = 0.95, 0.75
 
 
 class Factors(NamedTuple):
-    """Λ, of shape (K, factors), and the diagonal of Ψ."""
+    """Hidden drivers, in the units of a design.
+
+    Attributes
+    ----------
+    loadings : (K, factors) array
+        Λ, the effect on each series of a driver's typical shock.
+    noise : (K,) array
+        The diagonal of Ψ.
+    measures : (factors, K) array
+        The weights M that turn the series into the drivers. M Λ is the identity.
+    """
 
     loadings: Floats
     noise: Floats
+    measures: Floats
 
     @classmethod
     def none(cls, n_series: int) -> Self:
-        return cls(np.empty((n_series, 0)), np.ones(n_series))
+        return cls(np.empty((n_series, 0)), np.ones(n_series), np.empty((0, n_series)))
 
     @property
     def number(self) -> int:
-        return self.loadings.shape[1]
-
-    @property
-    def measures(self) -> Floats:
-        """(factors, K) weights (ΛᵀΨ⁻¹Λ)⁻¹ ΛᵀΨ⁻¹, which turn the series into factors."""
-        spread = np.sqrt(self.noise)
-        return np.linalg.pinv(self.loadings / spread[:, None]) / spread
+        return len(self.measures)
 
     @property
     def correlations(self) -> Floats:
-        """(K, factors), between the series' shocks and the factors'."""
+        """(K, factors), between the series' shocks and the drivers'."""
         variances = sums_of_squares(self.loadings) + self.noise
         return self.loadings / np.sqrt(variances)[:, None]
 
-    def first(self, number: int) -> Self:
-        """So many factors, with the others counted as noise.
-
-        They are rotated until each has its own series, and point as most of those do.
-        """
-        rest = sums_of_squares(self.loadings[:, number:])
-        kept = type(self)(self.loadings[:, :number], self.noise + rest)
-        return kept._replace(loadings=kept.loadings @ _varimax(kept.correlations))
+    def shocks(self, residuals: Floats) -> Floats:
+        """(factors, T) estimates of u."""
+        return _least_squares(self.loadings, self.noise) @ residuals
 
 
-def find_factors(design: LaggedDesign, links: csr_array, number: int | None) -> Factors:
-    """The hidden factors that stand out in the residuals, strongest first.
+def find_factors(
+    design: LaggedDesign, links: csr_array, number: int | None
+) -> list[Factors]:
+    """No factor, the strongest, the two strongest, and so on.
 
-    Given a ``number``, others follow them until there are so many, if there can be.
+    That is up to ``number`` if there can be so many, or else up to all those that
+    stand out in the residuals of ``links`` and are hidden.
     """
+    choices = [Factors.none(design.n_series)]
     shocks = clip_outliers(design.residuals(links))
     if design.observed is not None:
         shocks *= design.observed
     lengths = np.sqrt(sums_of_squares(shocks))
     moves = lengths > 1e-10 * np.sqrt(sums_of_squares(design.targets))
     if moves.sum() < 2:
-        return Factors.none(design.n_series)
-    loadings, noise = _analyse(shocks[moves] / lengths[moves, None], number or 0)
+        return choices
+    found, noise = _analyse(shocks[moves] / lengths[moves, None], number or 0)
+    measured = _is_measured(found, noise)
+    found = found[:, np.argsort(measured, kind="stable")]
 
-    measured = _is_measured(loadings, noise)
-    order = np.argsort(measured, kind="stable")
-    spread = lengths[moves] / np.sqrt(design.n_rows)
-    n_kept = len(order) if number else np.count_nonzero(~measured)
-    factors = Factors(np.zeros((len(moves), n_kept)), np.ones(len(moves)))
-    factors.loadings[moves] = loadings[:, order[:n_kept]] * spread[:, None]
-    noise += sums_of_squares(loadings[:, order[n_kept:]])
-    factors.noise[moves] = noise * spread**2
-    return factors
+    spread = np.where(moves, lengths / np.sqrt(design.n_rows), 1.0)
+    for n in range(1, min(number or np.sum(~measured), len(measured)) + 1):
+        loadings, shares = np.zeros((len(moves), n)), np.ones(len(moves))
+        loadings[moves] = _varimax(found[:, :n]) * spread[moves, None]
+        shares[moves] = noise + sums_of_squares(found[:, n:])
+        measures = _measures(loadings, design.blocks[:, 0])
+        choices.append(Factors(loadings, shares * spread**2, measures))
+    return choices
 
 
 def _analyse(shocks: Floats, fewest: int) -> tuple[Floats, Floats]:
@@ -99,7 +106,7 @@ def _analyse(shocks: Floats, fewest: int) -> tuple[Floats, Floats]:
     least = _ABOVE_NOISE * (1 + np.sqrt(n_series / n_rows))
     # Past Ledermann's bound, factors have more parameters than the covariances.
     most = min(int(n_series - (np.sqrt(8 * n_series + 1) - 1) / 2), _MOST_FOUND)
-    loadings, noise = Factors.none(n_series)
+    loadings, noise, _ = Factors.none(n_series)
     # Starting from the data keeps the order of the series out of the result.
     longest = np.argsort(-sums_of_squares(shocks.T), kind="stable")
     directions = shocks[:, longest[: max(fewest, _MOST_FOUND) + 2]]
@@ -127,13 +134,30 @@ def _is_measured(loadings: Floats, noise: Floats) -> Mask:
 
 
 def _varimax(loadings: Floats) -> Floats:
-    """The rotation under which each factor's squared loadings vary most."""
-    rotation = np.eye(loadings.shape[1])
+    """Rotated until each factor has its own series, and points as most of those do."""
+    rotated = loadings
     for _ in range(_ROTATION_STEPS):
-        rotated = loadings @ rotation
         slope = loadings.T @ (rotated * (rotated**2 - np.mean(rotated**2, axis=0)))
         u, _, vt = np.linalg.svd(slope)
-        rotation = u @ vt
-    rotated = loadings @ rotation
-    rotation *= np.where(np.sum(rotated**3, axis=0) < 0, -1, 1)
-    return rotation[:, np.argsort(-sums_of_squares(rotated.T), kind="stable")]
+        rotated = loadings @ (u @ vt)
+    rotated = rotated[:, np.argsort(-sums_of_squares(rotated.T), kind="stable")]
+    return rotated * np.where(np.sum(rotated**3, axis=0) < 0, -1, 1)
+
+
+def _measures(loadings: Floats, series: Floats) -> Floats:
+    """M, which trusts a series by how little it moves apart from the drivers.
+
+    That is not Ψ: a follower has small shocks, but carries its leaders' past. What of
+    that past gets into M y would have to be taken out again, by false links.
+    """
+    squares = sums_of_squares(series)
+    apart = squares = np.where(squares > 0, squares, 1.0)
+    for _ in range(_MEASURING_STEPS):
+        paths = np.linalg.qr((_least_squares(loadings, apart) @ series).T)[0]
+        apart = (1 + _LEAST_APART) * squares - sums_of_squares(series @ paths)
+    return _least_squares(loadings, apart)
+
+
+def _least_squares(loadings: Floats, variances: Floats) -> Floats:
+    spread = np.sqrt(variances)
+    return np.linalg.pinv(loadings / spread[:, None]) / spread

@@ -29,11 +29,19 @@ _PENALTIES = np.logspace(-4, 3, 29)
 _ROUNDING = 1e-6
 
 
-def given_factors(design: LaggedDesign, factors: Factors) -> LaggedDesign:
-    """The design with the factors' lags as outside inputs, which no link can claim."""
+def given_factors(
+    design: LaggedDesign, factors: Factors, links: csr_array | None = None
+) -> LaggedDesign:
+    """The design with the factors' lags as outside inputs, which no link can claim.
+
+    Given ``links`` from such a design, the factors' shocks in what these leave are
+    inputs too. They cannot be forecast, but weak links show better without them.
+    """
     if not factors.number:
         return design
     inputs = _lag_weights(design, factors) @ design.inputs
+    if links is not None:
+        inputs = np.vstack([inputs, factors.shocks(design.residuals(links))])
     exog = inputs if design.exog is None else np.vstack([design.exog, inputs])
     share = np.full(design.n_series, 1 - len(inputs) / design.n_rows)
     if design.evidence_share is not None:
@@ -51,7 +59,7 @@ def with_factors(
     """
     if not factors.number:
         return SparsePlusLowRank.of(links)
-    loadings, measures = factors.loadings, factors.measures
+    loadings, shocks = factors.loadings, factors.shocks
     right, n_lags = _lag_weights(design, factors), _n_lags(design, factors)
     inputs, residuals = right @ design.inputs, design.residuals(links)
     spread = np.sqrt(factors.noise)[:, None]
@@ -60,11 +68,11 @@ def with_factors(
     if carried is not None:
         passed_on[:, ::n_lags] += carried[:, None] * loadings
     # θ is read from the part of A Λ that Λ Φ cannot imitate.
-    apart = (passed_on - loadings @ (measures @ passed_on)) / spread @ inputs
+    apart = (passed_on - loadings @ shocks(passed_on)) / spread @ inputs
     theta = -np.vdot(apart, residuals / spread) / (np.vdot(apart, apart) or 1.0)
     left = -np.clip(theta, 0.0, 1.0) * passed_on
     decay = np.tile(1 / np.arange(1, n_lags + 1), factors.number)
-    left += loadings @ _ridge(measures @ (residuals - left @ inputs), inputs, decay)
+    left += loadings @ _ridge(shocks(residuals - left @ inputs), inputs, decay)
     left += spread * _ridge((residuals - left @ inputs) / spread, inputs, decay)
 
     low_rank = SparsePlusLowRank.from_factors(left, right)
