@@ -152,7 +152,9 @@ class _LeaderVAR(BaseVAR):
 
     def _bytes_needed(self, n_rows: int, n_series: int) -> int:
         request = self._request(n_series)
-        return self._method().bytes_needed(request, n_rows, n_series, self.lags)
+        needed = self._method().bytes_needed(request, n_rows, n_series, self.lags)
+        # Factors are weighed on folds, whose lagged inputs are built in full.
+        return needed + (self.factors != 0) * 24 * n_rows * n_series * self.lags
 
     @property
     def _selection_optimism(self) -> float:  # type: ignore[override]

@@ -70,7 +70,7 @@ def _drivers_behind_leaders(model: Any) -> int:
         model._structure.take_series(series), links, model.objective_path_, True
     )
     tuned = model.lam_, model.kappa_, model.lag_decay_, model.cv_results_
-    plain = Outcome(solution, *tuned)
+    plain = Outcome(solution, *tuned, model._optimism)
 
     outcome, factors = refit_with_factors(
         partial(search.fit, request=request),

@@ -18,9 +18,8 @@ from clvar._solvers.factor_analysis import Factors, find_factors
 from clvar._solvers.factors import ROWS_PER_INPUT, given_factors, with_factors
 from clvar._typing import Floats, Indices
 
-# Held-out rows helped to choose the links, which flatters the fit that has more. So the
-# factors may look this much worse than the plain fit.
-_FLATTERY = 1.03
+# Fewer false leaders are worth this much more error than the plain fit has.
+_TOLERATED = 1.01
 
 
 def read_factors(factors: Any, n_series: int) -> int | None:
@@ -71,7 +70,7 @@ def refit_with_factors(
         score = partial(_held_out_errors, design, request, carried)
         errors = score(first, choices)
         factors = choices[errors.argmin()]
-        if not factors.number or errors.min() > _FLATTERY * score(plain, choices[:1]):
+        if not factors.number or errors.min() > _TOLERATED * score(plain, choices[:1]):
             return without
     return fit_beside(factors, first.solution.weights), factors
 
@@ -97,4 +96,6 @@ def _held_out_errors(
         return errors
 
     with Threads(request.n_jobs) as threads:
-        return np.sum(threads.map(score, split_design(design, request.cv)), axis=0)
+        by_fold = threads.map(score, split_design(design, request.cv))
+    # The held-out rows helped to choose the links, which flatters a fit with many.
+    return np.sum(by_fold, axis=0) * (outcome.selection_optimism or 1.0)
