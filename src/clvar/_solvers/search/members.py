@@ -35,9 +35,7 @@ _EM_STEPS = 12
 _REACH = 12.0
 # Where every other series follows somebody, following nobody has the odds of this many.
 _LEAST_LEADERLESS = 0.02
-# Log odds. In a sparse graph a missed link costs more than a spare one, and a leader
-# is far more likely than another series to belong to the cluster that it leads.
-_FOLLOWER_BONUS = 0.4
+# Log odds. A leader is far more likely than another series to be in its own cluster.
 _LEADER_BONUS = 3.5
 # In place of a gain that rounding has spoilt.
 _NO_GAIN = -1e6
@@ -145,7 +143,6 @@ def _fit_mixture(
         posterior = np.exp(odds - np.maximum.reduceat(odds[order], starts[:-1])[series])
         posterior /= np.bincount(series, posterior)[series]
 
-    odds[:n_series] -= _FOLLOWER_BONUS
     # A constant series has nothing to gain, and so no reason to follow.
     odds[:n_series][~evidence.design.targets.any(axis=1)] = np.inf
     return clusters[np.lexsort((-odds, series))[starts[:-1]]]
