@@ -24,7 +24,7 @@ from clvar._estimators.importance import (
 )
 from clvar._estimators.leader_lines import Leaders
 from clvar._estimators.results import FittedVAR
-from clvar._estimators.summary import summary_of
+from clvar._estimators.summary import summarize
 from clvar._memory import require_blas_sizes, require_memory
 from clvar._messages import warn
 from clvar._process.fitted import FittedProcess
@@ -97,10 +97,6 @@ class BaseVAR(FittedVAR, BaseEstimator):
         """The estimator's own lines of the summary, which wraps them."""
         return []
 
-    def _driver_lines(self) -> list[str]:
-        """What the summary says of hidden drivers, right after the leaders."""
-        return []
-
     def fit(self, y: Any, exog: Any = None) -> Self:
         """Fit the model. If that fails or is interrupted, the model stays as it was.
 
@@ -129,8 +125,8 @@ class BaseVAR(FittedVAR, BaseEstimator):
         """Describe the leaders, the data, what was chosen, and the links found.
 
         Only leaders that `leader_importance` confirms are named as findings, so the
-        first call takes about as long as a fit. With thousands of series it would take
-        long, and the leaders are marked as not checked.
+        first call takes as long as a fit or two. Past about 5,000 series it does not
+        wait for that, and marks the leaders as not checked.
 
         Parameters
         ----------
@@ -194,7 +190,7 @@ class BaseVAR(FittedVAR, BaseEstimator):
                 with suppress(MemoryError):
                     importance = self._importance()
             leaders = Leaders(part, importance)
-        return summary_of(self._as_fitted(), leaders, remarks, full)
+        return summarize(self._as_fitted(), leaders, remarks, full)
 
     def _is_quick_to_check(self) -> bool:
         """Judged by size and not by the clock, so that a summary is always the same."""
@@ -290,7 +286,8 @@ class BaseVAR(FittedVAR, BaseEstimator):
     def _take_sample(self, sample: Sample) -> None:
         """Keep the training data, and what follows from it alone."""
         self._training = sample
-        vars(self).update(dict.fromkeys(_KEPT))
+        for name in _KEPT:
+            setattr(self, name, None)
         self.series_names_ = sample.table.names
         self.n_features_in_ = len(self.series_names_)
         if all(isinstance(name, str) for name in self.series_names_):

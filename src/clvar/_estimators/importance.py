@@ -25,7 +25,7 @@ from clvar._process.graph import block_norms
 from clvar._typing import Floats, Indices, Weights
 from clvar._weights import SparsePlusLowRank
 
-# Three fits on two thirds of the rows cost about as much as one tuned fit.
+# Three fits on two thirds of the rows cost less than two tuned fits.
 _FOLDS = 3
 # The largest p-value that confirms. It is stricter than usual, since there are several
 # leaders, and since folds that train on each other's rows make chance look larger.
@@ -192,7 +192,7 @@ def _precision(inputs: Floats) -> Floats:
     diagonals = np.einsum("kii->ki", grams)
     typical = diagonals.mean(axis=1, keepdims=True)
     diagonals += np.where(typical > 0, typical, 1.0) * (n_inputs / n_rows) ** 2
-    return np.linalg.inv(grams)
+    return np.asarray(np.linalg.inv(grams), float)
 
 
 def _standard_errors(gains: Floats) -> Floats:

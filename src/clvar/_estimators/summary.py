@@ -11,7 +11,7 @@ from clvar._data.dates import show_label
 from clvar._data.sample import Sample
 from clvar._estimators.leader_lines import Leaders
 from clvar._estimators.page import Page
-from clvar._messages import counted, listed, printable
+from clvar._messages import counted, listed
 from clvar._process.fitted import FittedProcess
 from clvar._process.graph import strongest_edges
 from clvar._typing import Floats
@@ -24,7 +24,7 @@ _STRONGEST = 5
 _DISCOUNTED = 0.25
 
 
-def summary_of(
+def summarize(
     model: Any, leaders: Leaders | None, remarks: list[str], full: bool
 ) -> str:
     """The leaders, then the links, what was taken out, what was chosen, and remarks."""
@@ -63,11 +63,6 @@ def summary_of(
         if len(page.lines) <= _SCREEN_LINES:
             break
     return "\n".join(page.lines)
-
-
-def summarize(title: str, process: Any, own: list[str], remarks: list[str]) -> str:
-    """For the command line, until it asks the model."""
-    return "\n".join(map(printable, [title, *_data_lines(process), *own]))
 
 
 def _data_lines(process: FittedProcess) -> list[str]:

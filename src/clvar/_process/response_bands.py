@@ -6,6 +6,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order
 
 from clvar._memory import require_memory
@@ -16,8 +17,11 @@ from clvar._process.graph import block_norms
 from clvar._process.posterior import Posterior
 from clvar._process.recursion import responses
 from clvar._typing import Floats, Indices, Mask
+from clvar._weights import SparsePlusLowRank
 
-# Sources are taken in lots whose responses, in all draws, are about this many numbers.
+_Draws = NDArray[np.floating]
+
+# Shocks are taken in lots whose responses, in all draws, are about this many numbers.
 _HELD_AT_ONCE = 2**26
 # So many responses are sorted at a time: their draws then stay in the cache.
 _SORTED_AT_ONCE = 512
@@ -55,7 +59,8 @@ def response_interval(
     reached, columns = _shared_columns(process, sources, is_apart)
     n_columns, per_column = columns.max() + 1, n_draws * len(point) * process.n_series
     lots = chunks(n_columns, max(_HELD_AT_ONCE // per_column, 1))
-    _require_memory(process, point, kind, n_draws, per_column * lots[0].stop)
+    a_draw = draw_size(process, is_dense, kind, len(sources))
+    _require_memory(process, point, n_draws, a_draw, per_column * lots[0].stop)
     bootstrap = rng.exponential(size=(n_draws, len(process.sample.times)))
     bootstrap /= bootstrap.mean(axis=1, keepdims=True)
     ends = np.empty((2, len(point), process.n_series, n_columns), np.float32)
@@ -85,10 +90,12 @@ def response_interval(
     )
 
 
-def n_coefficients(process: FittedProcess) -> int:
-    """How many numbers a draw of the weights holds, at most."""
+def draw_size(process: FittedProcess, is_dense: bool, kind: str, n_sources: int) -> int:
+    """About how many numbers one draw of the weights and the shocks holds."""
     weights = process.weights
-    return weights.sparse.nnz + (weights.rank > 0) * math.prod(weights.shape)
+    links = block_norms(SparsePlusLowRank.of(weights.sparse)).nnz * weights.lags
+    size = math.prod(weights.shape) if is_dense else links + weights.left.size
+    return size + (kind != "plain") * weights.n_series * n_sources
 
 
 def _shared_columns(
@@ -111,13 +118,13 @@ def _shared_columns(
 
 
 def _require_memory(
-    process: FittedProcess, point: Floats, kind: str, n_draws: int, n_held: int
+    process: FittedProcess, point: Floats, n_draws: int, a_draw: int, n_held: int
 ) -> None:
     n_rows, lags = len(process.sample.times), process.sample.lags
     n_inputs = process.n_series * lags
-    a_draw = n_coefficients(process) + point[0].size * (kind != "plain") + 8 * n_rows
+    singles = n_draws * (a_draw + 8 * n_rows) + n_held
     require_memory(
-        4 * (n_draws * a_draw + n_held) + 32 * (point.size + n_inputs * n_rows),
+        4 * singles + 32 * (point.size + n_inputs * n_rows),
         f"irf_interval({len(point) - 1}) for {process.n_series:,} series",
         "Lower steps or n_draws, or use a sparse estimator such as CLVAR.",
     )
@@ -129,7 +136,7 @@ def _impacts(
     sources: Indices,
     bootstrap: Floats,
     threads: Threads,
-) -> Floats:
+) -> _Draws:
     """(draws, K, sources) effects on the standardised series at step 0."""
     residuals = process.residuals() / process.sizes[:, None]
     impacts = np.empty((len(bootstrap), process.n_series, len(sources)), np.float32)
@@ -150,11 +157,11 @@ def _impacts(
 
 def _paths(
     posterior: Posterior,
-    impacts: Floats,
+    impacts: _Draws,
     count: int,
     cumulative: bool,
     threads: Threads,
-) -> Floats:
+) -> _Draws:
     """(draws, count, K, shocks) responses. Those of an explosive draw may overflow."""
     paths = np.empty((len(impacts), count, *impacts.shape[1:]), np.float32)
 
@@ -171,7 +178,7 @@ def _paths(
     return paths
 
 
-def _middles(draws: Floats, level: float, threads: Threads) -> Floats:
+def _middles(draws: _Draws, level: float, threads: Threads) -> Floats:
     """`_middle` of an array of any shape, whose first axis is the draws."""
     flat = draws.reshape(len(draws), -1)
     parts = [flat[:, some] for some in chunks(flat.shape[1], _SORTED_AT_ONCE)]
@@ -179,7 +186,7 @@ def _middles(draws: Floats, level: float, threads: Threads) -> Floats:
     return np.hstack(ends).reshape(2, *draws.shape[1:])
 
 
-def _middle(level: float, draws: Floats) -> Floats:
+def _middle(level: float, draws: _Draws) -> Floats:
     """(2, n) ends of the range that holds one more draw with chance ``level``."""
     ends = np.zeros((2, draws.shape[1]))
     moved = draws.any(axis=0)

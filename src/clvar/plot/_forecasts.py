@@ -10,8 +10,7 @@ from clvar._checks import check_integer, check_share
 from clvar._data.table import Table
 from clvar._estimators.tuning import is_auto
 from clvar._messages import listed
-from clvar._process.fitted import FittedProcess
-from clvar._process.response_bands import n_coefficients
+from clvar._process.response_bands import draw_size
 from clvar._typing import Floats
 from clvar.plot._axes import (
     LITERAL,
@@ -141,7 +140,7 @@ def responses(
     column = _find_series(model, source, "source")
     chosen = None if targets is None else _find_targets(model, targets)
     if is_auto(level):
-        level = 0.9 if _has_quick_bands(model._process, kind) else None
+        level = 0.9 if _has_quick_bands(model, kind) else None
     paths, *band = _response_paths(model, column, steps, level, kind, cumulative)
     sizes = np.linalg.norm(paths, axis=0)
     others = [k for k in np.argsort(-sizes, kind="stable") if k != column and sizes[k]]
@@ -176,9 +175,10 @@ def responses(
     return ax
 
 
-def _has_quick_bands(process: FittedProcess, kind: str) -> bool:
-    covariances = 0 if kind == "plain" else process.n_series**2
-    return n_coefficients(process) + covariances <= _QUICK_BANDS
+def _has_quick_bands(model: Any, kind: str) -> bool:
+    # Even for one source, a draw of correlated shocks forms their whole covariance.
+    process, is_dense = model._process, model._link_weights.rank > 0
+    return draw_size(process, is_dense, kind, process.n_series) <= _QUICK_BANDS
 
 
 def _response_paths(
