@@ -104,7 +104,8 @@ class BaseVAR(FittedVAR, BaseEstimator):
         ----------
         y : array or frame of shape (T, K)
             Time in rows, oldest first, and series in columns. Dates may be in the
-            index or in one column.
+            index or in one column. Rows indexed by (recording, time), or a list of
+            tables, are recordings: they share the model, and each has its own mean.
         exog : array or frame of shape (T, n_exog), optional
             Outside inputs, such as seasonal dummies. They enter every equation at
             the same row, unpenalised and with a free intercept.

@@ -76,7 +76,7 @@ class FittedVAR(ABC):
 
     @property
     def intercept_(self) -> Floats:
-        """(K,) constant terms."""
+        """(K,) constant terms. With recordings, a row for each, in their order."""
         return self._process.intercept()
 
     @property
@@ -145,7 +145,8 @@ class FittedVAR(ABC):
         ----------
         steps : int
         history : array or frame of shape (T, K), optional
-            The rows to go on from. By default, the training data.
+            The rows to go on from. By default, the training data. Each recording in
+            it is continued; one that was not fitted on gets its own mean.
         exog : array or frame of shape (steps, n_exog), optional
             Future outside inputs, needed if the model was fitted with them. With a
             baseline and a newer history, put those of the history's rows first.

@@ -69,8 +69,8 @@ def _data_lines(process: FittedProcess) -> list[str]:
     sample = process.sample
     table, calendar = sample.table, sample.history.calendar
     rows = f"Rows: {len(table):,}"
-    if len(sample.parts) > 1:
-        rows += f" in {len(sample.parts):,} recordings"
+    if sample.history.recordings:
+        rows += f" in {counted(len(table.parts), 'recording')}"
     elif calendar is not None:
         rows += f" from {show_label(table.index[0])} to {show_label(table.index[-1])}"
         if calendar.n_holidays:

@@ -14,6 +14,7 @@ from clvar._memory import require_memory
 from clvar._process import shocks
 from clvar._process.recursion import one_step, responses
 from clvar._process.stability import explosive_root
+from clvar._process.volatility import ErrorSizes
 from clvar._typing import Floats, Indices, Weights
 from clvar._weights import SparsePlusLowRank
 
@@ -36,9 +37,8 @@ class FittedProcess:
         scale = np.sqrt(sample.row_weights)
         regression = np.linalg.pinv(regressors[sample.times].T * scale, rcond=1e-10)
         effects = (process._errors() * scale) @ regression
-        if sample.baseline is not None:
-            # A baseline holds its own effects, and would add these up step by step.
-            effects[sample.baseline.is_on] = 0.0
+        # A baseline holds its own effects, and would add these up step by step.
+        effects[sample.baseline.is_on] = 0.0
         return cls(sample, weights, effects)
 
     @property
@@ -74,9 +74,13 @@ class FittedProcess:
         return coefs
 
     def intercept(self) -> Floats:
-        scaling, exog = self.sample.scaling, self.sample.exog
-        if (baseline := self.sample.baseline) is not None:
-            scaling = replace(scaling, mean=scaling.mean * ~baseline.is_on)
+        """(K,), or a row for each recording."""
+        each = [self._intercept(course) for course in self.sample.course.parts]
+        return np.array(each) if self.sample.history.recordings else each[0]
+
+    def _intercept(self, course: Course) -> Floats:
+        scaling, exog = course.scaling, course.outside
+        scaling = replace(scaling, mean=scaling.mean * ~course.baseline.is_on)
         origin = np.repeat(-scaling.mean / scaling.scale, self.sample.lags)
         scaled = self.weights @ origin
         if exog is not None and self.exog_weights is not None:
@@ -89,10 +93,13 @@ class FittedProcess:
         exog = self.sample.exog
         if exog is None or self.exog_weights is None:
             return np.empty((self.n_series, 0))
-        effects, baseline = self.exog_weights[:, 1:], self.sample.baseline
-        state = self.sample.course.end_state
-        if baseline is not None and state is not None and baseline.n_exog:
-            effects = effects + state.means[:, COEFFICIENTS:][:, : baseline.n_exog]
+        effects = self.exog_weights[:, 1:]
+        if n_exog := self.sample.baseline.n_exog:
+            # Each recording's baseline learns effects of its own.
+            course = self.sample.course
+            states = [part.end_state.means for part in course.parts]
+            means = np.average(states, axis=0, weights=course.history.spans.lengths)
+            effects = effects + means[:, COEFFICIENTS:][:, :n_exog]
         return effects * self.sample.scaling.scale[:, None] / exog.scaling.scale
 
     def covariance(self) -> Floats:
@@ -163,6 +170,10 @@ class FittedProcess:
         errors = np.full(course.departures.shape, np.nan)
         errors[self.sample.times] = self.errors_at(course, self.sample.times)
         return errors
+
+    @cached_property
+    def error_sizes(self) -> ErrorSizes:
+        return ErrorSizes(self.one_step_errors, self.sample.history.spans)
 
     def _errors(self) -> Floats:
         course, times = self.sample.course, self.sample.times

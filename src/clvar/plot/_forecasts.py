@@ -38,6 +38,7 @@ def forecast(
     n_past: int | None = None,
     history: Any = None,
     exog: Any = None,
+    recording: Any = None,
     ax: Any = None,
 ) -> Any:
     """One series' recent past, and its forecast within a band.
@@ -54,6 +55,8 @@ def forecast(
         Past rows to show. By default four times ``steps``, and at least 24.
     history, exog
         As in the model's ``forecast``.
+    recording : name, or position in a list, optional
+        Which to show, if there are recordings. By default, the first.
     ax : matplotlib Axes, optional
 
     Returns
@@ -62,7 +65,11 @@ def forecast(
     """
     column = _find_series(check_model(model), series, "series")
     level = check_share("level", level)
-    made = model._forecast(steps, history, exog)
+    whole = model._forecast(steps, history, exog)
+    made, title = whole.of(recording), shown(model.series_names_[column])
+    if whole.point.recordings is not None:
+        label = whole.point.label_of(0) if recording is None else recording
+        title += f", recording {shown(label)}"
     # As an array table, so that the band comes back without a date column.
     plain = replace(made, point=replace(made.point, kind="array"))
     point, low, high = (
@@ -88,7 +95,7 @@ def forecast(
         ncols=3,
     )
     ax.margins(y=0.15)  # room for the legend
-    ax.set_title(shown(model.series_names_[column]), **LITERAL)
+    ax.set_title(title, **LITERAL)
     if isinstance(then, pd.DatetimeIndex):
         dates = matplotlib("dates")
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
