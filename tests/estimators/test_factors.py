@@ -123,7 +123,7 @@ def test_a_driver_that_a_series_measures_is_a_leader():
 def test_a_large_system_is_checked_on_a_sample():
     y = make_system([10] * 30, 1, lags=LAGS).simulate(150)
     y += drivers(150, 1) * np.random.default_rng(0).standard_normal(300)
-    assert "1 hidden driver " in CLVAR(**FIXED).fit(y)._driver_lines()[0]
+    assert "1 hidden driver." in CLVAR(**FIXED).fit(y)._driver_lines()[0]
 
 
 @pytest.mark.parametrize("columns", [[], [0, 3, 5], range(24)])

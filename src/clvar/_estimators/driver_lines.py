@@ -48,8 +48,8 @@ def driver_lines(model: Any) -> list[str]:
     if not (number := _drivers_behind_leaders(model)):
         return []
     return [
-        f"Some leaders look like stand-ins for {counted(number, 'hidden driver')} that "
-        'many series share. Fit with factors="auto" before you rely on them.'
+        f"Some leaders look like stand-ins for {counted(number, 'hidden driver')}. "
+        f'Before you rely on them, fit {type(model).__name__}(factors="auto").'
     ]
 
 
