@@ -21,6 +21,7 @@ from clvar._data.forbidden import ForbiddenLinks
 from clvar._data.gaps import ends_complete_run
 from clvar._data.history import History
 from clvar._data.outside import OutsideInputs, read_alongside
+from clvar._data.own_means import centred_on_first_halves, unbiased_share
 from clvar._data.scaling import Scaling
 from clvar._data.table import Table, as_table
 from clvar._messages import counted, listed
@@ -218,26 +219,40 @@ class Sample:
     def _evidence_share(self) -> Floats | None:
         shares = self._settled_shares()
         counted = shares.mean() ** 2 / np.mean(shares**2)
+        if self._corrects_means:
+            spans = self.history.spans
+            scaled = self.scaling.apply(self.history.values, spans)
+            counted *= unbiased_share(scaled, spans, len(self.times))
         if self.robust is not None:
             return counted * self.robust.evidence_share
         return None if counted == 1 else np.full(len(self.table.columns), counted)
 
+    @property
+    def _corrects_means(self) -> bool:
+        """Whether the bias of each recording's own mean is dealt with."""
+        return self.robust is not None and len(self.history.parts) > 1
+
     def _centred_departures(self) -> Floats:
-        """By chance departures have a mean, which would make unlinked series alike."""
         departures = self.course.departures
+        if self._corrects_means:
+            centred = centred_on_first_halves(departures, self.history.spans)
+            departures = np.where(self.baseline.is_on, departures, centred)
         if not self.has_baseline:
             return departures
+        # By chance departures have a mean, which would make unlinked series alike.
         means = np.average(departures[self.times], axis=0, weights=self.row_weights)
         return departures - means * self.baseline.is_on
 
     def design(self) -> LaggedDesign:
         """The regression to solve."""
-        weights, spans = self.row_weights, self.history.spans
+        weights, spans, exog = self.row_weights, self.history.spans, self.regressors()
+        if exog is not None and self._corrects_means:
+            exog = np.hstack([exog[:, :1], centred_on_first_halves(exog[:, 1:], spans)])
         return LaggedDesign.from_series(
             self._centred_departures(),
             self.lags,
             self.times,
-            self.regressors(),
+            exog,
             self.history.observed,
             row_scale=None if weights.min() == 1 else np.sqrt(weights),
             carried=self.carried,
@@ -257,7 +272,7 @@ class Sample:
             if course.recording is None
             else fitted[course.recording]
         )
-        return 1 / rows + (self.robust is None) / fitted.mean()
+        return 1 / rows + (not self._corrects_means) / fitted.mean()
 
     def observed_factors(self) -> Floats:
         """(K, T) factors that skip residuals of filled values, at equal mean square."""
