@@ -12,6 +12,9 @@ from clvar._typing import Floats
 
 # h times the rows. At the last, the ridge regression is all but least squares.
 LEVELS = np.r_[0, 0.01 * 3.0 ** np.arange(13), 1e5]
+# The deviance that a background must gain. One that is taken by chance understates
+# the noise where the inputs vary little, and so makes false links.
+_LEAST_GAIN = 2.0
 # Relative to a column's sum of squares. It lets dependent columns be factorised.
 _JITTER = 1e-11
 
@@ -57,4 +60,6 @@ class Background:
         grams += _JITTER * len(target) * np.eye(len(columns))
         logs = 2 * np.log(np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2))
         deviances = (n_free - len(fixed)) * logs[:, -1] + logs[:, :-1].sum(axis=1)
-        return int(np.argmin(deviances + self._log_determinants))
+        deviances += self._log_determinants
+        deviances[1:] += _LEAST_GAIN
+        return int(deviances.argmin())

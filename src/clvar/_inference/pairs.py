@@ -21,7 +21,7 @@ FIRST_LOOK, USUAL, ROBUST = range(3)
 _PLENTY = 20
 # The sources that each target may take for parents by chance. It is generous, since
 # a needless parent costs a few rows and a missed one makes false links.
-_CHANCE_PARENTS = 0.5
+_CHANCE_PARENTS = 0.2
 # Further ones are left to the background.
 _MOST_PARENTS = 20
 # So many of a target's sources are tested in full, and any that the screen puts below

@@ -61,7 +61,7 @@ cdef class Equation:
 
     # The source last measured. Rows of `products` are X_j times `basis`.
     cdef double[:, ::1] products, information, downdate, factor
-    cdef double[::1] score, chi2, fitted
+    cdef double[::1] score, explained, chi2, fitted
     cdef double gain
 
     def __init__(
@@ -77,7 +77,7 @@ cdef class Equation:
         self.products = np.empty((self.p, self.basis.shape[0]))
         self.information, self.factor = np.empty((2, self.p, self.p))
         self.downdate = np.empty((self.p + 1, self.p))
-        self.score, self.chi2 = np.empty((2, self.p))
+        self.score, self.explained, self.chi2 = np.empty((3, self.p))
         self.fitted = np.empty(self.T)
 
     def begin(
@@ -90,8 +90,7 @@ cdef class Equation:
         """
         self.target, self.y, self.solved_y, self.roles = target, y, solved_y, roles
         with nogil:
-            self.start(&self.roles[0], -1)
-            self.grow(&self.roles[0], -1)
+            self.start(&self.roles[0])
 
     def scaled_errors(self):
         """Py over the noise's standard deviation, or zeros if none is left."""
@@ -119,35 +118,36 @@ cdef class Equation:
                         best = i
                 if gains[best] > -INFINITY:
                     self.roles[sources[best]], gains[best] = CANDIDATE, -INFINITY
-            grew = self.grow(&self.roles[0], -1)
+            grew = self.grow(&self.roles[0])
         return grew
 
     def test_parents(self, double[:, ::1] log_p):
-        """Test each parent, after candidates have had the chance to take its place.
+        """Test each parent, given parents that are chosen anew without it.
 
-        Otherwise a mere stand-in for the true parent would pass for one.
+        Otherwise a stand-in for the true parent would pass for one, and parents that
+        fit well together by chance would vouch for each other.
         """
-        cdef Py_ssize_t j
+        cdef Py_ssize_t j, k
         cdef int[::1] others = np.empty(self.K, np.intc)
         with nogil:
             for j in range(self.K):
                 if self.roles[j] > 0:
-                    others[:] = self.roles
-                    self.start(&others[0], j)
-                    self.grow(&others[0], j)
+                    for k in range(self.K):
+                        others[k] = CANDIDATE if self.roles[k] and k != j else 0
+                    self.start(&others[0])
                     self.test(j, &log_p[j, 0])
 
-    cdef int start(self, int* roles, Py_ssize_t without) except -1 nogil:
-        """Condition on the target's own lags and on its parents."""
+    cdef int start(self, int* roles) except -1 nogil:
+        """Condition on own lags and on the parents, and then `grow`."""
         cdef Py_ssize_t j
         memcpy(&self.basis[0, 0], &self.solved_y[0], self.T * sizeof(double))
         self.rss = self.total = inner(self.T, &self.y[0], &self.solved_y[0])
         self.rank, self.n_parents = 0, -1
         self.condition_on(self.target, self.p)
         for j in range(self.K):
-            if roles[j] > 0 and j != without:
+            if roles[j] > 0:
                 self.condition_on(j, roles[j])
-        return 0
+        return self.grow(roles)
 
     cdef int condition_on(self, Py_ssize_t j, Py_ssize_t n_lags) except -1 nogil:
         cdef Py_ssize_t lag, i, T = self.T
@@ -171,7 +171,7 @@ cdef class Equation:
                 self.rank += 1
         return self.work.spend(4.0 * self.p * self.rank * T)
 
-    cdef int grow(self, int* roles, Py_ssize_t without) except -1 nogil:
+    cdef int grow(self, int* roles) except -1 nogil:
         """Add the best candidate while one passes the entry test. True if any did."""
         cdef Py_ssize_t j, best, before = self.n_parents
         cdef double most
@@ -179,7 +179,7 @@ cdef class Equation:
         while self.n_parents < self.most_parents:
             best, most = -1, 0.0
             for j in range(self.K):
-                if roles[j] == CANDIDATE and j != without:
+                if roles[j] == CANDIDATE:
                     if self.measure(j) and self.gain > most:
                         best, most, n_lags = j, self.gain, self.useful_lags()
             if best < 0:
@@ -202,7 +202,7 @@ cdef class Equation:
         cdef double* L = &self.factor[0, 0]
         cdef double* F = &self.downdate[0, 0]
         cdef double* u = &self.score[0]
-        cdef double rss = self.rss, left, residual_df
+        cdef double rss = self.rss, share = 0.0
         if j == self.target or not rss > SPENT * self.total:
             return False
         self.work.spend(2.0 * p * (1 + self.rank) * self.T)
@@ -234,13 +234,16 @@ cdef class Equation:
         if not factorise(p, S, SPENT * self.T):
             return False
         forward(1, p, S, u)
-        left, self.gain = 1.0, -INFINITY
+        self.gain = -INFINITY
         for i in range(p):
-            left = max(left - u[i] * u[i] / rss, SPENT)
-            residual_df = self.n_free - self.rank - (i + 1)
-            self.chi2[i] = -(residual_df + 0.5 * (i + 1) - 1) * log(left)
+            share += u[i] * u[i] / rss
+            self.explained[i], self.chi2[i] = share, self.statistic(i + 1, share)
             self.gain = max(self.gain, self.chi2[i] - self.entry[i])
         return True
+
+    cdef double statistic(self, Py_ssize_t n_lags, double share) noexcept nogil:
+        """Bartlett's χ² for lags that explain this share of what was left."""
+        return (self.rank + 1 + 0.5 * n_lags - self.n_free) * log(max(1 - share, SPENT))
 
     cdef int useful_lags(self) noexcept nogil:
         cdef int i, best = 0
@@ -265,7 +268,7 @@ cdef class Equation:
         if log_p[0] < LOG_NOTABLE:
             inflation = self.variance_inflation(j, best + 1)
             if inflation > 1:
-                chi2 = self.chi2[best] / inflation
+                chi2 = self.statistic(best + 1, self.explained[best] / inflation)
                 log_p[1] = log_tail(best + 1, chi2) - self.log_weights[best]
         return self.gain
 
@@ -274,8 +277,8 @@ cdef class Equation:
     ) noexcept nogil:
         """White's variance of the score over the usual one, in the fitted direction.
 
-        With e = Py and v = P₀ X_j b, that is T Σ v²e² / (Σ v² Σ e² + 2 (Σ ve)²), which
-        is near 1 for Gaussian series, linked or not. It spoils `score`.
+        That is T Σ v²e² / (Σ v² Σ e²), with e = Py and v = P₀X_j b. Since e still holds
+        the source's effect, a few coincidences cannot make a link. It spoils `score`.
         """
         cdef Py_ssize_t i, k, p = self.p, T = self.T
         cdef double* b = &self.score[0]
@@ -304,7 +307,7 @@ cdef class Equation:
             for i in range(p):
                 along += b[i] * self.products[i, k]
             add_multiple(T, -along, &self.basis[k, 0], v)
-        along = inner(T, v, v) * inner(T, e, e) + 2 * inner(T, v, e) ** 2
+        along = inner(T, v, v) * inner(T, e, e)
         for i in range(T):
             v[i] *= e[i]
         return T * inner(T, v, v) / along
