@@ -30,7 +30,9 @@ def read_series(
     elif required is None:
         frame = _without_empty_ends(_without_sparse_series(frame))
     span = "without dates"
-    if isinstance(frame.index, pd.DatetimeIndex):
+    if frame.index.nlevels > 1:
+        span = f"in {counted(len(frame.index.unique(0)), 'recording')}"
+    elif isinstance(frame.index, pd.DatetimeIndex):
         span = f"from {show_label(frame.index[0])} to {show_label(frame.index[-1])}"
     tell(f"Using {frame.shape[1]:,} series and {counted(len(frame), 'row')} {span}.")
     _tell_early_ends(frame)
@@ -52,10 +54,14 @@ def _chosen(
 
 
 def _without_empty_ends(frame: pd.DataFrame) -> pd.DataFrame:
-    first, last = frame.first_valid_index(), frame.last_valid_index()
-    if first is None:
+    has_values = frame.notna().any(axis=1)
+    if not has_values.any():
         raise ValueError("The series have no values.")
-    trimmed = frame.loc[first:last]
+    # Of each recording, if there are several.
+    owners = frame.index.get_level_values(0) if frame.index.nlevels > 1 else 0
+    counts = has_values.groupby(pd.Series(owners, frame.index))
+    is_before_last = counts.cumsum() - has_values < counts.transform("sum")
+    trimmed = frame[(counts.cumsum() > 0) & is_before_last]
     if dropped := len(frame) - len(trimmed):
         tell(f"Left out {counted(dropped, 'row')} without values at the start or end.")
     return trimmed

@@ -13,7 +13,7 @@ from clvar._messages import listed
 
 MODEL_OPTIONS = (
     *("lags", "transforms", "baseline", "robust", "season"),
-    *("bounds", "forbid", "leaders"),
+    *("bounds", "forbid", "leaders", "factors"),
 )
 
 
@@ -27,12 +27,14 @@ def make_estimators(arguments: Namespace, frame: pd.DataFrame) -> list[BaseVAR]:
         "forbidden": _forbidden(frame, arguments.forbid or [], arguments.leaders),
         **{
             name: getattr(arguments, name)
-            for name in ("lags", "baseline", "robust", "season")
+            for name in ("lags", "baseline", "robust", "season", "factors")
             if getattr(arguments, name) is not None
         },
     }
     names = [names] if isinstance(names, str) else dict.fromkeys(names)
     models = [getattr(clvar, name)() for name in names]
+    if arguments.factors and not any(hasattr(model, "factors") for model in models):
+        raise ValueError("--factors needs --estimator clvar or scvar.")
     # AR has no links to forbid.
     return [
         model.set_params(**{k: v for k, v in settings.items() if hasattr(model, k)})

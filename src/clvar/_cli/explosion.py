@@ -22,10 +22,12 @@ def report_explosion(
             option = "--robust" if explosion.cause == "outlier" else "fewer --lags"
         advice = f"{explosion.blame()} {verb} {option}."
     if (overflows := np.asarray(~np.isfinite(parts).all(axis=0))).any():
+        index = parts[0].index
+        steps = len(index) // (len(index.unique(0)) if index.nlevels > 1 else 1)
         names = parts[0].columns[overflows.any(axis=0)].tolist()
         raise ValueError(
             f"The forecasts of {listed(names)} are not finite from step "
-            f"{overflows.any(axis=1).argmax() + 1}. {advice}"
+            f"{overflows.any(axis=1).argmax() % steps + 1}. {advice}"
         )
     if explosion is not None:
         tell(

@@ -34,12 +34,24 @@ def run(arguments: Namespace) -> None:
     report_explosion(made.explosion, parts, is_saved=bool(arguments.load))
     suffixes = ["", "_lower", "_upper"]
     table = pd.concat(map(pd.DataFrame.add_suffix, parts, suffixes), axis=1)
-    if isinstance(table.index, pd.DatetimeIndex | pd.PeriodIndex):
-        labels = pd.Series(table.index, table.index, name="date")
-    else:
-        labels = pd.Series(range(1, len(table) + 1), table.index, name="step")
-    table = pd.concat([labels, table.rename(columns=spreadsheet_text)], axis=1)
+    labels = _labels(table.index, arguments.steps)
+    table = pd.concat([*labels, table.rename(columns=spreadsheet_text)], axis=1)
     sys.stdout.write(to_csv(table))
+
+
+def _labels(index: pd.Index, steps: int) -> list[pd.Series]:
+    """The columns that say which row is forecast, and of which recording."""
+    times = index.get_level_values(-1)
+    if isinstance(times, pd.DatetimeIndex | pd.PeriodIndex):
+        when = pd.Series(times, index, name="date")
+    else:
+        when = pd.Series(
+            [1 + row % steps for row in range(len(index))], index, name="step"
+        )
+    if index.nlevels == 1:
+        return [when]
+    names = index.get_level_values(0).map(spreadsheet_text)
+    return [pd.Series(names, index, name=spreadsheet_text(index.names[0])), when]
 
 
 def _load(arguments: Namespace) -> tuple[BaseVAR, pd.DataFrame]:

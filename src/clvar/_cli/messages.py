@@ -14,7 +14,8 @@ from clvar._messages import printable
 # The library's messages name its keyword arguments, which here are options.
 _KEYWORD = re.compile(
     r"\b(sheet|encoding|separator|decimal|header|date_column|date_format|dayfirst"
-    r"|series_column|missing_values|max_cells|lags|transforms|window|test_size"
+    r"|series_column|recording_column|missing_values|max_cells|lags|transforms"
+    r"|window|test_size"
     r"""|refit_every|baseline|robust|season)=(\[[^\]]*\]|'[^']*'|"[^"]*"|\w+)"""
 )
 _PHRASES = {
@@ -23,6 +24,8 @@ _PHRASES = {
     "test_size": "--test-size",
     "horizons reaches": "--horizons reaches",
     "y has too few rows": "The data has too few rows",
+    "y.squeeze().unstack(0). For recordings of a single series, pass a list of "
+    "tables": "--series-column in place of --recording-column",
     "lower lags": "lower --lags",
     "Widen bounds": "Widen --bounds",
     "y lies outside bounds": "The data lies outside --bounds",

@@ -181,6 +181,12 @@ def _add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
         "that has none (0: for a series that touches zero and never goes below)",
     )
     add(
+        "--factors",
+        type=_factors,
+        metavar="N",
+        help="hidden drivers that compete to lead, or auto (0; for clvar, scvar)",
+    )
+    add(
         "--leaders",
         type=_list_of(str),
         action="extend",
@@ -202,6 +208,11 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="FILE",
         help="CSV, TSV, Excel, Parquet, FRED or USGS RDB; several are joined by date",
+    )
+    parser.add_argument(
+        "--recording-column",
+        metavar="NAME",
+        help="what names each row's subject, trial or site; they share one model",
     )
     add = parser.add_argument_group("reading, if a message asks for it").add_argument
     either = argparse.BooleanOptionalAction
@@ -238,6 +249,12 @@ def _share(text: str) -> float:
     if not text.replace(".", "", 1).isdecimal() or not 0 < float(text) < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not between 0 and 1, like 0.9")
     return float(text)
+
+
+def _factors(text: str) -> int | str:
+    if text.lower() != "auto" and not text.isdecimal():
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number or auto")
+    return int(text) if text.isdecimal() else "auto"
 
 
 def _season(text: str) -> list[float] | str:

@@ -5,7 +5,8 @@ from typing import Any
 import pandas as pd
 
 from clvar._cli.messages import tell
-from clvar._data.unit_roots import choose_difference
+from clvar._data.table import as_table
+from clvar._data.unit_roots import common_difference
 from clvar._messages import listed
 from clvar.transforms import NAMES, seasonal_log_diff
 
@@ -46,7 +47,11 @@ def _parse(how: str) -> Any:
 
 
 def _differences(frame: pd.DataFrame) -> dict[str, str]:
-    chosen = {name: choose_difference(frame[name].to_numpy()) for name in frame}
+    parts = as_table(frame, allow_gaps=True).parts
+    chosen = {
+        name: common_difference([part.values[:, column] for part in parts])
+        for column, name in enumerate(frame)
+    }
     for how in ("log_diff", "diff", "diff2", "none"):
         if names := [name for name in chosen if chosen[name] == how]:
             tell(f"Chose the transform {how} for {listed(names)}.")
