@@ -210,7 +210,7 @@ def test_a_saved_model_keeps_them(tmp_path):
 @pytest.mark.parametrize("n_series", [1, 2, 3])
 def test_few_series(n_series):
     y = driven().iloc[:, 0 : 2 * n_series : 2]
-    assert CLVAR(**FIXED, factors="auto").fit(y).factors_ <= n_series // 3
+    assert CLVAR(**FIXED, factors="auto").fit(y).factors_ == 0
     assert CLVAR(**FIXED, factors=n_series - 1).fit(y).factors_ <= n_series - 1
     with pytest.raises(ValueError, match="below the number of series"):
         CLVAR(factors=n_series).fit(y)

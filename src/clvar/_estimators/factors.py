@@ -18,8 +18,8 @@ from clvar._solvers.factor_analysis import Factors, find_factors
 from clvar._solvers.factors import ROWS_PER_INPUT, given_factors, with_factors
 from clvar._typing import Floats, Indices
 
-# Fewer false leaders are worth this much more error than the plain fit has.
-_TOLERATED = 1.01
+# Of two fits, the one with more leaders must have this much less error.
+_MARGIN = 0.01
 
 
 def read_factors(factors: Any, n_series: int) -> int | None:
@@ -70,9 +70,15 @@ def refit_with_factors(
         score = partial(_held_out_errors, design, request, carried)
         errors = score(first, choices)
         factors = choices[errors.argmin()]
-        if not factors.number or errors.min() > _TOLERATED * score(plain, choices[:1]):
+        margin = _MARGIN * np.sign(_n_leaders(plain) - _n_leaders(first))
+        (plain_error,) = score(plain, choices[:1])
+        if not factors.number or errors.min() > (1 + margin) * plain_error:
             return without
     return fit_beside(factors, first.solution.weights), factors
+
+
+def _n_leaders(outcome: Outcome) -> int:
+    return len(np.unique(outcome.solution.structure.prototypes.indices))
 
 
 def _held_out_errors(

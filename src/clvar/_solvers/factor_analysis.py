@@ -104,8 +104,9 @@ def _analyse(shocks: Floats, fewest: int) -> tuple[Floats, Floats]:
     """
     n_series, n_rows = shocks.shape
     least = _ABOVE_NOISE * (1 + np.sqrt(n_series / n_rows))
-    # Past Ledermann's bound, factors have more parameters than the covariances.
-    most = min(int(n_series - (np.sqrt(8 * n_series + 1) - 1) / 2), _MOST_FOUND)
+    # From Ledermann's bound on, factors fit any covariances, and so show nothing.
+    bound = n_series - (np.sqrt(8 * n_series + 1) - 1) / 2
+    most = min(int(np.ceil(bound)) - 1, _MOST_FOUND)
     loadings, noise, _ = Factors.none(n_series)
     # Starting from the data keeps the order of the series out of the result.
     longest = np.argsort(-sums_of_squares(shocks.T), kind="stable")
