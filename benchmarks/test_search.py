@@ -77,7 +77,7 @@ def test_screen(benchmark, evidence):
 
 
 def test_whole_search(benchmark, evidence):
-    arguments = evidence.design, None, None, None, Threads(1)
+    arguments = evidence.design, None, Threads(1)
     benchmark.pedantic(find_structure, arguments, rounds=3)
 
 

@@ -238,9 +238,9 @@ def test_the_walk_finds_the_bottom_of_a_slanted_bowl():
         x, y = points.T
         return (1 + (x - y - 3) ** 2 + 0.1 * (x + y - 41) ** 2)[:, None]
 
-    axes = {name: Axis(np.arange(50.0), first=[5]) for name in "xy"}
-    tried = walk_lattice(axes, np.array([[1, 0], [0, 1], [1, 1]]), bowl)
-    assert tried.loc[tried["mean_mse"].idxmin(), ["x", "y"]].tolist() == [22, 19]
+    axes = [Axis(np.arange(50.0), start=5)] * 2
+    tried, errors = walk_lattice(axes, np.array([[1, 0], [0, 1], [1, 1]]), bowl)
+    assert tried[errors.argmin()].tolist() == [22, 19]
     assert len(tried) < 100
 
 

@@ -253,7 +253,7 @@ def test_a_fixed_ridge_is_the_descents_first_step(kind, with_gram, first_test_ro
     start = prototypes, memberships
     ridge = FixedRidge(Structure.of(*start).as_shares())
     gram = Gram.of(design, ALONE) if with_gram else None
-    test_errors = ridge.test_errors(design, gram, ALONE, fold)
+    test_errors = ridge.scorer(design, gram, [fold], ALONE)
     for point in np.array([[5.0, 1.0, 0.0], [0.1, 3.0, 2.0]]):
         penalties = dict(zip(["lam", "kappa", "lag_decay"], point, strict=True))
         first = descend(train, start, **penalties, tol=0, max_iter=1, grow=False)

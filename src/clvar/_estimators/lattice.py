@@ -1,11 +1,10 @@
 """Tuning by a walk downhill, for grids too large to try whole."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from clvar._typing import Floats, Indices
 
@@ -18,59 +17,54 @@ _LONGEST_LEAP = 3
 
 
 class Axis(NamedTuple):
-    """A parameter's values, ascending, and those of them to try first."""
+    """A parameter's values, ascending, and the one to start at. None tries them all."""
 
     values: Floats
-    first: Sequence[Any]
+    start: float | None = None
 
-    @classmethod
-    def exhaustive(cls, values: Sequence[float]) -> Self:
-        return cls(np.array(values, dtype=float), values)
+    def first_places(self) -> Sequence[int]:
+        if self.start is None:
+            return range(len(self.values))
+        return [int(np.abs(self.values - self.start).argmin())]
 
 
 def walk_lattice(
-    axes: Mapping[str, Axis], moves: Indices, score: Callable[[Floats], Floats]
-) -> pd.DataFrame:
-    """Each point tried, with the mean and spread of its error over the folds.
+    axes: Sequence[Axis], moves: Indices, score: Callable[[Floats], Floats]
+) -> tuple[Floats, Floats]:
+    """The (points, axes) values tried, and the (points, folds) errors from ``score``.
 
-    The walk starts at the best combination of first values. Each step tries ``moves``,
+    The walk starts at the best combination of first places. Each step tries ``moves``,
     forwards and back, and then the bottom of the quadratic through those errors.
-    ``score`` turns (points, axes) values into (points, folds) errors.
     """
-    last = [len(axis.values) - 1 for axis in axes.values()]
+    last = np.array([len(axis.values) - 1 for axis in axes])
     errors: dict[tuple[int, ...], Floats] = {}
+    means: dict[tuple[int, ...], float] = {}
 
     def values_at(points: Sequence[tuple[int, ...]]) -> Floats:
-        columns = zip(axes.values(), np.transpose(points), strict=True)
-        return np.column_stack([axis.values[places] for axis, places in columns])
+        rows = [zip(axes, point, strict=True) for point in points]
+        return np.array([[axis.values[place] for axis, place in row] for row in rows])
 
-    def best_after(points: Sequence[Sequence[int]]) -> tuple[tuple[int, ...], float]:
-        if new := sorted({tuple(point) for point in points} - errors.keys()):
-            errors.update(zip(new, score(values_at(new)), strict=True))
-        means = np.nan_to_num(np.mean(list(errors.values()), axis=1), nan=np.inf)
-        return list(errors)[means.argmin()], means.min()
+    def heights(places: Indices) -> Floats:
+        points = [*map(tuple, places.tolist())]
+        if new := sorted(set(points) - errors.keys()):
+            by_fold = score(values_at(new))
+            errors.update(zip(new, by_fold, strict=True))
+            means.update(zip(new, np.fmin(by_fold.mean(axis=1), np.inf), strict=True))
+        return np.array([means[point] for point in points])
 
-    firsts = (np.searchsorted(*axis).tolist() for axis in axes.values())
-    best, error = best_after(list(product(*firsts)))
+    firsts = np.array([*product(*(axis.first_places() for axis in axes))])
+    best = firsts[heights(firsts).argmin() if len(firsts) > 1 else 0]
     steps = _STRIDE * np.vstack([0 * moves[0], moves, -moves])
     while True:
-        centre, around = best, np.clip(best + steps, 0, last)
-        best_after(around.tolist())
-        heights = np.array([errors[tuple(point)].mean() for point in around])
-        leap = _to_bottom(around - centre, heights)
-        leaps = np.clip(centre + np.outer([0.5, 1], leap).round().astype(int), 0, last)
-        before, (best, error) = error, best_after(leaps.tolist())
+        centre, around = best, (best + steps).clip(0, last)
+        leap = _to_bottom(around - centre, nearby := heights(around))
+        heights((centre + np.outer([0.5, 1], leap).round().astype(int)).clip(0, last))
+        best = np.array(min(means, key=means.__getitem__))
         # A bottom within the points tried has been found well enough.
-        is_inside = (
-            np.abs(leap).max() < _STRIDE > np.abs(np.subtract(best, centre)).max()
-        )
-        if is_inside or not error < before * (1 - _MIN_GAIN):
-            break
-
-    tried = sorted(errors)
-    by_fold = np.array([errors[point] for point in tried])
-    table = pd.DataFrame(values_at(tried), columns=list(axes))
-    return table.assign(mean_mse=by_fold.mean(axis=1), std_mse=by_fold.std(axis=1))
+        is_inside = np.abs([leap, best - centre]).max() < _STRIDE
+        if is_inside or not min(means.values()) < nearby[0] * (1 - _MIN_GAIN):
+            tried = sorted(errors)
+            return values_at(tried), np.array([errors[point] for point in tried])
 
 
 def _to_bottom(offsets: Indices, heights: Floats) -> Floats:

@@ -1,8 +1,6 @@
 """``method="search"``: find the structure, tune the penalties on it, then descend."""
 
-from collections.abc import Callable
 from functools import partial
-from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -12,21 +10,19 @@ from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._estimators import paper
 from clvar._estimators.lattice import Axis, walk_lattice
 from clvar._estimators.request import Outcome, Request
-from clvar._estimators.tuning import best_point, split_design, split_rows, untuned
-from clvar._parallel import Threads, chunks, progress_bar
+from clvar._estimators.tuning import best_point, split_design, split_rows
+from clvar._parallel import Threads, progress_bar
 from clvar._solvers.descent import Descent, Solution, Structure
 from clvar._solvers.gram import MAX_GRAM_INPUTS, Gram, moments_of, small_gram
 from clvar._solvers.search.ridge import FixedRidge
 from clvar._solvers.search.search import MAX_ROUNDS
-from clvar._solvers.search.structure import find_structure, sample_clusters
-from clvar._typing import Floats, Indices
+from clvar._solvers.search.structure import Found, find_structure, sample_clusters
+from clvar._typing import Indices
 
 # From a good start the descent gains little, and then it begins to overfit.
 _TOL = 1e-3
 # Three penalties need no more series than this to be tuned well.
 _SERIES_TO_TUNE_ON = 160
-# Enough for one kernel call to hide Python, and few enough to share out.
-_POINTS_AT_ONCE = 5
 _PENALTIES = ["lam", "kappa", "lag_decay"]
 # Steps along (lam, kappa, lag_decay). The fourth leaves the leaders' penalty as it is,
 # and the fifth that of a typical lag.
@@ -69,26 +65,16 @@ def bytes_needed(request: Request, n_rows: int, n_series: int, lags: int) -> int
 def _fit_in_order(design: LaggedDesign, request: Request, threads: Threads) -> Outcome:
     ranks: list[int | None] = [*request.rank] if request.rank else [None]
     gram, may_leave = small_gram(design, threads), request.n_jobs != 1
-    found, tables = {}, []
     with progress_bar("Searching", len(ranks) * MAX_ROUNDS, request.verbose) as bar:
-        for rank in ranks:
-            start, optimism = find_structure(
-                design, gram, rank, request.clusters, threads, may_leave, bar.update
-            )
-            found[start.prototypes.shape[0]] = start, optimism
-    for rank, (start, optimism) in found.items():
-        if _tunes(request):
-            score = _test_errors(design, gram, start, optimism, request, threads)
-            tables.append(walk_lattice(_axes(design, request), _MOVES, score))
-        else:
-            given = {name: getattr(request, name) for name in _PENALTIES}
-            tables.append(untuned(pd.DataFrame(given)))
-        tables[-1].insert(2, "rank", rank)
+        search = partial(find_structure, design, gram, threads, may_leave, bar.update)
+        findings = [search(rank, request.clusters) for rank in ranks]
+    by_rank = {found.structure.prototypes.shape[0]: found for found in findings}
+    tables = [_tune(design, gram, found, request, threads) for found in findings]
     results = pd.concat(tables, ignore_index=True) if len(tables) > 1 else tables[0]
 
     watched = [name for name in ("lam", "kappa") if getattr(request, name)]
     point = best_point(results, watch=watched)
-    start, optimism = found[point.pop("rank")]
+    start, optimism, _ = by_rank[point.pop("rank")]
     solution = Descent(design, start, grow=False, gram=gram, threads=threads).solve(
         **point,
         tol=_TOL if request.tol is None else request.tol,
@@ -119,42 +105,39 @@ def _tunes(request: Request) -> bool:
     return any(v is None or len(v) > 1 for v in [*given, request.rank or [0]])
 
 
-def _test_errors(
+def _tune(
     design: LaggedDesign,
     gram: Gram | None,
-    start: Structure,
-    optimism: float,
+    found: Found,
     request: Request,
     threads: Threads,
-) -> Callable[[Floats], Floats]:
-    """The function from rows of (lam, kappa, lag_decay) to (points, folds) errors."""
-    if design.n_series > _SERIES_TO_TUNE_ON:
-        series = sample_clusters(start, _SERIES_TO_TUNE_ON)
-        design, start = design.take_series(series), start.take_series(series)
-        gram = None
-    ridge = FixedRidge(start.as_shares())
-    on_fold = partial(ridge.test_errors, design, gram, threads)
-    folds = threads.map(on_fold, split_design(design, request.cv))
+) -> pd.DataFrame:
+    """Each point tried, with the mean and spread of its error over the folds."""
+    axes, structure = _axes(design, request, found), found.structure
+    points, errors = np.array([[a.values[0] for a in axes]]), np.full((1, 1), np.nan)
+    if _tunes(request):
+        if design.n_series > _SERIES_TO_TUNE_ON:
+            series = sample_clusters(structure, _SERIES_TO_TUNE_ON)
+            design, gram = design.take_series(series), None
+            structure = structure.take_series(series)
+        folds = split_design(design, request.cv)
+        ridge = FixedRidge(structure.as_shares())
+        score = ridge.scorer(design, gram, folds, threads, found.optimism)
+        points, errors = walk_lattice(axes, _MOVES, score)
+    lam, kappa, lag_decay = points.T
+    rank = found.structure.prototypes.shape[0]
+    table = {"lam": lam, "kappa": kappa, "rank": rank, "lag_decay": lag_decay}
+    return pd.DataFrame(table | {"mean_mse": errors.mean(1), "std_mse": errors.std(1)})
 
-    def score(points: Floats) -> Floats:
-        lots = [points[some] for some in chunks(len(points), _POINTS_AT_ONCE)]
-        errors = threads.map(lambda job: job[0](job[1]), product(folds, lots))
-        return optimism * np.concatenate(errors).reshape(len(folds), -1).T
 
-    return score
-
-
-def _axes(design: LaggedDesign, request: Request) -> dict[str, Axis]:
+def _axes(design: LaggedDesign, request: Request, found: Found) -> list[Axis]:
     unit = float(f"{design.mean_square or 1.0:.1g}")
-    # The walk starts near where most fits end: on simulated systems, and real panels.
-    automatic = {
-        "lam": Axis(unit * 2.0 ** np.arange(-20, 21), first=[8 * unit]),
-        "kappa": Axis(2.0 ** (np.arange(-16, 21) / 2), first=[1, 4]),
-        "lag_decay": Axis(np.arange(13) / 2, first=[0, 2]),
-    }
-    if design.lags == 1:
-        automatic["lag_decay"] = Axis.exhaustive([0.0])
-    return {
-        name: Axis.exhaustive(given) if (given := getattr(request, name)) else axis
-        for name, axis in automatic.items()
-    }
+    lattice = [
+        unit * 2.0 ** np.arange(-20, 21),
+        2.0 ** (np.arange(-16, 21) / 2),
+        np.arange(13 if design.lags > 1 else 1) / 2,
+    ]
+    return [
+        Axis(np.array(given)) if (given := getattr(request, name)) else Axis(*automatic)
+        for name, *automatic in zip(_PENALTIES, lattice, found.penalties, strict=True)
+    ]

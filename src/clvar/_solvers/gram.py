@@ -9,7 +9,7 @@ import numpy as np
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._kernels.moments import Moments
 from clvar._parallel import Threads, checkpoint, chunks
-from clvar._typing import Floats
+from clvar._typing import Floats, Indices
 
 _TILE = 256
 # Up to here the inputs' Gram matrix costs less than computing its blocks on demand.
@@ -56,10 +56,6 @@ class Gram(NamedTuple):
         """The products over the rows of both."""
         return Gram(self.inputs + other.inputs, self.cross + other.cross)
 
-    def minus(self, other: "Gram") -> "Gram":
-        """The products over these rows but the other's."""
-        return Gram(self.inputs - other.inputs, self.cross - other.cross)
-
 
 def small_gram(design: LaggedDesign, threads: Threads) -> Gram | None:
     """The design's products, unless they are many."""
@@ -80,3 +76,22 @@ def moments_of(design: LaggedDesign, gram: Gram | None, threads: Threads) -> Mom
     own[:, -1, :-1] = own[:, :-1, -1] = gram.cross.reshape(shape)[each, 0, each]
     own[:, -1, -1] = sums_of_squares(design.targets)
     return Moments(design, own, *gram, checkpoint)
+
+
+def fold_moments(
+    design: LaggedDesign,
+    gram: Gram | None,
+    train_rows: Indices,
+    test_rows: Indices,
+    threads: Threads,
+) -> tuple[Moments, Moments]:
+    """Of a fold's two sides, with Gram matrices if ``gram`` is the design's."""
+    train, test = design.split(train_rows, test_rows)
+    if gram is None:
+        return moments_of(train, None, threads), moments_of(test, None, threads)
+    tested, rows = Gram.of(test, threads), np.sort(np.append(train_rows, test_rows))
+    if design.exog is None and np.array_equal(rows, np.arange(design.n_rows)):
+        trained = Gram(gram.inputs - tested.inputs, gram.cross - tested.cross)
+    else:
+        trained = Gram.of(train, threads)
+    return moments_of(train, trained, threads), moments_of(test, tested, threads)

@@ -70,6 +70,12 @@ class Evidence:
         priors = self.prior + shifts
         return np.exp(priors[..., ::2, None] - priors[..., 1::2, None] * self._log_lags)
 
+    def as_penalties(self, n_leaders: float) -> tuple[float, float, float]:
+        """The descent's lam, kappa and lag_decay that are nearest to the prior."""
+        own, leaders = self.variances()[:, 0]
+        unit = np.exp(np.log(self.moments.units).mean())
+        return unit / own, n_leaders * np.sqrt(leaders / own), self.prior[1::2].mean()
+
     def of(self, groups: Groups, shifts: Floats | None = None) -> Floats:
         """(shifts of the prior, members of all the groups) log evidence."""
         priors = self.variances(np.zeros((1, 4)) if shifts is None else shifts)

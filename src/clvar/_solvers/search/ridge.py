@@ -6,6 +6,8 @@ It is the search's regression with prior variance γ² / (λ lag^lag_decay).
 """
 
 from collections.abc import Callable
+from functools import partial
+from operator import call
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,14 +15,16 @@ from scipy.sparse import csr_array
 from clvar._data.design import LaggedDesign
 from clvar._kernels.evidence import Regressions
 from clvar._kernels.moments import Moments
-from clvar._parallel import Threads
+from clvar._parallel import Threads, chunks
 from clvar._solvers.descent import Structure, block_weights
-from clvar._solvers.gram import Gram, moments_of
+from clvar._solvers.gram import Gram, fold_moments
 from clvar._solvers.search.groups import Groups, Sets
 from clvar._typing import Floats, Indices
 
 # The kernel multiplies variances by γ², which must not overflow or give 0 × ∞.
 _LARGEST = 1e140
+# Enough for one kernel call to hide Python, and few enough to share out.
+_POINTS_AT_ONCE = 6
 
 
 class FixedRidge:
@@ -45,29 +49,41 @@ class FixedRidge:
         links = regressions.weights(_variances(point[None], moments.lags)[0])
         return block_weights(moments.n_series, *links)
 
-    def test_errors(
+    def scorer(
         self,
         design: LaggedDesign,
         gram: Gram | None,
+        folds: list[tuple[Indices, Indices]],
         threads: Threads,
-        fold: tuple[Indices, Indices],
+        optimism: float = 1.0,
     ) -> Callable[[Floats], Floats]:
-        """From rows of (lam, kappa, lag_decay) to the fold's mean squared errors."""
-        train, test = design.split(*fold)
+        """From rows of (lam, kappa, lag_decay) to (points, folds) mean test errors."""
         leaders, members = (sets.sizes for sets in self._groups)
-        train_gram = test_gram = None
-        # Where the groups' own products would overlap, all of them cost less.
-        if gram and 2 * leaders @ (leaders + members) > design.n_series**2:
-            test_gram, rows = Gram.of(test, threads), np.sort(np.concatenate(fold))
-            is_rest = design.exog is None and np.array_equal(rows, range(design.n_rows))
-            train_gram = gram.minus(test_gram) if is_rest else Gram.of(train, threads)
-        moments = moments_of(train, train_gram, threads)
-        fitted = Regressions(moments, self._groups, self._gamma)
-        held_out = Regressions(moments_of(test, test_gram, threads), self._groups)
-        return lambda points: (
-            fitted.test_errors(held_out, _variances(points, design.lags))
-            / test.targets.size
-        )
+        # Only where the groups' own products would overlap do all of them cost less.
+        if 2 * leaders @ (leaders + members) <= design.n_series**2:
+            gram = None
+
+        def regress(fold: tuple[Indices, Indices]) -> tuple[Regressions, Regressions]:
+            train, test = fold_moments(design, gram, *fold, threads)
+            held_out = Regressions(test, self._groups)
+            return Regressions(train, self._groups, self._gamma), held_out
+
+        pairs = threads.map(regress, folds)
+        counts = [design.n_series * len(test) for _, test in folds]
+        squares = design.mean_square * np.mean([len(train) for train, _ in folds])
+        information = squares * (self._gamma.mean() ** 2 if len(self._gamma) else 0.0)
+
+        @np.errstate(over="ignore")
+        def score(points: Floats) -> Floats:
+            priors = _variances(points, design.lags)
+            lots = [priors[some] for some in chunks(len(points), _POINTS_AT_ONCE)]
+            jobs = [partial(a.test_errors, b, lot) for a, b in pairs for lot in lots]
+            errors = np.concatenate(threads.map(call, jobs)).reshape(len(folds), -1).T
+            # Leaders flatter a fit only as far as their coefficients are not shrunk.
+            kept = 1 - np.mean(1 / (1 + information * priors[:, 1]), 1, keepdims=True)
+            return errors / counts * (1 + (optimism - 1) * kept)
+
+        return score
 
 
 def _variances(points: Floats, lags: int) -> Floats:

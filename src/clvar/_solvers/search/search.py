@@ -8,10 +8,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import gammaln
 
-from clvar._data.design import LaggedDesign
 from clvar._kernels.proposals import Proposals
 from clvar._parallel import Threads, chunks
-from clvar._solvers.gram import Gram
 from clvar._solvers.search.candidates import Candidates
 from clvar._solvers.search.evidence import Evidence
 from clvar._solvers.search.groups import Groups, Sets
@@ -47,15 +45,14 @@ class Search:
 
     def __init__(
         self,
-        design: LaggedDesign,
-        gram: Gram | None,
+        evidence: Evidence,
         threads: Threads,
         tiles: Tiles,
         after_round: Callable[[], object],
     ) -> None:
+        self._evidence, design = evidence, evidence.design
         self._targets, self._threads = design.targets, threads
         self._after_round, self._max_rank = after_round, design.n_series
-        self._evidence = evidence = Evidence(design, gram, threads)
         self._set_clusters(np.zeros(design.n_series, np.intp), evidence.leaderless[0])
         evidence.learn_prior(self._clusters)
         evidence.set_targets(self._clipped_residuals() + evidence.fit)

@@ -1,6 +1,7 @@
 """From what the search found to the descent's start: even weights on each link."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -9,6 +10,7 @@ from clvar._data.design import LaggedDesign
 from clvar._parallel import Threads
 from clvar._solvers.descent import Structure
 from clvar._solvers.gram import Gram
+from clvar._solvers.search.evidence import Evidence
 from clvar._solvers.search.groups import Sets
 from clvar._solvers.search.members import Following
 from clvar._solvers.search.search import Search
@@ -20,27 +22,34 @@ _LARGEST_LOT = 48
 _LEADERLESS_LOT = 8
 
 
+class Found(NamedTuple):
+    structure: Structure
+    optimism: float  # see `Search`
+    penalties: tuple[float, float, float]  # the lam, kappa and lag_decay of its prior
+
+
 def find_structure(
     design: LaggedDesign,
     gram: Gram | None,
-    rank: int | None,
-    labels: Indices | None,
     threads: Threads,
     may_leave: bool = False,
     after_round: Callable[[], object] = lambda: None,
-) -> tuple[Structure, float]:
-    """Leaders and their followers, given what is known: a rank, or clusters too.
-
-    The number is `Search.optimism`. ``may_leave`` is as in `Tiles`.
-    """
+    rank: int | None = None,
+    labels: Indices | None = None,
+) -> Found:
+    """Leaders and their followers, given what is known: a rank, or clusters too."""
     tiles = Tiles(threads, may_leave=may_leave and gram is None)
-    search = Search(design, gram, threads, tiles, after_round)
+    evidence = Evidence(design, gram, threads)
+    search = Search(evidence, threads, tiles, after_round)
     if labels is not None:
         found = Following(search.find_leaders(labels + 1), labels + 1, 0 * labels)
     else:
         found = _largest_first(search.find_clusters(rank))
         found = found if rank is None else _raise_rank(found, rank)
-    return _even_weights(found), search.optimism
+    counts = found.leaders.sizes[found.first]
+    n_leaders = counts.sum() / max(np.count_nonzero(counts), 1) or 1.0
+    penalties = evidence.as_penalties(n_leaders)
+    return Found(_even_weights(found), search.optimism, penalties)
 
 
 def sample_clusters(structure: Structure, size: int) -> Indices:
