@@ -99,8 +99,11 @@ def invert(values: Any, history: Any, transforms: Any) -> Any:
     -------
     array or frame of shape (steps, K)
     """
-    table = as_table(values, "values", allow_gaps=True)
-    past = as_table(history, "history", allow_gaps=True).ordered_like(table, "history")
+    # Either may have a single row of each recording, which only the other explains.
+    past = as_table(history, "history", allow_gaps=True)
+    table = as_table(values, "values", allow_gaps=True, like=past)
+    past = as_table(history, "history", allow_gaps=True, like=table)
+    past = past.ordered_like(table, "history")
     names = past.names if table.kind == "array" else table.names
     each = SeriesTransforms.read(transforms, names, [p.values for p in past.parts])
     _require_rows(past, "history", each.reach)

@@ -62,7 +62,7 @@ def check_presence(exog: Any, fitted: OutsideInputs | None, rows: str) -> None:
 
 def share_out(exog: Any, y: Table) -> list[Table]:
     """What ``exog`` holds for each recording of ``y``. One table serves them all."""
-    table = as_table(exog, "exog", allow_gaps=True)
+    table = as_table(exog, "exog", allow_gaps=True, like=y)
     if table.recordings is None:
         return [table] * len(y.parts)
     return table.parts_for(y, "exog")
@@ -70,7 +70,8 @@ def share_out(exog: Any, y: Table) -> list[Table]:
 
 def read_alongside(exog: Any, history: History) -> Table:
     """The rows of ``exog`` that go with those of the history's table."""
-    table, y = as_table(exog, "exog", allow_gaps=True), history.table
+    y = history.table
+    table = as_table(exog, "exog", allow_gaps=True, like=y)
     shares = share_out(table, y)
     by_date = table.dates is not None and y.parts[0].dates is not None
     if y.recordings and not (table.recordings or by_date) and len(table) == len(y):

@@ -1,8 +1,8 @@
 """The bias that comes of centring short recordings on their own means.
 
 The mean of T rows holds the later shocks too, so that every product of a lag and a
-shock is too low by about 1 / T (Nickell's bias). More recordings do not shrink that, but
-only make it look sure, and it turns series that share their shocks into leaders.
+shock is too low by about 1 / T (Nickell's bias). More recordings only make that look
+sure, and it turns series that share their shocks into leaders.
 """
 
 import numpy as np

@@ -13,22 +13,21 @@ _PARTS_OF_YEAR = {4, 12, 52, 53, 365, 366}
 _PARTS_OF_DAY = {24, 48, 96}
 
 
-def find_recordings(index: pd.Index, name: str) -> tuple[pd.Index, Indices] | None:
+def find_recordings(
+    index: pd.Index, name: str, expected: bool
+) -> tuple[pd.Index, Indices] | None:
     """The recordings' names, and each row's number among them. None for one table.
 
-    The last level is time, and the others name a recording.
+    The last level is time, and the others name a recording. Unless recordings are
+    ``expected``, levels that seem only to label the rows of one table are taken so.
     """
     if index.nlevels == 1 or index.empty:
         return None
     keys = index.droplevel(-1)
-    if keys.is_unique and len(keys) > 1:
+    if not expected and _labels_one_table(index):
         return None
-    first, second = index.get_level_values(0), index.get_level_values(1)
-    if _are_years(first) and _divides(second, _PARTS_OF_YEAR):
-        return None
-    if as_dates(first) is not None and as_dates(index.get_level_values(-1)) is None:
-        if first.is_unique or (_is_whole(second) and _divides(second, _PARTS_OF_DAY)):
-            return None
+    first, last = index.get_level_values(0), index.get_level_values(-1)
+    if as_dates(first) is not None and as_dates(last) is None:
         raise ValueError(
             f"{name} has its dates in the first level of its index, but recordings are "
             f"indexed by (recording, time). Use {name}.swaplevel(), or "
@@ -49,6 +48,16 @@ def stacked_index(names: pd.Index, times: Sequence[pd.Index]) -> pd.MultiIndex:
     levels = [keys.get_level_values(level) for level in range(keys.nlevels)]
     flat = [each.to_flat_index() for each in times]
     return pd.MultiIndex.from_arrays([*levels, flat[0].append(flat[1:])])
+
+
+def _labels_one_table(index: pd.Index) -> bool:
+    """As (year, month) and (date, hour) do, or levels that never repeat."""
+    first, second = index.get_level_values(0), index.get_level_values(1)
+    if len(index) > 1 and index.droplevel(-1).is_unique:
+        return True
+    if as_dates(first) is not None:
+        return _is_whole(second) and _divides(second, _PARTS_OF_DAY)
+    return _are_years(first) and _divides(second, _PARTS_OF_YEAR)
 
 
 def _is_whole(labels: pd.Index) -> bool:

@@ -298,7 +298,8 @@ class Sample:
     def read_history(self, y: Any, name: str, beyond: int) -> History:
         """Prepare other data, which needs ``beyond`` rows more than the lags."""
         missing = self.history.missing
-        table = as_table(y, name, allow_gaps=True).ordered_like(self.table, name)
+        table = as_table(y, name, allow_gaps=True, like=self.table)
+        table = table.ordered_like(self.table, name)
         table = as_table(table, name, allow_gaps=missing != "raise")
         _require_rows(table, name, self.lags, self.transforms, beyond)
         rhythm = self.history.longest.calendar

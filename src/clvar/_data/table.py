@@ -220,9 +220,15 @@ class Table:
         return frame if self.row_labels is None else frame.set_axis(self.row_labels)
 
 
-def as_table(y: Any, name: str = "y", *, allow_gaps: bool = False) -> Table:
-    """Check and copy an array, a frame or recordings. Errors call it ``name``."""
-    table = _from_list(y, name) if _holds_tables(y) else _from_one(y, name)
+def as_table(
+    y: Any, name: str = "y", *, allow_gaps: bool = False, like: Table | None = None
+) -> Table:
+    """Check and copy an array, a frame or recordings. Errors call it ``name``.
+
+    It goes with the table ``like``, so if that has recordings, its index names them.
+    """
+    expected = like is not None and like.recordings is not None
+    table = _from_list(y, name) if _holds_tables(y) else _from_one(y, name, expected)
     _check_size(table, name)
     for number, part in enumerate(table.parts):
         with table.naming(number):
@@ -233,12 +239,12 @@ def as_table(y: Any, name: str = "y", *, allow_gaps: bool = False) -> Table:
     return table
 
 
-def _from_one(y: Any, name: str) -> Table:
+def _from_one(y: Any, name: str, expected: bool = False) -> Table:
     polars = sys.modules.get("polars")
     if isinstance(y, Table):
         return y
     if isinstance(y, pd.DataFrame | pd.Series):
-        if found := find_recordings(y.index, name):
+        if found := find_recordings(y.index, name, expected):
             return _from_levels(pd.DataFrame(y), *found, name)
         return _from_frame(pd.DataFrame(y), name)
     if polars and isinstance(y, polars.DataFrame | polars.Series):

@@ -32,7 +32,7 @@ from clvar._process.intervals import (
     mean_errors,
 )
 from clvar._process.recursion import run
-from clvar._process.volatility import MEMORY, ErrorSizes, faded
+from clvar._process.volatility import MEMORY, faded
 from clvar._typing import Floats, Indices
 from clvar.exceptions import DataWarning, ExplosiveWarning
 
@@ -189,24 +189,24 @@ class Forecast:
         longest = max(each.max() for each in horizons) + 1
         widths = half_widths(process, calibration, longest, level)
         shares = mean_errors(process, longest) if sample.history.recordings else 0.0
-        measured = ErrorSizes(process.one_step_errors, sample.history.spans)
         bands = []
         for course, point, ahead in zip(self.courses, points, horizons, strict=True):
             own = widths * np.sqrt(1 + shares * sample.mean_variance(course))
             reach = self._in_turbulence(
-                course, np.take_along_axis(own, ahead, axis=0), ahead, measured
+                course, np.take_along_axis(own, ahead, axis=0), ahead
             )
             bands.append(self._band(course, point, reach))
         tables = zip(*bands, strict=True)
         return ForecastInterval(*(self.point.with_parts(t).export() for t in tables))
 
     def _in_turbulence(
-        self, course: Course, reach: Floats, horizons: Indices, measured: ErrorSizes
+        self, course: Course, reach: Floats, horizons: Indices
     ) -> Floats:
         """Half-widths for the size of a recording's errors, and for its latest ones."""
         is_robust = self.process.sample.robust is not None
-        if course.recording is not None and not is_robust:
-            return reach * measured.sizes[course.recording]
+        if not (is_robust or self.process.sample.history.recordings):
+            return reach
+        measured = self.process.error_sizes
         errors = _latest_errors(self.process, course)
         if course.recording is None:
             size = measured.of_new(errors)
