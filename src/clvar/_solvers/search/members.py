@@ -25,10 +25,8 @@ _SECOND_CLUSTER_REACH = 2.0
 _FEW_MEMBERS = 3
 # Log odds against a second cluster, beyond those of naming which it is.
 _SECOND_CLUSTER_DOUBT = 2.0
-# A cluster's coefficients may be smaller, larger or faster to fall than the others'.
-_PRIOR_SHIFTS = np.array(
-    [[0, 0, size, decay] for size in (0, -1, 1) for decay in (0, 1.5)]
-)
+# A cluster's coefficients may be smaller or larger than the others'.
+_PRIOR_SHIFTS = np.outer([0, -1, 1], [0, 0, 1, 0])
 # The shares have settled by then.
 _EM_STEPS = 12
 # Log evidence by which an assignment may trail, and still win under another prior.
