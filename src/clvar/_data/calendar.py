@@ -45,14 +45,13 @@ class Calendar:
         if len(dates) == 1:
             return cls(dates, elapsed, dates.asi8, 1, pd.offsets.Day())
 
-        fitting = [
-            cls(dates, clock, ticks, step)
-            for clock in likely_clocks(dates)
-            if (ticks := clock.ticks(dates)) is not None and (step := _step(ticks))
-        ]
+        fitting = []
+        for clock in likely_clocks(dates):
+            if (ticks := clock.ticks(dates)) is not None and (step := _step(ticks)):
+                fitting.append(cls(dates, clock, ticks, step))
+                if not fitting[-1]._absent().any():
+                    return fitting[-1]
         best = min(fitting, key=lambda each: each._absent().sum(), default=None)
-        if best is not None and not best._absent().any():
-            return best
         if isinstance(dates, pd.DatetimeIndex) and len(dates) > 2:
             # Such as the third Friday of each month.
             inferred = pd.infer_freq(dates)

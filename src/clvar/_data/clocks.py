@@ -57,7 +57,7 @@ class Months:
     roll: Any = None
 
     def ticks(self, dates: pd.Index) -> Ticks | None:
-        wall = _wall_time(dates)
+        wall = wall_time(dates)
         months = wall.astype("M8[M]").astype(np.int64)
         # A holiday moves a month's first or last trading day by a little.
         error = abs(self._wall(months) - wall) / _DAY
@@ -82,7 +82,7 @@ class Timetable:
     times: NDArray[np.timedelta64]
 
     def ticks(self, dates: pd.Index) -> Ticks | None:
-        wall = _wall_time(dates)
+        wall = wall_time(dates)
         days = wall.astype("M8[D]")
         on_weekdays = np.is_busday(days, self.weekdays).all()
         if not on_weekdays or not np.isin(wall - days, self.times).all():
@@ -92,7 +92,7 @@ class Timetable:
 
     def dates(self, ticks: Ticks, like: pd.Index) -> pd.Index:
         day_numbers, slots = np.divmod(ticks, len(self.times))
-        start = self._start(_wall_time(like[:1]).astype("M8[D]")[0])
+        start = self._start(wall_time(like[:1]).astype("M8[D]")[0])
         days = np.busday_offset(start, day_numbers, weekmask=self.weekdays)
         return _from_wall_time(days + self.times[slots], like)
 
@@ -115,7 +115,7 @@ def likely_clocks(dates: pd.Index) -> list[Clock]:
     has_wall_time = isinstance(dates, pd.DatetimeIndex) or dates.dtype == "period[D]"
     if not has_wall_time:
         return [Elapsed(dates)]
-    wall = _wall_time(dates)
+    wall = wall_time(dates)
     days = wall.astype("M8[D]")
     times = np.unique(wall - days)
     timetable = Timetable(_weekdays(days), times)
@@ -141,10 +141,10 @@ def _weekdays(days: NDArray[np.datetime64]) -> tuple[bool, ...]:
     return _WORKING_WEEK if skips_a_weekend else (True,) * 7
 
 
-def _wall_time(dates: pd.Index) -> NDArray[np.datetime64]:
+def wall_time(dates: pd.Index) -> NDArray[np.datetime64]:
     if isinstance(dates, pd.PeriodIndex):
         return dates.asi8.astype("M8[D]")
-    return dates.tz_localize(None).to_numpy()
+    return (dates if dates.tz is None else dates.tz_localize(None)).to_numpy()
 
 
 def _from_wall_time(wall: NDArray[np.datetime64], like: pd.Index) -> pd.Index:

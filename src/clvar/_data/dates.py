@@ -59,7 +59,11 @@ def doubt_about_labels(labels: pd.Index) -> str | None:
             f"The index holds text such as {labels[0]!r}, so its order and gaps go "
             "unchecked. Convert it with pandas.to_datetime."
         )
-    if labels.dtype.kind in "iu" and labels.isin(YEARS).all():
+    if (
+        labels.dtype.kind in "iu"
+        and not labels.hasnans
+        and YEARS.start <= labels.min() <= labels.max() < YEARS.stop
+    ):
         steps = np.unique(np.diff(labels.astype(np.int64)))
         if len(steps) > 1 or (steps <= 0).any():
             return (

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from clvar._data.forbidden import ForbiddenLinks
 from clvar._typing import Floats, Indices, Mask, Weights
@@ -135,9 +136,16 @@ class LaggedDesign:
         self, sources: Indices | slice = slice(None), rows: slice = slice(None)
     ) -> Floats:
         """(sources, lags, rows) of the inputs, as a new array."""
-        times = self.times[rows] - np.arange(1, self.lags + 1)[:, None]
-        blocks = self.series[sources].take(times, axis=1)
-        blocks *= self.row_scale[rows]
+        times, scale = self.times[rows], self.row_scale[rows]
+        series = self.series[sources]
+        if len(times) and (np.diff(times) == 1).all():
+            # Then each lag is a shifted view, which is quicker to copy.
+            lagged = series[:, times[0] - self.lags : times[-1]]
+            shifted = sliding_window_view(lagged, len(times), axis=1)[:, ::-1]
+            blocks = np.multiply(shifted, scale, order="C")
+        else:
+            blocks = series.take(times - np.arange(1, self.lags + 1)[:, None], axis=1)
+            blocks *= scale
         if self.exog is not None and self.exog_fit is not None:
             blocks -= self.exog_fit[sources] @ self.exog[:, rows]
         if self.explained is not None:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from clvar._data.baseline.filtering import COEFFICIENTS, DRIFT, State
+from clvar._data.baseline.components import COEFFICIENTS, DRIFT
+from clvar._data.baseline.filtering import State
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.seasons import days_of
 from clvar._data.history import History

@@ -66,7 +66,7 @@ def _is_whole(labels: pd.Index) -> bool:
 
 def _are_years(labels: pd.Index) -> bool:
     """Whether they run through consecutive years."""
-    if not _is_whole(labels) or labels[0] not in YEARS:
+    if not _is_whole(labels) or labels.hasnans or int(labels[0]) not in YEARS:
         return False
     return bool(np.isin(np.diff(labels), (0, 1)).all())
 

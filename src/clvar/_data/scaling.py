@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from clvar._data.gaps import zero_gaps
 from clvar._data.spans import Spans
 from clvar._typing import Floats, Mask
 
@@ -24,17 +25,21 @@ class Scaling:
 
     @classmethod
     def measure(cls, values: Floats, standardize: bool) -> Self:
-        """Measure the columns of ``values``, gaps aside."""
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        """Measure the columns of ``values``, gaps aside. An empty one is constant."""
+        low, high = zero_gaps(np.fmin.reduce(values)), zero_gaps(np.fmax.reduce(values))
         # Dividing by a power of two is exact, and keeps squares from overflowing.
         size = np.ldexp(0.5, np.frexp(np.maximum(-low, high))[1])
         constant = high / size - low / size <= 4 * np.finfo(float).eps
         shrunk = values / size
-        has_gaps = np.isnan(shrunk).any()
-        mean, std = (np.nanmean, np.nanstd) if has_gaps else (np.mean, np.std)
+        gaps = np.isnan(shrunk)
+        counts, shrunk[gaps] = np.maximum(len(values) - gaps.sum(axis=0), 1), 0.0
+        mean = shrunk.sum(axis=0) / counts
+        shrunk -= mean
+        shrunk[gaps] = 0.0
+        std = np.sqrt(np.square(shrunk, out=shrunk).sum(axis=0) / counts)
         return cls(
-            np.where(constant, low, mean(shrunk, axis=0) * size),
-            np.where(constant, 0.0, std(shrunk, axis=0) * size),
+            np.where(constant, low, mean * size),
+            np.where(constant, 0.0, std * size),
             standardize,
         )
 
@@ -43,11 +48,8 @@ class Scaling:
         """Measure recordings. One that lacks a series gets the others' mean for it."""
         if len(parts) == 1:
             return cls.measure(parts[0], standardize)
-        counts = np.array([np.count_nonzero(~np.isnan(part), axis=0) for part in parts])
-        each = [
-            cls.measure(np.where(seen, part, 0.0), standardize)
-            for part, seen in zip(parts, counts > 0, strict=True)
-        ]
+        counts = np.array([(~np.isnan(part)).sum(axis=0) for part in parts])
+        each = [cls.measure(part, standardize) for part in parts]
         shares = counts / np.maximum(counts.sum(axis=0), 1)
         means = np.array([own.mean for own in each])
         spreads = np.array([own.spread for own in each]) * np.sqrt(shares)
@@ -60,8 +62,8 @@ class Scaling:
     def centred_on(self, values: Floats) -> Self:
         """For a recording that was not measured, and has these values."""
         usual = np.atleast_2d(self.mean).mean(axis=0)
-        known = np.where(np.isnan(values).all(axis=0), usual, values)
-        return replace(self, mean=self.measure(known, self.standardize).mean)
+        own = self.measure(values, self.standardize).mean
+        return replace(self, mean=np.where(np.isnan(values).all(axis=0), usual, own))
 
     @property
     def constant(self) -> Mask:

@@ -371,8 +371,14 @@ def _from_array(y: Any, name: str) -> Table:
         raise ValueError(
             f"{name} must hold real numbers, but its type is {array.dtype}. Convert it."
         )
-    frame = pd.DataFrame(y if np.ma.isMaskedArray(y) else array, copy=False)
-    return Table(_numbers(frame, name), frame.columns, frame.index, "array")
+    if array.dtype.kind == "O" or np.ma.isMaskedArray(y):
+        values = _numbers(pd.DataFrame(y if np.ma.isMaskedArray(y) else array), name)
+    else:
+        values = np.array(
+            array if array.ndim == 2 else array[:, None], float, order="C"
+        )
+    index, columns = map(pd.RangeIndex, values.shape)
+    return Table(values, columns, index, "array")
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> Table:
@@ -420,4 +426,4 @@ def _numbers(frame: pd.DataFrame, name: str) -> Floats:
     if unusual:
         frame = frame.astype(object).where(frame.notna(), np.nan)
     # One memory layout, so that rounding does not depend on the caller's.
-    return np.array(frame.astype(float), order="C")
+    return np.array(frame.to_numpy(dtype=float, na_value=np.nan), order="C")

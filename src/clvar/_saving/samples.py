@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from clvar._data.baseline.components import Components
-from clvar._data.baseline.filtering import COEFFICIENTS, Guard
+from clvar._data.baseline.components import COEFFICIENTS, Components
+from clvar._data.baseline.filtering import Guard
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.row_weights import RowWeights
 from clvar._data.baseline.seasons import CLOCKS, Season

@@ -10,10 +10,8 @@ likelihoods add up.
 
 from collections import defaultdict
 from collections.abc import Iterator
-from itertools import product
 
 import numpy as np
-from scipy.special import logsumexp, softmax
 
 from clvar._data.baseline.components import (
     DRIFT_KIND,
@@ -167,11 +165,10 @@ class _Series:
         # are set. With more, any small misfit of the plain model would earn a baseline.
         self.share = min(chooser._most_rows / self.spans.lengths.sum(), 1.0)
         logs = np.log(np.where(self.may_log, values, 1.0))
-        (given, scales), (logged, log_scales) = (
-            _standardised(each, self.spans) for each in (values, logs)
-        )
-        self.may_log = self.may_log & (np.fmax.reduce(abs(logged)) > 0)
-        self.scaled = np.vstack([given.T, logged.T])
+        both, scales = _standardised(np.hstack([values, logs]), self.spans)
+        scales, log_scales = np.hsplit(scales, 2)
+        self.may_log = self.may_log & (np.fmax.reduce(abs(both[:, self.count :])) > 0)
+        self.scaled = np.ascontiguousarray(both.T)
 
         slopes = self.spans.by_row(np.log(scales) - np.log(log_scales)) - logs
         jacobians, alike = np.zeros(self.count), defaultdict(list)
@@ -193,7 +190,8 @@ class _Series:
             self.windows.append((np.column_stack(memberships), likelihood))
         jacobians = self.share * jacobians - _LOG_CHARGE
         self.jacobians = np.where(self.may_log, jacobians, -np.inf)
-        self._keys, self._scores = np.empty(0, np.intp), np.empty(0)
+        # Sorted, with a last key that is above any other.
+        self._keys, self._scores = np.array([np.iinfo(np.intp).max]), np.zeros(1)
 
     def _windows(self, values: Floats) -> Iterator[tuple[slice, Mask]]:
         """Rows up to the end of a recording, and the series that are scored on them."""
@@ -212,13 +210,21 @@ class _Series:
         seasons = [(axis,) for axis in range(FIRST_SEASON, len(shape))]
         blocks = [(LEVEL_STEP, PERSISTENCE), (LOG,), *seasons, (LEVEL_STEP, DRIFT_KIND)]
         everyone = np.arange(self.count)
+        if not self.may_log.any():
+            blocks.remove((LOG,))
+        reached: dict[tuple[int, ...], Indices] = {}
         for block in blocks * _SWEEPS + blocks[:1]:
-            options = np.array(list(product(*(range(shape[axis]) for axis in block))))
+            if block in reached and np.array_equal(reached[block], points):
+                continue  # It would choose the same again.
+            options = (
+                np.indices([shape[axis] for axis in block]).reshape(len(block), -1).T
+            )
             trials = points.repeat(len(options), axis=0)
             trials[:, block] = np.tile(options, (self.count, 1))
             scores = self.score(everyone.repeat(len(options)), trials)
             scores -= _DRIFT_CHARGE * (trials[:, DRIFT_KIND] > 0)
             points[:, block] = options[_most_probable(scores.reshape(self.count, -1))]
+            reached[block] = points.copy()
         return points
 
     def score(self, series: Indices, points: Indices) -> Floats:
@@ -228,12 +234,14 @@ class _Series:
         points[:, FIRST_SEASON + 1 :: 2] *= points[:, FIRST_SEASON::2] > 0
         keys = np.ravel_multi_index(tuple(points.T), self.grid.shape)
         keys = keys * self.count + series
-        new, firsts = np.unique(keys, return_index=True)
-        firsts = firsts[~np.isin(new, self._keys, assume_unique=True)]
-        found = self._compute(series[firsts], points[firsts])
-        known = np.append(self._keys, keys[firsts])
-        order = np.argsort(known, kind="stable")
-        self._keys, self._scores = known[order], np.append(self._scores, found)[order]
+        new = np.flatnonzero(self._keys[self._keys.searchsorted(keys)] != keys)
+        if len(new):
+            new = new[np.unique(keys[new], return_index=True)[1]]
+            found = self._compute(series[new], points[new])
+            known = np.concatenate([self._keys, keys[new]])
+            order = known.argsort(kind="stable")
+            self._keys = known[order]
+            self._scores = np.concatenate([self._scores, found])[order]
         return self._scores[self._keys.searchsorted(keys)]
 
     def _compute(self, series: Indices, points: Indices) -> Floats:
@@ -263,13 +271,12 @@ class _Series:
 
         A log that these make needless is taken out of ``points``.
         """
-        plain = np.zeros_like(points)
-        everyone = np.arange(self.count)
-        by_persistence = []
-        for position in range(self.grid.shape[PERSISTENCE]):
-            plain[:, PERSISTENCE] = position
-            by_persistence.append(self.score(everyone, plain))
-        plain[:, PERSISTENCE] = np.argmax(by_persistence, axis=0)
+        plain, n_options = np.zeros_like(points), self.grid.shape[PERSISTENCE]
+        series, options = np.divmod(np.arange(self.count * n_options), n_options)
+        trials = plain[series]
+        trials[:, PERSISTENCE] = options
+        scores = self.score(series, trials).reshape(self.count, n_options)
+        plain[:, PERSISTENCE] = scores.argmax(axis=1)
         evidence = self._evidence(points, order)
         if points[:, LOG].any():
             # Own lags may do more for the series as given than for its log.
@@ -309,8 +316,7 @@ def _standardised(values: Floats, spans: Spans) -> tuple[Floats, Floats]:
     """Each recording on a scale of its own, and those (recordings, K) scales."""
     parts, scales = [], []
     for rows in spans:
-        known = np.where(np.isnan(values[rows]).all(axis=0), 0.0, values[rows])
-        scaling = Scaling.measure(known, standardize=True)
+        scaling = Scaling.measure(values[rows], standardize=True)
         parts.append(scaling.apply(values[rows]))
         scales.append(scaling.scale)
     return spans.stack(parts), np.array(scales)
@@ -374,11 +380,11 @@ def _window_starts(seen: Mask) -> Indices:
 
 def _most_probable(scores: Floats) -> Indices:
     """Each series' best option, under a prior over the options that is found by EM."""
-    likelihoods = softmax(scores, axis=1)
-    prior = np.ones(scores.shape[1])
+    likelihoods = np.exp(scores - scores.max(axis=1, keepdims=True))
+    prior, even = np.ones(scores.shape[1]), _PRIOR_SERIES / scores.shape[1]
     for _ in range(_EM_STEPS):
-        shares = prior * ((1 / (likelihoods @ prior)) @ likelihoods)
-        prior = shares + _PRIOR_SERIES / len(prior)
+        prior *= np.reciprocal(likelihoods.dot(prior)).dot(likelihoods)
+        prior += even
     return (likelihoods * prior).argmax(axis=1)
 
 
@@ -387,7 +393,7 @@ def _keep(log_odds: Floats) -> Mask:
     prior_odds = np.linspace(-np.log(len(log_odds)) - 1, np.log(len(log_odds)) + 1, 25)
     mixed = np.logaddexp(0, log_odds + prior_odds[:, None])
     evidence = (mixed - np.logaddexp(0, prior_odds)[:, None]).sum(axis=1)
-    if logsumexp(evidence, b=1 / len(evidence)) < _TABLE_CHARGE:
+    if np.logaddexp.reduce(evidence) - np.log(len(evidence)) < _TABLE_CHARGE:
         return np.zeros(len(log_odds), dtype=bool)
     kept = log_odds + prior_odds[evidence.argmax()] > -_BENEFIT_OF_DOUBT
     # Among departures, one series left in levels would run off with their forecasts.

@@ -5,6 +5,7 @@ the part is absent. Variances are relative to that of the noise's innovations.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,7 +16,9 @@ from clvar._data.history import History
 from clvar._kernels.filter import UNKNOWN
 from clvar._typing import Floats, Indices, Mask
 
-# The axes. Each season then adds one for its shape and one for its change.
+# Places in the state.
+LEVEL, DRIFT, NOISE, COEFFICIENTS = range(4)
+# The grid's axes. Each season then adds one for its shape and one for its change.
 LOG, PERSISTENCE, LEVEL_STEP, DRIFT_KIND, FIRST_SEASON = range(5)
 
 _PERSISTENCES = np.array([0.0, 0.3, 0.6, 0.8, 0.9])
@@ -109,21 +112,26 @@ class Grid(NamedTuple):
         level = _LEVEL_STEPS[points[:, LEVEL_STEP]]
         first_drift, drift, damping = _DRIFTS[points[:, DRIFT_KIND]].T
         persistence = _PERSISTENCES[points[:, PERSISTENCE]]
-        ones, exog = np.ones(len(points)), np.ones((len(points), self.n_exog))
-        error = 1 + level
-        initial = [UNKNOWN * ones, first_drift * error, 1 / (1 - persistence**2)]
-        initial.append(_EFFECT * exog)
-        steps = [level, drift * error, ones, 0 * exog]
+        error, first = 1 + level, COEFFICIENTS + self.n_exog
+        width = first + sum(season.width for season in self.seasons)
+        initial, steps = np.zeros((2, len(points), width))
+        initial[:, LEVEL], steps[:, LEVEL] = UNKNOWN, level
+        initial[:, DRIFT], steps[:, DRIFT] = first_drift * error, drift * error
+        initial[:, NOISE], steps[:, NOISE] = 1 / (1 - persistence**2), 1.0
+        initial[:, COEFFICIENTS:first] = _EFFECT
         for number, season in enumerate(self.seasons):
             shape, change = points[:, FIRST_SEASON + 2 * number :][:, :2].T
-            size, decay = _SHAPES[shape].T
-            shares = np.repeat(season.harmonics, 2) ** -decay[:, None]
-            shares *= (2 * error * (size > 0) / shares.sum(axis=1))[:, None]
-            initial.append(size[:, None] * shares)
-            steps.append(_CHANGES[change, None] / season.period * shares)
-        return Components(
-            np.column_stack(initial),
-            np.column_stack(steps),
-            damping.copy(),
-            persistence,
-        )
+            shares = _shares(season.harmonics)[shape] * error[:, None]
+            waves = slice(first, first + season.width)
+            initial[:, waves] = _SHAPES[shape, :1] * shares
+            steps[:, waves] = _CHANGES[change, None] / season.period * shares
+            first = waves.stop
+        return Components(initial, steps, damping.copy(), persistence)
+
+
+@lru_cache(maxsize=16)
+def _shares(harmonics: tuple[int, ...]) -> Floats:
+    """(shapes, waves): how each shape splits a unit variance among a season's waves."""
+    size, decay = _SHAPES.T
+    shares = np.repeat(harmonics, 2) ** -decay[:, None]
+    return shares * (2 * (size > 0) / shares.sum(axis=1))[:, None]

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from clvar._data.baseline.components import Components
+from clvar._data.baseline.components import COEFFICIENTS as COEFFICIENTS
+from clvar._data.baseline.components import LEVEL, NOISE, Components
 from clvar._data.spans import Spans
 from clvar._kernels.filter import (
     DISCOUNTED,
@@ -18,9 +19,6 @@ from clvar._kernels.filter import (
     Filter,
 )
 from clvar._typing import Floats, Mask
-
-# Places in the state.
-LEVEL, DRIFT, NOISE, COEFFICIENTS = range(4)
 
 
 class Guard(NamedTuple):

@@ -7,8 +7,15 @@ from typing import Self
 import numpy as np
 import pandas as pd
 
-from clvar._data.baseline.components import Components, Grid
-from clvar._data.baseline.filtering import COEFFICIENTS, DRIFT, LEVEL, NOISE, Guard
+from clvar._data.baseline.components import (
+    COEFFICIENTS,
+    DRIFT,
+    LEVEL,
+    NOISE,
+    Components,
+    Grid,
+)
+from clvar._data.baseline.filtering import Guard
 from clvar._data.baseline.seasons import Season
 from clvar._typing import Floats, Indices, Mask
 

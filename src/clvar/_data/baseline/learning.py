@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clvar._data.baseline.choice import Chooser
-from clvar._data.baseline.components import LOG, Components, Grid
+from clvar._data.baseline.components import LOG, NOISE, Components, Grid
 from clvar._data.baseline.extremes import (
     excused_rows,
     filter_errors,
@@ -14,7 +14,7 @@ from clvar._data.baseline.extremes import (
     set_limits,
     usual_size,
 )
-from clvar._data.baseline.filtering import NOISE, Guard, Track, follow_each
+from clvar._data.baseline.filtering import Guard, Track, follow_each
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.seasons import Season
 from clvar._data.baseline.sizes import evening_weights, relative_sizes

@@ -62,8 +62,10 @@ class OwnLags(NamedTuple):
 
     def p_values(self, series: Floats, terms: Floats) -> Floats:
         """Of F-tests that ``terms``, (T, m), add nothing to these series' own lags."""
-        basis, strengths, _ = np.linalg.svd(terms - terms.mean(axis=0), False)
-        basis = basis[:, strengths > 1e-6 * strengths[0]]
+        terms = terms - terms.mean(axis=0)
+        squares, directions = np.linalg.eigh(terms.T @ terms)
+        kept = squares > _JITTER * squares[-1]
+        basis = terms @ (directions[:, kept] / np.sqrt(squares[kept]))
         order, n_terms = self.errors.shape[1] - 1, basis.shape[1]
         left = self.fit(series - (series @ basis) @ basis.T, order).errors[:, -1]
         freedom = max(self.residuals.shape[1] - order - n_terms - 1, 1)

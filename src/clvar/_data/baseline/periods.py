@@ -1,6 +1,7 @@
 """The period of a season that undated series seem to have."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from clvar._data.baseline.own_lags import OwnLags
 from clvar._data.baseline.seasons import find_seasons
@@ -39,14 +40,13 @@ def _candidates(series: Floats) -> list[int]:
     """Periods that have the frequency which stands out most from its neighbours."""
     n_rows = series.shape[1]
     # Padded, to place a peak between the frequencies that the rows resolve.
-    power = np.abs(np.fft.rfft(np.diff(series), 4 * n_rows)) ** 2
-    power = (power / (power.sum(axis=1, keepdims=True) + 1e-200)).sum(axis=0)
+    spectra = np.fft.rfft(np.diff(series), 4 * n_rows)
+    power = np.square(spectra.real) + np.square(spectra.imag)
+    power = 1 / (power.sum(axis=1) + 1e-200) @ power
     reach = min(32, len(power) - 1)
-    around = np.lib.stride_tricks.sliding_window_view(
-        np.pad(power, reach, mode="reflect"), 2 * reach + 1
-    )
+    around = sliding_window_view(np.pad(power, reach, mode="reflect"), 2 * reach + 1)
     first = 4 * _FEWEST_CYCLES
-    prominence = (power / (np.median(around, axis=1) + 1e-200))[first:]
+    prominence = (power / (np.sort(around)[:, reach] + 1e-200))[first:]
     if prominence.max() < _PROMINENT:
         return []
     peak = first + prominence.argmax()

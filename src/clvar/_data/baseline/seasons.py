@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from clvar._data.clocks import wall_time
 from clvar._data.history import History
 from clvar._typing import Floats, Indices
 
@@ -141,7 +142,7 @@ def days_of(dates: pd.Index) -> Floats:
     """Days since 1970 by the clock on the wall, which daily habits follow."""
     if isinstance(dates, pd.PeriodIndex):
         return dates.asfreq("s", how="start").asi8 / 86_400
-    wall = _with_fields(dates).tz_localize(None).to_numpy()
+    wall = wall_time(_with_fields(dates))
     return (wall - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
 
 
