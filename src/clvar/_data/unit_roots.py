@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from clvar._data.baseline.own_lags import OwnLags
 from clvar._typing import Floats
 
 # The 5% point of the Dickey-Fuller statistic for a regression with a constant.
@@ -63,14 +64,18 @@ def has_unit_root(series: Floats) -> bool:
 def _dickey_fuller(levels: Floats, changes: Floats) -> float:
     """The augmented statistic. Without past changes, a slow cycle looks like drift."""
     lags = min(_PAST_CHANGES, len(changes) // 20)
-    windows = sliding_window_view(changes, lags + 1)
-    spread = levels.std()
-    controls = np.column_stack([np.ones(len(windows)), windows[:, :-1] / spread])
-    pair = np.column_stack([levels[lags:], windows[:, -1]]) / spread
-    level, change = (pair - controls @ np.linalg.lstsq(controls, pair, None)[0]).T
-    if np.abs(change).max() < 1e-9:  # An exact trend leaves only rounding errors.
-        return 0.0
-    with np.errstate(all="ignore"):
-        pull = level @ change / (level @ level)
-        noise = np.sum((change - pull * level) ** 2) / (len(change) - lags - 2)
-        return float(pull / np.sqrt(noise / (level @ level)))
+    windows, last = sliding_window_view(changes, lags + 1).T, levels[lags:]
+    controls = np.vstack([np.ones(len(last)), windows[:-1]]).T
+    unexplained = (
+        windows[-1] - controls @ np.linalg.lstsq(controls, windows[-1], None)[0]
+    )
+    if np.abs(unexplained).max() < 1e-9 * levels.std():
+        return 0.0  # An exact trend leaves only rounding errors.
+    # Earlier levels go by the changes, so that a gap between them makes no jump.
+    rows = np.vstack(
+        [last, last - windows[:-1][::-1].cumsum(axis=0), last + windows[-1]]
+    )
+    rows -= rows.mean(axis=1, keepdims=True)
+    freedom = len(last) - lags - 1  # of which the constant takes one more
+    reversion = OwnLags.of_lagged(rows[None]).reversion[0]
+    return float(reversion * np.sqrt((freedom - 1) / freedom))

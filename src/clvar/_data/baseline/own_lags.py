@@ -43,22 +43,30 @@ class OwnLags(NamedTuple):
 
     @classmethod
     def _pooled(cls, series: Floats, order: int, spans: Spans) -> Self:
-        """As the kernel does it, on the rows whose lags lie in their own recording."""
+        """On the rows whose lags lie in their own recording."""
         times = np.flatnonzero(spans.places >= order)
-        rows = series[:, times - np.roll(np.arange(order + 1), -1)[:, None]]
+        distances = np.roll(np.arange(order + 1), -1)
+        fit = cls.of_lagged(series[:, times - distances[:, None]])
+        residuals = np.full((len(series), series.shape[1] - order), np.nan)
+        residuals[:, times - order] = fit.residuals
+        return cls(fit.errors, residuals, fit.reversion / np.sqrt(len(spans)))
+
+    @classmethod
+    def of_lagged(cls, rows: Floats) -> Self:
+        """As the kernel does, from (K, order + 1, T): each lag, and last the values."""
+        order, n_rows = rows.shape[1] - 1, rows.shape[2]
         products = rows @ rows.swapaxes(1, 2)
         jitter = _JITTER * np.einsum("kii->k", products) + 1e-200
         products += jitter[:, None, None] * np.eye(order + 1)
         last = np.linalg.cholesky(products)[:, -1]
         errors = np.square(last[:, ::-1]).cumsum(axis=1)[:, ::-1]
-        inverse = np.linalg.inv(products[:, :-1, :-1])
-        weights = np.einsum("kij,kj->ki", inverse, products[:, -1, :-1])
-        residuals = np.full((len(series), series.shape[1] - order), np.nan)
-        fitted = np.einsum("ki,kit->kt", weights, rows[:, :-1])
-        residuals[:, times - order] = rows[:, -1] - fitted
-        variance = errors[:, -1] * abs(inverse.sum(axis=(1, 2))) / max(len(times), 1)
-        reversion = (weights.sum(axis=1) - 1) / np.sqrt(variance * len(spans) + 1e-200)
-        return cls(errors, residuals, reversion)
+        sides = np.stack([products[:, -1, :-1], np.ones((len(rows), order))], axis=2)
+        weights, spread = np.linalg.solve(products[:, :-1, :-1], sides).transpose(
+            2, 0, 1
+        )
+        residuals = rows[:, -1] - np.einsum("ki,kit->kt", weights, rows[:, :-1])
+        variance = errors[:, -1] * abs(spread.sum(axis=1)) / max(n_rows - order, 1)
+        return cls(errors, residuals, (weights.sum(axis=1) - 1) / np.sqrt(variance))
 
     def p_values(self, series: Floats, terms: Floats) -> Floats:
         """Of F-tests that ``terms``, (T, m), add nothing to these series' own lags."""
