@@ -73,7 +73,7 @@ HIDDEN = [
         Drivers(300, 400, 3, kind),
         Drivers(60, 300, 2, kind, leaders_each=0),
     )
-]
+] + [Drivers(100, 150, 0, "added")]  # what so few rows cost without any driver
 CLEAN = recovery.SYSTEMS | {
     "paper's system 2": lambda _: paper_system(2),
     "one leader of all": lambda seed: make_system([40], 1, random_state=seed),

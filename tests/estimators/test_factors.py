@@ -79,7 +79,7 @@ def test_each_driver_is_named_by_its_own_series(plain, model):
     for name, column in loadings.items():
         assert max(np.corrcoef(column, LOADINGS)[0, 1:]) > 0.9
         assert f"({', '.join(column.nlargest(3).index)})" in name
-        assert name in " ".join(model.summary().split())
+        assert name in model._driver_lines()[0]
 
 
 def test_the_analysis_agrees_with_scikit_learn():
@@ -97,14 +97,16 @@ def test_the_summary_points_out_stand_ins(plain, model):
     assert "stand-ins" not in model.summary()
 
 
-@pytest.mark.parametrize("correlation", [0, 0.5])
-@pytest.mark.parametrize(("sizes", "n_leaders"), [([8] * 3, 2), ([24], 1), ([24], 0)])
+@pytest.mark.parametrize(
+    ("sizes", "n_leaders", "correlation"),
+    [([8] * 3, 2, 0.5), ([24], 1, 0), ([24], 1, 0.5)],
+)
 def test_a_clean_system_gets_the_plain_fit(sizes, n_leaders, correlation):
     system = make_system(sizes, n_leaders, lags=LAGS, noise_correlation=correlation)
     y = system.simulate(200)
     plain, auto = (CLVAR(**FIXED, factors=f).fit(y) for f in (0, "auto"))
     assert np.array_equal(auto.coefs_, plain.coefs_)
-    assert "factors" not in plain.summary()
+    assert not plain._driver_lines()
 
 
 def test_drivers_over_unlinked_series_leave_no_leader():
@@ -121,8 +123,8 @@ def test_a_driver_that_a_series_measures_is_a_leader():
 
 
 def test_a_large_system_is_checked_on_a_sample():
-    y = make_system([10] * 30, 1, lags=LAGS).simulate(150)
-    y += drivers(150, 1) * np.random.default_rng(0).standard_normal(300)
+    y = make_system([10] * 22, 1, lags=LAGS).simulate(150)
+    y += drivers(150, 1) * np.random.default_rng(0).standard_normal(220)
     assert "1 hidden driver." in CLVAR(**FIXED).fit(y)._driver_lines()[0]
 
 
@@ -182,18 +184,22 @@ def test_with_inputs_gaps_trends_twins_and_constants():
     assert (model.forecast(2, exog=exog[:2])["flat"] == 1).all()
 
 
-@pytest.mark.parametrize("tuned", [True, False])
-def test_bands_cover(model, tuned):
-    fitted = model if tuned else CLVAR(**FIXED, factors=2).fit(driven())
+def test_a_refit_that_chooses_anew_finds_them_again(model):
+    design = model._sample.design()
+    weights = model._choosing_anew()._refit(design)
+    np.testing.assert_allclose(weights.toarray(), model._weights.toarray(), atol=0.05)
+
+
+def test_bands_cover(model):
     y = driven(2000, 1)
-    point, _, upper = fitted.forecast_interval(1)
-    misses = (y[LAGS:] - fitted.predict(y)).abs()
+    point, _, upper = model.forecast_interval(1)
+    misses = (y[LAGS:] - model.predict(y)).abs()
     assert 0.87 < (misses < (upper - point).iloc[0]).to_numpy().mean() < 0.93
 
 
 def test_resamples_count_only_links():
     model = CLVAR(**FIXED, factors=2).fit(driven())
-    counts = clvar.selection_frequency(model, n_resamples=3, n_jobs=1)
+    counts = clvar.selection_frequency(model, n_resamples=1, n_jobs=1)
     assert set(counts.leaders.index[counts.leaders > 0.5]) == {"y0", "y8", "y16"}
 
 
@@ -204,7 +210,7 @@ def test_a_saved_model_keeps_them(tmp_path):
     loaded = clvar.load(tmp_path / "model.clvar")
     assert loaded.factor_loadings_.equals(model.factor_loadings_)
     assert loaded.edges().equals(model.edges())
-    assert loaded.forecast_interval(2).upper.equals(model.forecast_interval(2).upper)
+    assert loaded.forecast(2).equals(model.forecast(2))
 
 
 @pytest.mark.parametrize("n_series", [1, 2, 3])

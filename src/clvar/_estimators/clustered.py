@@ -181,12 +181,11 @@ class _LeaderVAR(BaseVAR):
         return self._factors.number
 
     @property
-    def factor_loadings_(self) -> Any:
-        """(K, factors_) frame of correlations between series' shocks and drivers'."""
-        columns, factors = self._sample.table.columns, self._factors
+    def factor_loadings_(self) -> pd.DataFrame:
+        """(K, factors_) correlations between series' shocks and drivers'."""
+        factors = self._factors
         names = factor_names(factors, self.series_names_)
-        index = columns.to_flat_index().rename("series")
-        return self._as_frame(pd.DataFrame(factors.correlations, index, names))
+        return pd.DataFrame(factors.correlations, self._sample.table.columns, names)
 
     @property
     def prototypes_(self) -> Floats:
@@ -361,7 +360,7 @@ class CLVAR(_LeaderVAR):
     factors_ : int
         The number of hidden drivers. They are part of ``coefs_``, but not of the
         leaders, the clusters or the links.
-    factor_loadings_ : frame of shape (K, factors_)
+    factor_loadings_ : DataFrame of shape (K, factors_)
         The correlation of each series' shocks with each driver's. A column is named
         after the series that load on it most.
     lam_, kappa_, rank_, lag_decay_

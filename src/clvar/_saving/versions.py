@@ -22,7 +22,7 @@ def up_to_date(manifest: Fields) -> Fields:
 
 
 def _from_version_1(manifest: Fields) -> Fields:
-    """Its models have no baseline, row weights, bounds or forbidden links."""
+    """It has no baselines, row weights, bounds, forbidden links or factors."""
     absent = dict.fromkeys(["floors", "bounds", "forbidden", "baseline", "row_weights"])
     data = [each | absent for each in manifest["data"]]
     return manifest | {"data": data, "model": _as_plain(manifest["model"])}
@@ -39,6 +39,8 @@ def _as_plain(item: Any) -> Any:
     item["parameters"] |= plain
     if (state := item.get("state")) is not None:
         state["parameters_at_fit"] |= plain | {"season": "auto"}
+        if item["name"] in ("CLVAR", "SCVAR"):
+            state["parameters_at_fit"]["factors"] = 0
         variances = state.pop("error_variances", None)
         state["calibration"] = variances and {"variances": variances, "tails": None}
     return item
