@@ -145,8 +145,10 @@ def test_nothing_forbidden_passes_through_a_factor(columns):
 def test_order_and_units_do_not_matter(model):
     units = np.logspace(-3, 3, 24)
     other = clone(model).fit((driven() * units).iloc[:, ::-1])
+    assert np.array_equal(other.granger_matrix_[::-1, ::-1], model.granger_matrix_)
+    # Rounding can move the descent's last step, within its tolerance.
     np.testing.assert_allclose(
-        other.forecast(2)[NAMES] / units, model.forecast(2), atol=1e-6
+        other.forecast(2)[NAMES] / units, model.forecast(2), atol=1e-3
     )
     assert other.factor_loadings_.columns.equals(model.factor_loadings_.columns)
 

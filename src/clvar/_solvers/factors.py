@@ -109,7 +109,8 @@ def _ridge(targets: Floats, inputs: Floats, prior_spread: Floats) -> Floats:
     complexity = np.exp(np.log1p(ratios).sum(axis=1) / targets.shape[1])
     costs = (np.vdot(targets, targets) - explained) * complexity
     penalty = _PENALTIES[costs.argmin()] * strengths[0] ** 2
-    return scores * (strengths / (strengths**2 + penalty)) @ u.T * prior_spread
+    weights: Floats = scores * (strengths / (strengths**2 + penalty)) @ u.T
+    return weights * prior_spread
 
 
 def _without_forbidden(
