@@ -35,7 +35,8 @@ def read_series(
     elif isinstance(frame.index, pd.DatetimeIndex):
         span = f"from {show_label(frame.index[0])} to {show_label(frame.index[-1])}"
     tell(f"Using {frame.shape[1]:,} series and {counted(len(frame), 'row')} {span}.")
-    _tell_early_ends(frame)
+    if arguments.command != "test":
+        _tell_early_ends(frame)
     return frame
 
 

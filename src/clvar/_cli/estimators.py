@@ -20,17 +20,10 @@ MODEL_OPTIONS = (
 def make_estimators(arguments: Namespace, frame: pd.DataFrame) -> list[BaseVAR]:
     """One unfitted estimator for each name given, set up for ``frame``."""
     names = arguments.estimator or "CLVAR"
-    settings = {
-        "missing": "fill",
-        "transforms": choose_transforms(frame, arguments.transforms or []),
-        "bounds": _bounds(frame, arguments.bounds or []),
-        "forbidden": _forbidden(frame, arguments.forbid or [], arguments.leaders),
-        **{
-            name: getattr(arguments, name)
-            for name in ("lags", "baseline", "robust", "season", "factors")
-            if getattr(arguments, name) is not None
-        },
-    }
+    settings = data_settings(arguments, frame)
+    settings["bounds"] = _bounds(frame, arguments.bounds or [])
+    if arguments.factors is not None:
+        settings["factors"] = arguments.factors
     names = [names] if isinstance(names, str) else dict.fromkeys(names)
     models = [getattr(clvar, name)() for name in names]
     if arguments.factors and not any(hasattr(model, "factors") for model in models):
@@ -40,6 +33,20 @@ def make_estimators(arguments: Namespace, frame: pd.DataFrame) -> list[BaseVAR]:
         model.set_params(**{k: v for k, v in settings.items() if hasattr(model, k)})
         for model in models
     ]
+
+
+def data_settings(arguments: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
+    """The parameters that estimators and tests have in common."""
+    return {
+        "missing": "fill",
+        "transforms": choose_transforms(frame, arguments.transforms or []),
+        "forbidden": _forbidden(frame, arguments.forbid or [], arguments.leaders),
+        **{
+            name: getattr(arguments, name)
+            for name in ("lags", "baseline", "robust", "season")
+            if getattr(arguments, name) is not None
+        },
+    }
 
 
 def _bounds(frame: pd.DataFrame, items: list[tuple[str, Any]]) -> dict[str, Any] | None:

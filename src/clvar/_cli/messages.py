@@ -32,6 +32,8 @@ _PHRASES = {
 }
 _COMMANDS = {
     "summary(full=True)": "--full",
+    "more in edges()": "more, which --edges FILE writes",
+    "Lower lags": "Lower --lags",
     "clvar.granger_tests": "`clvar test`",
     "leader_importance() checks": "In Python, leader_importance() checks",
 }

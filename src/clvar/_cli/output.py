@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from clvar._extras import import_extra
+from clvar._files import replacing
 from clvar._messages import printable
 
 # A cell also begins after a semicolon where a spreadsheet splits on those.
@@ -34,3 +36,20 @@ def check_destinations(outputs: list[str], inputs: list[str]) -> None:
             code = errno.EISDIR if path.is_dir() else errno.ENOENT
             raise OSError(code, os.strerror(code), name)
         taken.add(path)
+
+
+def picture_format(path: str) -> str:
+    """The format that the ending of ``path`` names, if it can be written."""
+    backends = import_extra("matplotlib.backend_bases", extra="plot", purpose="--plot")
+    ending = Path(path).suffix[1:].lower() or "png"
+    if ending not in backends.FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"--plot cannot write .{ending}. Use .png, .svg or .pdf.")
+    return ending
+
+
+def write_edges(edges: pd.DataFrame, path: str) -> None:
+    """Write a table of links as CSV."""
+    for end in ("source", "target"):
+        edges[end] = edges[end].map(spreadsheet_text)
+    with replacing(path) as file:
+        file.write(to_csv(edges).encode())

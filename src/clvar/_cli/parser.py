@@ -24,6 +24,11 @@ _EXAMPLES = {
         "clvar fit data.xlsx --transforms log_diff --save model.clvar",
         "clvar fit upper.rdb lower.rdb --plot overview.png --edges edges.csv",
     ],
+    "test": [
+        "clvar test data.csv",
+        "clvar test data.csv --lags 2 --fdr 0.01 --edges links.csv --plot links.png",
+        "clvar test trials.csv --recording-column subject",
+    ],
     "forecast": [
         "clvar forecast data.csv --steps 4 --level 0.9 > forecasts.csv",
         "clvar forecast newer.csv --steps 12 --load model.clvar",
@@ -66,6 +71,7 @@ def make_parser() -> argparse.ArgumentParser:
         )
 
     _add_fit(add_command("fit", "print the leaders, clusters and hold-out error"))
+    _add_test(add_command("test", "print the links that pass a Granger test"))
     _add_forecast(
         add_command("forecast", "write forecasts as CSV, in the file's units")
     )
@@ -92,6 +98,22 @@ def _add_fit(parser: argparse.ArgumentParser) -> None:
     add("--edges", metavar="FILE", help="write the links between series as CSV")
     add("--full", action="store_true", help="list every leader, follower and cluster")
     _add_model(parser)
+    _add_reading(parser)
+
+
+def _add_test(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--fdr",
+        type=_share,
+        default=0.05,
+        metavar="P",
+        help="the share of the links found that may be false (0.05)",
+    )
+    add("--edges", metavar="FILE", help="write the significant links as CSV")
+    add("--pairs", metavar="FILE", help="write every tested pair as CSV")
+    add("--plot", metavar="FILE", help="draw the links (.png, .svg or .pdf)")
+    _add_data(parser.add_argument_group("the data").add_argument, " (yes)")
     _add_reading(parser)
 
 
@@ -132,6 +154,25 @@ def _add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
         metavar="NAME,NAME" if several else "NAME",
         help=f"{', '.join(ESTIMATORS)} (clvar)",
     )
+    add(
+        "--bounds",
+        type=_list_of(_bounds),
+        action="extend",
+        metavar="LOW:HIGH,NAME=LOW:HIGH",
+        help="limits of the forecasts, for all series or by name; leave out an end "
+        "that has none (0: for a series that touches zero and never goes below)",
+    )
+    add(
+        "--factors",
+        type=_factors,
+        metavar="N",
+        help="hidden drivers that compete to lead, or auto (0; for clvar, scvar)",
+    )
+    _add_data(add, " (for clvar, scvar, auto)")
+
+
+def _add_data(add: Callable[..., Any], when: str) -> None:
+    """``when`` says where baselines and robust rows are on by default."""
     add("--lags", type=_at_least(1), metavar="N", help="past rows that it uses (5)")
     add(
         "--columns",
@@ -159,32 +200,18 @@ def _add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
     add(
         "--baseline",
         action=argparse.BooleanOptionalAction,
-        help="take out each series' level, drift and season (for clvar, scvar, auto)",
+        help=f"take out each series' level, drift and season{when}",
     )
     add(
         "--robust",
         action=argparse.BooleanOptionalAction,
-        help="discount extreme rows (for clvar, scvar, auto)",
+        help=f"discount extreme rows{when}",
     )
     add(
         "--season",
         type=_season,
         metavar="N,N",
         help="the rows in each cycle, or none (from the dates)",
-    )
-    add(
-        "--bounds",
-        type=_list_of(_bounds),
-        action="extend",
-        metavar="LOW:HIGH,NAME=LOW:HIGH",
-        help="limits of the forecasts, for all series or by name; leave out an end "
-        "that has none (0: for a series that touches zero and never goes below)",
-    )
-    add(
-        "--factors",
-        type=_factors,
-        metavar="N",
-        help="hidden drivers that compete to lead, or auto (0; for clvar, scvar)",
     )
     add(
         "--leaders",

@@ -10,12 +10,16 @@ from clvar._typing import Floats
 
 def own_errors(design: LaggedDesign) -> Floats:
     """(K, T), and all zeros where no more than rounding noise is left."""
-    inputs, targets = inputs_and_targets(design)
-    inverses = np.linalg.pinv(inputs @ inputs.swapaxes(1, 2), 1e-12, hermitian=True)
-    coefs = inverses @ (inputs @ targets[..., None])
-    errors: Floats = targets - np.einsum("kl,klt->kt", coefs[..., 0], inputs)
+    errors = residuals(*inputs_and_targets(design))
     errors[sums_of_squares(errors) < 1e-10 * design.n_rows] = 0.0
     return errors
+
+
+def residuals(inputs: Floats, targets: Floats) -> Floats:
+    """(K, T), of each target's least squares on its own (lags, T) block of inputs."""
+    inverses = np.linalg.pinv(inputs @ inputs.swapaxes(1, 2), 1e-12, hermitian=True)
+    coefs = inverses @ (inputs @ targets[..., None])
+    return targets - np.einsum("kl,klt->kt", coefs[..., 0], inputs)
 
 
 def correlations(rows: Floats, others: Floats | None = None) -> Floats:

@@ -1,6 +1,7 @@
 """Granger tests of all pairs: the way from a table to the result."""
 
 from collections import defaultdict
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,9 +14,10 @@ from clvar._data.design import LaggedDesign
 from clvar._data.diagnostics import remarks_on_ending, remarks_on_fit
 from clvar._data.sample import Sample
 from clvar._estimators.base import BaseVAR
-from clvar._inference import ranking
 from clvar._inference.errors import correlations, own_errors
-from clvar._inference.pairs import ROBUST, log_p_values
+from clvar._inference.pairs import log_p_values
+from clvar._inference.ranking import scores
+from clvar._inference.recordings import design_with_one_mean, trusted_share
 from clvar._inference.regression import fewest_rows, free_rows
 from clvar._inference.results import GrangerTests
 from clvar._inference.untested import find_untested
@@ -88,13 +90,18 @@ def granger_tests(
     design = sample.design()
     _require_rows(design)
     with Threads(n_jobs) as threads:
-        log_p = _test_on_known_rows(sample, design, threads, verbose)
+        test = partial(_test_on_known_rows, sample, threads=threads, verbose=verbose)
+        first_look, log_p = test(design)
         errors = own_errors(design)
         correlation = correlations(errors)
-        tested, reasons = find_untested(sample, log_p[ROBUST], correlation)
-        score = ranking.scores(log_p, tested, ranking.size_evidence(design, errors))
+        tested, reasons = find_untested(sample, log_p, correlation)
+        looks = [first_look, log_p]
+        if (joint := design_with_one_mean(sample)) is not None:
+            looks = [log_p, *test(joint)]
+        score = scores(looks, tested, errors, design.times, correlation)
+    log_p *= trusted_share(sample)
     p_value, q_value = np.ones((2, *tested.shape))
-    p_value[tested] = np.exp(log_p[ROBUST][tested].clip(max=0))
+    p_value[tested] = np.exp(log_p[tested].clip(max=0))
     if tested.any():
         q_value[tested] = false_discovery_control(p_value[tested])
     return GrangerTests(
@@ -151,8 +158,8 @@ def _require_rows(design: LaggedDesign) -> None:
 def _test_on_known_rows(
     sample: Sample, design: LaggedDesign, threads: Threads, verbose: bool | None
 ) -> Floats:
-    """(3, K, K) log p-values, as in `log_p_values`."""
-    log_p = np.full((3, design.n_series, design.n_series), np.nan)
+    """(2, K, K) log p-values, as in `log_p_values`."""
+    log_p = np.full((2, design.n_series, design.n_series), np.nan)
     with progress_bar("Testing", 2 * design.n_series, verbose) as bar:
         for rows, targets in _targets_by_rows(sample):
             part = design if len(rows) == design.n_rows else design.take(rows)

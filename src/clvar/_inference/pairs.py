@@ -13,10 +13,6 @@ from clvar._kernels.granger import Equation, log_tails
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._typing import Floats, Indices, Mask
 
-# The layers of the result: before any parent is chosen, then given the parents, and
-# then without trust in equal variances too. The last is the test's p-value.
-FIRST_LOOK, USUAL, ROBUST = range(3)
-
 # With so many rows for each input, least squares on all series loses little power.
 _PLENTY = 20
 # The sources that each target may take for parents by chance. It is generous, since
@@ -36,19 +32,19 @@ def log_p_values(
     threads: Threads,
     done: Callable[[int], object],
 ) -> Floats:
-    """(3, targets, K), which may exceed 0, and are NaN where nothing can be tested.
+    """(2, targets, K): a first look before any parent is chosen, and then the tests.
 
-    ``done`` is told how many targets were just finished, in each of two passes.
+    They may exceed 0, and are NaN where nothing can be tested. ``done`` is told how
+    many targets were just finished, in each of the two passes.
     """
     regression = _Regression(design)
     roles = np.zeros((len(targets), design.n_series), np.intc)
-    log_p = np.empty((3, *roles.shape))
+    log_p = np.empty((2, *roles.shape))
 
     def run(level: _Level, is_last: bool, rows: Indices) -> None:
         own = roles[rows]
-        usual, robust = level.test(targets[rows], own, is_last)
-        roles[rows], log_p[ROBUST, rows] = own, robust
-        log_p[USUAL if is_last else FIRST_LOOK, rows] = usual
+        log_p[int(is_last), rows] = level.test(targets[rows], own, is_last)
+        roles[rows] = own
         done(len(rows))
 
     # Parents pass for background until they are found, so that is sized twice.
@@ -123,7 +119,7 @@ class _Level:
         )
 
     def test(self, targets: Indices, roles: Indices, is_last: bool) -> Floats:
-        """(2, targets, K) log p-values, usual and robust. Parents go into ``roles``.
+        """(targets, K) log p-values. Parents go into ``roles``.
 
         The last pass goes on until the parents stay the same, and tests those too.
         """
@@ -133,11 +129,10 @@ class _Level:
             equations, targets, ys, self._solve(ys), roles, strict=True
         ):
             equation.begin(*rest)
-        log_p = np.empty((*roles.shape, 2))
+        log_p = np.empty(roles.shape)
         pending = list(range(len(targets)))
         while pending:
-            screened, tested = self._screen([equations[row] for row in pending])
-            log_p[pending] = screened[..., None]
+            log_p[pending], tested = self._screen([equations[row] for row in pending])
             tested |= roles[pending] != 0
             grew = [
                 equations[row].survey(np.flatnonzero(sources), log_p[row])
@@ -151,7 +146,7 @@ class _Level:
         if is_last:
             for equation, row in zip(equations, log_p, strict=True):
                 equation.test_parents(row)
-        return np.moveaxis(log_p, 2, 0)
+        return log_p
 
     def _screen(self, equations: list[Equation]) -> tuple[Floats, Mask]:
         """Rough log p-values, and where full tests are due. Both are (equations, K).

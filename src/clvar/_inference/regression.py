@@ -28,25 +28,14 @@ def free_rows(design: LaggedDesign) -> int:
 
 
 def _standardised(blocks: Floats, design: LaggedDesign) -> Floats:
-    """(K, m, T) ``blocks``, changed in place."""
-    rows, flat = blocks.reshape(-1, design.n_rows), blocks.reshape(len(blocks), -1)
+    """(K, m, T) ``blocks``, changed in place. Outside inputs include the constant."""
+    flat = blocks.reshape(len(blocks), -1)
     before = sums_of_squares(flat)
-    _centre(rows, design)
-    if design.exog is not None and design.recordings is not None:
-        exog = _centre(design.exog[1:].copy(), design)
-        rows -= rows @ np.linalg.pinv(exog, rcond=1e-10) @ exog
+    if design.exog is None:
+        constant = design.row_scale / np.linalg.norm(design.row_scale)
+        blocks -= (blocks @ constant)[..., None] * constant
     after = sums_of_squares(flat)
     # What is left of a series that is constant in these rows is rounding noise.
     after[after <= 1e-20 * before] = np.inf
     flat *= np.sqrt(flat.shape[1] / after)[:, None]
     return blocks
-
-
-def _centre(rows: Floats, design: LaggedDesign) -> Floats:
-    """Take each recording's weighted mean out of (m, T) ``rows``, in place."""
-    owners = np.zeros(design.n_rows) if design.recordings is None else design.recordings
-    edges = [0, *np.flatnonzero(np.diff(owners)) + 1, design.n_rows]
-    for span in map(slice, edges, edges[1:]):
-        constant = design.row_scale[span] / np.linalg.norm(design.row_scale[span])
-        rows[:, span] -= np.outer(rows[:, span] @ constant, constant)
-    return rows

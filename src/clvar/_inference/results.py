@@ -116,12 +116,13 @@ class GrangerTests:
             {"source": names[sources], "target": names[targets], **values}
         )
 
+    def _title(self) -> str:
+        links = counted(self.significant.sum(), "link")
+        return f"{links} at a false discovery rate of {100 * self.fdr:g}%"
+
     def _link_lines(self) -> list[str]:
         edges = self._edges(self.significant)
-        heading = (
-            f"Significant links at a false discovery rate of {100 * self.fdr:g}%: "
-            f"{len(edges):,} of {np.count_nonzero(self.tested):,} tested"
-        )
+        heading = f"{self._title()}, of {counted(self.tested.sum(), 'pair')} tested"
         if edges.empty:
             return [
                 heading,

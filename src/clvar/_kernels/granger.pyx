@@ -98,11 +98,11 @@ cdef class Equation:
             return np.zeros(self.T)
         return np.multiply(self.basis[0], sqrt((self.n_free - self.rank) / self.rss))
 
-    def survey(self, const Py_ssize_t[::1] sources, double[:, ::1] log_p):
+    def survey(self, const Py_ssize_t[::1] sources, double[::1] log_p):
         """Test these sources given the parents, and tell whether those then grew.
 
-        `log_p` is (K, 2), for the usual and the robust test. It may exceed 0, and is
-        NaN where nothing of the source or target is left.
+        `log_p` is (K,). It may exceed 0, and is NaN where nothing of the source or of
+        the target is left.
         """
         cdef Py_ssize_t i, best, _
         cdef double[::1] gains = np.full(sources.shape[0], -INFINITY)
@@ -110,7 +110,7 @@ cdef class Equation:
         with nogil:
             for i in range(sources.shape[0]):
                 if self.roles[sources[i]] <= 0:
-                    gains[i] = self.test(sources[i], &log_p[sources[i], 0])
+                    gains[i] = self.test(sources[i], &log_p[sources[i]])
             for _ in range(SHORTLISTED):
                 best = 0
                 for i in range(sources.shape[0]):
@@ -121,7 +121,7 @@ cdef class Equation:
             grew = self.grow(&self.roles[0])
         return grew
 
-    def test_parents(self, double[:, ::1] log_p):
+    def test_parents(self, double[::1] log_p):
         """Test each parent, given parents that are chosen anew without it.
 
         Otherwise a stand-in for the true parent would pass for one, and parents that
@@ -135,7 +135,7 @@ cdef class Equation:
                     for k in range(self.K):
                         others[k] = CANDIDATE if self.roles[k] and k != j else 0
                     self.start(&others[0])
-                    self.test(j, &log_p[j, 0])
+                    self.test(j, &log_p[j])
 
     cdef int start(self, int* roles) except -1 nogil:
         """Condition on own lags and on the parents, and then `grow`."""
@@ -254,22 +254,21 @@ cdef class Equation:
 
     cdef double test(self, Py_ssize_t j, double* log_p) except? -1 nogil:
         """Weighted Bonferroni over the nested tests. Gives the source's `gain`."""
-        cdef double chi2, inflation
-        if not self.measure(j):
-            log_p[0] = log_p[1] = NAN
-            return -INFINITY
         cdef Py_ssize_t i, best = 0
+        cdef double value, inflation
+        if not self.measure(j):
+            log_p[0] = NAN
+            return -INFINITY
         log_p[0] = INFINITY
         for i in range(self.p):
-            log_p[1] = log_tail(i + 1, self.chi2[i]) - self.log_weights[i]
-            if log_p[1] < log_p[0]:
-                best, log_p[0] = i, log_p[1]
-        log_p[1] = log_p[0]
+            value = log_tail(i + 1, self.chi2[i]) - self.log_weights[i]
+            if value < log_p[0]:
+                best, log_p[0] = i, value
         if log_p[0] < LOG_NOTABLE:
             inflation = self.variance_inflation(j, best + 1)
             if inflation > 1:
-                chi2 = self.statistic(best + 1, self.explained[best] / inflation)
-                log_p[1] = log_tail(best + 1, chi2) - self.log_weights[best]
+                value = self.statistic(best + 1, self.explained[best] / inflation)
+                log_p[0] = log_tail(best + 1, value) - self.log_weights[best]
         return self.gain
 
     cdef double variance_inflation(

@@ -9,12 +9,11 @@ from clvar._typing import Floats, Indices
 from clvar.plot._axes import (
     Label,
     axes_or_new,
-    check_model,
     cluster_colour,
     label_room,
     set_labels,
 )
-from clvar.plot._layout import Layout, Links
+from clvar.plot._layout import Layout, Links, graph_of
 
 # Below this share of the strongest, the links of a dense model only make a haze.
 _FAINTEST = 0.05
@@ -28,7 +27,8 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
 
     Parameters
     ----------
-    model : fitted estimator
+    model : fitted estimator, or the result of `clvar.granger_tests`
+        Of tests, the significant links are drawn.
     max_edges : int, default=500
         Draw at most this many, the strongest, from as many leaders as there is room
         to name, and none under 5% of the strongest. The title tells of any left out.
@@ -39,14 +39,13 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     matplotlib Axes
     """
     max_edges = check_integer("max_edges", max_edges, minimum=1)
-    edges = check_model(model)._edges()
-    layout = Layout(model, edges)
+    layout, edges, value = graph_of(model)
     ax = axes_or_new(ax, 7.0, 7.0)
     ax.set(xlim=(-0.02, 1.02), ylim=(len(layout) - 0.5, -0.5), frame_on=False)
     ax.set_xticks([0, 0.5, 1], ["Leader", "leads →", "Follower"])
     ax.tick_params(length=0)
 
-    links = layout.links(edges.head(max_edges), "strength")
+    links = layout.links(edges.head(max_edges), value)
     links = links.take(links.values >= _FAINTEST * links.values.max(initial=0))
     leaders = links.strongest_sources()[: label_room(ax, "y")]
     links = links.take(np.isin(links.sources, leaders))
@@ -58,6 +57,8 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     _draw_followers(ax, layout)
     if len(links.values) < len(edges):
         ax.set_title(f"Main links: {len(links.values):,} of {len(edges):,}")
+    elif value == "score":
+        ax.set_title(model._title())
     else:
         ax.set_title("Leaders and their followers" if len(edges) else "No leaders")
     return ax

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from clvar._inference.results import GrangerTests
 from clvar._typing import Floats, Indices
-from clvar.plot._axes import Label, cluster_name, shown
+from clvar.plot._axes import Label, check_model, cluster_name, shown
 
 
 class Links(NamedTuple):
@@ -26,6 +27,15 @@ class Links(NamedTuple):
         sources, which = np.unique(self.sources, return_inverse=True)
         totals = np.bincount(which, self.values**2)
         return sources[np.argsort(-totals, kind="stable")]
+
+
+def graph_of(model: Any) -> tuple["Layout", pd.DataFrame, str]:
+    """The layout and edges of an estimator or of tests, and the column to shade by."""
+    if isinstance(model, GrangerTests):
+        edges, value = model._edges(model.significant), "score"
+    else:
+        edges, value = check_model(model)._edges(), "strength"
+    return Layout(model, edges), edges, value
 
 
 def main_link(model: Any) -> list[Any]:
@@ -50,7 +60,7 @@ class Layout:
     """
 
     def __init__(self, model: Any, edges: pd.DataFrame | None = None) -> None:
-        names, part = model._sample.table.names, model._leading_part
+        names, part = model._sample.table.names, getattr(model, "_leading_part", None)
         self.clustered = hasattr(part, "labels_")
         labels = np.asarray(getattr(part, "labels_", np.full(len(names), -1)))
         leaders = getattr(part, "leaders_", [])

@@ -15,7 +15,7 @@ from clvar.plot._axes import (
     matplotlib,
     set_labels,
 )
-from clvar.plot._layout import Layout, Links
+from clvar.plot._layout import Layout, Links, graph_of
 
 # Beyond this many cells a side, a single link would be thinner than a pixel.
 _MOST_CELLS = 400
@@ -33,23 +33,26 @@ def granger_matrix(model: Any, *, ax: Any = None) -> Any:
 
     Parameters
     ----------
-    model : fitted estimator
+    model : fitted estimator, or the result of `clvar.granger_tests`
+        Of tests, the significant links are shaded by their score.
     ax : matplotlib Axes, optional
 
     Returns
     -------
     matplotlib Axes
     """
-    edges = check_model(model)._edges()
-    layout = Layout(model, edges)
-    links = layout.links(edges, "strength")
+    layout, edges, value = graph_of(model)
+    links = layout.links(edges, value)
     ax = axes_or_new(ax, 7.5, 6.5)
     # Without the palest shades, so that the weakest link differs from none.
     blues = matplotlib("cm").Blues(np.linspace(0.2, 1, 256))
     colours = matplotlib("colors").ListedColormap(blues)
     top = links.values.max() if len(links.values) else 1.0
-    _draw_links(ax, layout, links, colours, top, "Strength")
-    ax.set_title("Granger links" if len(links.values) else "No links between series")
+    _draw_links(ax, layout, links, colours, top, value.capitalize())
+    if value == "score":
+        ax.set_title(model._title())
+    else:
+        ax.set_title("Granger links" if len(edges) else "No links between series")
     return ax
 
 

@@ -1,0 +1,31 @@
+"""``clvar test``: the links between series that pass a Granger test."""
+
+from argparse import Namespace
+
+import clvar
+from clvar._cli.data import read_series
+from clvar._cli.estimators import data_settings
+from clvar._cli.messages import in_commands, tell
+from clvar._cli.output import check_destinations, picture_format, write_edges
+from clvar._files import replacing
+
+
+def run(arguments: Namespace) -> None:
+    tables = [(arguments.edges, True), (arguments.pairs, False)]
+    outputs = [p for p in (arguments.edges, arguments.pairs, arguments.plot) if p]
+    check_destinations(outputs, arguments.files)
+    ending = picture_format(arguments.plot) if arguments.plot else None
+    frame = read_series(arguments)
+    settings = data_settings(arguments, frame)
+    tests = clvar.granger_tests(frame, fdr=arguments.fdr, **settings)
+    for path, significant_only in tables:
+        if path:
+            write_edges(tests.edges(significant_only=significant_only), path)
+    if arguments.plot:
+        figure = clvar.plot.granger_matrix(tests).figure
+        with replacing(arguments.plot) as file:
+            figure.savefig(file, format=ending)
+    if outputs:
+        tell(f"Wrote {', '.join(outputs)}.")
+    # The remarks have already gone to standard error.
+    print(in_commands(tests._summary(remarks=[])))
