@@ -3,8 +3,11 @@
 import os
 import subprocess
 import sys
+import tempfile
 import venv
 from pathlib import Path
+
+import numpy as np
 
 ROOT = Path(__file__).parents[2]
 
@@ -21,3 +24,18 @@ def interpreter(name, *requirements):
         )
         installed.write_text(wanted)
     return python
+
+
+def ask(script, requirements, **arrays):
+    """The arrays that a peer's module answers, run on one thread in its environment."""
+    python = interpreter(requirements[0].partition("=")[0], *requirements)
+    with tempfile.TemporaryDirectory() as folder:
+        question, answer = Path(folder, "question.npz"), Path(folder, "answer.npz")
+        np.savez(question, **arrays)
+        subprocess.run(
+            [python, script.__file__, question, answer],
+            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            check=True,
+        )
+        with np.load(answer) as saved:
+            return dict(saved)

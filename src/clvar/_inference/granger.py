@@ -91,13 +91,13 @@ def granger_tests(
     _require_rows(design)
     with Threads(n_jobs) as threads:
         test = partial(_test_on_known_rows, sample, threads=threads, verbose=verbose)
-        first_look, log_p = test(design)
+        looks = test(design)
+        log_p = looks[-1]
         errors = own_errors(design)
         correlation = correlations(errors)
         tested, reasons = find_untested(sample, log_p, correlation)
-        looks = [first_look, log_p]
         if (joint := design_with_one_mean(sample)) is not None:
-            looks = [log_p, *test(joint)]
+            looks = test(joint)
         score = scores(looks, tested, errors, design.times, correlation)
     log_p *= trusted_share(sample)
     p_value, q_value = np.ones((2, *tested.shape))

@@ -13,6 +13,8 @@ from clvar._kernels.granger import Equation, log_tails
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._typing import Floats, Indices, Mask
 
+# The share of the level for an effect that fades evenly over the lags.
+_FADING_SHARE = 0.2
 # With so many rows for each input, least squares on all series loses little power.
 _PLENTY = 20
 # The sources that each target may take for parents by chance. It is generous, since
@@ -102,15 +104,15 @@ class _Level:
         self._whiteners = np.linalg.inv(
             np.linalg.cholesky(grams + 1e-10 * n_rows * np.eye(lags))
         )
-        self._orders = np.arange(1, lags + 1)
-        self._weights = 1 / self._orders / np.sum(1 / self._orders)
-        self._entry = chdtri(self._orders, self._weights * _CHANCE_PARENTS / n_series)
+        df, self._weights = _tests(lags)
+        self._entry = chdtri(df, self._weights * _CHANCE_PARENTS / n_series)
         self._new_equation = partial(
             Equation,
             inputs,
             solved,
             grams,
             background.deviations[level],
+            df,
             np.log(self._weights),
             self._entry,
             regression.n_free,
@@ -162,9 +164,18 @@ class _Level:
         errors = np.array([equation.scaled_errors() for equation in equations])
         scores = (inputs.reshape(-1, n_rows) @ errors.T).reshape(n_series, lags, -1)
         chi2 = np.square(self._whiteners @ scores).cumsum(axis=1)
-        gains = chi2 - self._entry[:, None]
+        gains = chi2 - self._entry[:lags, None]
         best = gains.argmax(axis=1)
         chi2 = np.take_along_axis(chi2, best[:, None], axis=1)[:, 0]
         log_p = (log_tails(best + 1, chi2) - np.log(self._weights)[best]).T
         last = np.partition(log_p, _ALWAYS_TESTED, axis=1)[:, [_ALWAYS_TESTED]]
         return log_p, log_p <= np.maximum(last, np.log(_SCREEN_LEVEL))
+
+
+def _tests(lags: int) -> tuple[Indices, Floats]:
+    """The degrees of freedom of each test of a source, and its share of the level."""
+    df = np.arange(1, lags + 1)
+    weights = 1 / df / np.sum(1 / df)
+    if lags == 1:
+        return df, weights
+    return np.r_[df, 1], np.r_[weights * (1 - _FADING_SHARE), _FADING_SHARE]

@@ -16,16 +16,16 @@ from clvar._data.design import sums_of_squares
 from clvar._inference.errors import correlations
 from clvar._typing import Floats, Indices, Mask
 
-# Sizes count only beyond this z, so that they add little noise where links are linear.
-_SIZE_THRESHOLD, _SIZE_WEIGHT = 1.0, 0.5
+# Sizes count between these z. Below is noise, and far above is shared volatility.
+_SIZE_RANGE, _SIZE_WEIGHT = (1.0, 7.0), 0.5
 # A pair of this z counts as half a link of its source.
-_EVEN_ODDS = 3.0
+_EVEN_ODDS = 3.3
 # The z that a source gains for leading e times as many series.
-_LEADER_WEIGHT = 1.5
+_LEADER_WEIGHT = 2.0
 
 
 def scores(
-    looks: list[Floats],
+    looks: Floats,
     tested: Mask,
     errors: Floats,
     times: Indices,
@@ -37,7 +37,7 @@ def scores(
         known = np.where(tested & ~np.isnan(log_p), log_p, np.inf)
         score += np.sqrt(2 * np.logaddexp(0, -known)) / len(looks)
     score += _LEADER_WEIGHT * _leadership(score, correlation, len(times))
-    score += _SIZE_WEIGHT * (_size_evidence(errors, times) - _SIZE_THRESHOLD).clip(0)
+    score += _SIZE_WEIGHT * _size_evidence(errors, times).clip(*_SIZE_RANGE)
     return score * tested
 
 

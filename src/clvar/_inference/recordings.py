@@ -24,7 +24,9 @@ def design_with_one_mean(sample: Sample) -> LaggedDesign | None:
     Trials that relax to one state from different starts show their links mostly in
     how they differ, which own means take away. Only the score may rely on it.
     """
-    if len(sample.parts) == 1:
+    parts = sample.baseline.parts()
+    is_seasonal = any(parts[season.title].any() for season in sample.baseline.seasons)
+    if len(sample.parts) == 1 or is_seasonal:
         return None
     history, times, scaling = sample.history, sample.times, sample.scaling
     values = history.values - np.nanmean(history.values, axis=0)

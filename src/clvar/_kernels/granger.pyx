@@ -9,8 +9,9 @@ sources, so j's own term is taken out of it afterwards, by Woodbury's identity:
 
     u₀ = u + S (H⁻¹ − S)⁻¹ u,    S₀ = S + S (H⁻¹ − S)⁻¹ S
 
-The leading blocks of u₀ and S₀ give the F-tests of lag 1, of lags 1 to 2, and so on,
-which Bartlett's correction turns into χ² statistics.
+The leading blocks of u₀ and S₀ give the F-tests of lag 1, of lags 1 to 2, and so on.
+One more is of an effect that fades evenly, b ∝ (p, p − 1, …, 1). Bartlett's correction
+turns them into χ² statistics, and Bonferroni's rule into one p-value.
 """
 
 import numpy as np
@@ -42,13 +43,14 @@ cdef class Equation:
     inputs, solved : (K, p, T), X and V⁻¹X
     grams : (K, p, p), X_jᵀV⁻¹X_j
     deviations : (p,), the square root of H's diagonal
-    log_weights : (p,), the share of the level that each nested test gets
-    entry : (p,), the χ² that each must reach for the source to become a parent
+    df, log_weights : (tests,), each test's degrees of freedom and share of the level
+    entry : (tests,), the χ² that each must reach for the source to become a parent
     n_free : the rows, less what was regressed out beforehand
     """
 
     cdef const double[:, :, ::1] inputs, solved, grams
     cdef const double[::1] deviations, log_weights, entry
+    cdef const Py_ssize_t[::1] df
     cdef Py_ssize_t K, p, T, n_free, most_parents
     cdef Workspace work
 
@@ -61,23 +63,24 @@ cdef class Equation:
 
     # The source last measured. Rows of `products` are X_j times `basis`.
     cdef double[:, ::1] products, information, downdate, factor
-    cdef double[::1] score, explained, chi2, fitted
+    cdef double[::1] score, fading, explained, chi2, fitted
     cdef double gain
 
     def __init__(
-        self, inputs, solved, grams, deviations, log_weights, entry,
+        self, inputs, solved, grams, deviations, df, log_weights, entry,
         Py_ssize_t n_free, Py_ssize_t most_parents, checkpoint,
     ):
         self.inputs, self.solved, self.grams = inputs, solved, grams
         self.deviations, self.log_weights, self.entry = deviations, log_weights, entry
         self.K, self.p, self.T = inputs.shape
-        self.n_free, self.most_parents = n_free, most_parents
+        self.df, self.n_free, self.most_parents = df, n_free, most_parents
         self.work = Workspace(checkpoint)
         self.basis = np.empty((1 + (1 + most_parents) * self.p, self.T))
         self.products = np.empty((self.p, self.basis.shape[0]))
         self.information, self.factor = np.empty((2, self.p, self.p))
         self.downdate = np.empty((self.p + 1, self.p))
-        self.score, self.explained, self.chi2 = np.empty((3, self.p))
+        self.score, self.fading = np.empty((2, self.p))
+        self.explained, self.chi2 = np.empty((2, self.p + 1))
         self.fitted = np.empty(self.T)
 
     def begin(
@@ -191,9 +194,9 @@ cdef class Equation:
     cdef int measure(self, Py_ssize_t j) except -1 nogil:
         """Set `chi2` for source j, and `gain`: by how much it passes the entry test.
 
-        It leaves L in `factor`, where LLᵀ = I − √H S √H; the columns of L⁻¹√H [S, u]
-        as the rows of `downdate`; L₀ in `information`, where L₀L₀ᵀ = S₀; and L₀⁻¹u₀ in
-        `score`. False if there is nothing to test.
+        False if there is nothing to test. With LLᵀ = I − √H S √H and L₀L₀ᵀ = S₀, it
+        leaves L in `factor`, the columns of L⁻¹√H [S, u] as the rows of `downdate`, L₀
+        in `information`, L₀⁻¹u₀ in `score`, and L₀ᵀ (p, …, 1) in `fading`.
         """
         cdef Py_ssize_t i, k, p = self.p, stride = self.products.shape[1]
         cdef double* a = &self.products[0, 0]
@@ -202,6 +205,7 @@ cdef class Equation:
         cdef double* L = &self.factor[0, 0]
         cdef double* F = &self.downdate[0, 0]
         cdef double* u = &self.score[0]
+        cdef double* w = &self.fading[0]
         cdef double rss = self.rss, share = 0.0
         if j == self.target or not rss > SPENT * self.total:
             return False
@@ -234,16 +238,22 @@ cdef class Equation:
         if not factorise(p, S, SPENT * self.T):
             return False
         forward(1, p, S, u)
+        for k in range(p):
+            share += u[k] * u[k] / rss
+            self.explained[k] = share
+            w[k] = (p - k) / S[k * p + k] if S[k * p + k] else 0.0
+            for i in range(k + 1, p):
+                w[k] += (p - i) * S[i * p + k]
+        self.explained[p] = short_inner(p, w, u) ** 2 / short_inner(p, w, w) / rss
         self.gain = -INFINITY
-        for i in range(p):
-            share += u[i] * u[i] / rss
-            self.explained[i], self.chi2[i] = share, self.statistic(i + 1, share)
+        for i in range(self.df.shape[0]):
+            self.chi2[i] = self.statistic(self.df[i], self.explained[i])
             self.gain = max(self.gain, self.chi2[i] - self.entry[i])
         return True
 
-    cdef double statistic(self, Py_ssize_t n_lags, double share) noexcept nogil:
-        """Bartlett's χ² for lags that explain this share of what was left."""
-        return (self.rank + 1 + 0.5 * n_lags - self.n_free) * log(max(1 - share, SPENT))
+    cdef double statistic(self, Py_ssize_t df, double share) noexcept nogil:
+        """Bartlett's χ² for a test that explains this share of what was left."""
+        return (self.rank + 1 + 0.5 * df - self.n_free) * log(max(1 - share, SPENT))
 
     cdef int useful_lags(self) noexcept nogil:
         cdef int i, best = 0
@@ -253,27 +263,25 @@ cdef class Equation:
         return best + 1
 
     cdef double test(self, Py_ssize_t j, double* log_p) except? -1 nogil:
-        """Weighted Bonferroni over the nested tests. Gives the source's `gain`."""
+        """Weighted Bonferroni over the tests. Gives the source's `gain`."""
         cdef Py_ssize_t i, best = 0
         cdef double value, inflation
         if not self.measure(j):
             log_p[0] = NAN
             return -INFINITY
         log_p[0] = INFINITY
-        for i in range(self.p):
-            value = log_tail(i + 1, self.chi2[i]) - self.log_weights[i]
+        for i in range(self.df.shape[0]):
+            value = log_tail(self.df[i], self.chi2[i]) - self.log_weights[i]
             if value < log_p[0]:
                 best, log_p[0] = i, value
         if log_p[0] < LOG_NOTABLE:
-            inflation = self.variance_inflation(j, best + 1)
+            inflation = self.variance_inflation(j, best)
             if inflation > 1:
-                value = self.statistic(best + 1, self.explained[best] / inflation)
-                log_p[0] = log_tail(best + 1, value) - self.log_weights[best]
+                value = self.statistic(self.df[best], self.explained[best] / inflation)
+                log_p[0] = log_tail(self.df[best], value) - self.log_weights[best]
         return self.gain
 
-    cdef double variance_inflation(
-        self, Py_ssize_t j, Py_ssize_t n_lags
-    ) noexcept nogil:
+    cdef double variance_inflation(self, Py_ssize_t j, Py_ssize_t test) noexcept nogil:
         """White's variance of the score over the usual one, in the fitted direction.
 
         That is T Σ v²e² / (Σ v² Σ e²), with e = Py and v = P₀X_j b. Since e still holds
@@ -285,14 +293,14 @@ cdef class Equation:
         cdef double* shift = &self.downdate[p, 0]
         cdef const double* e = &self.basis[0, 0]
         cdef double along
-        for i in range(n_lags, p):
-            b[i] = 0.0
+        for i in range(p):
+            b[i] = self.fading[i] if test == p else b[i] if i <= test else 0.0
         backward(p, &self.information[0, 0], b)
         if self.deviations[0] > 0:
             # P₀ X_j = P X_j (I + (H⁻¹ − S)⁻¹ S)
             for i in range(p):
                 shift[i] = 0.0
-                for k in range(n_lags):
+                for k in range(p):
                     shift[i] += self.downdate[k, i] * b[k]
             backward(p, &self.factor[0, 0], shift)
             for i in range(p):
