@@ -1,6 +1,6 @@
 """False leaders, true leaders and the cover of bands, on simulated recordings.
 
-python benchmarks/recordings.py [--runs 10]
+python -m benchmarks.recordings [--runs 10]
 """
 
 import argparse
@@ -11,8 +11,8 @@ import pandas as pd
 
 import clvar
 
-N_SERIES, FOLLOWERS, STEPS, FIRST_SEED = 12, slice(1, 6), 6, 100
-SHAPES = [(6, 100), (46, 21), (200, 10)]
+N_SERIES, FOLLOWERS, STEPS, FIRST_SEED = 12, slice(1, 6), 6, 200
+SHAPES = [(6, 100), (46, 21), (300, 21), (200, 10)]
 
 
 def simulate(rng, n_recordings, n_rows, differ_in, link):

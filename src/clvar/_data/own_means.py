@@ -13,9 +13,9 @@ from clvar._typing import Floats
 
 # The squared bias that is left, per row, was at most 1 / T² in simulations of random
 # walks beside white noise, and fell with this power of their `_wandering`.
-_FADING = 4
-# The search takes no link from a bias that adds this much to its χ² statistic.
-_HARMLESS = 2.0
+_FADING = 2
+# A bias that adds this much to a χ² statistic seldom gave the search a leader.
+_HARMLESS = 6.0
 
 
 def centred_on_first_halves(rows: Floats, spans: Spans) -> Floats:
