@@ -41,7 +41,7 @@ SIMULATED = {
 }
 
 
-def tests_of(y, lags=5):
+def run_tests(y, lags=5):
     return clvar.granger_tests(y, lags, FDR, missing="fill", n_jobs=1)
 
 
@@ -67,7 +67,7 @@ def null_table(seeds):
         rows[kind] = {}
         for K, T, fewer in NULL_SIZES:
             found = [
-                tests_of(unlinked(kind, K, T, 100 * seed + number)).significant.any()
+                run_tests(unlinked(kind, K, T, 100 * seed + number)).significant.any()
                 for seed in _some(seeds, fewer)
             ]
             rows[kind][f"K={K}, T={T}"] = f"{sum(found)} of {len(found)}"
@@ -88,7 +88,7 @@ def fdr_table(seeds):
             rates = []
             for seed in _some(seeds, fewer):
                 y, links = simulate(K, T, seed)
-                found = tests_of(y).significant
+                found = run_tests(y).significant
                 false = np.sum(found & ~links) / max(found.sum(), 1)
                 rates.append([false, found[links].mean()])
             rows[kind][f"K={K}, T={T}"] = "{:.3f} / {:.2f}".format(*np.mean(rates, 0))
@@ -96,7 +96,7 @@ def fdr_table(seeds):
 
 
 def by_clvar(y, lags):
-    tests = tests_of(y, lags)
+    tests = run_tests(y, lags)
     return tests.score, tests.p_value
 
 
@@ -170,12 +170,12 @@ def speed_table(seeds):
     """Processor seconds at T=250, and each peer's time over that of the tests."""
     small = networks.random_parents(25, 250, seeds[0])[0]
     large = networks.clusters(1000, 250, seeds[0])[0]
-    ours = _seconds(tests_of, small)
+    ours = _seconds(run_tests, small)
     rows = {
         "K=25, PCMCI": [ours, float(_ask_pcmci(small, 5)["seconds"])],
         "K=25, full-VAR F-tests": [ours, _seconds(partial(by_f_tests, lags=5), small)],
         "K=1000, a default fit": [
-            _seconds(call, large) for call in (tests_of, clvar.CLVAR(n_jobs=1).fit)
+            _seconds(call, large) for call in (run_tests, clvar.CLVAR(n_jobs=1).fit)
         ],
     }
     table = pd.DataFrame(rows, ["granger_tests", "peer"]).T

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.stats import false_discovery_control
 
 from clvar._blas_limit import single_threaded_blas
-from clvar._checks import check_flag, check_running, check_share
+from clvar._checks import check_flag, check_number, check_running
 from clvar._data.baseline.seasons import read_periods
 from clvar._data.design import LaggedDesign
 from clvar._data.diagnostics import remarks_on_ending, remarks_on_fit
@@ -71,7 +71,8 @@ def granger_tests(
     -------
     GrangerTests
     """
-    fdr = check_share("fdr", fdr)
+    if (fdr := check_number("fdr", fdr)) >= 1:
+        raise ValueError(f"fdr must be below 1, such as 0.05; got {fdr:g}.")
     check_running(n_jobs=n_jobs, verbose=verbose)
     reading = {"missing": missing, "transforms": transforms, "forbidden": forbidden}
     switches = {"baseline": baseline, "robust": robust}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 
 import numpy as np
 from scipy.special import chdtri
@@ -10,6 +11,7 @@ from clvar._data.design import LaggedDesign
 from clvar._inference.background import LEVELS, Background
 from clvar._inference.regression import free_rows, inputs_and_targets
 from clvar._kernels.granger import Equation, log_tails
+from clvar._kernels.workspace import Workspace
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._typing import Floats, Indices, Mask
 
@@ -25,7 +27,7 @@ _MOST_PARENTS = 20
 # So many of a target's sources are tested in full, and any that the screen puts below
 # this p-value. The others keep the screen's, which errs on the large side.
 _ALWAYS_TESTED, _SCREEN_LEVEL = 64, 0.05
-_TARGETS_AT_ONCE = 32
+_TARGETS_AT_ONCE, _SOURCES_AT_ONCE = 32, 128
 
 
 def log_p_values(
@@ -99,7 +101,7 @@ class _Level:
         def solve(some: slice) -> None:
             solved[some] = self._solve(inputs[some])
 
-        threads.map(solve, chunks(n_series, 128))
+        threads.map(solve, chunks(n_series, _SOURCES_AT_ONCE))
         grams = inputs @ solved.transpose(0, 2, 1)
         self._whiteners = np.linalg.inv(
             np.linalg.cholesky(grams + 1e-10 * n_rows * np.eye(lags))
@@ -117,7 +119,6 @@ class _Level:
             self._entry,
             regression.n_free,
             regression.most_parents,
-            checkpoint,
         )
 
     def test(self, targets: Indices, roles: Indices, is_last: bool) -> Floats:
@@ -126,11 +127,10 @@ class _Level:
         The last pass goes on until the parents stay the same, and tests those too.
         """
         ys = self._regression.targets[targets]
-        equations = [self._new_equation() for _ in targets]
-        for equation, *rest in zip(
-            equations, targets, ys, self._solve(ys), roles, strict=True
-        ):
-            equation.begin(*rest)
+        work = Workspace(checkpoint)
+        equations = [self._new_equation(work) for _ in targets]
+        for row, solved in enumerate(self._solve(ys)):
+            equations[row].begin(targets[row], ys[row], solved, roles[row])
         log_p = np.empty(roles.shape)
         pending = list(range(len(targets)))
         while pending:
@@ -140,14 +140,11 @@ class _Level:
                 equations[row].survey(np.flatnonzero(sources), log_p[row])
                 for row, sources in zip(pending, tested, strict=True)
             ]
-            pending = [
-                row
-                for row, again in zip(pending, grew, strict=True)
-                if again and is_last
-            ]
-        if is_last:
-            for equation, row in zip(equations, log_p, strict=True):
-                equation.test_parents(row)
+            if not is_last:
+                return log_p
+            pending = list(compress(pending, grew))
+        for row, equation in enumerate(equations):
+            equation.test_parents(log_p[row])
         return log_p
 
     def _screen(self, equations: list[Equation]) -> tuple[Floats, Mask]:

@@ -38,7 +38,7 @@ cdef enum:
 
 @cython.final
 cdef class Equation:
-    """One thread's work on targets that share V.
+    """One target's equation. All arguments but `work` are shared by those of one V.
 
     inputs, solved : (K, p, T), X and V⁻¹X
     grams : (K, p, p), X_jᵀV⁻¹X_j
@@ -68,13 +68,13 @@ cdef class Equation:
 
     def __init__(
         self, inputs, solved, grams, deviations, df, log_weights, entry,
-        Py_ssize_t n_free, Py_ssize_t most_parents, checkpoint,
+        Py_ssize_t n_free, Py_ssize_t most_parents, Workspace work,
     ):
         self.inputs, self.solved, self.grams = inputs, solved, grams
         self.deviations, self.log_weights, self.entry = deviations, log_weights, entry
         self.K, self.p, self.T = inputs.shape
         self.df, self.n_free, self.most_parents = df, n_free, most_parents
-        self.work = Workspace(checkpoint)
+        self.work = work
         self.basis = np.empty((1 + (1 + most_parents) * self.p, self.T))
         self.products = np.empty((self.p, self.basis.shape[0]))
         self.information, self.factor = np.empty((2, self.p, self.p))
