@@ -6,7 +6,7 @@ from scipy.special import log_ndtr
 from scipy.stats import chi2
 
 from clvar._inference.background import LEVELS, Background
-from clvar._kernels.granger import Equation, log_tails
+from clvar._kernels.granger import Equation, log_tail, screen
 from clvar._kernels.workspace import Workspace
 
 K, T = 6, 60
@@ -88,7 +88,19 @@ def test_a_parent_is_tested_given_the_series_that_could_stand_in_for_it():
     assert log_p[[1, 3]].min() > np.log(0.05)
 
 
+def test_the_screen_gives_the_test_that_passes_entry_by_most():
+    X, y = problem(3)
+    scores, grams = X @ (y / y.std()), X @ X.swapaxes(1, 2)
+    entry, log_weights = np.array([1.0, 1.5, 2.0]), np.log([0.5, 0.3, 0.2])
+    rough = screen(scores[None], grams, log_weights, entry)[0]
+    for u, S, log_p in zip(scores, grams, rough, strict=True):
+        nested = [u[:n] @ np.linalg.solve(S[:n, :n], u[:n]) for n in (1, 2, 3)]
+        tests = chi2.logsf(nested, [1, 2, 3]) - log_weights
+        assert log_p == pytest.approx(tests[np.argmax(nested - entry)])
+
+
 def test_tails_match_scipy_and_go_on_where_it_underflows():
+    log_tails = np.vectorize(log_tail)
     df, x = np.meshgrid(np.array([1, 2, 3, 6, 25, 400]), [0, 0.3, 9, 80, 1190, 1300.0])
     np.testing.assert_allclose(log_tails(df, x), chi2.logsf(x, df), 1e-9, 1e-12)
     far = log_tails(np.array([[1, 2, 400]]), np.full((1, 3), 1e5))[0]
@@ -106,4 +118,5 @@ def test_the_background_is_that_of_greatest_restricted_likelihood(lags):
         matrices = V, Z @ np.linalg.solve(V, Z.T)
         logs = sum(np.linalg.slogdet(matrix)[1] for matrix in matrices)
         deviances.append(logs + (T - lags) * np.log(y @ projector(V, Z) @ y))
-    assert background.likeliest_level(Z, y, T) == np.argmin(deviances) > 0
+    own = lags * (np.arange(K) == 0)
+    assert background.likeliest_level(own, y, T) == np.argmin(deviances) > 0

@@ -7,16 +7,17 @@ XDXᵀ then gives V⁻¹ for every target and every h.
 
 import numpy as np
 
+from clvar._kernels.granger import restricted_deviances
+from clvar._parallel import Threads, chunks
 from clvar._solvers.interruptible import interruptible, product
-from clvar._typing import Floats
+from clvar._typing import Floats, Indices
 
 # h times the rows. At the last, the ridge regression is all but least squares.
-LEVELS = np.r_[0, 0.01 * 3.0 ** np.arange(13), 1e5]
+LEVELS = np.r_[0, 0.01 * 4.0 ** np.arange(11), 1e5]
 # The deviance that a background must gain. One that is taken by chance understates
 # the noise where the inputs vary little, and so makes false links.
 _LEAST_GAIN = 2.0
-# Relative to a column's sum of squares. It lets dependent columns be factorised.
-_JITTER = 1e-11
+_SOURCES_AT_ONCE = 128
 
 
 class Background:
@@ -36,6 +37,9 @@ class Background:
         if not is_wide:
             self._directions = product(self._directions, scaled)
             self._directions /= np.sqrt(values)[:, None]
+        self._inputs = inputs
+        self._rotated = product(inputs.reshape(-1, n_rows), self._directions.T)
+        self._rotated = self._rotated.reshape(len(inputs), lags, self.rank)
         added = np.outer(LEVELS / n_rows, values)
         self._absorbed = added / (1 + added)
         self._log_determinants = np.log1p(added).sum(axis=1)
@@ -45,21 +49,38 @@ class Background:
         return len(self._directions)
 
     def solve(self, level: int, vectors: Floats) -> Floats:
-        """V⁻¹ times each vector along the last axis."""
-        if level == 0:
-            return vectors
-        along = vectors.reshape(-1, vectors.shape[-1]) @ self._directions.T
-        along *= self._absorbed[level]
-        return vectors - (along @ self._directions).reshape(vectors.shape)
+        """V⁻¹ times each row."""
+        along = vectors @ self._directions.T
+        return vectors - along * self._absorbed[level] @ self._directions
 
-    def likeliest_level(self, fixed: Floats, target: Floats, n_free: int) -> int:
-        """By restricted maximum likelihood, given (m, T) regressors of free effect."""
-        columns = np.vstack([fixed, target])
-        along = columns @ self._directions.T
-        grams = columns @ columns.T - along * self._absorbed[:, None] @ along.T
-        grams += _JITTER * len(target) * np.eye(len(columns))
-        logs = 2 * np.log(np.linalg.cholesky(grams).diagonal(axis1=1, axis2=2))
-        deviances = (n_free - len(fixed)) * logs[:, -1] + logs[:, :-1].sum(axis=1)
+    def solve_inputs(self, level: int, threads: Threads) -> Floats:
+        """V⁻¹X, in the shape of the inputs."""
+        if level == 0:
+            return self._inputs
+        solved = np.empty_like(self._inputs)
+        directions = self._absorbed[level, :, None] * self._directions
+
+        def solve(some: slice) -> None:
+            rows = solved[some].reshape(-1, solved.shape[2])
+            np.matmul(self._rotated[some].reshape(len(rows), -1), directions, out=rows)
+            np.subtract(self._inputs[some], solved[some], out=solved[some])
+
+        threads.map(solve, chunks(len(solved), _SOURCES_AT_ONCE))
+        return solved
+
+    def likeliest_level(self, n_lags: Indices, target: Floats, n_free: int) -> int:
+        """By restricted maximum likelihood.
+
+        The first ``n_lags`` of each source are not shrunk, and the target is (T,).
+        """
+        chosen = np.flatnonzero(n_lags > 0)
+        which, lags = np.nonzero(
+            np.arange(self._inputs.shape[1]) < n_lags[chosen, None]
+        )
+        cells = chosen[which], lags
+        columns = np.vstack([self._inputs[cells], target])
+        along = np.vstack([self._rotated[cells], self._directions @ target])
+        deviances = restricted_deviances(columns, along, self._absorbed, n_free)
         deviances += self._log_determinants
         deviances[1:] += _LEAST_GAIN
         return int(deviances.argmin())

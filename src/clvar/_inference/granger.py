@@ -138,7 +138,7 @@ def _require_room(sample: Sample) -> None:
     n_rows, n_series = len(sample.times), len(sample.table.columns)
     n_inputs = n_series * sample.lags
     require_blas_sizes(n_rows, n_inputs)
-    floats = 14 * n_series**2 + 4 * n_rows * n_inputs + 4 * min(n_rows, n_inputs) ** 2
+    floats = 14 * n_series**2 + 5 * n_rows * n_inputs + 4 * min(n_rows, n_inputs) ** 2
     require_memory(
         8 * floats,
         f"Testing all pairs of {n_series:,} series on {n_rows:,} rows",

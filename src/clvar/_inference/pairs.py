@@ -10,7 +10,7 @@ from scipy.special import chdtri
 from clvar._data.design import LaggedDesign
 from clvar._inference.background import LEVELS, Background
 from clvar._inference.regression import free_rows, inputs_and_targets
-from clvar._kernels.granger import Equation, log_tails
+from clvar._kernels.granger import Equation, screen
 from clvar._kernels.workspace import Workspace
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._typing import Floats, Indices, Mask
@@ -24,10 +24,10 @@ _PLENTY = 20
 _CHANCE_PARENTS = 0.2
 # Further ones are left to the background.
 _MOST_PARENTS = 20
-# So many of a target's sources are tested in full, and any that the screen puts below
-# this p-value. The others keep the screen's, which errs on the large side.
-_ALWAYS_TESTED, _SCREEN_LEVEL = 64, 0.05
-_TARGETS_AT_ONCE, _SOURCES_AT_ONCE = 32, 128
+# So many of a target's sources are tested in full in each pass, and any that the screen
+# puts below this p-value. The others keep the screen's.
+_ALWAYS_TESTED, _SCREEN_LEVEL = (32, 64), 0.05
+_TARGETS_AT_ONCE = 48
 
 
 def log_p_values(
@@ -43,7 +43,7 @@ def log_p_values(
     """
     regression = _Regression(design)
     roles = np.zeros((len(targets), design.n_series), np.intc)
-    log_p = np.empty((2, *roles.shape))
+    levels, log_p = np.zeros_like(targets), np.empty((2, *roles.shape))
 
     def run(level: _Level, is_last: bool, rows: Indices) -> None:
         own = roles[rows]
@@ -53,8 +53,9 @@ def log_p_values(
 
     # Parents pass for background until they are found, so that is sized twice.
     for is_last in (False, True):
-        equations = zip(targets, roles, strict=True)
-        levels = np.array(threads.map(regression.likeliest_level, equations))
+        due = (roles > 0).any(axis=1) | (not is_last)
+        equations = zip(targets[due], roles[due], strict=True)
+        levels[due] = threads.map(regression.likeliest_level, equations)
         for number in np.unique(levels):
             rows = np.flatnonzero(levels == number)
             threads.map(
@@ -82,10 +83,10 @@ class _Regression:
         if self.is_exact:
             return len(LEVELS) - 1
         target, roles = equation
-        parents = np.flatnonzero(roles > 0)
-        fixed = [self.inputs[target], *(self.inputs[j, : roles[j]] for j in parents)]
+        n_lags = roles.copy()
+        n_lags[target] = self.inputs.shape[1]
         return self.background.likeliest_level(
-            np.concatenate(fixed), self.targets[target], self.n_free
+            n_lags, self.targets[target], self.n_free
         )
 
 
@@ -94,20 +95,13 @@ class _Level:
 
     def __init__(self, regression: _Regression, level: int, threads: Threads) -> None:
         inputs, background = regression.inputs, regression.background
-        n_series, lags, n_rows = inputs.shape
+        n_series, lags, _ = inputs.shape
         self._regression, self._solve = regression, partial(background.solve, level)
-        solved = np.empty_like(inputs)
-
-        def solve(some: slice) -> None:
-            solved[some] = self._solve(inputs[some])
-
-        threads.map(solve, chunks(n_series, _SOURCES_AT_ONCE))
+        solved = background.solve_inputs(level, threads)
         grams = inputs @ solved.transpose(0, 2, 1)
-        self._whiteners = np.linalg.inv(
-            np.linalg.cholesky(grams + 1e-10 * n_rows * np.eye(lags))
-        )
-        df, self._weights = _tests(lags)
-        self._entry = chdtri(df, self._weights * _CHANCE_PARENTS / n_series)
+        df, weights = _tests(lags)
+        entry = chdtri(df, weights * _CHANCE_PARENTS / n_series)
+        self._shared = grams, np.log(weights), entry
         self._new_equation = partial(
             Equation,
             inputs,
@@ -115,8 +109,8 @@ class _Level:
             grams,
             background.deviations[level],
             df,
-            np.log(self._weights),
-            self._entry,
+            np.log(weights),
+            entry,
             regression.n_free,
             regression.most_parents,
         )
@@ -134,7 +128,8 @@ class _Level:
         log_p = np.empty(roles.shape)
         pending = list(range(len(targets)))
         while pending:
-            log_p[pending], tested = self._screen([equations[row] for row in pending])
+            log_p[pending] = self._screen([equations[row] for row in pending])
+            tested = _most_promising(log_p[pending], _ALWAYS_TESTED[is_last])
             tested |= roles[pending] != 0
             grew = [
                 equations[row].survey(np.flatnonzero(sources), log_p[row])
@@ -147,26 +142,19 @@ class _Level:
             equation.test_parents(log_p[row])
         return log_p
 
-    def _screen(self, equations: list[Equation]) -> tuple[Floats, Mask]:
-        """Rough log p-values, and where full tests are due. Both are (equations, K).
-
-        It overstates each source's information, by ignoring the part that own lags
-        and parents explain. So it needs one product, and not one for each of those.
-        """
+    def _screen(self, equations: list[Equation]) -> Floats:
+        """(equations, K) rough log p-values."""
         inputs = self._regression.inputs
-        n_series, lags, n_rows = inputs.shape
-        if n_series <= _ALWAYS_TESTED:
-            shape = len(equations), n_series
-            return np.zeros(shape), np.ones(shape, bool)
         errors = np.array([equation.scaled_errors() for equation in equations])
-        scores = (inputs.reshape(-1, n_rows) @ errors.T).reshape(n_series, lags, -1)
-        chi2 = np.square(self._whiteners @ scores).cumsum(axis=1)
-        gains = chi2 - self._entry[:lags, None]
-        best = gains.argmax(axis=1)
-        chi2 = np.take_along_axis(chi2, best[:, None], axis=1)[:, 0]
-        log_p = (log_tails(best + 1, chi2) - np.log(self._weights)[best]).T
-        last = np.partition(log_p, _ALWAYS_TESTED, axis=1)[:, [_ALWAYS_TESTED]]
-        return log_p, log_p <= np.maximum(last, np.log(_SCREEN_LEVEL))
+        scores = errors @ inputs.reshape(-1, inputs.shape[2]).T
+        return screen(scores.reshape(-1, *inputs.shape[:2]), *self._shared)
+
+
+def _most_promising(log_p: Floats, count: int) -> Mask:
+    """The least ``count`` of each row, and any others below the screen's level."""
+    place = min(count, log_p.shape[1]) - 1
+    last = np.partition(log_p, place, axis=1)[:, [place]]
+    return log_p <= np.maximum(last, np.log(_SCREEN_LEVEL))
 
 
 def _tests(lags: int) -> tuple[Indices, Floats]:

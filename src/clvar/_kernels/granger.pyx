@@ -335,7 +335,7 @@ cdef inline bint factorise(Py_ssize_t n, double* a, double floor) noexcept nogil
 
     A column whose pivot is not depends on the earlier ones, and becomes zero.
     """
-    cdef Py_ssize_t i, k
+    cdef Py_ssize_t i
     cdef double left
     cdef bint any_left = False
     for i in range(n):
@@ -372,32 +372,90 @@ cdef inline void backward(Py_ssize_t n, const double* lower, double* x) noexcept
             x[k] -= x[i] * lower[i * n + k]
 
 
-def log_tails(const Py_ssize_t[:, :] df, const double[:, :] chi2):
-    """`log_tail` of each cell."""
-    cdef Py_ssize_t i, k
-    cdef double[:, ::1] logs = np.empty_like(chi2, order="C")
+def restricted_deviances(
+    const double[:, ::1] columns, const double[:, ::1] along,
+    const double[:, ::1] absorbed, Py_ssize_t n_free,
+):
+    """log |ZᵀV⁻¹Z| + (n_free − m) log yᵀPy, for each V⁻¹ = I − U diag(absorbed) Uᵀ.
+
+    columns, along : (m + 1, T) and (m + 1, rank), the rows of [Z, y]ᵀ and of [Z, y]ᵀU
+    absorbed : (levels, rank)
+    """
+    cdef Py_ssize_t i, k, t, level, n = columns.shape[0], T = columns.shape[1]
+    cdef Py_ssize_t rank = along.shape[1], n_levels = absorbed.shape[0]
+    cdef double[:, :, ::1] grams = np.empty((n_levels, n, n))
+    cdef double[:, ::1] pairs = np.empty((n, rank))
+    cdef double[::1] deviances = np.zeros(n_levels)
+    cdef double plain
     with nogil:
-        for i in range(logs.shape[0]):
-            for k in range(logs.shape[1]):
-                logs[i, k] = log_tail(df[i, k], chi2[i, k])
-    return np.asarray(logs)
+        for i in range(n):
+            for k in range(i + 1):
+                plain = inner(T, &columns[i, 0], &columns[k, 0])
+                for level in range(n_levels):
+                    # The jitter lets dependent columns be factorised.
+                    grams[level, i, k] = plain + (i == k) * SPENT * T
+                for t in range(rank):
+                    pairs[k, t] = along[i, t] * along[k, t]
+            if rank:
+                blas.gemm(
+                    False, True, n_levels, i + 1, rank,
+                    -1.0, &absorbed[0, 0], rank, &pairs[0, 0], rank,
+                    1.0, &grams[0, i, 0], n * n,
+                )
+        for level in range(n_levels):
+            factorise(n, &grams[level, 0, 0], 0.0)
+            for i in range(n):
+                k = n_free - i if i == n - 1 else 1
+                deviances[level] -= 2 * k * log(grams[level, i, i])
+    return np.asarray(deviances)
 
 
-cdef double log_tail(Py_ssize_t df, double chi2) noexcept nogil:
+def screen(
+    const double[:, :, ::1] scores, const double[:, :, ::1] grams,
+    const double[::1] log_weights, const double[::1] entry,
+):
+    """(targets, K) rough log p-values of the nested tests, from (targets, K, p) u / σ.
+
+    It takes X_jᵀV⁻¹X_j for S₀, as if own lags and parents explained nothing of a
+    source. That errs towards large p-values, and needs no product with their lags.
+    """
+    cdef Py_ssize_t k, j, i, best, p = scores.shape[2]
+    cdef double[:, :, ::1] factors = np.array(grams)
+    cdef double[:, ::1] log_p = np.empty((scores.shape[0], scores.shape[1]))
+    cdef double[::1] z = np.empty(p)
+    with nogil:
+        for j in range(scores.shape[1]):
+            factorise(p, &factors[j, 0, 0], SPENT)
+            for k in range(scores.shape[0]):
+                for i in range(p):
+                    z[i] = scores[k, j, i]
+                forward(1, p, &factors[j, 0, 0], &z[0])
+                best, z[0] = 0, z[0] * z[0]
+                for i in range(1, p):
+                    z[i] = z[i - 1] + z[i] * z[i]
+                    if z[i] - entry[i] > z[best] - entry[best]:
+                        best = i
+                log_p[k, j] = log_tail(best + 1, z[best]) - log_weights[best]
+    return np.asarray(log_p)
+
+
+cpdef double log_tail(Py_ssize_t df, double chi2) noexcept nogil:
     """log P(χ²_df > chi2), which stays finite where the chance underflows.
 
     With x = chi2 / 2, it is e⁻ˣ Σ xᵃ / Γ(a + 1) over a = df/2 − 1, df/2 − 2, … ≥ 0,
     plus erfc(√x) for an odd df.
     """
-    cdef Py_ssize_t i
+    cdef Py_ssize_t _
     cdef double x = 0.5 * max(chi2, 0.0), a = 0.0, term = 1.0, total = 0.0, scale = 0.0
+    if df == 1 and x < 600:
+        return log(erfc(sqrt(x)))
     if df % 2:
         a, term = 0.5, 2 * sqrt(x / M_PI)
         if x < 600:
             total = exp(x) * erfc(sqrt(x))
         else:
             total = (1 - 0.5 / x + 0.75 / (x * x)) / sqrt(M_PI * x)
-    for i in range(df // 2):
+    for _ in range(df // 2):
         total += term
         a += 1
         term *= x / a
