@@ -24,9 +24,9 @@ _PLENTY = 20
 _CHANCE_PARENTS = 0.2
 # Further ones are left to the background.
 _MOST_PARENTS = 20
-# So many of a target's sources are tested in full in each pass, and any that the screen
-# puts below this p-value. The others keep the screen's.
-_ALWAYS_TESTED, _SCREEN_LEVEL = (32, 64), 0.05
+# In each pass, about so many pairs are tested in full, and at least so many for each
+# target. So is any that the screen puts below this p-value. Others keep the screen's.
+_PAIRS_TESTED, _SOURCES_TESTED, _SCREEN_LEVEL = 16_000, (16, 48), (0.002, 0.05)
 _TARGETS_AT_ONCE = 48
 
 
@@ -129,7 +129,7 @@ class _Level:
         pending = list(range(len(targets)))
         while pending:
             log_p[pending] = self._screen([equations[row] for row in pending])
-            tested = _most_promising(log_p[pending], _ALWAYS_TESTED[is_last])
+            tested = _most_promising(log_p[pending], is_last)
             tested |= roles[pending] != 0
             grew = [
                 equations[row].survey(np.flatnonzero(sources), log_p[row])
@@ -150,11 +150,12 @@ class _Level:
         return screen(scores.reshape(-1, *inputs.shape[:2]), *self._shared)
 
 
-def _most_promising(log_p: Floats, count: int) -> Mask:
-    """The least ``count`` of each row, and any others below the screen's level."""
-    place = min(count, log_p.shape[1]) - 1
+def _most_promising(log_p: Floats, is_last: bool) -> Mask:
+    """Where a full test is due, given the screen's (targets, K) log p-values."""
+    n_series = log_p.shape[1]
+    place = min(max(_PAIRS_TESTED // n_series, _SOURCES_TESTED[is_last]), n_series) - 1
     last = np.partition(log_p, place, axis=1)[:, [place]]
-    return log_p <= np.maximum(last, np.log(_SCREEN_LEVEL))
+    return log_p <= np.maximum(last, np.log(_SCREEN_LEVEL[is_last]))
 
 
 def _tests(lags: int) -> tuple[Indices, Floats]:

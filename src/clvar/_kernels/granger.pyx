@@ -426,7 +426,8 @@ def screen(
     with nogil:
         for j in range(scores.shape[1]):
             factorise(p, &factors[j, 0, 0], SPENT)
-            for k in range(scores.shape[0]):
+        for k in range(scores.shape[0]):
+            for j in range(scores.shape[1]):
                 for i in range(p):
                     z[i] = scores[k, j, i]
                 forward(1, p, &factors[j, 0, 0], &z[0])
