@@ -125,7 +125,9 @@ class CLVARForecaster(BaseForecaster):
                 # The first rows have no forecast, for want of lags.
                 within = ~ahead & (-steps < len(fitted))
                 own[within] = fitted.to_numpy()[steps[within] - 1]
-        return pd.DataFrame(np.vstack(values), self._index(fh), history.columns)
+        return pd.DataFrame(
+            values.reshape(-1, shape[2]), self._index(fh), history.columns
+        )
 
     def _predict_interval(
         self, fh: Any, X: pd.DataFrame | None, coverage: list[float]
@@ -142,7 +144,7 @@ class CLVARForecaster(BaseForecaster):
         if level == 0:  # how sktime asks for the median
             sides = [self.estimator_.forecast(**request)] * 2
         else:
-            sides = self.estimator_.forecast_interval(level=level, **request)[1:]
+            _, *sides = self.estimator_.forecast_interval(level=level, **request)
         return np.array([_instances(side) for side in sides])
 
     def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:

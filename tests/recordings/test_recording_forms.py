@@ -91,6 +91,8 @@ def test_remarks_name_the_recording():
     with pytest.warns(DataWarning, match="'d': constant within each recording"):
         model = AR(lags=2).fit(ages)
     assert model.forecast(1)["d"].tolist() == list(map(ord, Y))
+    with pytest.warns(DataWarning, match="exog 'd': constant within each recording"):
+        assert not AR(lags=2).fit(stacked(Y), ages[["d"]]).exog_coefs_.any()
 
 
 @pytest.mark.parametrize("layout", ["wide", "by date", "long", "steps", "files"])

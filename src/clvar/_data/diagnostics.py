@@ -106,6 +106,12 @@ def _remarks_on_table(sample: Sample) -> list[str]:
         remarks.append(
             f"Series {listed(constant)}: constant{when}, and forecast as that constant."
         )
+    if table.recordings and (exog := sample.exog) and exog.scaling.constant.any():
+        names = exog.table.columns[exog.scaling.constant].tolist()
+        remarks.append(
+            f"exog {listed(names)}: constant within each recording, whose own mean "
+            "takes it in. Its effect is unknown, and is taken as zero."
+        )
     return remarks
 
 

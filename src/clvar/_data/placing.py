@@ -26,15 +26,16 @@ def find_owners(history: History, fitted: History) -> list[int | None]:
     if theirs is None:
         return [0] * len(history.parts)
     if ours is None or ours.names is None or theirs.names is None:
-        return [_owner(part.table.values, fitted) for part in history.parts]
+        among = fitted.spread_out(fitted.table.values)
+        return [_owner(part.table.values, among, fitted) for part in history.parts]
     numbers = {name: number for number, name in enumerate(theirs.names)}
     return [numbers.get(name) for name in ours.names]
 
 
-def _owner(values: Floats, fitted: History) -> int | None:
+def _owner(values: Floats, among: Floats, fitted: History) -> int | None:
     """The one recording that has the first of these rows, as far as it goes."""
-    spans, among = fitted.spans, fitted.spread_out(fitted.table.values)
-    rows = fitted.given[_equal(among[fitted.given], values[0])]
+    spans = fitted.spans
+    rows = fitted.given[_equal(among[fitted.given, :1], values[0, :1])]
     owners = spans.owners[rows]
     for step, row in enumerate(values[:_TELLING_ROWS]):
         is_past = rows + step >= spans.stops[owners]

@@ -9,14 +9,12 @@ import pandas as pd
 
 from clvar._data.baseline.filtering import State
 from clvar._data.course import Course
-from clvar._data.diagnostics import remarks_on_ending
 from clvar._data.gaps import ends_complete_run, zero_gaps
-from clvar._data.history import History
+from clvar._data.later_rows import read_courses, read_history
 from clvar._data.outside import (
     check_presence,
     read_alongside,
     read_future,
-    read_past,
     share_out,
 )
 from clvar._data.placing import find_owners
@@ -44,7 +42,7 @@ def predict(process: FittedProcess, y: Any, exog: Any) -> Any:
     """One-step forecasts of ``y[lags:]``."""
     sample = process.sample
     check_presence(exog, sample.exog, "row of y")
-    history = _read_history(process, y, "y", beyond=1)
+    history = read_history(sample, y, "y", beyond=1)
     inputs: Sequence[Table | None] = [None] * len(history.parts)
     if exog is not None:
         inputs = read_alongside(exog, history).parts
@@ -133,7 +131,7 @@ class Forecast:
         check_presence(exog, sample.exog, "step")
         history = sample.history
         if y is not None:
-            history = _read_history(process, y, "history", beyond=0)
+            history = read_history(sample, y, "history", beyond=0)
         table, n_parts = history.table, len(history.parts)
         require_memory(
             64 * steps * process.n_series * n_parts,
@@ -143,7 +141,7 @@ class Forecast:
         futures = [None] * n_parts if exog is None else share_out(exog, table)
         courses = sample.course.parts
         if y is not None:
-            courses, futures = _read_courses(process, history, futures, steps)
+            courses, futures = read_courses(sample, history, futures, steps)
         parts, explosion = [], None
         for number, course in enumerate(courses):
             with table.naming(number):
@@ -192,16 +190,12 @@ class Forecast:
         bands = []
         for course, point, ahead in zip(self.courses, points, horizons, strict=True):
             own = widths * np.sqrt(1 + shares * sample.mean_variance(course))
-            reach = self._in_turbulence(
-                course, np.take_along_axis(own, ahead, axis=0), ahead
-            )
+            reach = self._resized(course, np.take_along_axis(own, ahead, axis=0), ahead)
             bands.append(self._band(course, point, reach))
         tables = zip(*bands, strict=True)
         return ForecastInterval(*(self.point.with_parts(t).export() for t in tables))
 
-    def _in_turbulence(
-        self, course: Course, reach: Floats, horizons: Indices
-    ) -> Floats:
+    def _resized(self, course: Course, reach: Floats, horizons: Indices) -> Floats:
         """Half-widths for the size of a recording's errors, and for its latest ones."""
         is_robust = self.process.sample.robust is not None
         if not (is_robust or self.process.sample.history.recordings):
@@ -249,67 +243,6 @@ def _latest_errors(process: FittedProcess, course: Course) -> Floats:
         return training
     before = training[: 0 if course.place is None else course.place + lags]
     return np.vstack([before, process.errors_at(course, times)])
-
-
-def _read_courses(
-    process: FittedProcess, history: History, exog: list[Any], steps: int
-) -> tuple[list[Course], list[Any]]:
-    """The course of each recording, and what its ``exog`` holds for the next steps."""
-    sample, courses, futures = process.sample, [], []
-    owners = find_owners(history, sample.history)
-    for part, inputs, owner in zip(history.parts, exog, owners, strict=True):
-        past, future = (
-            (None, None) if inputs is None else read_past(inputs, part, steps)
-        )
-        courses.append(sample.course_of(part, past, owner))
-        futures.append(future)
-    endings = [
-        remarks_on_ending(
-            course, sample.robust is not None and course.recording is not None
-        )
-        for course in courses
-    ]
-    for remark in history.table.first_remark(
-        [next(iter(each), None) for each in endings]
-    ):
-        warn(remark, DataWarning)
-    if lacking := [course for course in courses if _lacks_past_inputs(course)]:
-        part = (
-            "A new recording's mean" if lacking[0].recording is None else "The baseline"
-        )
-        warn(
-            f"{part} needs the outside inputs of the history's rows, and those that "
-            "exog lacks are taken at their mean. Give exog a row for each row of the "
-            "history too.",
-            DataWarning,
-        )
-    return courses, futures
-
-
-def _lacks_past_inputs(course: Course) -> bool:
-    if course.exog is None or not (course.baseline.n_exog or course.recording is None):
-        return False
-    return bool(np.isnan(course.exog[course.history.given]).any())
-
-
-def _read_history(process: FittedProcess, y: Any, name: str, beyond: int) -> History:
-    sample = process.sample
-    history = sample.read_history(y, name, beyond)
-    remarks = history.remarks()
-    fitted, given = sample.history.longest.calendar, history.longest.calendar
-    if fitted and given and not fitted.keeps_pace_with(given):
-        remarks.append(
-            f"The dates of {name} are spaced differently from those that the model was "
-            "fitted on. Resample it, or fit a model at its frequency."
-        )
-    if sample.bounds and (where := sample.bounds.broken_by(history.table)):
-        remarks.append(
-            f"{name} lies outside the model's bounds ({where}), which its forecasts "
-            "still keep to. Correct the data, or fit again with wider bounds."
-        )
-    for remark in remarks:
-        warn(remark, DataWarning)
-    return history
 
 
 def _future_inputs(

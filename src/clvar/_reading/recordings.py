@@ -26,10 +26,8 @@ def set_aside(records: Records, request: Request) -> tuple[Records, pd.Index | N
     if "" in labels:
         row = records.row_numbers[labels.index("")]
         raise ValueError(f"Row {row} names no recording in {records.label(position)}.")
-    names, columns = (
-        each[:position] + each[position + 1 :]
-        for each in (records.names, records.columns)
-    )
+    names, columns = list(records.names), list(records.columns)
+    del names[position], columns[position]
     owners = pd.Index(labels, name=request.recording_column)
     return replace(records, names=names, columns=columns), owners
 
