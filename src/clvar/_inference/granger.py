@@ -76,8 +76,9 @@ def granger_tests(
     check_running(n_jobs=n_jobs, verbose=verbose)
     reading = {"missing": missing, "transforms": transforms, "forbidden": forbidden}
     switches = {"baseline": baseline, "robust": robust}
+    remarks: list[str] = []
     if isinstance(y, BaseVAR):
-        sample, remarks = y._sample, []
+        sample = y._sample
         options = reading | switches | {"exog": exog, "season": season}
         _refuse_options(options if lags == sample.lags else options | {"lags": lags})
         _require_room(sample)
@@ -101,13 +102,19 @@ def granger_tests(
             looks = test(joint)
         score = scores(looks, tested, errors, design.times, correlation)
     log_p *= trusted_share(sample)
-    p_value, q_value = np.ones((2, *tested.shape))
-    p_value[tested] = np.exp(log_p[tested].clip(max=0))
-    if tested.any():
-        q_value[tested] = false_discovery_control(p_value[tested])
+    p_value = np.where(tested, np.exp(log_p.clip(max=0)), 1.0)
+    q_value = _q_values(p_value, int(tested.sum()))
     return GrangerTests(
         score, p_value, q_value, tested, correlation, fdr, sample, reasons, remarks
     )
+
+
+def _q_values(p_value: Floats, n_tests: int) -> Floats:
+    """Benjamini and Hochberg's. Most p-values are 1, and those need no sorting."""
+    q_value, below = np.ones_like(p_value), p_value < 1
+    if below.any():
+        q_value[below] = false_discovery_control(p_value[below]) * n_tests / below.sum()
+    return q_value.clip(max=1)
 
 
 def _refuse_options(options: dict[str, Any]) -> None:

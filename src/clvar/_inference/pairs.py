@@ -19,8 +19,8 @@ from clvar._typing import Floats, Indices, Mask
 _FADING_SHARE = 0.2
 # With so many rows for each input, least squares on all series loses little power.
 _PLENTY = 20
-# The sources that each target may take for parents by chance. It is generous, since
-# a needless parent costs a few rows and a missed one makes false links.
+# The sources that each target may take for parents by chance. A needless parent costs
+# a little power, and a missed one makes false links.
 _CHANCE_PARENTS = 0.2
 # Further ones are left to the background.
 _MOST_PARENTS = 20

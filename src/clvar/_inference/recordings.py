@@ -11,7 +11,7 @@ from clvar._inference.errors import residuals
 
 def trusted_share(sample: Sample) -> float:
     """The share of a log p-value that counts, given the bias of short recordings."""
-    if len(sample.parts) == 1:
+    if len(sample.history.parts) == 1:
         return 1.0
     spans = sample.history.spans
     scaled = sample.scaling.apply(sample.history.values, spans)
@@ -26,7 +26,7 @@ def design_with_one_mean(sample: Sample) -> LaggedDesign | None:
     """
     parts = sample.baseline.parts()
     is_seasonal = any(parts[season.title].any() for season in sample.baseline.seasons)
-    if len(sample.parts) == 1 or is_seasonal:
+    if len(sample.history.parts) == 1 or is_seasonal:
         return None
     history, times, scaling = sample.history, sample.times, sample.scaling
     values = history.values - np.nanmean(history.values, axis=0)

@@ -40,7 +40,7 @@ def find_untested(
         "into series whose own past or outside inputs leave no error: {}.",
         determined,
     )
-    patchy = failed.all(axis=1) & sample.history.gaps().any(axis=0)
+    patchy = np.asarray(failed.all(axis=1) & sample.history.gaps().any(axis=0))
     leave_out(
         patchy[:, None],
         "into series with too few runs of observed values: {}. Lower lags.",
@@ -49,6 +49,6 @@ def find_untested(
     leave_out(
         failed,
         "from {}, where other series already determine the source or the target.",
-        (failed & tested).any(axis=0),
+        np.asarray((failed & tested).any(axis=0)),
     )
     return tested, reasons
