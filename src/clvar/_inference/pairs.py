@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import compress
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri
@@ -79,7 +80,7 @@ class _Regression:
             self.n_free -= max(self.background.rank - 2 * lags, 0)
             self.most_parents = 0
 
-    def likeliest_level(self, equation: tuple[int, Indices]) -> int:
+    def likeliest_level(self, equation: tuple[int, Any]) -> int:
         if self.is_exact:
             return len(LEVELS) - 1
         target, roles = equation
@@ -115,7 +116,7 @@ class _Level:
             regression.most_parents,
         )
 
-    def test(self, targets: Indices, roles: Indices, is_last: bool) -> Floats:
+    def test(self, targets: Indices, roles: Any, is_last: bool) -> Floats:
         """(targets, K) log p-values. Parents go into ``roles``.
 
         The last pass goes on until the parents stay the same, and tests those too.

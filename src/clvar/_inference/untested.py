@@ -17,7 +17,7 @@ def find_untested(
     reasons = []
 
     def leave_out(pairs: Mask, why: str, series: Mask | None = None) -> None:
-        if count := np.count_nonzero(pairs & tested):
+        if count := int(np.sum(pairs & tested)):
             np.logical_and(tested, ~pairs, out=tested)
             names = [] if series is None else sample.table.columns[series].tolist()
             reasons.append(f"{counted(count, 'pair')} {why.format(listed(names))}")
