@@ -27,7 +27,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 _QUIET_SECONDS = 2.0
-_POLL_SECONDS = 0.1
+POLL_SECONDS = 0.1
 _worker = threading.local()
 _HIDING_PROGRESS = ContextVar("hiding_progress", default=False)
 
@@ -231,7 +231,7 @@ class Threads:
             work()
             for helper in helpers:
                 # Ctrl-C that comes just before a wait is heard only when that ends.
-                while not (helper.cancel() or wait([helper], _POLL_SECONDS).done):
+                while not (helper.cancel() or wait([helper], POLL_SECONDS).done):
                     pass
         finally:
             cancellation.requested = True

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from scipy.special import gammaln
+from scipy.special import comb, gammaln
 
 from clvar._data.design import LaggedDesign
 from clvar._data.forbidden import ForbiddenLinks
@@ -15,7 +15,7 @@ from clvar._parallel import Threads, checkpoint
 from clvar._solvers.descent import Structure
 from clvar._solvers.gram import Gram, moments_of
 from clvar._solvers.search import screen as screen_module
-from clvar._solvers.search.candidates import Candidates
+from clvar._solvers.search.candidates import Candidates, Penalties
 from clvar._solvers.search.evidence import Evidence
 from clvar._solvers.search.groups import Groups, Sets
 from clvar._solvers.search.ridge import FixedRidge
@@ -28,9 +28,7 @@ K = 12
 ALONE = Threads(1)
 PAIRS = [((), [0, 5]), ((0,), [6]), ((0, 1, 7), [1, 2, 3, 4, 11]), (range(K), [7, 8])]
 FORBIDDEN = [(0, 2), (0, 3), (1, 3), (7, 1), (6, 8)]
-PENALTIES = (
-    gammaln(K + 1) - gammaln(np.arange(K + 1) + 1) - gammaln(K + 1 - np.arange(K + 1))
-)
+PENALTIES = Penalties(np.log(comb(K, range(K + 1))), np.resize([0, 3, -0.5], K))
 
 
 def as_groups(pairs):
@@ -129,7 +127,11 @@ def scored(evidence, pairs, residuals=None):
 def test_stepwise_ends_where_no_single_change_pays(evidence, first):
     def total(leaders):
         fit = sum(textbook(evidence, leaders, k) for k in range(6))
-        return fit - PENALTIES[len(leaders)]
+        return (
+            fit
+            - PENALTIES.by_count[len(leaders)]
+            - PENALTIES.by_source[[*leaders]].sum()
+        )
 
     proposals = scored(evidence, [(first, range(6))])
     proposals.refine(slice(0, 2))

@@ -73,7 +73,7 @@ cdef class Proposals:
     """One round's clusters: the present ones, of which 0 has no leaders, then new ones.
 
     clusters : (leaders, members), two lists of sets
-    penalties : (K + 1,), by the count of leaders
+    penalties : (K + 1,) by the count of leaders, and (K,) more for each leader
     alone : (K,), the evidence with no leader
     residuals : (K, T), at length 1
     by_series, by_source : the screen's scores, as (starts, columns, values)
@@ -83,7 +83,7 @@ cdef class Proposals:
     cdef list kept
     cdef const double[:, ::1] prior
     cdef readonly const double[:, ::1] residuals
-    cdef const double[::1] penalties, alone
+    cdef const double[::1] penalties, source_penalties, alone
     cdef Scores by_series, by_source
     cdef Set everyone, may_lead
     cdef Py_ssize_t n_clusters, n_starts, n_refined
@@ -96,7 +96,8 @@ cdef class Proposals:
         self, Moments moments, clusters, prior, penalties, alone, residuals,
         by_series, by_source,
     ):
-        self.moments, self.prior, self.penalties = moments, prior, penalties
+        self.moments, self.prior = moments, prior
+        self.penalties, self.source_penalties = penalties
         self.alone, self.residuals = alone, residuals
         self.by_series, self.by_source = as_scores(by_series), as_scores(by_source)
         self.kept = [clusters, by_series, by_source]
@@ -293,6 +294,7 @@ cdef class Proposals:
         pool.products = self.moments.products(sources, start.members, thread.work)
         whole.pool, whole.places = pool, Set(m, self.everyone.items)
         whole.prior, whole.penalties = &self.prior[0, 0], &self.penalties[0]
+        whole.source_penalties = &self.source_penalties[0]
         whole.chosen = <char*> thread.work.allocate(N)
         whole.gains = thread.work.doubles(m * N)
         for b in range(N):

@@ -46,6 +46,7 @@ cdef struct Selection:
     const Regression* pool  # the members on all N candidates
     const double* prior
     const double* penalties  # by the count of leaders
+    const double* source_penalties  # (K,), what each leader adds to those
     double inflation
     Set places  # the members to serve, among the pool's series
     char* chosen  # (N,)
@@ -110,7 +111,9 @@ cdef inline Py_ssize_t best_step(
     best_gain[0] = -INFINITY
     for b in range(N):
         after = count - 1 if selection.chosen[b] else count + 1
-        gain = selection.inflation * (penalties[count] - penalties[after])
+        gain = selection.source_penalties[selection.pool.leaders.items[b]]
+        gain = penalties[count] - penalties[after] + (count - after) * gain
+        gain *= selection.inflation
         for k in range(selection.places.size):
             gain += selection.gains[selection.places.items[k] * N + b]
         if gain > best_gain[0] and b != barred and after > 0:

@@ -6,14 +6,13 @@ from typing import TypeVar
 
 from clvar._blas_limit import single_threaded_blas
 from clvar._memory import affordable_threads
-from clvar._parallel import checkpoint
+from clvar._parallel import POLL_SECONDS, checkpoint
 from clvar._typing import Floats
 
 Result = TypeVar("Result")
 
 # Calls of fewer multiplications are over before anyone would notice.
 _SHORT_WORK = 1e9
-_POLL_SECONDS = 0.1
 
 
 def interruptible(call: Callable[[], Result], work: float) -> Result:
@@ -27,7 +26,7 @@ def interruptible(call: Callable[[], Result], work: float) -> Result:
     pool = ThreadPoolExecutor(1)
     future = pool.submit(single_threaded_blas()(call))
     pool.shutdown(wait=False)
-    while not wait([future], _POLL_SECONDS).done:
+    while not wait([future], POLL_SECONDS).done:
         checkpoint()
     return future.result()
 

@@ -11,6 +11,19 @@ from clvar._solvers.search.groups import Sets
 from clvar._typing import Floats, Indices, Mask
 
 
+class Penalties(NamedTuple):
+    """The log prior odds against a cluster's leaders."""
+
+    by_count: Floats
+    by_source: Floats
+
+    def of(self, leaders: Sets) -> Floats:
+        each = self.by_source[leaders.items]
+        return self.by_count[leaders.sizes] + np.bincount(
+            leaders.owners, each, leaders.n_sets
+        )
+
+
 class Candidates(NamedTuple):
     """An assignment is one of ``scored.items``: a series, in a cluster it could join.
 
@@ -32,8 +45,7 @@ class Candidates(NamedTuple):
     residuals: Floats
 
     @classmethod
-    def collect(cls, proposals: Proposals, penalties: Floats) -> Self:
-        """``penalties`` are by the count of leaders."""
+    def collect(cls, proposals: Proposals, penalties: Penalties) -> Self:
         leaders, scored, gains, n_members, correlations, paired = proposals.collect()
         leaders, scored = Sets(*leaders), Sets(*scored)
         clusters = scored.owners
@@ -41,7 +53,7 @@ class Candidates(NamedTuple):
             leaders,
             scored,
             n_members,
-            penalties[leaders.sizes],
+            penalties.of(leaders),
             correlations,
             paired,
             clusters,

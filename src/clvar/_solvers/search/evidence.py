@@ -38,7 +38,7 @@ class Evidence:
     def __init__(
         self, design: LaggedDesign, gram: Gram | None, threads: Threads
     ) -> None:
-        self.design, self._gram, self._threads = design, gram, threads
+        self.design, self.gram, self._threads = design, gram, threads
         # Many lags start out falling faster, or no leader could pay for them all.
         steepness = max(np.log(design.lags) / np.log(_TYPICAL_LAGS), 1.0)
         self.prior = _FIRST_PRIOR * [1, steepness, 1, steepness]
@@ -61,8 +61,8 @@ class Evidence:
         """Score these targets from now on."""
         before = self.moments
         self.design = replace(self.design, targets=self.design.free_of_exog(targets))
-        gram = self._gram and Gram.of(self.design, self._threads, self._gram.inputs)
-        self.moments = moments_of(self.design, gram, self._threads)
+        self.gram = self.gram and Gram.of(self.design, self._threads, self.gram.inputs)
+        self.moments = moments_of(self.design, self.gram, self._threads)
         self.moments.counts, self.moments.units = before.counts, before.units
 
     def variances(self, shifts: Floats | float = 0.0) -> Floats:

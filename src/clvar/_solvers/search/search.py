@@ -10,11 +10,12 @@ from scipy.special import gammaln
 
 from clvar._kernels.proposals import Proposals
 from clvar._parallel import Threads, chunks
-from clvar._solvers.search.candidates import Candidates
+from clvar._solvers.search.candidates import Candidates, Penalties
 from clvar._solvers.search.evidence import Evidence
 from clvar._solvers.search.groups import Groups, Sets
 from clvar._solvers.search.members import Following, settle_members
 from clvar._solvers.search.noise import clip_outliers, common_shocks
+from clvar._solvers.search.preselection import source_penalties
 from clvar._solvers.search.screen import Screen
 from clvar._solvers.search.tiles import Tiles
 from clvar._typing import Floats, Indices, Mask
@@ -62,8 +63,9 @@ class Search:
         # Every count of leaders is as likely as another, and so is every set of them.
         most = len(self._sources)
         count = np.minimum(np.arange(design.n_series + 1), most)
-        self._penalties = (
-            gammaln(most + 1) - gammaln(count + 1) - gammaln(most - count + 1)
+        self._penalties = Penalties(
+            gammaln(most + 1) - gammaln(count + 1) - gammaln(most - count + 1),
+            source_penalties(evidence),
         )
 
     def find_clusters(self, max_rank: int | None) -> Following:
@@ -153,8 +155,11 @@ class Search:
         )
         return proposals
 
-    def _cluster_penalties(self) -> Floats:
-        return self._penalties + _SCEPTICISM * (self.leaders.n_sets == 1)
+    def _cluster_penalties(self) -> Penalties:
+        by_count, by_source = self._penalties
+        if self.leaders.n_sets > 1:
+            return self._penalties
+        return Penalties(by_count + _SCEPTICISM, by_source.clip(min=0))
 
     def _with_fully_linked(self, starts: Groups) -> Groups:
         """In a small system, one more start: every series led by all that may lead."""
