@@ -6,6 +6,8 @@
 
 A pair is linked if the source is in the target's true equation. One that the fit left
 out counts too, so the share of them that were selected is shown beside the coverage.
+The last cases are three clusters with something more. With hidden drivers, the truth is
+the response of the best VAR in the series, which the drivers are part of.
 With --peer, least squares on many rows is compared with statsmodels' asymptotic bands.
 """
 
@@ -15,6 +17,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 from scipy.special import ndtri
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.vector_ar.var_model import ma_rep
@@ -37,25 +40,80 @@ SYSTEMS = {
     "weak links": partial(make_system, strength=0.15),
     **{f"paper {n}": lambda random_state, n=n: paper_system(n) for n in range(2, 7)},
 }
+PERSISTENCE = 0.8
+# Enough lags, and enough steps, for what lies beyond them not to matter.
+LONG_LAGS, LONG_STEPS = 20, 150
 
 
-def true_responses(system, kind, cumulative):
-    responses = ma_rep(system.coefs, STEPS[-1])
-    if kind != "plain":
-        shared, units = system._noise_correlation, system._scale
-        correlation = shared + (1 - shared) * np.eye(system.n_series)
-        if kind == "orthogonal":
-            correlation = np.linalg.cholesky(correlation)
-        responses = responses @ (units[:, None] * correlation)
+def as_it_is(system, y, _):
+    """The data, the estimator's parameters, and the true coefs and noise covariance."""
+    shared, units = system._noise_correlation, system._scale
+    correlation = shared + (1 - shared) * np.eye(system.n_series)
+    return y, {}, system.coefs, correlation * np.outer(units, units)
+
+
+def with_drivers(system, y, rng):
+    K, gain = system.n_series, np.sqrt(1 - PERSISTENCE**2)
+    loadings = 0.5 * rng.standard_normal((K, 2)) * y.std(axis=0)[:, None]
+    shocks = rng.standard_normal((LONG_STEPS + len(y), 2))
+    paths = lfilter([gain], [1, -PERSISTENCE], shocks, axis=0)[LONG_STEPS:]
+    # The best VAR solves the Yule-Walker equations.
+    fading = gain * PERSISTENCE ** np.arange(LONG_STEPS + 1)[:, None, None]
+    effects = np.dstack([ma_rep(system.coefs, LONG_STEPS), fading * loadings])
+    moments = [
+        np.tensordot(effects[lag:], effects[: len(effects) - lag], ([0, 2], [0, 2]))
+        for lag in range(LONG_LAGS + 1)
+    ]
+    lags, cross = range(LONG_LAGS), np.hstack(moments[1:])
+    gram = [
+        [moments[j - i] if j >= i else moments[i - j].T for j in lags] for i in lags
+    ]
+    weights = np.linalg.solve(np.block(gram), cross.T).T
+    coefs = weights.reshape(K, LONG_LAGS, K).swapaxes(0, 1)
+    noise = moments[0] - weights @ cross.T
+    return y + paths @ loadings.T, {"factors": "auto"}, coefs, noise
+
+
+def with_seasons(system, y, rng, drift=0.0):
+    rows, K = np.arange(len(y)), system.n_series
+    added = rng.standard_normal((12, K))[rows % 12]
+    added += np.outer(rows, drift * rng.standard_normal(K))
+    y = y + added * y.std(axis=0)
+    return y, {"season": 12}, *as_it_is(system, y, rng)[2:]
+
+
+def in_recordings(system, y, rng):
+    parts = np.array_split(y, 6)
+    parts = [part + 3 * rng.standard_normal(system.n_series) for part in parts]
+    return as_it_is(system, parts, rng)
+
+
+CASES = {name: (make, as_it_is) for name, make in SYSTEMS.items()} | {
+    "hidden drivers": (make_system, with_drivers),
+    "seasons": (make_system, with_seasons),
+    "seasons and trends": (make_system, partial(with_seasons, drift=0.03)),
+    "six recordings": (make_system, in_recordings),
+}
+
+
+def true_responses(coefs, noise, kind, cumulative):
+    responses = ma_rep(coefs, STEPS[-1])
+    if kind == "orthogonal":
+        responses = responses @ np.linalg.cholesky(noise)
+    elif kind == "generalized":
+        responses = responses @ (noise / np.sqrt(noise.diagonal()))
     return responses.cumsum(axis=0) if cumulative else responses
 
 
-def coverage(estimator, system, seed, options):
-    model = getattr(clvar, estimator)()
-    model.fit(system.simulate(options.rows, random_state=seed))
+def coverage(estimator, case, seed, options):
+    make, present = CASES[case]
+    system, rng = make(random_state=seed), np.random.default_rng([seed, 1])
+    y = system.simulate(options.rows, random_state=seed)
+    y, parameters, *process = present(system, y, rng)
+    model = getattr(clvar, estimator)(**parameters).fit(y)
     asked = options.kind, options.cumulative
     _, lower, upper = model.irf_interval(STEPS[-1], options.level, *asked)
-    truth = true_responses(system, *asked)
+    truth = true_responses(*process, *asked)
     linked = system.granger_matrix & ~np.eye(system.n_series, dtype=bool)
     inside = ((lower <= truth) & (truth <= upper))[:, linked].mean(axis=1)
     return {
@@ -80,7 +138,7 @@ def beside_statsmodels(seed, options):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--estimators", nargs="+", default=["CLVAR"])
-    parser.add_argument("--systems", nargs="+", choices=SYSTEMS, default=list(SYSTEMS))
+    parser.add_argument("--systems", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--kind", default="plain")
     parser.add_argument("--cumulative", action="store_true")
     parser.add_argument("--level", type=float, default=0.9)
@@ -99,7 +157,7 @@ def main():
     cases = [(name, seed) for name in options.systems for seed in seeds]
     results = pd.DataFrame(
         {"estimator": estimator, "system": name}
-        | coverage(estimator, SYSTEMS[name](random_state=seed), seed, options)
+        | coverage(estimator, name, seed, options)
         for name, seed in tqdm(cases, leave=False, disable=None)
         for estimator in options.estimators
     )

@@ -70,11 +70,34 @@ def test_every_estimator_has_bands_around_its_responses(name):
         assert (np.diagonal(upper[1:] - lower[1:], axis1=1, axis2=2) > 0).all()
 
 
-def test_a_response_that_no_links_carry_has_no_width(clustered):
-    point, lower, upper = clustered.irf_interval(4, **FEW)
-    assert (point[4] == 0).any()
-    assert_array_equal((upper > lower)[1:], point[1:] != 0)
-    assert_array_equal(lower[0], upper[0])
+@pytest.mark.parametrize("cumulative", [False, True])
+def test_an_omitted_link_has_the_band_that_it_would_have_in_the_model(cumulative):
+    y = make_system([3], 0, lags=2, mixed_units=True).simulate(4000)
+    model = quick("CLVAR", baseline=False, robust=False).fit(y)
+    assert not model.leaders_
+    _, lower, upper = model.irf_interval(4, cumulative=cumulative, **FEW)
+    theirs, others = VAR(y).fit(2).irf(4), ~np.eye(3, dtype=bool)
+    centre = theirs.cum_effects if cumulative else theirs.irfs
+    errors = (theirs.cum_effect_stderr if cumulative else theirs.stderr)()
+    margins = ndtri(0.95) * errors
+    for end, expected in [
+        (lower, np.minimum(centre - margins, 0)),
+        (upper, np.maximum(centre + margins, 0)),
+    ]:
+        assert not end[0, others].any()
+        assert_allclose((end - expected)[1:, others] / errors[1:, others], 0, atol=0.3)
+
+
+def test_a_link_that_cannot_be_has_no_width():
+    y = np.c_[np.random.default_rng(0).standard_normal((80, 3)), np.ones(80)]
+    _, lower, upper = clvar.AR(lags=2).fit(y[:, :3]).irf_interval(2, **FEW)
+    assert_array_equal((upper > lower)[2], np.eye(3))
+    with pytest.warns(clvar.exceptions.DataWarning, match="constant"):
+        model = quick("CLVAR", forbidden=[(0, 1)]).fit(y)
+    _, lower, upper = model.irf_interval(2, **FEW)
+    expected = np.ones((4, 4), bool)
+    expected[1, 0] = expected[3] = expected[:, 3] = False
+    assert_array_equal((upper > lower)[2], expected)
 
 
 def test_neither_lots_nor_shared_columns_nor_threads_matter(clustered, monkeypatch):

@@ -270,11 +270,11 @@ class FittedVAR(ABC):
         ``point`` is often nearer to zero than the middle of its band, which is
         stretched to hold it where needed.
 
-        The band takes the choice of links, lags and baselines as right. A link that
-        was not selected stays zero in every draw, and a response that no chain of
-        links carries has a band of zero width. Neither says that the true response is
-        zero. Nor is a band that excludes zero a test of its link, which was selected
-        for looking strong: `clvar.granger_tests` is.
+        Where a sparse fit left out the link from a source to a target, the band is
+        widened by what that link could add. Chains of such links are not allowed for,
+        and the lags and baselines are taken as right. A band that excludes zero is no
+        test of its link, which was selected for looking strong: `clvar.granger_tests`
+        is.
 
         Parameters
         ----------
@@ -320,13 +320,16 @@ class FittedVAR(ABC):
         check_running(random_state=random_state, **running)
         level = check_share("level", level)
         n_draws = check_integer("n_draws", n_draws, minimum=1)
+        is_dense = self._link_weights.rank > 0
         return response_interval(
             self._process,
             self._responses(steps, kind, cumulative, sources),
             np.arange(self._process.n_series) if sources is None else sources,
             kind=kind,
             cumulative=cumulative,
-            is_dense=self._link_weights.rank > 0,
+            is_dense=is_dense,
+            # A model that cannot be forbidden links has none, by design.
+            omits_links=hasattr(self, "forbidden") and not is_dense,
             level=level,
             n_draws=n_draws,
             rng=np.random.default_rng(random_state),

@@ -9,11 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order
 
+from clvar._blas_limit import single_threaded_blas
 from clvar._memory import require_memory
 from clvar._parallel import Threads, checkpoint, chunks, progress_bar
 from clvar._process import shocks
 from clvar._process.fitted import FittedProcess
 from clvar._process.graph import block_norms
+from clvar._process.omitted_links import widen_for_omitted_links
 from clvar._process.posterior import Posterior
 from clvar._process.recursion import responses
 from clvar._typing import Floats, Indices, Mask
@@ -43,6 +45,7 @@ def response_interval(
     kind: str,
     cumulative: bool,
     is_dense: bool,
+    omits_links: bool,
     level: float,
     n_draws: int,
     rng: np.random.Generator,
@@ -85,9 +88,12 @@ def response_interval(
     if kind == "plain":
         bounds /= spreads[sources]
     lower, upper = bounds
-    return ResponseInterval(
-        point, np.fmin(lower, point, out=lower), np.fmax(upper, point, out=upper)
-    )
+    np.fmin(lower, point, out=lower)
+    np.fmax(upper, point, out=upper)
+    if omits_links:
+        with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
+            widen_for_omitted_links(process, sources, level, point, lower, upper)
+    return ResponseInterval(point, lower, upper)
 
 
 def draw_size(process: FittedProcess, is_dense: bool, kind: str, n_sources: int) -> int:
