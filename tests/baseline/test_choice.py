@@ -83,6 +83,14 @@ def test_each_part_is_found_and_named():
     assert "describe the departures" in model.summary()
 
 
+def test_a_discounted_zero_keeps_its_series_off_the_log_scale():
+    rows = np.arange(200)[:, None]
+    y = np.exp(0.01 * rows + 0.05 * (wave(200, 12, 4) + noise(200, 4)))
+    y[120, 0] = 0
+    model = fitted(dated(y))
+    assert model.baseline_["log"].tolist() == [False, True, True, True]
+
+
 def test_a_skewed_series_among_trending_ones_gets_no_log_without_a_baseline():
     y = pd.concat([sales(200), sales(200, seed=1).add_prefix("other ")], axis=1)
     y["skewed"] = np.exp(3 + 0.7 * noise(200, 1, seed=9)[:, 0])

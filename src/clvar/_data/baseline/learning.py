@@ -60,22 +60,22 @@ class Learner:
 
     def learn(self, lags: int, robust: bool) -> Learnt:
         values = self._history.observed_values()
-        points = self._choose(values, lags)
+        # An outside input adds to a series, and would multiply it on the log scale.
+        may_log = (np.fmin.reduce(values) > 0) & (self._grid.n_exog == 0)
+        may_log &= [transform.name == "none" for transform in self._transforms.each]
+        points = self._choose(values, may_log, lags)
         learnt, track = self._settle(points, robust)
         discounted = track.discounted
         if self._looks and discounted.mean(axis=0).max() > _FEW_EXTREMES:
             # They sway the likelihood, so choose again without them.
-            again = self._choose(np.where(discounted, np.nan, values), lags)
+            again = self._choose(np.where(discounted, np.nan, values), may_log, lags)
             if not np.array_equal(again, points):
                 learnt, _ = self._settle(again, robust)
         return learnt._replace(baseline=learnt.baseline.without_unused_parts())
 
-    def _choose(self, values: Floats, lags: int) -> Indices:
+    def _choose(self, values: Floats, may_log: Mask, lags: int) -> Indices:
         if not self._looks:
             return np.zeros((values.shape[1], len(self._grid.shape)), dtype=np.intp)
-        # An outside input adds to a series, and would multiply it on the log scale.
-        may_log = (np.fmin.reduce(values) > 0) & (self._grid.n_exog == 0)
-        may_log &= [transform.name == "none" for transform in self._transforms.each]
         chooser = Chooser(
             self._grid, values, self._regressors, may_log, lags, self._spans
         )
