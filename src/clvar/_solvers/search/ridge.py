@@ -60,7 +60,8 @@ class FixedRidge:
         """From rows of (lam, kappa, lag_decay) to (points, folds) mean test errors."""
         leaders, members = (sets.sizes for sets in self._groups)
         # Only where the groups' own products would overlap do all of them cost less.
-        if 2 * leaders @ (leaders + members) <= design.n_series**2:
+        by_groups = leaders @ (leaders + 2 * members) + 3 * design.n_series
+        if len(folds) * by_groups <= design.n_series**2:
             gram = None
 
         def regress(fold: tuple[Indices, Indices]) -> tuple[Regressions, Regressions]:
