@@ -1,5 +1,7 @@
 """The structural filter and its likelihood, against statsmodels and dense algebra."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,9 +11,9 @@ from statsmodels.tsa.stattools import adfuller
 
 from clvar._data.baseline.components import Components, Grid
 from clvar._data.baseline.filtering import Guard, State, follow, project
+from clvar._data.baseline.likelihoods import log_likelihoods
 from clvar._data.baseline.own_lags import OwnLags
 from clvar._data.baseline.seasons import Season
-from clvar._kernels.likelihood import Likelihood
 from tests.support.messy import noise, wave
 
 T = 150
@@ -105,12 +107,20 @@ def dense_likelihood(model, y):
 @pytest.mark.parametrize("seed", range(4))
 def test_likelihoods_are_those_of_the_dense_gaussian(seed):
     grid, rng = Grid(SEASONS, 1), np.random.default_rng(seed)
-    model = grid.components(rng.integers(grid.shape, size=(1, len(grid.shape))))
+    points = rng.integers(grid.shape, size=(5, len(grid.shape)))
+    points[0, -2:] = points[1, -4:] = 0  # smaller states, beside the others
     series = np.ascontiguousarray((Y + noise(T, 6, seed)).T)
     series[2, 70] += 30
-    members, found = np.array([5, 2, 0, 1, 3]), np.empty(5)
-    Likelihood(series, X).score(model, np.array([0, 5]), members, found)
-    expected = [dense_likelihood(model, series[k]) for k in members]
+    keys = np.sort(np.ravel_multi_index(points.T, grid.shape)).repeat([3, 1, 40, 2, 1])
+    members = rng.integers(6, size=len(keys))
+    found = log_likelihoods(grid, series, X, members, keys)
+
+    @cache
+    def dense(key, member):
+        point = np.array([np.unravel_index(key, grid.shape)])
+        return dense_likelihood(grid.components(point), series[member])
+
+    expected = [*map(dense, keys, members)]
     assert_allclose(found, expected, atol=2e-3)
 
 

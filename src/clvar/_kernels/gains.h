@@ -10,16 +10,8 @@
 
 #include <math.h>
 
-#include "strips.h"
+#include "lanes.h"
 
-#if defined(__x86_64__) && defined(__GNUC__)
-#define WITH_AVX2 __attribute__((target("avx2"), flatten))
-typedef double Lanes __attribute__((vector_size(32), aligned(8), may_alias));
-#else
-#define WITH_AVX2
-typedef double Lanes;
-#endif
-#define LANES ((ptrdiff_t) (sizeof(Lanes) / sizeof(double)))
 #define AT(array, row) (*(const Lanes *) ((array) + (row) * e->N + first))
 
 /* The last axis of `shared`, `cross` and `steps` runs over the N candidates, and may be
@@ -74,13 +66,13 @@ static inline void eliminate_lanes(const Elimination *e, ptrdiff_t first, double
             subtract_sum(&squares, scaled + p, row + p, p);
         if (i == p || i % 8 == 7) { /* before the product can overflow */
             for (ptrdiff_t b = 0; b < LANES; b++)
-                log_growth[b] += log(((double *) &growth)[b]);
+                log_growth[b] += log(LANE(growth, b));
             growth = zero + 1;
         }
     }
     squares /= e->own[q * q - 1];
     for (ptrdiff_t b = 0; b < LANES && first + b < e->N; b++)
-        gains[first + b] = -(log_growth[b] + e->count * log(((double *) &squares)[b])) / 2;
+        gains[first + b] = -(log_growth[b] + e->count * log(LANE(squares, b))) / 2;
 }
 
 WITH_AVX2 static void eliminate_avx2(const Elimination *e, ptrdiff_t first, double *gains)

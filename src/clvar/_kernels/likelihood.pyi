@@ -2,8 +2,12 @@ from typing import Any
 
 from clvar._typing import Floats, Indices
 
-class Likelihood:
-    def __init__(self, series: Floats, regressors: Floats) -> None: ...
-    def score(
-        self, models: Any, starts: Indices, members: Indices, out: Floats
-    ) -> None: ...
+def score(
+    series: Floats,
+    regressors: Floats,
+    models: Any,
+    starts: Indices,
+    stops: Indices,
+    members: Indices,
+    out: Floats,
+) -> None: ...

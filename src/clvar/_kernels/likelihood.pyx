@@ -9,24 +9,28 @@ over the m rows after the first, which only fixes the level. Gains depend on the
 model and not on the data, so they are found once and then run across series.
 """
 
-from libc.math cimport log, sqrt
-from libc.string cimport memset
+from libc.math cimport log
 
 import numpy as np
 
-from clvar._kernels.kalman cimport (
-    COEFFICIENTS,
-    LEVEL,
-    NOISE,
-    condition,
-    error_variance,
-    move_covariance,
-    move_mean,
-)
 
-# Series filtered side by side, so that the compiler can use vector registers.
-cdef enum:
-    LANES = 4
+cdef extern from "kalman_lanes.h" nogil:
+    enum: LANES, COEFFICIENTS
+    ctypedef struct Lanes:
+        pass
+    ctypedef struct Filters:
+        Py_ssize_t n, T, n_regressors
+        const double* regressors
+        Lanes damping, persistence
+        Lanes* initial
+        Lanes* steps
+        Lanes* gains
+        Lanes* precisions
+        const double* series[LANES]
+        Lanes* squares
+        Lanes* work
+    void fill_gains(Filters* filters)
+    void fill_squares(Filters* filters)
 
 # A squared error counts as at most this many times the mean of them all.
 cdef double CAP = 9.0
@@ -34,124 +38,73 @@ cdef double CAP = 9.0
 cdef double LEAST_VARIANCE = 1e-24
 
 
-cdef class Likelihood:
-    """Scores rows of `series`, (K, T), which start with a value and may have gaps.
+def score(
+    const double[:, ::1] series,
+    const double[:, ::1] regressors,
+    models,
+    const Py_ssize_t[::1] starts,
+    const Py_ssize_t[::1] stops,
+    const Py_ssize_t[::1] members,
+    double[::1] out,
+):
+    """Fill `out` for `members`; model g has those from starts[g] to stops[g].
 
-    A gap is forecast through. Its row keeps the shared gain, and adds no error.
+    series : (K, T), whose rows start with a value. A gap is forecast through: it keeps
+        the shared gain, and adds no error.
     regressors : (T, n - 3), the x of each row
+    models : a `Components`. Neighbours run side by side, and wait for the slowest.
     """
-
-    cdef const double[:, ::1] series, regressors
-    cdef Py_ssize_t n, T
-    cdef double damping, persistence
-    cdef double[::1] P, precisions, log_variances
-    cdef double[:, ::1] gains, state, squares
-
-    def __init__(self, const double[:, ::1] series, const double[:, ::1] regressors):
-        self.series, self.regressors = series, regressors
-        self.n, self.T = COEFFICIENTS + regressors.shape[1], series.shape[1]
-        self.P, self.gains = np.empty(self.n * self.n), np.empty((self.T, self.n))
-        self.precisions, self.log_variances = np.empty((2, self.T))
-        self.state, self.squares = np.empty((self.n, LANES)), np.empty((self.T, LANES))
-
-    def score(
-        self,
-        models,
-        const Py_ssize_t[::1] starts,
-        const Py_ssize_t[::1] members,
-        double[::1] out,
-    ):
-        """Fill `out` for `members`; model g has those from starts[g] to starts[g + 1].
-
-        models : a `Components`, with a row for each model
-        """
-        cdef const double[:, ::1] initial = models.initial, steps = models.steps
-        cdef const double[::1] damping = models.damping
-        cdef const double[::1] persistence = models.persistence
-        cdef Py_ssize_t g, first, count, n
-        with nogil:
-            for g in range(damping.shape[0]):
-                self.damping, self.persistence = damping[g], persistence[g]
-                n = self.n
-                while n > COEFFICIENTS and initial[g, n - 1] == 0:
-                    n -= 1
-                self.find_gains(n, &initial[g, 0], &steps[g, 0])
-                first = starts[g]
-                while first < starts[g + 1]:
-                    count = min(LANES, starts[g + 1] - first)
-                    self.find_errors(n, &members[first], count)
-                    self.add_up(count, &out[first])
-                    first += count
-
-    cdef inline const double* inputs(self, Py_ssize_t t) noexcept nogil:
-        return &self.regressors[t, 0] if self.n > COEFFICIENTS else NULL
-
-    cdef void find_gains(
-        self, Py_ssize_t n, const double* initial, const double* steps
-    ) noexcept nogil:
-        cdef Py_ssize_t t, i
-        cdef double F
-        cdef double* P = &self.P[0]
-        cdef double* gain
-        memset(P, 0, n * n * sizeof(double))
-        for i in range(n):
-            P[i * n + i] = initial[i]
-        for t in range(self.T):
-            gain = &self.gains[t, 0]
-            F = error_variance(n, P, self.inputs(t), gain)
-            condition(n, P, gain, F)
-            move_covariance(n, P, steps, self.damping, self.persistence)
-            self.precisions[t], self.log_variances[t] = 1 / F, log(F)
-            for i in range(n):
-                gain[i] *= self.precisions[t]
-
-    cdef void find_errors(
-        self, Py_ssize_t n, const Py_ssize_t* members, Py_ssize_t count
-    ) noexcept nogil:
-        """Fill `squares` with v² / F, or with -1 at a gap."""
-        cdef Py_ssize_t t, i, k
-        cdef double errors[LANES]
-        cdef const double* series[LANES]
-        cdef double* state = &self.state[0, 0]
-        cdef const double* x
-        cdef double weight
-        memset(state, 0, n * LANES * sizeof(double))
-        for k in range(LANES):
-            series[k] = &self.series[members[min(k, count - 1)], 0]
-            state[LEVEL * LANES + k] = series[k][0]
-        for t in range(self.T):
-            x = self.inputs(t)
+    cdef const double[:, ::1] initial = models.initial, steps = models.steps
+    cdef const double[::1] damping = models.damping, persistence = models.persistence
+    cdef Py_ssize_t width = initial.shape[1], T = series.shape[1]
+    cdef double[:, ::1] memory = np.empty(((T + width + 3) * width + 2 * T, LANES))
+    cdef Py_ssize_t first = 0, turn, turns, place, g, i, k
+    cdef Py_ssize_t model[LANES]
+    cdef Filters f
+    f.T, f.n_regressors = T, regressors.shape[1]
+    f.regressors = &regressors[0, 0] if f.n_regressors else &series[0, 0]
+    f.initial = <Lanes*> &memory[0, 0]
+    f.steps, f.precisions = f.initial + width, f.initial + 2 * width
+    f.squares, f.gains = f.precisions + T, f.precisions + 2 * T
+    f.work = f.gains + T * width
+    with nogil:
+        while first < starts.shape[0]:
+            f.n, turns = COEFFICIENTS, 0
             for k in range(LANES):
-                errors[k] = (
-                    series[k][t] - state[LEVEL * LANES + k] - state[NOISE * LANES + k]
-                )
-            for i in range(COEFFICIENTS, n):
-                weight = x[i - COEFFICIENTS]
+                g = model[k] = min(first + k, starts.shape[0] - 1)
+                turns = max(turns, stops[g] - starts[g])
+                (<double*> &f.damping)[k] = damping[g]
+                (<double*> &f.persistence)[k] = persistence[g]
+                for i in range(width):
+                    memory[i, k], memory[width + i, k] = initial[g, i], steps[g, i]
+                    f.n = max(f.n, i + 1) if initial[g, i] > 0 else f.n
+            fill_gains(&f)
+            for turn in range(turns):
                 for k in range(LANES):
-                    errors[k] -= weight * state[i * LANES + k]
-            for k in range(LANES):
-                self.squares[t, k] = errors[k] * errors[k] * self.precisions[t]
-                if errors[k] != errors[k]:
-                    errors[k], self.squares[t, k] = 0.0, -1.0
-            for i in range(n):
-                weight = self.gains[t, i]
-                for k in range(LANES):
-                    state[i * LANES + k] += weight * errors[k]
-            for k in range(LANES):
-                move_mean(state + k, LANES, self.damping, self.persistence)
+                    place = min(starts[model[k]] + turn, stops[model[k]] - 1)
+                    f.series[k] = &series[members[place], 0]
+                fill_squares(&f)
+                for k in range(min(LANES, starts.shape[0] - first)):
+                    place = starts[model[k]] + turn
+                    if place < stops[model[k]]:
+                        out[place] = log_likelihood(&f, k)
+            first += LANES
 
-    cdef void add_up(self, Py_ssize_t count, double* out) noexcept nogil:
-        cdef Py_ssize_t t, k, rows
-        cdef double total, log_det, cap
-        for k in range(count):
-            total, log_det, rows = 0.0, 0.0, 0
-            for t in range(1, self.T):
-                if self.squares[t, k] >= 0:
-                    total += self.squares[t, k]
-                    log_det += self.log_variances[t]
-                    rows += 1
-            rows = max(rows, 1)
-            cap, total = CAP * total / rows, 0.0
-            for t in range(1, self.T):
-                total += min(max(self.squares[t, k], 0.0), cap)
-            out[k] = -rows * log(sqrt(total / rows + LEAST_VARIANCE)) - log_det / 2
+
+cdef double log_likelihood(const Filters* f, Py_ssize_t lane) noexcept nogil:
+    cdef const double* squares = <double*> f.squares + lane
+    cdef const double* precisions = <double*> f.precisions + lane
+    cdef Py_ssize_t t, rows = 0
+    cdef double total = 0.0, product = 1.0, log_det = 0.0, cap
+    for t in range(1, f.T):
+        if squares[t * LANES] >= 0:
+            total += squares[t * LANES]
+            product *= precisions[t * LANES]
+            rows += 1
+            if product < 1e-150:
+                log_det, product = log_det - log(product), 1.0
+    rows = max(rows, 1)
+    cap, total = CAP * total / rows, 0.0
+    for t in range(1, f.T):
+        total += min(max(squares[t * LANES], 0.0), cap)
+    return (log(product) - log_det - rows * log(total / rows + LEAST_VARIANCE)) / 2

@@ -24,13 +24,12 @@ from clvar._data.baseline.components import (
 )
 from clvar._data.baseline.extremes import evidence_share, seldom_moves
 from clvar._data.baseline.filtering import Guard, follow_each, innovations
+from clvar._data.baseline.likelihoods import log_likelihoods
 from clvar._data.baseline.own_lags import OwnLags
 from clvar._data.design import LaggedDesign
 from clvar._data.gaps import zero_gaps
 from clvar._data.scaling import Scaling
 from clvar._data.spans import Spans
-from clvar._kernels.likelihood import Likelihood
-from clvar._parallel import checkpoint, chunks
 from clvar._typing import Floats, Indices, Mask
 
 # Fewer values than these, or fewer changes, can show no baseline.
@@ -40,7 +39,6 @@ _MOST_ROWS, _MOST_CYCLES = 1000, 4
 # Series that start late share a few shorter windows, each this share of the last.
 _WINDOW_RATIO = 0.8
 _SWEEPS, _EM_STEPS = 2, 20
-_MODELS_AT_ONCE = 256
 # The even prior that learning starts from counts as this many series.
 _PRIOR_SERIES = 2.0
 # Log odds against there being any baseline in the table.
@@ -186,8 +184,8 @@ class _Series:
         self.windows = []
         for group in alike.values():
             copies, memberships, regressors = zip(*group, strict=True)
-            likelihood = Likelihood(np.vstack(copies), regressors[0])
-            self.windows.append((np.column_stack(memberships), likelihood))
+            window = np.column_stack(memberships), np.vstack(copies), regressors[0]
+            self.windows.append(window)
         jacobians = self.share * jacobians - _LOG_CHARGE
         self.jacobians = np.where(self.may_log, jacobians, -np.inf)
         # Sorted, with a last key that is above any other.
@@ -252,17 +250,11 @@ class _Series:
         keys = np.ravel_multi_index(tuple(models.T), self.grid.shape)
         possible = np.flatnonzero(scores > -np.inf)
         possible = possible[np.argsort(keys[possible], kind="stable")]
-        for members, likelihood in self.windows:
+        for members, values, regressors in self.windows:
             places, copies = np.nonzero(members[series[possible]])
             cases = possible[places]
-            firsts = np.flatnonzero(np.diff(keys[cases], prepend=-1))
-            starts, out = np.append(firsts, len(cases)), np.empty(len(cases))
             rows = series[cases] + self.count * (is_log[cases] + 2 * copies)
-            for some in chunks(len(firsts), _MODELS_AT_ONCE):
-                checkpoint()
-                components = self.grid.components(models[cases[firsts[some]]])
-                bounds = starts[some.start : some.stop + 1]
-                likelihood.score(components, bounds, rows, out)
+            out = log_likelihoods(self.grid, values, regressors, rows, keys[cases])
             scores += self.share * np.bincount(cases, out, len(scores))
         return scores
 
