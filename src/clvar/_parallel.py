@@ -30,6 +30,7 @@ _QUIET_SECONDS = 2.0
 POLL_SECONDS = 0.1
 _worker = threading.local()
 _HIDING_PROGRESS = ContextVar("hiding_progress", default=False)
+_OPEN_POOL: ContextVar["Threads | None"] = ContextVar("open_pool", default=None)
 
 
 class _Cancellation:
@@ -197,6 +198,7 @@ class Threads:
     def __enter__(self) -> Self:
         self._held = ExitStack()
         self._held.enter_context(single_threaded_blas())
+        self._held.callback(_OPEN_POOL.reset, _OPEN_POOL.set(self))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -239,6 +241,17 @@ class Threads:
             # Ctrl-C outranks an error, and later errors are mostly cancellations.
             raise min(failures, key=lambda failure: isinstance(failure, Exception))
         return [results[place] for place in range(len(results))]
+
+
+def share_out(function: Callable[[slice], object], total: int, size: int) -> None:
+    """Call ``function`` on `chunks`, on the `Threads` that are open here, if any."""
+    parts = chunks(total, size)
+    if len(parts) > 1 and (threads := _OPEN_POOL.get()) is not None:
+        threads.map(function, parts)
+        return
+    for part in parts:
+        checkpoint()
+        function(part)
 
 
 def _drain(queue: deque[Item]) -> Iterator[Item]:

@@ -27,6 +27,7 @@ from clvar._estimators.results import FittedVAR
 from clvar._estimators.summary import summarize
 from clvar._memory import require_blas_sizes, require_memory
 from clvar._messages import warn
+from clvar._parallel import Threads
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import Calibration, calibrate
 from clvar._typing import Weights
@@ -246,7 +247,7 @@ class BaseVAR(FittedVAR, BaseEstimator):
         switches, periods = self._switches(), read_periods(self.season)
         sample = Sample.read(y, exog, **self._data_parameters())
         self._require_memory(sample)
-        with single_threaded_blas():
+        with Threads(getattr(self, "n_jobs", 1)):
             return sample.adapted(**switches, periods=periods)
 
     def _remarks(self, sample: Sample) -> list[str]:

@@ -16,6 +16,7 @@ class Filter:
     def __init__(self, components: Any, guard: Any, state: Any) -> None: ...
     def follow(
         self,
+        some: slice,
         values: Floats,
         regressors: Floats,
         excused: NDArray[np.uint8],

@@ -85,6 +85,7 @@ cdef class Filter:
 
     def follow(
         self,
+        slice some,
         const double[:, ::1] values,
         const double[:, ::1] regressors,
         const unsigned char[::1] excused,
@@ -93,17 +94,17 @@ cdef class Filter:
         double[:, ::1] departures,
         unsigned char[:, ::1] verdicts,
     ):
-        """Take in `values`, (T, K) with NaN for gaps, and fill the other arrays.
+        """Take in some columns of `values`, (T, K), and fill the other arrays.
 
         A value's forecast is expected + spread × the forecast of its departure.
         No value is discounted in a row that is `excused`.
         """
-        cdef Py_ssize_t first = 0, last, t, k
+        cdef Py_ssize_t first = some.start, stop = some.stop, last, t, k
         cdef const double* x = NULL
         cdef double F, mean, spread
         with nogil:
-            while first < values.shape[1]:
-                last = min(first + SERIES_AT_ONCE, values.shape[1])
+            while first < stop:
+                last = min(first + SERIES_AT_ONCE, stop)
                 for t in range(values.shape[0]):
                     if regressors.shape[1]:
                         x = &regressors[t, 0]

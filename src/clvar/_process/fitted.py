@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from clvar._data.baseline.filtering import COEFFICIENTS
+from clvar._data.baseline.components import COEFFICIENTS
 from clvar._data.course import Course
 from clvar._data.sample import Sample
 from clvar._memory import require_memory

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from clvar._data.baseline.components import COEFFICIENTS as COEFFICIENTS
 from clvar._data.baseline.components import LEVEL, NOISE, Components
 from clvar._data.spans import Spans
 from clvar._kernels.filter import (
@@ -18,7 +17,10 @@ from clvar._kernels.filter import (
     UNKNOWN,
     Filter,
 )
+from clvar._parallel import share_out
 from clvar._typing import Floats, Mask
+
+_SERIES_AT_ONCE = 64
 
 
 class Guard(NamedTuple):
@@ -130,9 +132,12 @@ def follow(
     flags = (
         np.zeros(len(values), np.uint8) if excused is None else excused.view(np.uint8)
     )
-    Filter(components, guard, state).follow(
-        np.ascontiguousarray(values), np.ascontiguousarray(regressors), flags, *track
-    )
+    rows = np.ascontiguousarray(values), np.ascontiguousarray(regressors), flags
+
+    def run(some: slice) -> None:
+        Filter(components, guard, state).follow(some, *rows, *track)
+
+    share_out(run, values.shape[1], _SERIES_AT_ONCE)
     return track
 
 

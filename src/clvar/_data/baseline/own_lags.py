@@ -7,10 +7,12 @@ from scipy.special import fdtrc
 
 from clvar._data.spans import Spans
 from clvar._kernels.autoregression import autoregress
+from clvar._parallel import share_out
 from clvar._typing import Floats
 
 # An exact cycle or trend has collinear lags, so this share of the trace is added.
 _JITTER = 1e-12
+_SERIES_AT_ONCE = 128
 
 
 class OwnLags(NamedTuple):
@@ -38,7 +40,13 @@ class OwnLags(NamedTuple):
         n_series, n_rows = series.shape
         shapes = (n_series, order + 1), (n_series, n_rows - order), n_series
         fit = cls(*map(np.empty, shapes))
-        autoregress(np.ascontiguousarray(series), *fit)
+        share_out(
+            lambda some: autoregress(
+                np.ascontiguousarray(series[some]), *(part[some] for part in fit)
+            ),
+            n_series,
+            _SERIES_AT_ONCE,
+        )
         return fit
 
     @classmethod
