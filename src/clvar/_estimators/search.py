@@ -137,7 +137,8 @@ def _axes(design: LaggedDesign, request: Request, found: Found) -> list[Axis]:
         2.0 ** (np.arange(-16, 21) / 2),
         np.arange(13 if design.lags > 1 else 1) / 2,
     ]
+    automatic = map(Axis, lattice, found.penalties)
     return [
-        Axis(np.array(given)) if (given := getattr(request, name)) else Axis(*automatic)
-        for name, *automatic in zip(_PENALTIES, lattice, found.penalties, strict=True)
+        Axis(np.array(given)) if (given := getattr(request, name)) else axis
+        for name, axis in zip(_PENALTIES, automatic, strict=True)
     ]

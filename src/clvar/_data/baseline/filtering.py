@@ -132,10 +132,10 @@ def follow(
     flags = (
         np.zeros(len(values), np.uint8) if excused is None else excused.view(np.uint8)
     )
-    rows = np.ascontiguousarray(values), np.ascontiguousarray(regressors), flags
+    values, regressors = np.ascontiguousarray(values), np.ascontiguousarray(regressors)
 
     def run(some: slice) -> None:
-        Filter(components, guard, state).follow(some, *rows, *track)
+        Filter(components, guard, state).follow(some, values, regressors, flags, *track)
 
     share_out(run, values.shape[1], _SERIES_AT_ONCE)
     return track
