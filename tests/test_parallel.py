@@ -29,6 +29,7 @@ from clvar._parallel import (
     count_threads,
     hidden_progress,
     run_jobs,
+    share_out,
 )
 from clvar._solvers import interruptible, lasso, minnesota, ridge
 from clvar.datasets import make_system
@@ -87,6 +88,16 @@ def test_results_come_in_order(run, n_jobs, count):
 def test_two_jobs_run_at_once(run):
     meeting = threading.Barrier(2, timeout=PATIENCE)
     assert sorted(run([meeting.wait] * 2, 2)) == [0, 1]
+
+
+def test_work_is_shared_out_only_while_a_pool_is_open():
+    meeting, seen = threading.Barrier(2, timeout=PATIENCE), []
+    with Threads(2):
+        share_out(lambda some: seen.append((some.start, meeting.wait())), 4, 2)
+    assert [sorted(column) for column in zip(*seen, strict=True)] == [[0, 2], [0, 1]]
+    seen.clear()
+    share_out(lambda some: seen.append((some.stop, threading.get_ident())), 3, 2)
+    assert seen == [(2, threading.get_ident()), (3, threading.get_ident())]
 
 
 def test_nested_work_stays_on_its_workers_thread(run):

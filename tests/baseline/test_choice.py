@@ -83,6 +83,16 @@ def test_each_part_is_found_and_named():
     assert "describe the departures" in model.summary()
 
 
+def test_baselines_are_the_same_on_two_threads():
+    y = dated(noise(60, 150).cumsum(axis=0) + wave(60, 12, 150))
+    one, two = (
+        clvar.RidgeVAR(lags=1, lam=1, baseline=True, robust=True, n_jobs=n).fit(y)
+        for n in (1, 2)
+    )
+    assert one.baseline_["level"].mean() > 0.5
+    assert_array_equal(one.forecast(2), two.forecast(2))
+
+
 def test_a_discounted_zero_keeps_its_series_off_the_log_scale():
     rows = np.arange(200)[:, None]
     y = np.exp(0.01 * rows + 0.05 * (wave(200, 12, 4) + noise(200, 4)))

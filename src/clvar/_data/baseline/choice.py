@@ -26,10 +26,11 @@ from clvar._data.baseline.extremes import evidence_share, seldom_moves
 from clvar._data.baseline.filtering import Guard, follow_each, innovations
 from clvar._data.baseline.likelihoods import log_likelihoods
 from clvar._data.baseline.own_lags import OwnLags
-from clvar._data.design import LaggedDesign
+from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.gaps import zero_gaps
 from clvar._data.scaling import Scaling
 from clvar._data.spans import Spans
+from clvar._parallel import share_out
 from clvar._typing import Floats, Indices, Mask
 
 # Fewer values than these, or fewer changes, can show no baseline.
@@ -39,6 +40,7 @@ _MOST_ROWS, _MOST_CYCLES = 1000, 4
 # Series that start late share a few shorter windows, each this share of the last.
 _WINDOW_RATIO = 0.8
 _SWEEPS, _EM_STEPS = 2, 20
+_SERIES_AT_ONCE = 128
 # The even prior that learning starts from counts as this many series.
 _PRIOR_SERIES = 2.0
 # Log odds against there being any baseline in the table.
@@ -139,16 +141,24 @@ class Chooser:
 
     def _look_unsteady(self, scaled: Floats) -> Mask:
         """Quick tests for a unit root, a moving mean, and a trend or season."""
-        own = OwnLags.fit(scaled, self._order)
-        residuals = own.residuals - own.residuals.mean(axis=1, keepdims=True)
-        n_rows, squares = residuals.shape[1], own.errors[:, -1]
-        sums = residuals.cumsum(axis=1)
-        unsteady = np.einsum("kt,kt->k", sums, sums) > _STEADY_SUMS * n_rows * squares
-        unsteady |= own.reversion > _REVERTS - 1
-        unsteady |= _travel(scaled) < _RANDOM_WALK_TRAVEL
         waves = self._regressors[:, self._grid.n_exog :]
         terms = np.column_stack([np.linspace(-1, 1, len(waves)), waves])
-        return unsteady | (own.p_values(scaled, terms) < _QUICK_LEVEL)
+        unsteady = np.empty(len(scaled), dtype=bool)
+
+        def test(some: slice) -> None:
+            series = np.ascontiguousarray(scaled[some])
+            own = OwnLags.fit(series, self._order)
+            sums = (own.residuals - own.residuals.mean(axis=1)[:, None]).cumsum(axis=1)
+            steady = _STEADY_SUMS * sums.shape[1] * own.errors[:, -1]
+            unsteady[some] = (
+                (sums_of_squares(sums) > steady)
+                | (own.reversion > _REVERTS - 1)
+                | (_travel(series) < _RANDOM_WALK_TRAVEL)
+                | (own.p_values(series, terms) < _QUICK_LEVEL)
+            )
+
+        share_out(test, len(scaled), _SERIES_AT_ONCE)
+        return unsteady
 
 
 class _Series:
@@ -335,7 +345,7 @@ def _lack_of_return(
 
 def _travel(series: Floats) -> Floats:
     """Sargan and Bhargava's sum of squared changes, of series with unit variance."""
-    return np.nansum(np.square(np.diff(series)), axis=1) + 1e-3
+    return sums_of_squares(zero_gaps(np.diff(series))) + 1e-3
 
 
 def _links_explain_more(
