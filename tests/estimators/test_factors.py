@@ -115,6 +115,20 @@ def test_drivers_over_unlinked_series_leave_no_leader():
     assert not CLVAR(**FIXED, factors="auto").fit(y).leaders_
 
 
+def test_a_leader_gets_no_credit_for_what_the_drivers_make_up_for():
+    y = make_system([24], 1, lags=LAGS).simulate(1500) + 3 * drivers(1500, 1)
+    model = CLVAR(**FIXED, factors=1).fit(y)
+    # Least squares on the lags of a follower, of the mean series, and of the leader.
+    errors = np.zeros(2)
+    for follower in model.leader_importance().loc[0, "followers"]:
+        z = np.c_[y[:, follower], y[:, 1:].mean(axis=1), y[:, 0]] / y[:, follower].std()
+        for place, x in enumerate([z, z[:, :2]]):
+            lagged = np.c_[x[1:-1], x[:-2], np.ones(len(x) - 2)]
+            errors[place] += np.linalg.lstsq(lagged, z[2:, 0], rcond=None)[1][0]
+    removed = model.leader_importance().loc[0, "error_removed"]
+    assert removed == pytest.approx(1 - errors[0] / errors[1], abs=0.01)
+
+
 def test_a_driver_that_a_series_measures_is_a_leader():
     driver = drivers(400, 1)
     y = make_system([24], 0, lags=LAGS).simulate(400) + driver * LOADINGS.sum(axis=0)
@@ -125,7 +139,7 @@ def test_a_driver_that_a_series_measures_is_a_leader():
 def test_a_large_system_is_checked_on_a_sample():
     y = make_system([10] * 22, 1, lags=LAGS).simulate(150)
     y += drivers(150, 1) * np.random.default_rng(0).standard_normal(220)
-    assert "1 hidden driver." in CLVAR(**FIXED).fit(y)._driver_lines()[0]
+    assert "stand-ins" in CLVAR(**FIXED).fit(y)._driver_lines()[0]
 
 
 @pytest.mark.parametrize("columns", [[], [0, 3, 5], range(24)])

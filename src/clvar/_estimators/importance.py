@@ -22,6 +22,7 @@ from clvar._messages import with_warnings
 from clvar._parallel import checkpoint, chunks, run_jobs
 from clvar._process.fitted import FittedProcess
 from clvar._process.graph import block_norms
+from clvar._solvers.factors import with_inputs
 from clvar._typing import Floats, Indices, Weights
 from clvar._weights import SparsePlusLowRank
 
@@ -131,6 +132,9 @@ def _fold_errors(
     errors = test.residuals(weights) / sizes[:, None]
     counted = np.ones(errors.shape, bool) if test.observed is None else test.observed
     gains = np.zeros((design.n_series + 1, test.n_rows))
+    if weights.rank:
+        # Hidden drivers are inputs of every equation, and make up for a leader too.
+        train, test = with_inputs(design, weights.right @ design.inputs).split(*rows)
     for targets, sources in _equations(links, design.lags * design.n_rows):
         checkpoint()
         columns = sources[..., None] * design.lags + np.arange(design.lags)

@@ -42,12 +42,16 @@ def given_factors(
     inputs = _lag_weights(design, factors) @ design.inputs
     if links is not None:
         inputs = np.vstack([inputs, factors.shocks(design.residuals(links))])
+    return with_inputs(design, inputs).take(np.arange(design.n_rows))
+
+
+def with_inputs(design: LaggedDesign, inputs: Floats) -> LaggedDesign:
+    """The design with more outside inputs, which its `take` or `split` will fit."""
     exog = inputs if design.exog is None else np.vstack([design.exog, inputs])
     share = np.full(design.n_series, 1 - len(inputs) / design.n_rows)
     if design.evidence_share is not None:
         share *= design.evidence_share
-    every_row = np.arange(design.n_rows)
-    return replace(design, exog=exog, evidence_share=share).take(every_row)
+    return replace(design, exog=exog, evidence_share=share)
 
 
 def with_factors(
@@ -95,7 +99,8 @@ def _n_lags(design: LaggedDesign, factors: Factors) -> int:
 
 def _lag_weights(design: LaggedDesign, factors: Factors) -> Floats:
     """What makes the factors' lags from the series', a block for each factor."""
-    return np.kron(factors.measures, np.eye(_n_lags(design, factors), design.lags))
+    each_lag = np.eye(_n_lags(design, factors), design.lags)
+    return np.asarray(np.kron(factors.measures, each_lag), float)
 
 
 def _ridge(targets: Floats, inputs: Floats, prior_spread: Floats) -> Floats:
