@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import clvar
-from clvar import CLVAR
+from clvar import CLVAR, plot
 from clvar._estimators import base
 from clvar.datasets import make_system
 from clvar.exceptions import DataWarning
@@ -87,6 +88,20 @@ def test_a_leader_that_removes_nothing_is_no_finding():
     assert "series_" not in short
     assert "clvar.granger_tests" in short
     assert all(name in full.split("Not confirmed")[1] for name in model.leaders_)
+
+
+def test_pictures_do_not_pass_it_off_as_one():
+    figure = plot.overview(forced(0), steps=2)
+    assert figure.get_suptitle() == "Held-out rows confirm none of these leaders."
+    assert any("(not a confirmed leader)" in ax.get_title() for ax in figure.axes)
+
+
+def test_pictures_start_from_a_confirmed_leader(model, monkeypatch):
+    first, checked = model.leaders_[1], model._importance()
+    table = checked.table.assign(confirmed=Y.columns[checked.table.index] == first)
+    monkeypatch.setattr(model, "_checked_leaders", checked._replace(table=table))
+    ax = plot.responses(model, level=None, ax=Figure().subplots())
+    assert ax.get_title() == f"After a shock in {first}"
 
 
 def test_no_leader_gives_an_empty_table_and_says_what_that_means():

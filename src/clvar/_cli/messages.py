@@ -34,6 +34,7 @@ _COMMANDS = {
     "summary(full=True)": "--full",
     "more in edges()": "more, which --edges FILE writes",
     "Lower lags": "Lower --lags",
+    'factors="auto"': "--factors auto",
     "clvar.granger_tests": "`clvar test`",
     "leader_importance() checks": "In Python, leader_importance() checks",
 }

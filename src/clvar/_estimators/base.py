@@ -185,14 +185,17 @@ class BaseVAR(FittedVAR, BaseEstimator):
         return sorted({*names} - (_SQUARE if is_fitted else results))
 
     def _summary(self, full: bool, remarks: list[str]) -> str:
-        part, leaders = self._leading_part._as_fitted(), None
-        if hasattr(part, "leaders_"):
-            importance = None
-            if part.leaders_ and part._is_quick_to_check():
-                with suppress(MemoryError):
-                    importance = self._importance()
-            leaders = Leaders(part, importance)
-        return summarize(self._as_fitted(), leaders, remarks, full)
+        return summarize(self._as_fitted(), self._findings(), remarks, full)
+
+    def _findings(self) -> Leaders | None:
+        """What may be said of the leaders, if this model looks for any."""
+        part, importance = self._leading_part._as_fitted(), None
+        if not hasattr(part, "leaders_"):
+            return None
+        if part.leaders_ and part._is_quick_to_check():
+            with suppress(MemoryError):
+                importance = self._importance()
+        return Leaders(part, importance)
 
     def _is_quick_to_check(self) -> bool:
         """Judged by size and not by the clock, so that a summary is always the same."""

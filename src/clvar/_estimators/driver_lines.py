@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from clvar._estimators import search
 from clvar._estimators.factors import refit_with_factors
 from clvar._estimators.request import Outcome
-from clvar._messages import counted, listed
+from clvar._messages import listed
 from clvar._process.graph import link_matrix
 from clvar._solvers.descent import Solution
 from clvar._solvers.factor_analysis import Factors
@@ -40,24 +40,22 @@ def factor_names(factors: Factors, series: list[Any]) -> list[str]:
 def driver_lines(model: Any) -> list[str]:
     if model.factors_:
         names = listed(factor_names(model._factors, model.series_names_), str, 3)
-        return [f"Hidden drivers: {names}. They are in coefs_, but are not links."]
+        return [f"Hidden drivers: {names}. Forecasts use them, but they are not links."]
     if model.factors != 0:
         return ["Hidden drivers: none found"]
-    if not model.leaders_ or model.method != "search":
-        return []
-    if not (number := _drivers_behind_leaders(model)):
+    if not model.leaders_ or model.method != "search" or not _has_stand_ins(model):
         return []
     return [
-        f"Some leaders look like stand-ins for {counted(number, 'hidden driver')}. "
-        f'Before you rely on them, fit {type(model).__name__}(factors="auto").'
+        "Some leaders look like stand-ins for a hidden driver of many series.",
+        f'Before you rely on them, fit {type(model).__name__} with factors="auto".',
     ]
 
 
-def _drivers_behind_leaders(model: Any) -> int:
-    """How many factors "auto" would take, if many links would give way to them."""
+def _has_stand_ins(model: Any) -> bool:
+    """Whether a leader, or many links, would give way to the factors of "auto"."""
     request = model._request_as_tuned()._replace(cv=3, verbose=False)
     if len(model._sample.times) < _ROWS_TO_CHECK or request.init is not None:
-        return 0
+        return False
     series = np.arange(model.n_features_in_)
     if len(series) > _SERIES_TO_CHECK:
         series = sample_clusters(model._structure, _SERIES_TO_CHECK)
@@ -72,7 +70,7 @@ def _drivers_behind_leaders(model: Any) -> int:
     tuned = model.lam_, model.kappa_, model.lag_decay_, model.cv_results_
     plain = Outcome(solution, *tuned, model._optimism)
 
-    outcome, factors = refit_with_factors(
+    outcome, _ = refit_with_factors(
         partial(search.fit, request=request),
         plain,
         design,
@@ -84,5 +82,7 @@ def _drivers_behind_leaders(model: Any) -> int:
         link_matrix(SparsePlusLowRank.of(each.solution.weights))
         for each in (plain, outcome)
     )
-    lost, n_links = np.sum(before & ~after), before.sum() - before.trace()
-    return factors.number if lost > _STAND_INS * n_links else 0
+    np.fill_diagonal(before, False)
+    np.fill_diagonal(after, False)
+    loses_leader = (before.any(axis=0) & ~after.any(axis=0)).any()
+    return bool(loses_leader or np.sum(before & ~after) > _STAND_INS * before.sum())

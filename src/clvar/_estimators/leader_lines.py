@@ -1,6 +1,7 @@
 """What ``summary()`` says of leaders and clusters."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 
 from clvar._estimators.importance import Importance
 from clvar._estimators.page import Page
-from clvar._messages import counted, with_warnings
+from clvar._messages import counted, printable, with_warnings
 
 _NOT_PROOF = (
     "That does not show that the series are unrelated. They may move together in the "
@@ -26,16 +27,40 @@ class Leaders:
     def __init__(self, model: Any, importance: Importance | None) -> None:
         self.model, self._importance = model, importance
         self._names = model._sample.table.columns.to_flat_index()
-        self._driver_lines = with_warnings(model._driver_lines)[0]
         if importance is None:
             self._found = self._names.get_indexer(model.leaders_)
         else:
             self._found = importance.table.index[importance.table["confirmed"]]
 
+    @property
+    def names(self) -> list[Any]:
+        """Of the findings, those that matter most first."""
+        return [*self._names[self._found]]
+
+    @cached_property
+    def _driver_lines(self) -> list[str]:
+        return with_warnings(self.model._driver_lines)[0]
+
     def strongest_edges(self, count: int) -> tuple[int, pd.DataFrame]:
         """The number of links, and the strongest of those from the findings."""
         edges = self.model._edges()
         return len(edges), edges[edges["source"].isin(self._names[self._found])][:count]
+
+    def caption(self) -> str:
+        """For a picture of all the links: which of their sources are findings."""
+        page, n_others = Page(limit=1), len(self.model.leaders_) - len(self._found)
+        if not self.model.leaders_:
+            page.add("No leader was found.")
+        elif self._importance is None:
+            page.add("These leaders were not checked on held-out rows.")
+        elif not self.names:
+            page.add("Held-out rows confirm none of these leaders.")
+        else:
+            others = (
+                f", but not {counted(n_others, 'other leader')}." if n_others else "."
+            )
+            page.add_names("Held-out rows confirm", self.names, others)
+        return "\n".join([*page.lines, *map(printable, self._driver_lines)])
 
     def write(self, page: Page) -> None:
         if not len(self.model.leaders_):
@@ -63,7 +88,7 @@ class Leaders:
         if len(others):
             page.add(
                 f"Not confirmed: {len(others):,} of {counted(len(table), 'leader')}. "
-                "Held-out rows do not clearly miss any one of these."
+                "None of these alone clearly helps on held-out rows."
             )
             if page.limit is None:
                 self._write_table(page, others)
@@ -82,7 +107,9 @@ class Leaders:
         rows = page.first([*table.itertuples()])
         names = [page.name(self._names[row.Index]) for row in rows]
         width = max(map(len, ["leader", *names]))
-        page.lines.append(f"  {'leader':{width}}  held-out error removed  followers")
+        page.lines.append(
+            f"  {'leader':{width}}  held-out error removed  from its followers"
+        )
         for name, row in zip(names, rows, strict=True):
             share = _percent(row.error_removed, row.std_error)
             page.add_names(

@@ -35,6 +35,7 @@ def summarize(
         f"{name}: {process.n_series} series, {counted(sample.lags, 'lag')}",
         *_data_lines(process),
     ]
+    title = "strongest"
     if leaders is None:
         opening.append(f"{name} does not look for leaders or clusters.")
         n_links, edges = strongest_edges(
@@ -44,6 +45,8 @@ def summarize(
         if type(leaders.model) is not type(model):
             opening.append("Leaders, clusters and links are those of the CLVAR part.")
         n_links, edges = leaders.strongest_edges(_STRONGEST)
+        if len(leaders.names) < len(leaders.model.leaders_):
+            title += " from confirmed leaders"
     closing = [
         *_baseline_lines(sample),
         *_discount_lines(sample),
@@ -56,7 +59,7 @@ def summarize(
         page.add(*opening)
         if leaders is not None:
             leaders.write(page)
-        _write_links(page, process.n_series, n_links, edges)
+        _write_links(page, process.n_series, n_links, edges, title)
         page.add(*closing)
         if page.is_cut:
             page.add("summary(full=True) gives the whole lists.")
@@ -126,7 +129,9 @@ def _rows(sample: Sample, sizes: Floats) -> str:
     return ("row " if sample.history.dates is None else "") + listed(labels, show_label)
 
 
-def _write_links(page: Page, n_series: int, n_links: int, edges: pd.DataFrame) -> None:
+def _write_links(
+    page: Page, n_series: int, n_links: int, edges: pd.DataFrame, title: str
+) -> None:
     if not n_links:
         page.add("Links between series: none")
         return
@@ -136,7 +141,7 @@ def _write_links(page: Page, n_series: int, n_links: int, edges: pd.DataFrame) -
     edges = edges[: page.limit and page.limit // 2]
     page.add(
         f"Links between series: {n_links:,} of {possible:,} ({share}%)"
-        + ("; strongest:" if len(edges) else ""),
+        + (f"; {title}:" if len(edges) else ""),
         *(
             f"  {page.name(source)} -> {page.name(target)}  {strength:.3g}"
             for source, target, strength in edges.itertuples(index=False)

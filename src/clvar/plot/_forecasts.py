@@ -124,7 +124,7 @@ def responses(
     ----------
     model : fitted estimator
     source : name or position, optional
-        By default, the top leader.
+        By default, the strongest of the leaders that held-out rows confirm.
     targets : name or position, or a list of them, optional
         The series to draw, each with its band. By default all are drawn: the source
         and the six that move most are named, and the first three of those have bands.
@@ -142,8 +142,11 @@ def responses(
     matplotlib Axes
     """
     check_model(model)
+    caveat = ""
     if source is None and (link := main_link(model)):
-        source = link[0]
+        source, findings = link[0], model._findings()
+        if findings and source not in findings.names:
+            caveat = " (not a confirmed leader)"
     column = _find_series(model, source, "source")
     chosen = None if targets is None else _find_targets(model, targets)
     if is_auto(level):
@@ -158,7 +161,7 @@ def responses(
         named, banded, rest, styles = chosen, chosen, [], {}
     styles |= {k: {"color": f"C{n}"} for n, k in enumerate(named)}
     names = [shown(name) for name in model.series_names_]
-    title = f"After a shock in {names[column]}"
+    title = f"After a shock in {names[column]}{caveat}"
     names[column] += " itself"
 
     ax = axes_or_new(ax)

@@ -39,13 +39,16 @@ def graph_of(model: Any) -> tuple["Layout", pd.DataFrame, str]:
 
 
 def main_link(model: Any) -> list[Any]:
-    """The top leader and its closest follower, or nothing if there are no links."""
+    """The strongest leader, a confirmed one if any is, and its closest follower."""
     edges = model._edges()
     if edges.empty:
         return []
     sources, names = pd.factorize(edges["source"])
     codes = {name: code for code, name in enumerate(names)}
-    leaders = getattr(model._leading_part, "leaders_", [])
+    leaders = []
+    if findings := model._findings():
+        found = {*findings.names}
+        leaders = sorted(findings.model.leaders_, key=lambda name: name not in found)
     strongest = np.bincount(sources, edges["strength"] ** 2).argmax()
     top = next((codes[name] for name in leaders if name in codes), strongest)
     return [edges[end].iloc[np.argmax(sources == top)] for end in ("source", "target")]

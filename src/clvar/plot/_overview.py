@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from clvar.plot._axes import check_model, matplotlib
+from clvar.plot._axes import LITERAL, check_model, matplotlib
 from clvar.plot._forecasts import forecast, responses
 from clvar.plot._graph import leader_graph
 from clvar.plot._layout import main_link
@@ -14,7 +14,8 @@ def overview(
 ) -> Any:
     """Links, leaders, responses and forecasts on one figure.
 
-    The shock is in the top leader. The forecasts are of it and its closest follower.
+    The title tells which leaders held-out rows confirm, as ``summary()`` does. The
+    shock is in the strongest. The forecasts are of it and its closest follower.
 
     Parameters
     ----------
@@ -34,12 +35,14 @@ def overview(
     if figure is None:
         figure = matplotlib("figure").Figure(figsize=(14, 10))
     figure.set_layout_engine("constrained")
+    if findings := model._findings():
+        figure.suptitle(findings.caption(), **LITERAL)
     top, bottom = figure.subfigures(2, 1, height_ratios=[7, 3])
     left, right = (part.subplots() for part in top.subfigures(1, 2))
     granger_matrix(model, ax=left)
     leader_graph(model, ax=right)
     first, *others = bottom.subplots(1, 1 + len(pair))
-    responses(model, pair[0], steps=steps, ax=first)
+    responses(model, steps=steps, ax=first)
     for series, ax in zip(pair, others, strict=True):
         forecast(model, series, steps=steps, exog=exog, ax=ax)
     return figure
