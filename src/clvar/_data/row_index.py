@@ -1,6 +1,7 @@
 """Row indexes of several levels: which name recordings, and which only spell dates."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -11,17 +12,31 @@ from clvar._typing import Indices
 # How many quarters, months, weeks or days make a year, and how many steps a day.
 _PARTS_OF_YEAR = {4, 12, 52, 53, 365, 366}
 _PARTS_OF_DAY = {24, 48, 96}
+_DAYS_OF_MONTH = 31
+# Names of levels that spell a date, however few of its parts the rows cover. Days of a
+# year are not among them, since a few of those are more likely a growing season.
+_PARTS_BY_NAME = {
+    "year": ("half", "quarter", "month", "week"),
+    "quarter": ("month",),
+    "month": ("day",),
+    "week": ("day", "weekday"),
+    "day": ("hour", "time"),
+    "date": ("hour", "time"),
+    "hour": ("minute",),
+    "minute": ("second",),
+}
 
 
 def find_recordings(
-    index: pd.Index, name: str, expected: bool
+    index: pd.Index, name: str, like: pd.Index | None, expected: bool
 ) -> tuple[pd.Index, Indices] | None:
     """The recordings' names, and each row's number among them. None for one table.
 
-    The last level is time, and the others name a recording. Unless recordings are
-    ``expected``, levels that seem only to label the rows of one table are taken so.
+    The last level is time, and the others name a recording. But levels only label the
+    rows of one table if it goes on from rows labelled ``like`` that, or if they seem to
+    and no recordings are ``expected``.
     """
-    if index.nlevels == 1 or index.empty:
+    if index.nlevels in (1, None if like is None else like.nlevels) or index.empty:
         return None
     keys = index.droplevel(-1)
     if not expected and _labels_one_table(index):
@@ -55,8 +70,15 @@ def _labels_one_table(index: pd.Index) -> bool:
     first, second = index.get_level_values(0), index.get_level_values(1)
     if len(index) > 1 and index.droplevel(-1).is_unique:
         return True
+    names = [str(name).lower() for name in index.names]
+    if all(part in _PARTS_BY_NAME.get(whole, ()) for whole, part in pairwise(names)):
+        return True
     if as_dates(first) is not None:
-        return _is_whole(second) and _divides(second, _PARTS_OF_DAY)
+        is_clock = second.inferred_type == "time"
+        return is_clock or (_is_whole(second) and _divides(second, _PARTS_OF_DAY))
+    # Subjects may be numbered like years, and their trials like months.
+    if index.nlevels > 2 and len(index.unique(2)) > _DAYS_OF_MONTH:
+        return False
     return _are_years(first) and _divides(second, _PARTS_OF_YEAR)
 
 

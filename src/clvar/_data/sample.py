@@ -74,8 +74,7 @@ class Sample:
         if not isinstance(each, SeriesTransforms):
             levels = [part.values for part in table.parts]
             each = SeriesTransforms.read(transforms, table.names, levels)
-        # Each recording needs its lags, but the rows to fit on may come from any.
-        _require_rows(table, "y", lags, each, 0 if table.recordings else _FEWEST_ROWS)
+        _require_rows(table, "y", lags, each, _FEWEST_ROWS)
         history = History.prepare(table, each, missing)
         values = [part.values[each.reach :] for part in history.parts]
         scaling = _measure(values, table, "y", standardize)
@@ -339,7 +338,8 @@ def refuse_long_form(table: Table) -> None:
 def _require_rows(
     table: Table, name: str, lags: int, transforms: SeriesTransforms, beyond: int
 ) -> None:
-    needed = lags + transforms.reach + beyond
+    # Each recording needs its lags, but the rows beyond them may come from any.
+    needed = lags + transforms.reach + (0 if table.recordings else beyond)
     short = [n for n, part in enumerate(table.parts) if len(part) < needed]
     if not short:
         return

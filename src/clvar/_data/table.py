@@ -89,6 +89,11 @@ class Table:
         return self.columns.tolist()
 
     @property
+    def own_index(self) -> pd.Index:
+        """The index of the frame that this came from."""
+        return self.index if self.row_labels is None else self.row_labels
+
+    @property
     def parts(self) -> Sequence["Table"]:
         """A table for each recording. A lone table is its own only part."""
         return [self] if self.recordings is None else self.recordings.tables
@@ -225,10 +230,9 @@ def as_table(
 ) -> Table:
     """Check and copy an array, a frame or recordings. Errors call it ``name``.
 
-    It goes with the table ``like``, so if that has recordings, its index names them.
+    It goes with the table ``like``, so the levels of its index mean what they do there.
     """
-    expected = like is not None and like.recordings is not None
-    table = _from_list(y, name) if _holds_tables(y) else _from_one(y, name, expected)
+    table = (_from_list if _holds_tables(y) else _from_one)(y, name, like)
     _check_size(table, name)
     for number, part in enumerate(table.parts):
         with table.naming(number):
@@ -239,12 +243,14 @@ def as_table(
     return table
 
 
-def _from_one(y: Any, name: str, expected: bool = False) -> Table:
+def _from_one(y: Any, name: str, like: Table | None) -> Table:
     polars = sys.modules.get("polars")
     if isinstance(y, Table):
         return y
     if isinstance(y, pd.DataFrame | pd.Series):
-        if found := find_recordings(y.index, name, expected):
+        labels = None if like is None else like.parts[0].own_index
+        expected = like is not None and like.recordings is not None
+        if found := find_recordings(y.index, name, labels, expected):
             return _from_levels(pd.DataFrame(y), *found, name)
         return _from_frame(pd.DataFrame(y), name)
     if polars and isinstance(y, polars.DataFrame | polars.Series):
@@ -267,13 +273,14 @@ def _holds_tables(y: Any) -> bool:
     return len(getattr(first, "shape", ())) == 2
 
 
-def _from_list(items: Sequence[Any], name: str) -> Table:
+def _from_list(items: Sequence[Any], name: str, like: Table | None) -> Table:
     tables: list[Table] = []
     for number, item in enumerate(items):
         title = f"{name}[{number}]"
-        table = _from_one(item, title)
+        table = _from_one(item, title, like)
         _check_size(table, title)
-        if table.recordings is not None:
+        table, *others = table.parts
+        if others:
             raise ValueError(
                 f"{title} holds recordings itself. Give a list of plain tables, or "
                 "join them with pandas.concat."
@@ -355,11 +362,16 @@ def _from_array(y: Any, name: str) -> Table:
         raise TypeError(
             f"{name} must be a NumPy array or a pandas or Polars DataFrame, got "
             f"{type(y).__name__}. Convert it; for a file, use clvar.read_table."
+            + f" For recordings by name, pass pandas.concat({name})."
+            * isinstance(y, dict)
         )
     try:
         array = np.asarray(y)
     except ValueError as error:
-        raise ValueError(f"The rows of {name} must all be equally long.") from error
+        raise ValueError(
+            f"The rows of {name} must all be equally long. If they are recordings, "
+            "make each a frame or a 2-D array."
+        ) from error
     if array.ndim not in (1, 2):
         raise ValueError(
             f"{name} must have time in rows and series in columns, but its shape is "
@@ -421,7 +433,8 @@ def _numbers(frame: pd.DataFrame, name: str) -> Floats:
         raise ValueError(
             f"{name} has columns that are not numbers: "
             f"{listed(frame.columns[wrong].tolist())}. Drop or convert them. Dates "
-            "belong in the index or in one column of a date type (pandas.to_datetime)."
+            "belong in the index or in one column of a date type (pandas.to_datetime), "
+            "and the names of recordings in an index by (recording, time)."
         )
     if unusual:
         frame = frame.astype(object).where(frame.notna(), np.nan)
