@@ -123,8 +123,9 @@ class Chooser:
                 break
         kept = self._grid.has_baseline(points[usable])
         if kept.any() and not points[:, FIRST_SEASON::2].any():
+            # Links are credited with all the rows, so the trends must be too.
             points *= not _links_explain_more(
-                given, kept, odds[kept], self._order, self._spans
+                given, kept, odds[kept] / series.share, self._order, self._spans
             )
         return points
 
