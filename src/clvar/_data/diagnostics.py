@@ -13,6 +13,7 @@ from clvar._data.baseline.periods import likely_period
 from clvar._data.baseline.seasons import seasons_of
 from clvar._data.course import Course
 from clvar._data.gaps import zero_gaps
+from clvar._data.pooling_remarks import remarks_on_pooling
 from clvar._data.sample import Sample
 from clvar._data.table import Table
 from clvar._data.unit_roots import has_unit_root
@@ -35,6 +36,7 @@ def remarks_on_fit(sample: Sample, baseline: bool, periods: Any) -> list[str]:
     """On the training data, for a model that does or does not look for baselines."""
     return [
         *_remarks_on_table(sample),
+        *remarks_on_pooling(sample),
         *_remarks_on_seasons(sample, baseline, periods),
         *([] if baseline else _remarks_on_trends(sample, periods)),
         *_remarks_on_totals(sample.table),
@@ -105,12 +107,6 @@ def _remarks_on_table(sample: Sample) -> list[str]:
         when += " within each recording" if sample.history.recordings else ""
         remarks.append(
             f"Series {listed(constant)}: constant{when}, and forecast as that constant."
-        )
-    if table.recordings and (exog := sample.exog) and exog.scaling.constant.any():
-        names = exog.table.columns[exog.scaling.constant].tolist()
-        remarks.append(
-            f"exog {listed(names)}: constant within each recording, whose own mean "
-            "takes it in. Its effect is unknown, and is taken as zero."
         )
     return remarks
 

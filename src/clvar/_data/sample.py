@@ -22,6 +22,7 @@ from clvar._data.gaps import ends_complete_run
 from clvar._data.history import History
 from clvar._data.outside import OutsideInputs, read_alongside
 from clvar._data.own_means import centred_on_first_halves, unbiased_share
+from clvar._data.pooled_evidence import from_moving_together, from_own_baselines
 from clvar._data.scaling import Scaling
 from clvar._data.table import Table, as_table
 from clvar._messages import counted, listed
@@ -218,13 +219,36 @@ class Sample:
     def _evidence_share(self) -> Floats | None:
         shares = self._settled_shares()
         counted = shares.mean() ** 2 / np.mean(shares**2)
-        if self._corrects_means:
-            spans = self.history.spans
-            scaled = self.scaling.apply(self.history.values, spans)
-            counted *= unbiased_share(scaled, spans, len(self.times))
         if self.robust is not None:
-            return counted * self.robust.evidence_share
+            return counted * self.pooled_share * self.robust.evidence_share
         return None if counted == 1 else np.full(len(self.table.columns), counted)
+
+    @cached_property
+    def pooled_share(self) -> Floats:
+        """(K,) shares of each target's evidence that the flaws of pooling leave."""
+        history, spans = self.history, self.history.spans
+        if len(spans) == 1:
+            return np.ones(len(self.table.columns))
+        scaled, errors = self.scaling.apply(history.values, spans), self.own_errors()
+        inflation = np.maximum(
+            from_own_baselines(errors, self.baseline.is_on, len(spans)),
+            from_moving_together(errors, history),
+        )
+        return np.minimum(1 / inflation, unbiased_share(scaled, spans, len(self.times)))
+
+    def own_errors(self) -> Floats:
+        """(T, K) errors of each series' own last value: 0 for none, and of norm 1."""
+        departures, times = self.course.departures, self.times
+        scale = np.sqrt(self.row_weights)[:, None] * self.history.observed[times]
+        now, last = departures[times] * scale, departures[times - 1] * scale
+        if (exog := self.regressors()) is not None:
+            inputs = exog[times] * np.sqrt(self.row_weights)[:, None]
+            inverse = np.linalg.pinv(inputs, rcond=1e-10)
+            now, last = (each - inputs @ (inverse @ each) for each in (now, last))
+        slopes = np.sum(now * last, axis=0) / (np.sum(last**2, axis=0) + 1e-200)
+        errors = np.zeros(departures.shape)
+        errors[times] = now - slopes * last
+        return errors / (np.linalg.norm(errors, axis=0) + 1e-100)
 
     @property
     def _corrects_means(self) -> bool:

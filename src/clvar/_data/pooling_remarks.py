@@ -1,0 +1,117 @@
+"""What a user should know about recordings, or about rows that look like some."""
+
+import numpy as np
+
+from clvar._data.pooled_evidence import correlations_between
+from clvar._data.sample import Sample
+from clvar._data.table import Table
+from clvar._messages import listed
+from clvar._typing import Floats, Mask
+
+# Fewer rows than these are often alike by chance, and count to nothing in particular.
+_FEWEST_ROWS = 8
+# A course that recordings share stands out with so many, and at this correlation.
+_FEWEST_RECORDINGS, _NOTABLE = 5, 0.05
+
+
+def remarks_on_pooling(sample: Sample) -> list[str]:
+    table = sample.table
+    if table.recordings is None:
+        return _on_joined_rows(table)
+    return [
+        *_on_constants(sample),
+        *_on_skipped_steps(table),
+        *_on_silent_series(sample),
+        *_on_shared_course(sample),
+    ]
+
+
+def _on_joined_rows(table: Table) -> list[str]:
+    if table.dates is not None or len(table) < 2 * _FEWEST_ROWS:
+        return []
+    is_numbered = table.index.dtype.kind in "iuf"
+    if is_numbered and _start_again(table.index.to_numpy(float)[:, None]).any():
+        counter = "The index"
+    elif counters := table.columns[_start_again(table.values)].tolist():
+        counter = f"Series {counters[0]!r}"
+    else:
+        return []
+    return [
+        f"{counter} counts the rows and starts again, as if recordings were joined end "
+        "to end, which can give false leaders. If so, index the rows by (recording, "
+        "time), or pass a list of tables."
+    ]
+
+
+def _start_again(columns: Floats) -> Mask:
+    """Which rise evenly for a good many rows, and otherwise only go back to the start."""
+    first = np.diff(columns[:_FEWEST_ROWS], axis=0)
+    found = (first[0] > 0) & (abs(first - first[0]) <= 1e-6 * first[0]).all(axis=0)
+    if found.any():
+        counts, step = columns[:, found], first[0, found]
+        rises = abs(np.diff(counts, axis=0) - step) <= 1e-6 * step
+        found[found] = (rises | (counts[1:] == counts[0])).all(axis=0) & ~rises.all(0)
+    return found
+
+
+def _on_constants(sample: Sample) -> list[str]:
+    if (exog := sample.exog) is None or not exog.scaling.constant.any():
+        return []
+    names = exog.table.columns[exog.scaling.constant].tolist()
+    return [
+        f"exog {listed(names)}: constant within each recording, whose own mean takes "
+        "it in. Its effect is unknown, and is taken as zero."
+    ]
+
+
+def _on_skipped_steps(table: Table) -> list[str]:
+    def doubt(part: Table) -> str | None:
+        if part.index.dtype.kind not in "iuf" or len(part) < 3:
+            return None
+        steps = np.diff(part.index.to_numpy(float))
+        if not steps.max() > 1.5 * steps.min() > 0:
+            return None
+        before, after = part.index[steps.argmax() :][:2]
+        return (
+            f"The times jump from {before} to {after}, yet the rows are taken as "
+            "consecutive. Give skipped times rows of NaN, and use "
+            'missing="drop" or missing="fill".'
+        )
+
+    return table.first_remark([doubt(part) for part in table.parts])
+
+
+def _on_silent_series(sample: Sample) -> list[str]:
+    """Those that a whole recording lacks, or has stuck at one value."""
+    table = sample.table
+    if len(table.columns) < 3:
+        return []
+
+    def doubt(part: Table) -> str | None:
+        moves = np.fmax.reduce(part.values) > np.fmin.reduce(part.values)
+        silent = table.columns[~moves & ~sample.scaling.constant].tolist()
+        if len(part) < _FEWEST_ROWS or not silent or not moves.any():
+            return None
+        return (
+            f"Series {listed(silent)}: missing or constant throughout. If such a "
+            "series leads, its followers can pass for leaders there. Check by fitting "
+            "without such recordings."
+        )
+
+    return table.first_remark([doubt(part) for part in table.parts])
+
+
+def _on_shared_course(sample: Sample) -> list[str]:
+    if len(sample.table.parts) < _FEWEST_RECORDINGS or len(sample.table.columns) < 2:
+        return []
+    correlations, _ = correlations_between(sample.own_errors(), sample.history)
+    order = np.argsort(-correlations, kind="stable")
+    if not len(shared := order[correlations[order] > _NOTABLE]):
+        return []
+    return [
+        "The recordings move together in series "
+        f"{listed(sample.table.columns[shared].tolist())}, so they repeat each other's "
+        "evidence. If they share a course, such as the response to a stimulus, the "
+        "series that respond first pass for leaders. Give it as exog, or subtract the "
+        "mean over recordings at each time."
+    ]
