@@ -149,6 +149,28 @@ def test_unlinked_recordings_have_no_leader(differ_in):
     assert leaders(arrays) == []
 
 
+def test_baselines_learnt_anew_make_no_leader():
+    arrays = simulate([30] * 80, np.linspace(0, 0.9, 8), shared=0.6, seed=9)
+    rng = np.random.default_rng(9)
+    slopes = rng.normal(0, 0.3, (80, 8)) + rng.normal(0, 0.3, (80, 1))
+    assert leaders([*(arrays + np.arange(30)[:, None] * slopes[:, None])]) == []
+
+
+def test_sites_that_share_their_shocks_count_as_fewer():
+    shared, *own = simulate([40] * 31, np.full(8, 0.3), seed=10)
+    model = CLVAR(lags=2, n_jobs=1).fit([2 * shared + each for each in own])
+    assert model.leaders_ == []
+    # Moulton's factor, at a correlation of 4 / 5.
+    assert_allclose(1 / model._sample.pooled_share, 1 + 29 * 0.8**2, rtol=0.2)
+
+
+def test_trends_are_found_in_many_rows_as_in_few():
+    arrays = simulate([400] * 8, np.linspace(0, 0.8, 12), seed=11)
+    trend = np.outer(np.linspace(0, 4, 400), np.random.default_rng(11).normal(size=12))
+    model = AR(lags=2, **ADAPTIVE).fit([y + trend for y in arrays])
+    assert (model.baseline_["found"] != "nothing").mean() > 0.7
+
+
 def test_the_bias_of_short_means_makes_no_leader():
     arrays = simulate([10] * 250, np.linspace(0, 0.8, 8), shared=0.6, seed=4)
     plain = CLVAR(lags=2, n_jobs=1, baseline=False, robust=False).fit(arrays)

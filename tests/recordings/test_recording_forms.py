@@ -1,6 +1,8 @@
 """What counts as recordings, in memory and in files, and what is refused."""
 
 import io
+import re
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -11,7 +13,7 @@ import clvar
 from clvar import AR
 from clvar._cli import main
 from clvar.exceptions import DataWarning
-from tests.support.recordings import frames, stacked
+from tests.support.recordings import frames, simulate, stacked
 
 Y = frames()
 Z = Y["z"]
@@ -27,12 +29,35 @@ Z = Y["z"]
         Z.set_axis([Z.index.year, Z.index.month]),
         Z.set_axis([Z.index.year, Z.index.month_name()]),
         Z.set_axis([Z.index, Z.index.month]),
+        Z.set_axis([Z.index[np.arange(40) // 8], np.arange(40) % 8 + 9]).rename_axis(
+            ["date", "hour"]
+        ),
+        Z.set_axis([np.arange(40) // 7, np.arange(40) % 7]).rename_axis(["Week", "Day"]),
         Z.set_axis([Z.index[np.arange(40) // 24], np.arange(40) % 24]),
     ],
 )
 def test_rows_and_parts_of_dates_are_one_table(table):
     expected = AR(lags=2).fit(Z).forecast(2)
     assert_allclose(AR(lags=2).fit(table).forecast(2), expected)
+
+
+def test_a_few_later_rows_by_year_and_month_are_one_table_too():
+    y = Z.set_axis([Z.index.year, Z.index.month]).rename_axis([None, None])
+    ours, theirs = (
+        AR(lags=2)
+        .fit(each[:30], each[["a"]][:30] ** 2)
+        .forecast(3, history=each[22:35], exog=each[["a"]][35:38] ** 2)
+        for each in (y, Z)
+    )
+    assert_allclose(ours, theirs)
+    assert AR(lags=2).fit(y).predict(y[10:15]).shape == (3, 4)
+
+
+def test_groups_of_a_frame_and_the_shortest_recordings_are_taken():
+    y = stacked({**Y, "w": Z[:2]})
+    model = AR(lags=2).fit([rows for _, rows in y.groupby("site", sort=False)])
+    assert_allclose(model.coefs_, AR(lags=2).fit(y).coefs_)
+    assert len(model.predict(y)) == len(y) - 4 * 2
 
 
 @pytest.mark.parametrize(
@@ -95,6 +120,24 @@ def test_remarks_name_the_recording():
         assert not AR(lags=2).fit(stacked(Y), ages[["d"]]).exog_coefs_.any()
 
 
+def test_doubts_about_pooling_are_raised():
+    steps = {name: frame.reset_index(drop=True) for name, frame in Y.items()}
+    centred = [frame - frame.mean() for frame in steps.values()]
+    trials = simulate([20] * 12, np.zeros(3))
+    for y, message in [
+        (stacked(steps).drop(7, level=1), "'z' .and 2 more.: .* jump from 6 to 8"),
+        (stacked({**Y, "w": Z.assign(b=1.0)}), "'w': Series 'b': missing or constant"),
+        (pd.concat(centred), "The index counts the rows and starts again"),
+        (pd.concat(centred).reset_index(), "'index' counts the rows"),
+        ([y + 4 * np.eye(20, 3, -9) for y in trials], "move together in series"),
+    ]:
+        with pytest.warns(DataWarning) as caught:
+            AR(lags=2).fit(y)
+        assert any(re.search(message, str(each.message)) for each in caught)
+    with warnings.catch_warnings(action="error"):
+        AR(lags=2).fit(trials)
+
+
 @pytest.mark.parametrize("layout", ["wide", "by date", "long", "steps", "files"])
 def test_a_file_of_recordings(layout, tmp_path):
     y = stacked(Y)
@@ -114,6 +157,33 @@ def test_a_file_of_recordings(layout, tmp_path):
     for table, path in zip(tables, paths, strict=True):
         table.to_csv(path, index=False)
     pd.testing.assert_frame_equal(clvar.read_table(paths, recording_column="site"), y)
+
+
+@pytest.mark.filterwarnings("ignore:.*as time, not as a series")
+@pytest.mark.parametrize("name", ["time", "Time (s)"])
+@pytest.mark.parametrize("writing", [{}, {"sep": ";", "decimal": ","}])
+def test_the_time_within_recordings_is_no_series(name, writing, tmp_path):
+    table = stacked(Y).reset_index(drop=True)
+    table.insert(0, "trial", np.repeat([1.0, 2.0, 3.0], [*map(len, Y.values())]))
+    table.insert(1, name, table.groupby("trial").cumcount() / 4)
+    table.to_csv(path := tmp_path / "y.csv", **writing)
+    y = clvar.read_table(path, recording_column="trial")
+    assert y.index.unique(0).tolist() == ["1", "2", "3"]
+    assert_allclose(y, stacked(Y))
+    table.loc[5, name] = np.nan
+    table.to_csv(path, **writing)
+    with pytest.raises(ValueError, match="Row 7 has no time in column"):
+        clvar.read_table(path, recording_column="trial")
+
+
+def test_several_columns_may_name_a_recording(tmp_path, capsys):
+    y = pd.concat({"p": stacked(Y), "q": -stacked(Y)}, names=["subject"])
+    y.to_csv(path := tmp_path / "y.csv")
+    read = clvar.read_table(path, recording_column=["subject", "site"])
+    assert_allclose(read.loc["q x"], -Y["x"])
+    main(["forecast", str(path), "--recording-column=site", "--estimator=ar"])
+    advice = "--recording-column site --recording-column subject"
+    assert advice in " ".join(capsys.readouterr().err.split())
 
 
 def test_a_column_of_trials_is_pointed_out(tmp_path):

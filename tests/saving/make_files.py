@@ -11,10 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 from clvar._saving import VERSION
 from tests.support.messy import sales
 from tests.support.models import ESTIMATORS, events, levels, quick
+from tests.support.recordings import frames, stacked
 
 STEPS = 3
 
@@ -22,6 +24,7 @@ STEPS = 3
 def main():
     folder = Path(__file__).with_name(f"version_{VERSION}")
     writers = {"": each_estimator, "calibrated": calibrated, "seasonal": seasonal}
+    writers |= {"recordings": recordings, "factors": factors}
     for name, write in writers.items():
         place = folder / name
         if not place.exists():
@@ -86,6 +89,47 @@ def seasonal(folder):
             "intervals": np.array(bands)[:, :, ::7].tolist(),
         }
     return expected
+
+
+def recordings(folder):
+    """Named and listed ones of different sizes, with baselines and an outside input."""
+    y = {name: frame * 5**k for k, (name, frame) in enumerate(frames().items())}
+    y = {name: frame.assign(d=frame["d"].cumsum()) for name, frame in y.items()}
+    y["y"].iloc[7, 1] = np.nan
+    exog = events(y["z"], extra=STEPS)[["wave"]]
+    expected = {}
+    for name, given in [("named", stacked(y)), ("listed", list(y.values()))]:
+        model = quick("CLVAR", missing="fill").fit(given, exog)
+        # And the bands of a recording that it has not seen.
+        bands = [
+            model.forecast_interval(STEPS, history=history, exog=exog)
+            for history in (None, [y["x"] + 1])
+        ]
+        model.save(folder / f"{name}.clvar")
+        expected[name] = {
+            "exog": exog["wave"].tolist(),
+            "found": model.baseline_["found"].tolist(),
+            "intercept": model.intercept_.tolist(),
+            "intervals": [np.reshape(each, (3, -1, 4)).tolist() for each in bands],
+        }
+    return expected
+
+
+def factors(folder):
+    """A hidden driver beside a leader, with sets among the parameters."""
+    rng = np.random.default_rng(0)
+    y, shocks = rng.normal(size=(150, 8)), rng.normal(size=(150, 1))
+    y += 1.5 * lfilter([1], [1, -0.7], shocks, axis=0) * rng.uniform(0.5, 1, 8)
+    y[1:, 1:4] += 0.8 * y[:-1, :1]
+    model = quick("CLVAR", factors=1, forbidden={(0, 3), (5, 6)}, season={4}).fit(y)
+    interval = model.forecast_interval(STEPS)
+    model.save(folder / "CLVAR.clvar")
+    return {
+        "loadings": model.factor_loadings_.to_numpy().tolist(),
+        "coefs": model.coefs_.tolist(),
+        "links": model.granger_matrix_.tolist(),
+        "interval": np.array(interval).tolist(),
+    }
 
 
 if __name__ == "__main__":

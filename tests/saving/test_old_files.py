@@ -17,7 +17,7 @@ HERE = Path(__file__).parent
 def test_each_estimator_has_a_file_of_todays_version():
     names = {path.stem for path in HERE.glob(f"version_{VERSION}/*.clvar")}
     assert names == set(ESTIMATORS), "run python -m tests.saving.make_files"
-    for folder in ("calibrated", "seasonal"):
+    for folder in ("calibrated", "seasonal", "recordings", "factors"):
         assert (HERE / f"version_{VERSION}" / folder).exists()
 
 
@@ -66,6 +66,40 @@ def test_a_seasonal_file_keeps_its_baselines(path):
     elsewhere = model._sample.table.to_pandas()[:9].shift(200, "MS")
     bands = [model.forecast_interval(30, history=y) for y in (None, elsewhere)]
     assert_allclose(np.array(bands)[:, :, ::7], expected["intervals"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(HERE.glob("version_*/recordings/*.clvar")),
+    ids=lambda path: f"{path.parents[1].name}-{path.stem}",
+)
+def test_a_file_of_recordings_continues_each(path):
+    expected = json.loads(path.with_name("expected.json").read_text())[path.stem]
+    model = clvar.load(path)
+    assert model.baseline_["found"].tolist() == expected["found"]
+    assert_allclose(model.intercept_, expected["intercept"], rtol=1e-9)
+    dates = pd.date_range("2001-01", periods=len(expected["exog"]), freq="MS")
+    exog = pd.DataFrame({"wave": expected["exog"]}, dates)
+    assert isinstance(model.forecast(1, exog=exog), list) == (path.stem == "listed")
+    newcomer = [model._sample.table.parts[2].to_pandas() + 1]
+    for history, bands in zip((None, newcomer), expected["intervals"], strict=True):
+        interval = model.forecast_interval(3, history=history, exog=exog)
+        assert_allclose(np.reshape(interval, (3, -1, 4)), bands, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(HERE.glob("version_*/factors/*.clvar")),
+    ids=lambda path: path.parents[1].name,
+)
+def test_a_file_with_a_hidden_driver_keeps_it_apart_from_the_links(path):
+    expected = json.loads(path.with_name("expected.json").read_text())
+    model = clvar.load(path)
+    assert (model.factors_, model.forbidden, model.season) == (1, {(0, 3), (5, 6)}, {4})
+    assert_allclose(model.factor_loadings_, expected["loadings"], rtol=1e-9)
+    assert_allclose(model.coefs_, expected["coefs"], atol=1e-12)
+    assert model.granger_matrix_.tolist() == expected["links"]
+    assert_allclose(model.forecast_interval(3), expected["interval"], rtol=1e-6)
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

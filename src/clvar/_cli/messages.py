@@ -65,8 +65,10 @@ def _as_option(match: re.Match[str]) -> str:
     name, value = match[1].replace("_", "-"), match[2]
     if value in ("True", "False"):
         return f"--{name}" if value == "True" else f"--no-{name}"
-    value = shlex.quote(value.strip("[]").strip("'\""))
-    return f"--{name}={value}" if value.startswith("-") else f"--{name} {value}"
+    # An option is repeated for each item of a list.
+    items = value[1:-1].split("', ") if value.startswith("[") else [value]
+    words = [shlex.quote(item.strip("'\"")) for item in items]
+    return " ".join(f"--{name}{'=' if w.startswith('-') else ' '}{w}" for w in words)
 
 
 def exclusion(names: list[str]) -> str:

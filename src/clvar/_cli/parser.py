@@ -238,8 +238,9 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--recording-column",
+        action="append",
         metavar="NAME",
-        help="what names each row's subject, trial or site; they share one model",
+        help="what names each row's subject, trial or site; may be repeated",
     )
     add = parser.add_argument_group("reading, if a message asks for it").add_argument
     either = argparse.BooleanOptionalAction

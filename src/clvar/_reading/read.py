@@ -33,7 +33,7 @@ def read_table(
     date_format: str | None = None,
     dayfirst: bool | None = None,
     series_column: str | None = None,
-    recording_column: str | None = None,
+    recording_column: str | Iterable[str] | None = None,
     missing_values: Iterable[str | float] | None = None,
     max_cells: int = MAX_CELLS,
 ) -> pd.DataFrame:
@@ -65,9 +65,10 @@ def read_table(
         Whether 01/02/2024 is 1 February.
     series_column : str, optional
         The column of a long table that names each row's series.
-    recording_column : str, optional
-        The column that names each row's subject, trial or site. The frame is then
-        indexed by (recording, time), and several files are put one after another.
+    recording_column : str or sequence of str, optional
+        The column that names each row's subject, trial or site, or several that do so
+        together. The frame is then indexed by (recording, time), and several files
+        are put one after another.
     missing_values : sequence of str or float, optional
         Words and numbers that mean missing, beyond the usual words. Giving any
         sequence, even an empty one, turns off the search for codes such as -9999.
@@ -108,7 +109,7 @@ def read_table(
         date_format=date_format,
         dayfirst=dayfirst,
         series_column=series_column,
-        recording_column=recording_column,
+        recording_columns=_check_recording_columns(recording_column),
         missing_values=_check_missing_values(missing_values),
         max_cells=check_integer("max_cells", max_cells, minimum=1),
     )
@@ -150,6 +151,13 @@ def _check_separator(separator: str | None) -> str | None:
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise ValueError(f"separator={separator!r} must be one plain character.")
     return separator
+
+
+def _check_recording_columns(names: Any) -> tuple[str, ...]:
+    if names is None:
+        return ()
+    is_single = isinstance(names, str) or not isinstance(names, Iterable)
+    return (names,) if is_single else tuple(dict.fromkeys(names))
 
 
 def _check_missing_values(values: object) -> tuple[str, ...] | None:

@@ -21,7 +21,7 @@ class Request:
     date_format: str | None = None
     dayfirst: bool | None = None
     series_column: str | None = None
-    recording_column: str | None = None
+    recording_columns: tuple[str, ...] = ()
     missing_values: tuple[str, ...] | None = None
     max_cells: int = MAX_CELLS
     notes: list[str] = field(default_factory=list)

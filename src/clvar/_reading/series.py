@@ -17,7 +17,7 @@ from clvar._reading.request import Request
 from clvar._reading.row_numbers import find_row_numbers
 from clvar._reading.sentinels import blank_sentinels
 from clvar._reading.tables import Records, as_text, listing, shorten
-from clvar._reading.time_axis import find_steps, find_time_axis
+from clvar._reading.time_axis import find_time_axis
 
 _CALENDAR_NAMES = {"year", "quarter", "month", "week", "day"}
 # These can be measured too, as the hour of a peak is, so they must match the dates.
@@ -33,9 +33,7 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
     ):
         request = _as_fred_writes_dates(records, request)
     records, owners = set_aside(records, request)
-    axis = find_time_axis(records, request)
-    if axis is None and owners is not None:
-        axis = find_steps(records, owners)
+    axis = find_time_axis(records, request, owners)
     used = [
         *(axis.positions if axis else []),
         *find_row_numbers(records, axis, request),
@@ -66,8 +64,8 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
     values = read_numbers(records, numeric, request)
     names = _series_names(records, numeric, request)
     frame = pd.DataFrame(values, index, names, copy=False)
+    note_recordings(records, owners, rest, request)
     if owners is None:
-        note_recordings(records, [i for i in rest if i not in keys], request)
         frame = _by_time(frame, records, keys, request)
     else:
         groups = frame.groupby(owners.to_numpy()).indices
@@ -199,10 +197,12 @@ def _without_repeats(
     copies = frame.reset_index(allow_duplicates=True).duplicated().to_numpy()
     if (clash := repeated & ~copies).any():
         twins = records.row_numbers[frame.index == frame.index[clash.argmax()]]
+        columns = [*request.recording_columns, "NAME"]
         raise ValueError(
             f"Rows {twins[0]} and {records.row_numbers[clash.argmax()]} have the same "
             "date but different values. Remove one; or if a column tells series "
-            "apart, name it with series_column=NAME."
+            "apart, name it with series_column=NAME, and if recordings, with "
+            f"recording_column={columns if columns[1:] else 'NAME'}."
         )
     request.note(
         f"Left out {repeated.sum()} exact copies of earlier rows, "

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from clvar._reading.calendar_parts import dates_from_parts, find_parts, times_of
 from clvar._reading.cells import Kind, kind_of
 from clvar._reading.date_spellings import CLOCK
 from clvar._reading.dates import parse_dates
-from clvar._reading.numbers import holds_numbers
+from clvar._reading.numbers import holds_numbers, read_numbers
 from clvar._reading.numeric_dates import (
     EARLIEST_SERIAL,
     as_dates,
@@ -28,6 +29,9 @@ _DATE_NAME = re.compile(
 # These may also name a series, as T does a temperature, so their values must agree.
 _STEP_NAME = re.compile(r"|t|ds|time|period|quarter|month|week|day|step|index|obs|#")
 _CELLS_INSPECTED = 20
+_LATEST_YEAR = 2200
+# A clock's steps are equal to within the first share, in more than the second of rows.
+_ROUNDING, _MOSTLY = 0.1, 0.75
 _DAYS_APART = {1, 2, 3, 4, 7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
 
 
@@ -39,28 +43,67 @@ class TimeAxis:
     positions: list[int]
 
 
-def find_time_axis(records: Records, request: Request) -> TimeAxis | None:
-    """The table's dates or row counter, if it has either."""
-    axis = _find_main_axis(records, request)
+def find_time_axis(
+    records: Records, request: Request, owners: pd.Index | None = None
+) -> TimeAxis | None:
+    """The table's dates or row counter, if it has either.
+
+    ``owners`` has the recording of each row.
+    """
+    axis = _find_dates(records, request)
+    if axis is None and owners is not None:
+        axis = _find_steps(records, owners, request)
+    axis = axis or _find_counter(records, request)
     return axis and _with_time_of_day(axis, records, request)
 
 
-def find_steps(records: Records, owners: pd.Index) -> TimeAxis | None:
-    """A counter that starts again in each recording."""
-    for position, name in enumerate(records.names):
-        if not _STEP_NAME.fullmatch(name.lower()):
-            continue
+def _find_steps(
+    records: Records, owners: pd.Index, request: Request
+) -> TimeAxis | None:
+    """A column that counts time within each recording."""
+    names = records.names
+    named = [bool(_STEP_NAME.fullmatch(name.lower())) for name in names]
+    # One that is named as time comes first, and row numbers come last.
+    for position in sorted(range(len(names)), key=lambda i: (not names[i], -named[i])):
         steps = _to_numbers(records.columns[position])
-        changes = steps.to_series().groupby(owners.to_numpy()).diff().dropna()
-        # A series of such a name neither rises throughout nor keeps to a few values.
-        is_shared = 2 * steps.nunique() <= len(steps)
-        is_distinct = pd.MultiIndex.from_arrays([owners, steps]).is_unique
-        if not steps.hasnans and ((changes > 0).all() or (is_shared and is_distinct)):
-            return TimeAxis(steps, [position])
+        if steps.hasnans and holds_numbers(records.columns[position], request):
+            with suppress(ValueError):  # It will be said again, of the series.
+                numbers = read_numbers(records, [position], replace(request, notes=[]))
+                steps = pd.Index(numbers[:, 0])
+        known = np.isfinite(steps)
+        if not _counts_steps(steps[known], owners[known], named[position]):
+            continue
+        if not known.all():
+            raise ValueError(
+                f"Row {records.row_numbers[known.argmin()]} has no time in "
+                f"{records.label(position)}. Give it one, or remove the row."
+            )
+        if not named[position]:
+            request.note(f"Read {records.label(position)} as time, not as a series.")
+        if steps.min() > _LATEST_YEAR:  # Fewer are more likely milliseconds than years.
+            steps = as_dates(steps, records, position, request)
+        return TimeAxis(steps, [position])
     return None
 
 
-def _find_main_axis(records: Records, request: Request) -> TimeAxis | None:
+def _counts_steps(steps: pd.Index, owners: pd.Index, is_named: bool) -> bool:
+    """A series seldom rises throughout, or has the same values in every recording."""
+    is_shared = 1.5 * steps.nunique() <= len(steps)
+    if not (is_named or is_shared):
+        return False
+    changes = steps.to_series().groupby(owners.to_numpy()).diff().dropna()
+    # A long table repeats each time.
+    if (moves := changes[changes != 0]).empty:
+        return False
+    rises, usual = (changes > 0).all(), moves.median()
+    is_even = (abs(moves - usual) <= _ROUNDING * abs(usual)).mean() > _MOSTLY
+    if not is_named:
+        return bool(rises and is_even)
+    is_distinct = pd.MultiIndex.from_arrays([owners, steps]).is_unique
+    return bool(rises or is_even or (is_shared and is_distinct))
+
+
+def _find_dates(records: Records, request: Request) -> TimeAxis | None:
     names = [name.lower() for name in records.names]
     if request.date_column is not None:
         position = records.position(request.date_column, "date_column")
@@ -75,7 +118,7 @@ def _find_main_axis(records: Records, request: Request) -> TimeAxis | None:
         return TimeAxis(*from_parts)
     if named or request.date_format is not None:
         return _read_axis(records, named[0] if named else 0, request)
-    return _find_counter(records, names, request)
+    return None
 
 
 def _sample(column: Column) -> list[str]:
@@ -179,10 +222,9 @@ def _divides_days(
     return bool(pd.MultiIndex.from_arrays([days, *others]).has_duplicates)
 
 
-def _find_counter(
-    records: Records, names: list[str], request: Request
-) -> TimeAxis | None:
+def _find_counter(records: Records, request: Request) -> TimeAxis | None:
     """A column of numbers that order the rows, although no name says date."""
+    names = [name.lower() for name in records.names]
     if len(names) < 2 or len(records.row_numbers) < 3:
         return None
     # A named column of times beats the row numbers in front of it.
@@ -216,7 +258,7 @@ def _counts_time(numbers: pd.Index, name: str, is_named: bool) -> bool:
     if is_named:
         is_even = steps.max() < 1.2 * steps.min() or (steps % 1 == 0).all()
         return bool(is_even) or from_decimal_years(numbers) is not None
-    if numbers.min() > 2200 and from_digits(numbers) is not None:
+    if numbers.min() > _LATEST_YEAR and from_digits(numbers) is not None:
         return True
     is_serial = not name and EARLIEST_SERIAL < numbers.min() < 80_000
     return set(steps) <= (_DAYS_APART if is_serial else {1})
