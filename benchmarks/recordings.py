@@ -1,6 +1,6 @@
 """False leaders, true leaders and the cover of bands, on simulated recordings.
 
-python -m benchmarks.recordings [--runs 10]
+python -m benchmarks.recordings [--runs 20]
 """
 
 import argparse
@@ -19,9 +19,12 @@ def simulate(rng, n_recordings, n_rows, differ_in, link):
     """(recordings, rows, series), with shocks that correlate at 0.5.
 
     Own persistence is from 0 to 0.9. The first series leads five by ``link``.
+    Recordings that differ in little share half the variance of their shocks.
     """
     shape = n_rows + 60, n_recordings, N_SERIES
     y = (rng.normal(size=shape) + rng.normal(size=(*shape[:2], 1))) / np.sqrt(2)
+    if differ_in == "little":
+        y = (y + rng.normal(size=(shape[0], 1, N_SERIES))) / np.sqrt(2)
     persistence = rng.uniform(0, 0.9, N_SERIES)
     for time in range(1, len(y)):
         y[time] += persistence * y[time - 1]
@@ -60,7 +63,7 @@ def run(seed, n_recordings, n_rows, differ_in):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=10)
+    parser.add_argument("--runs", type=int, default=20)
     seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().runs)
     warnings.simplefilter("ignore")
     rows = {
@@ -68,7 +71,7 @@ def main():
             run(seed, count, length, differ_in) for seed in seeds
         ).mean()
         for count, length in SHAPES
-        for differ_in in ("means", "trends", "sizes")
+        for differ_in in ("means", "sizes", "trends", "little")
     }
     print(pd.DataFrame(rows).T.round(2).to_string())
 

@@ -32,7 +32,9 @@ Z = Y["z"]
         Z.set_axis([Z.index[np.arange(40) // 8], np.arange(40) % 8 + 9]).rename_axis(
             ["date", "hour"]
         ),
-        Z.set_axis([np.arange(40) // 7, np.arange(40) % 7]).rename_axis(["Week", "Day"]),
+        Z.set_axis([np.arange(40) // 7, np.arange(40) % 7]).rename_axis(
+            ["Week", "Day"]
+        ),
         Z.set_axis([Z.index[np.arange(40) // 24], np.arange(40) % 24]),
     ],
 )

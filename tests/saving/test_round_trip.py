@@ -1,5 +1,6 @@
 import datetime
 import shutil
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -181,7 +182,7 @@ def test_replacing_a_splitter_is_enough(reloaded, kind):
 
 
 def test_a_parameter_that_shaped_the_fit_needs_another(reloaded):
-    model = RidgeVAR(lam={1, 10}).fit(Y)
+    model = RidgeVAR(lam=deque([1, 10])).fit(Y)
     with pytest.raises(TypeError, match=r"parameter lam.*fit and save again"):
         reloaded(model)
     assert reloaded(model.set_params(lam=[1, 10]).fit(Y)).lam == [1, 10]

@@ -42,8 +42,8 @@ def check_order(dates: pd.Index, name: str, unit: str = "date") -> None:
     if dates.has_duplicates:
         raise ValueError(
             f"{name} has repeated {unit}s, first "
-            f"{show_label(dates[dates.duplicated()][0])}. Keep one row for each {unit}, "
-            "or give recordings that share them a name each, as (recording, time)."
+            f"{show_label(dates[dates.duplicated()][0])}. Keep one row for each {unit}."
+            " Recordings that share them need a name each, as (recording, time)."
         )
     if not dates.is_monotonic_increasing:
         row = int(np.argmax(dates[1:] < dates[:-1]))

@@ -25,7 +25,7 @@ def from_own_baselines(errors: Floats, is_on: Mask, n_recordings: int) -> Floats
     """(K,), since each recording learns its baseline anew.
 
     Until it has, any series that shares its shocks or its slope tells where the level
-    lies. That adds a little in every recording, however long, and so never averages out.
+    lies. That adds a little in every recording, and so never averages out.
     """
     if not is_on.any():
         return np.ones(len(is_on))

@@ -44,7 +44,7 @@ def _on_joined_rows(table: Table) -> list[str]:
 
 
 def _start_again(columns: Floats) -> Mask:
-    """Which rise evenly for a good many rows, and otherwise only go back to the start."""
+    """Which rise evenly, but for going back to their first value."""
     first = np.diff(columns[:_FEWEST_ROWS], axis=0)
     found = (first[0] > 0) & (abs(first - first[0]) <= 1e-6 * first[0]).all(axis=0)
     if found.any():

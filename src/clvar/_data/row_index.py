@@ -36,7 +36,9 @@ def find_recordings(
     rows of one table if it goes on from rows labelled ``like`` that, or if they seem to
     and no recordings are ``expected``.
     """
-    if index.nlevels in (1, None if like is None else like.nlevels) or index.empty:
+    if index.nlevels == 1 or index.empty:
+        return None
+    if like is not None and like.nlevels == index.nlevels and not _never_repeats(like):
         return None
     keys = index.droplevel(-1)
     if not expected and _labels_one_table(index):
@@ -68,7 +70,7 @@ def stacked_index(names: pd.Index, times: Sequence[pd.Index]) -> pd.MultiIndex:
 def _labels_one_table(index: pd.Index) -> bool:
     """As (year, month) and (date, hour) do, or levels that never repeat."""
     first, second = index.get_level_values(0), index.get_level_values(1)
-    if len(index) > 1 and index.droplevel(-1).is_unique:
+    if len(index) > 1 and _never_repeats(index):
         return True
     names = [str(name).lower() for name in index.names]
     if all(part in _PARTS_BY_NAME.get(whole, ()) for whole, part in pairwise(names)):
@@ -80,6 +82,11 @@ def _labels_one_table(index: pd.Index) -> bool:
     if index.nlevels > 2 and len(index.unique(2)) > _DAYS_OF_MONTH:
         return False
     return _are_years(first) and _divides(second, _PARTS_OF_YEAR)
+
+
+def _never_repeats(index: pd.Index) -> bool:
+    """Then it may be of one table, or of a single row of each recording."""
+    return bool(index.droplevel(-1).is_unique)
 
 
 def _is_whole(labels: pd.Index) -> bool:

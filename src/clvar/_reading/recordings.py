@@ -30,7 +30,7 @@ def set_aside(records: Records, request: Request) -> tuple[Records, pd.Index | N
                 f"{records.label(position)}. Name it in every row."
             )
         # A program may write the numbers of recordings as it writes measurements.
-        parts.append([re.sub(r"^(\d+)\.0$", r"\1", label) for label in labels])
+        parts.append([re.sub(r"^(\d+)[.,]0$", r"\1", label) for label in labels])
         del columns[names.index(name)]
         names.remove(name)
     keys = [*zip(*parts, strict=True)]
