@@ -49,6 +49,8 @@ def test_a_history_is_known_by_its_name_or_its_rows():
     check(both.loc["new"], later, later.mean())
     check(model.forecast(2, history=y["x"][5:9]), y["x"][5:9], y["x"].mean())
     check(model.forecast(2, history=[later])[0], later, later.mean())
+    model.fit(stacked(dict(enumerate(y.values()))))
+    check(model.forecast(2, history=stacked({"1": later})), later, y["y"].mean())
 
 
 @pytest.mark.parametrize("parameters", [{}, ADAPTIVE, {"transforms": "diff"}])

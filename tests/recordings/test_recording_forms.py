@@ -196,6 +196,14 @@ def test_a_column_of_trials_is_pointed_out(tmp_path):
     assert "recording_column='trial'" in str([str(each.message) for each in caught])
 
 
+def test_the_command_line_names_an_early_end_in_any_recording(tmp_path, capsys):
+    y = stacked(Y)
+    y.iloc[38:40, 1] = np.nan
+    y.to_csv(path := tmp_path / "y.csv")
+    main(["forecast", str(path), "--recording-column=site", "--estimator=ar"])
+    assert "filled values: 'b' (2 rows)" in capsys.readouterr().err
+
+
 def test_the_command_line_continues_each_recording(tmp_path, capsys):
     stacked(Y).to_csv(path := tmp_path / "y.csv")
     options = "--recording-column site --estimator ar --lags 2 --steps 2"

@@ -3,10 +3,12 @@
 import inspect
 from argparse import Namespace
 
+import numpy as np
 import pandas as pd
 
 from clvar._cli.messages import tell
 from clvar._data.dates import show_label
+from clvar._data.table import as_table
 from clvar._messages import counted, listed
 from clvar._reading import read_table
 
@@ -101,8 +103,9 @@ def _shares(missing: pd.Series) -> str:
 
 def _tell_early_ends(frame: pd.DataFrame) -> None:
     """Forecasts start from the last row, whose filled values may be long stale."""
-    observed = frame.notna().to_numpy()
-    behind = pd.Series(observed[::-1].argmax(axis=0), frame.columns)
+    parts = as_table(frame, allow_gaps=True).parts
+    rows = [np.isnan(part.values[::-1]).cumprod(axis=0).sum(axis=0) for part in parts]
+    behind = pd.Series(np.max(rows, axis=0), frame.columns)
     early = behind[behind > 0].sort_values(ascending=False, kind="stable")
     if len(early):
         shown = listed(

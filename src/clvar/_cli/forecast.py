@@ -9,6 +9,7 @@ import clvar
 from clvar._cli.data import read_series
 from clvar._cli.estimators import MODEL_OPTIONS, make_estimators
 from clvar._cli.explosion import report_explosion
+from clvar._cli.messages import tell
 from clvar._cli.output import spreadsheet_text, to_csv
 from clvar._estimators.base import BaseVAR
 from clvar._messages import warn, with_warnings
@@ -66,6 +67,11 @@ def _load(arguments: Namespace) -> tuple[BaseVAR, pd.DataFrame]:
             f"{arguments.load} was fitted with outside inputs (exog), whose future "
             "values the command line cannot take. Forecast with clvar.load in Python, "
             "or leave out --load to fit a model without them."
+        )
+    if len(model._sample.table.parts) > 1 and not arguments.recording_column:
+        tell(
+            f"{arguments.load} was fitted on recordings. Without --recording-column, "
+            "the rows are taken as one."
         )
     if not hasattr(model, "feature_names_in_"):  # Its series go by position.
         return model, read_series(arguments, required=[])

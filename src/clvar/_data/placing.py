@@ -29,7 +29,9 @@ def find_owners(history: History, fitted: History) -> list[int | None]:
         among = fitted.spread_out(fitted.table.values)
         return [_owner(part.table.values, among, fitted) for part in history.parts]
     numbers = {name: number for number, name in enumerate(theirs.names)}
-    return [numbers.get(name) for name in ours.names]
+    # A file gives as text the names that a frame had as numbers.
+    texts = {str(name): number for name, number in numbers.items()}
+    return [numbers.get(name, texts.get(str(name))) for name in ours.names]
 
 
 def _owner(values: Floats, among: Floats, fitted: History) -> int | None:
