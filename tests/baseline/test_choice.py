@@ -93,6 +93,17 @@ def test_baselines_are_the_same_on_two_threads():
     assert_array_equal(one.forecast(2), two.forecast(2))
 
 
+@pytest.mark.filterwarnings("ignore::clvar.exceptions.ExplosiveWarning")
+def test_a_late_first_spike_leaves_the_bands_of_own_lags_moderate():
+    y = noise(45, 12).cumsum(axis=0)
+    y[:, 0] = 0
+    y[[3, 7, 40], 0] = 1
+    model = fitted(dated(y), lags=12)
+    assert model.baseline_["level"].iloc[0]
+    _, lower, upper = model.forecast_interval(6)
+    assert (upper - lower).iloc[:, 0].max() < 20
+
+
 def test_a_discounted_zero_keeps_its_series_off_the_log_scale():
     rows = np.arange(200)[:, None]
     y = np.exp(0.01 * rows + 0.05 * (wave(200, 12, 4) + noise(200, 4)))

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from clvar._data.design import LaggedDesign
+from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._estimators.base import BaseVAR
 from clvar._parallel import chunks
 from clvar._typing import Floats, Weights
@@ -19,7 +19,8 @@ class AR(BaseVAR):
 
     It has no links between series, so it is the model that a VAR has to beat.
     Where a series' lags are collinear, as for a pure trend or cycle, the solution
-    with the smallest coefficients is taken.
+    with the smallest coefficients is taken. A series with a baseline is shrunk very
+    slightly towards it.
 
     Parameters
     ----------
@@ -66,8 +67,12 @@ class AR(BaseVAR):
 
     def _refit(self, design: LaggedDesign) -> Weights:
         own = np.empty((design.n_series, design.lags))
+        # Departures can be all but zero until a late spike, which tiny lags would then
+        # explain with huge weights. A ridge of one row's worth rules that out.
+        ridges = sums_of_squares(design.targets) / design.n_rows
+        ridges *= self._training.baseline.is_on
         for some in chunks(design.n_series, _SERIES_AT_ONCE):
-            own[some] = _least_squares(design.gather(some), design.targets[some])
+            own[some] = _solve(design.gather(some), design.targets[some], ridges[some])
         weights = csr_array(
             (own.ravel(), np.arange(own.size), np.arange(0, own.size + 1, design.lags)),
             shape=(design.n_series, own.size),
@@ -79,12 +84,12 @@ class AR(BaseVAR):
         return 3 * 8 * n_rows * min(n_series, _SERIES_AT_ONCE) * self.lags
 
 
-def _least_squares(inputs: Floats, targets: Floats) -> Floats:
+def _solve(inputs: Floats, targets: Floats, ridges: Floats) -> Floats:
     """(series, lags) weights of least norm, from (series, lags, T) and (series, T)."""
     values, vectors = np.linalg.eigh(inputs @ inputs.transpose(0, 2, 1))
     # The normal equations are quick, but lose too many digits where lags are alike.
-    alike = ~(values[:, 0] > _LEAST_EIGENVALUE * values[:, -1])
-    values[alike] = 1.0
+    alike = ~(values[:, 0] > _LEAST_EIGENVALUE * values[:, -1]) & (ridges == 0)
+    values = np.where(alike[:, None], 1.0, values.clip(min=0) + ridges[:, None])
     along = (inputs @ targets[:, :, None]).transpose(0, 2, 1) @ vectors
     weights = np.einsum("kij,kj->ki", vectors, along[:, 0] / values)
     inverses = np.linalg.pinv(inputs[alike], rcond=1e-10)
