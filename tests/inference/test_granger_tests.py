@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import roc_auc_score
 from statsmodels.stats.multitest import multipletests
@@ -85,6 +86,24 @@ def test_chance_parents_do_not_vouch_for_each_other():
 def test_a_disturbance_makes_no_link(kind):
     y = dated(disturbances.KINDS[kind](noise(150, 15), np.random.default_rng(1)))
     assert not granger_tests(y, lags=2).significant.any()
+
+
+def test_rates_that_seldom_change_make_no_link():
+    changes = noise(100, 60) * (np.random.default_rng(1).random((100, 60)) < 0.05)
+    assert not granger_tests(changes.cumsum(axis=0), lags=3).significant.any()
+
+
+def test_cycles_that_the_lags_cannot_describe_make_no_link():
+    y = lfilter([1], [1, -1.2, 0.7], noise(400, 20), axis=0)[100:]
+    assert not granger_tests(y, lags=1, **PLAIN).significant.any()
+
+
+def test_a_strong_common_factor_does_not_hide_a_link():
+    own, factor = noise(250, 25), 3 * noise(250, 1, seed=1)
+    y = own + factor
+    y[1:, 1:13] += 0.9 * own[:-1, 13:]
+    p_value = granger_tests(y, **PLAIN).p_value[1:13, 13:].diagonal()
+    assert np.median(p_value) < 0.005
 
 
 def test_noise_that_grows_with_a_series_is_no_link_but_raises_the_score():

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
 from scipy.special import log_ndtr
 from scipy.stats import chi2
 
@@ -10,6 +11,7 @@ from clvar._kernels.granger import Equation, log_tail, screen
 from clvar._kernels.workspace import Workspace
 
 K, T = 6, 60
+AUTOCORRELATIONS = np.array([0.4, 0, -0.3])
 
 
 def covariance(X, deviations, without=None):
@@ -22,18 +24,20 @@ def projector(V, Z):
     return np.linalg.inv(V) - solved @ np.linalg.solve(Z @ solved, solved.T)
 
 
-def transcription(X, y, Z, deviations, source):
+def transcription(X, y, Z, deviations, source, is_exact):
     """The log p-value, from a covariance that never held the source."""
     lags = X.shape[1]
     P = projector(covariance(X, deviations, without=source), Z)
-    errors = projector(covariance(X, deviations), Z) @ y
+    errors, serial = P @ y, toeplitz(np.r_[1, AUTOCORRELATIONS, np.zeros(T - 4)])
     blocks = [X[source, : n + 1] for n in range(lags)]
     blocks.append(np.arange(lags, 0, -1)[None] @ X[source])
     tests = []
     for x in blocks:
         v = P @ x.T @ np.linalg.solve(x @ P @ x.T, x @ P @ y)
-        inflation = T * np.sum((v * errors) ** 2) / (v @ v) / (errors @ errors)
-        shares = v @ y / (y @ P @ y) / np.array([1, max(inflation, 1)])
+        share = v @ y / (y @ P @ y)
+        white = T * np.sum((v * errors) ** 2) / (v @ v) / (errors @ errors)
+        ratios = white / (1 + 2 * share * is_exact), v @ serial @ v / (v @ v)
+        shares = share / np.array([1, np.maximum(ratios, 1).prod()])
         statistics = -(T - len(Z) - len(x) / 2 - 1) * np.log(1 - shares)
         tests.append(chi2.logsf(statistics, len(x)) + np.log(len(blocks)))
     usual, robust = min(tests, key=lambda test: test[0])
@@ -48,29 +52,32 @@ def problem(lags, seed=0):
     return X, 1.5 * X[1, 0] + 0.7 * X[2].mean(axis=0) + noise
 
 
-def equation_for(X, y, deviations, roles, entry=np.inf):
+def equation_for(X, y, deviations, roles, entry=np.inf, is_exact=False):
     lags, inverse = X.shape[1], np.linalg.inv(covariance(X, deviations))
     df, each = np.r_[1 : lags + 1, 1].astype(np.intp), np.ones(lags + 1)
     grams = X @ inverse @ X.swapaxes(1, 2)
     tests = df, np.log(each / len(each)), entry * each
     work = Workspace(lambda: None)
-    equation = Equation(X, X @ inverse, grams, deviations, *tests, T, 3, work)
-    equation.begin(0, y, inverse @ y, roles)
+    equation = Equation(X, X @ inverse, grams, deviations, *tests, T, 3, is_exact, work)
+    equation.begin(0, y, inverse @ y, AUTOCORRELATIONS, roles)
     return equation
 
 
 @pytest.mark.parametrize("lags", [1, 3])
 @pytest.mark.parametrize("size", [0, 0.1, 3])
-def test_p_values_match_the_transcription(lags, size):
+@pytest.mark.parametrize("is_exact", [False, True])
+def test_p_values_match_the_transcription(lags, size, is_exact):
     X, y = problem(lags)
     deviations = size / np.arange(1.0, lags + 1)
     roles, log_p = np.array([0, 1, 0, 0, 0, 0], np.intc), np.zeros(K)
-    equation = equation_for(X, y, deviations, roles)
+    equation = equation_for(X, y, deviations, roles, is_exact=is_exact)
     equation.survey(np.arange(K), log_p)
     equation.test_parents(log_p)
-    expected = [transcription(X, y, X[0], deviations, 1)]
+    expected = [transcription(X, y, X[0], deviations, 1, is_exact)]
     given = np.vstack([X[0], X[1, :1]])
-    expected += [transcription(X, y, given, deviations, j) for j in range(2, K)]
+    expected += [
+        transcription(X, y, given, deviations, j, is_exact) for j in range(2, K)
+    ]
     assert np.isnan(log_p[0])
     np.testing.assert_allclose(log_p[1:], expected, rtol=1e-7)
 
@@ -86,6 +93,14 @@ def test_a_parent_is_tested_given_the_series_that_could_stand_in_for_it():
     equation.survey(np.arange(K), log_p)
     equation.test_parents(log_p)
     assert log_p[[1, 3]].min() > np.log(0.05)
+
+
+def test_one_coincidence_makes_no_parent():
+    X, y = problem(1)
+    X[4, 0, 7] = y[7] = 100
+    roles = np.zeros(K, np.intc)
+    equation = equation_for(X, y, np.zeros(1), roles, entry=15.0)
+    assert not equation.survey(np.arange(K), np.zeros(K))
 
 
 def test_the_screen_gives_the_test_that_passes_entry_by_most():

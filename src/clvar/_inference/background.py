@@ -17,6 +17,9 @@ LEVELS = np.r_[0, 0.01 * 4.0 ** np.arange(11), 1e5]
 # The deviance that a background must gain. One that is taken by chance understates
 # the noise where the inputs vary little, and so makes false links.
 _LEAST_GAIN = 2.0
+# One that uses up less than this share of the rows is always taken. It holds the past
+# of any strong common factor, which would hide what is a source's own.
+_FREE_SHARE = 0.03
 _SOURCES_AT_ONCE = 128
 
 
@@ -43,6 +46,7 @@ class Background:
         added = np.outer(LEVELS / n_rows, values)
         self._absorbed = added / (1 + added)
         self._log_determinants = np.log1p(added).sum(axis=1)
+        self._least = int(np.sum(self._absorbed[1:].sum(axis=1) < _FREE_SHARE * n_rows))
 
     @property
     def rank(self) -> int:
@@ -83,4 +87,4 @@ class Background:
         deviances = restricted_deviances(columns, along, self._absorbed, n_free)
         deviances += self._log_determinants
         deviances[1:] += _LEAST_GAIN
-        return int(deviances.argmin())
+        return max(int(deviances.argmin()), self._least)

@@ -1,11 +1,16 @@
 """What each series' own lags leave unexplained, and how that is alike between them."""
 
 import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
 
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._inference.regression import inputs_and_targets
 from clvar._solvers.interruptible import product
 from clvar._typing import Floats
+
+# Errors may be correlated over a year of days, as those of yearly changes are.
+_LONGEST_LAG = 370
+_STANDARD_ERRORS = 3.0
 
 
 def own_errors(design: LaggedDesign) -> Floats:
@@ -20,6 +25,15 @@ def residuals(inputs: Floats, targets: Floats) -> Floats:
     inverses = np.linalg.pinv(inputs @ inputs.swapaxes(1, 2), 1e-12, hermitian=True)
     coefs = inverses @ (inputs @ targets[..., None])
     return targets - np.einsum("kl,klt->kt", coefs[..., 0], inputs)
+
+
+def clear_autocorrelations(errors: Floats) -> Floats:
+    """Each row's from lag 1 on, with 0 for those that chance could explain."""
+    n_rows = errors.shape[1]
+    longest = min(n_rows // 3, _LONGEST_LAG)
+    size = next_fast_len(n_rows + longest, real=True)
+    values = irfft(np.abs(rfft(_units(errors), size)) ** 2, size)[:, 1 : longest + 1]
+    return np.where(np.abs(values) > _STANDARD_ERRORS / np.sqrt(n_rows), values, 0.0)
 
 
 def correlations(rows: Floats, others: Floats | None = None) -> Floats:

@@ -10,6 +10,7 @@ from scipy.special import chdtri
 
 from clvar._data.design import LaggedDesign
 from clvar._inference.background import LEVELS, Background
+from clvar._inference.errors import clear_autocorrelations, residuals
 from clvar._inference.regression import free_rows, inputs_and_targets
 from clvar._kernels.granger import Equation, screen
 from clvar._kernels.workspace import Workspace
@@ -80,6 +81,13 @@ class _Regression:
             self.n_free -= max(self.background.rank - 2 * lags, 0)
             self.most_parents = 0
 
+    def autocorrelations(self, targets: Indices) -> Floats:
+        """Of the errors that too few lags leave, which make chance links look sure."""
+        errors = residuals(self.inputs[targets], self.targets[targets])
+        if self.is_exact:
+            errors = self.background.solve(len(LEVELS) - 1, errors)
+        return clear_autocorrelations(errors)
+
     def likeliest_level(self, equation: tuple[int, Any]) -> int:
         if self.is_exact:
             return len(LEVELS) - 1
@@ -114,6 +122,7 @@ class _Level:
             entry,
             regression.n_free,
             regression.most_parents,
+            regression.is_exact,
         )
 
     def test(self, targets: Indices, roles: Any, is_last: bool) -> Floats:
@@ -124,8 +133,9 @@ class _Level:
         ys = self._regression.targets[targets]
         work = Workspace(checkpoint)
         equations = [self._new_equation(work) for _ in targets]
+        serial = self._regression.autocorrelations(targets)
         for row, solved in enumerate(self._solve(ys)):
-            equations[row].begin(targets[row], ys[row], solved, roles[row])
+            equations[row].begin(targets[row], ys[row], solved, serial[row], roles[row])
         log_p = np.empty(roles.shape)
         pending = list(range(len(targets)))
         while pending:

@@ -46,51 +46,56 @@ cdef class Equation:
     df, log_weights : (tests,), each test's degrees of freedom and share of the level
     entry : (tests,), the χ² that each must reach for the source to become a parent
     n_free : the rows, less what was regressed out beforehand
+    is_exact : whether V stands for least squares, so that no parents were chosen
     """
 
     cdef const double[:, :, ::1] inputs, solved, grams
     cdef const double[::1] deviations, log_weights, entry
     cdef const Py_ssize_t[::1] df
     cdef Py_ssize_t K, p, T, n_free, most_parents
+    cdef bint is_exact
     cdef Workspace work
 
     # P = V⁻¹ − RᵀR. The first row of `basis` is Py, and R follows.
     cdef double[:, ::1] basis
     cdef Py_ssize_t target, rank, n_parents
-    cdef const double[::1] y, solved_y
+    cdef const double[::1] y, solved_y, autocorrelations
     cdef int[::1] roles
     cdef double rss, total
 
     # The source last measured. Rows of `products` are X_j times `basis`.
     cdef double[:, ::1] products, information, downdate, factor
-    cdef double[::1] score, fading, explained, chi2, fitted
+    cdef double[::1] score, fading, explained, chi2, fitted, errors
     cdef double gain
+    cdef Py_ssize_t best_entry
 
     def __init__(
         self, inputs, solved, grams, deviations, df, log_weights, entry,
-        Py_ssize_t n_free, Py_ssize_t most_parents, Workspace work,
+        Py_ssize_t n_free, Py_ssize_t most_parents, bint is_exact, Workspace work,
     ):
         self.inputs, self.solved, self.grams = inputs, solved, grams
         self.deviations, self.log_weights, self.entry = deviations, log_weights, entry
         self.K, self.p, self.T = inputs.shape
         self.df, self.n_free, self.most_parents = df, n_free, most_parents
-        self.work = work
+        self.is_exact, self.work = is_exact, work
         self.basis = np.empty((1 + (1 + most_parents) * self.p, self.T))
         self.products = np.empty((self.p, self.basis.shape[0]))
         self.information, self.factor = np.empty((2, self.p, self.p))
         self.downdate = np.empty((self.p + 1, self.p))
         self.score, self.fading = np.empty((2, self.p))
         self.explained, self.chi2 = np.empty((2, self.p + 1))
-        self.fitted = np.empty(self.T)
+        self.fitted, self.errors = np.empty((2, self.T))
 
     def begin(
         self, Py_ssize_t target, const double[::1] y, const double[::1] solved_y,
-        int[::1] roles,
+        const double[::1] autocorrelations, int[::1] roles,
     ):
         """Turn to a target, and add those of its candidates that pass to its parents.
 
-        `roles` is (K,). It has the lags of each parent, −1 for a candidate, and else 0.
+        `autocorrelations` are those of its errors, from lag 1. `roles` is (K,). It has
+        the lags of each parent, −1 for a candidate, and else 0.
         """
+        self.autocorrelations = autocorrelations
         self.target, self.y, self.solved_y, self.roles = target, y, solved_y, roles
         with nogil:
             self.start(&self.roles[0])
@@ -183,7 +188,7 @@ cdef class Equation:
             best, most = -1, 0.0
             for j in range(self.K):
                 if roles[j] == CANDIDATE:
-                    if self.measure(j) and self.gain > most:
+                    if self.measure(j) and self.gain > most and self.is_sound(j):
                         best, most, n_lags = j, self.gain, self.useful_lags()
             if best < 0:
                 break
@@ -248,12 +253,18 @@ cdef class Equation:
         self.gain = -INFINITY
         for i in range(self.df.shape[0]):
             self.chi2[i] = self.statistic(self.df[i], self.explained[i])
-            self.gain = max(self.gain, self.chi2[i] - self.entry[i])
+            if self.chi2[i] - self.entry[i] > self.gain:
+                self.gain, self.best_entry = self.chi2[i] - self.entry[i], i
         return True
 
     cdef double statistic(self, Py_ssize_t df, double share) noexcept nogil:
         """Bartlett's χ² for a test that explains this share of what was left."""
         return (self.rank + 1 + 0.5 * df - self.n_free) * log(max(1 - share, SPENT))
+
+    cdef bint is_sound(self, Py_ssize_t j) noexcept nogil:
+        """Whether the source last measured passes entry at its true variance too."""
+        cdef Py_ssize_t i = self.best_entry
+        return self.robust_statistic(j, i, True) > self.entry[i]
 
     cdef int useful_lags(self) noexcept nogil:
         cdef int i, best = 0
@@ -265,7 +276,7 @@ cdef class Equation:
     cdef double test(self, Py_ssize_t j, double* log_p) except? -1 nogil:
         """Weighted Bonferroni over the tests. Gives the source's `gain`."""
         cdef Py_ssize_t i, best = 0
-        cdef double value, inflation
+        cdef double value
         if not self.measure(j):
             log_p[0] = NAN
             return -INFINITY
@@ -275,49 +286,79 @@ cdef class Equation:
             if value < log_p[0]:
                 best, log_p[0] = i, value
         if log_p[0] < LOG_NOTABLE:
-            inflation = self.variance_inflation(j, best)
-            if inflation > 1:
-                value = self.statistic(self.df[best], self.explained[best] / inflation)
-                log_p[0] = log_tail(self.df[best], value) - self.log_weights[best]
+            # Without the allowance, caution makes up for the choice of parents.
+            value = self.robust_statistic(j, best, self.is_exact)
+            log_p[0] = log_tail(self.df[best], value) - self.log_weights[best]
         return self.gain
 
-    cdef double variance_inflation(self, Py_ssize_t j, Py_ssize_t test) noexcept nogil:
-        """White's variance of the score over the usual one, in the fitted direction.
+    cdef double robust_statistic(
+        self, Py_ssize_t j, Py_ssize_t test, bint allows_for_effect
+    ) noexcept nogil:
+        """The test's χ², lowered if the score varies more than the usual formula says.
 
-        That is T Σ v²e² / (Σ v² Σ e²), with e = Py and v = P₀X_j b. Since e still holds
-        the source's effect, a few coincidences cannot make a link. It spoils `score`.
+        With e = P₀y and v = P₀X_j b, White's ratio is T Σ v²e² / (Σ v² Σ e²). Since e
+        still holds the source's effect, a few coincidences cannot make a link. That
+        effect alone gives normal data a ratio of 1 + 2 R². It spoils `score`.
         """
         cdef Py_ssize_t i, k, p = self.p, T = self.T
         cdef double* b = &self.score[0]
         cdef double* v = &self.fitted[0]
+        cdef double* e = &self.errors[0]
         cdef double* shift = &self.downdate[p, 0]
-        cdef const double* e = &self.basis[0, 0]
-        cdef double along
+        cdef double usual, share = self.explained[test]
         for i in range(p):
             b[i] = self.fading[i] if test == p else b[i] if i <= test else 0.0
         backward(p, &self.information[0, 0], b)
+        memcpy(e, &self.basis[0, 0], T * sizeof(double))
         if self.deviations[0] > 0:
-            # P₀ X_j = P X_j (I + (H⁻¹ − S)⁻¹ S)
+            # P₀y = Py + PX_j (H⁻¹ − S)⁻¹ u, and likewise for X_j b in place of y.
+            self.shrink(shift)
+            self.add_projected(j, shift, e)
             for i in range(p):
                 shift[i] = 0.0
                 for k in range(p):
                     shift[i] += self.downdate[k, i] * b[k]
-            backward(p, &self.factor[0, 0], shift)
+            self.shrink(shift)
             for i in range(p):
-                b[i] += self.deviations[i] * shift[i]
+                b[i] += shift[i]
         memset(v, 0, T * sizeof(double))
-        for i in range(p):
-            if b[i] != 0:
-                add_multiple(T, b[i], &self.solved[j, i, 0], v)
-        for k in range(1, 1 + self.rank):
-            along = 0.0
-            for i in range(p):
-                along += b[i] * self.products[i, k]
-            add_multiple(T, -along, &self.basis[k, 0], v)
-        along = inner(T, v, v) * inner(T, e, e)
+        self.add_projected(j, b, v)
+        usual = inner(T, v, v) * inner(T, e, e) / T
+        if allows_for_effect:
+            usual *= 1 + 2 * share
+        share /= max(self.serial_inflation(v), 1.0)
         for i in range(T):
             v[i] *= e[i]
-        return T * inner(T, v, v) / along
+        return self.statistic(self.df[test], share / max(inner(T, v, v) / usual, 1.0))
+
+    cdef void shrink(self, double* x) noexcept nogil:
+        """x = √H L⁻ᵀx"""
+        cdef Py_ssize_t i
+        backward(self.p, &self.factor[0, 0], x)
+        for i in range(self.p):
+            x[i] *= self.deviations[i]
+
+    cdef void add_projected(self, Py_ssize_t j, double* b, double* out) noexcept nogil:
+        """out += PX_j b, for the source last measured."""
+        cdef Py_ssize_t i, k
+        cdef double along
+        for i in range(self.p):
+            if b[i] != 0:
+                add_multiple(self.T, b[i], &self.solved[j, i, 0], out)
+        for k in range(1, 1 + self.rank):
+            along = 0.0
+            for i in range(self.p):
+                along += b[i] * self.products[i, k]
+            add_multiple(self.T, -along, &self.basis[k, 0], out)
+
+    cdef double serial_inflation(self, const double* v) noexcept nogil:
+        """Bartlett's variance of a correlation: 1 + 2 Σ_k ρ_e(k) ρ_v(k)."""
+        cdef Py_ssize_t k, T = self.T
+        cdef double total = 0.0
+        for k in range(1, 1 + self.autocorrelations.shape[0]):
+            if self.autocorrelations[k - 1] != 0:
+                total += self.autocorrelations[k - 1] * inner(T - k, v, v + k)
+        return 1 + 2 * total / inner(T, v, v)
 
 
 cdef inline double short_inner(
