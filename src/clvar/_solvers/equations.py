@@ -14,7 +14,7 @@ from clvar._weights import SparsePlusLowRank, factors_are_smaller
 
 # Taking a source out of a shared solution loses as many digits as its sum of squares
 # over the penalty has. Beyond this ratio too few would be left.
-_WORST_RATIO = 1e9
+_WORST_RATIO = 1e8
 # Taking out more than this share of the rank can cost more than starting afresh.
 _MANY_INPUTS = 1 / 8
 
