@@ -34,7 +34,7 @@ _LONGEST_MEASURED = 24
 _LEAST_GROWTH = 0.1
 # With many series, longer horizons are measured from fewer origins, of which
 # neighbours say much the same.
-_MOST_ERRORS, _FEWEST_ORIGINS = 40_000, 40
+_MOST_ERRORS, _FEWEST_ORIGINS = 10_000, 40
 # Gaussian quantiles at which the errors' own are measured.
 KNOTS = np.linspace(0.25, 3.0, 12)
 # The Gaussian shape counts as this many errors beyond a knot.
@@ -91,11 +91,12 @@ def calibrate(
     sums, tails = np.empty((3, horizons, n_series)), []
     on_paths = np.zeros((n_series, len(origins)))
     ahead = _errors_ahead(sample, fits, folds, residuals, origins, horizons)
+    sizes, volatility = sizes[:, origins], volatility[:, origins]
     for step, errors in enumerate(ahead):
         rows = np.minimum(origins + step, n_rows - 1)
         counted = observed[:, origins] & observed[:, rows] & (origins + step < n_rows)
         counted &= owners[origins] == owners[rows]
-        units = sizes[:, origins] * faded(volatility[:, origins], step)
+        units = sizes * faded(volatility, step)
         errors = errors * (counted / units)[:, None]
         on_paths += squares[:, rows]
         sums[:2, step] = np.einsum("kio,kio->ik", errors, errors)
@@ -269,7 +270,7 @@ def _extended(process: FittedProcess, measured: Floats, steps: int) -> Floats:
         return measured[:steps]
     sample, residuals = process.sample, process.residuals()
     if not sample.baseline.is_idle:
-        latest = max(_MOST_ERRORS // (4 * process.n_series), _FEWEST_ORIGINS)
+        latest = max(_MOST_ERRORS // process.n_series, _FEWEST_ORIGINS)
         residuals = residuals[:, -min(latest, 10 * _FEWEST_ORIGINS) :]
     effects = _in_levels(sample, responses(process.weights, residuals), steps)
     implied = np.cumsum([np.sum(effect**2, axis=1) for effect in effects], axis=0)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from clvar._data.baseline.sizes import relative_sizes
+from clvar._data.gaps import zero_gaps
 from clvar._data.spans import Spans
 from clvar._typing import Floats, Indices
 
@@ -32,10 +33,11 @@ def _running(errors: Floats, usual: Floats) -> Floats:
     """(T + 1, K): before each row of ``errors``, and after the last. NaN is a gap."""
     varies = usual > 0
     sizes = np.minimum(np.abs(errors) / np.where(varies, usual, np.nan), LARGEST)
-    known, sizes = ~np.isnan(sizes), np.nan_to_num(sizes)
+    rates = _RATES * ~np.isnan(sizes)[:, None]
     means = np.ones((len(errors) + 1, 2, len(usual)))
-    for row, (size, counts) in enumerate(zip(sizes, known, strict=True)):
-        means[row + 1] = means[row] + (_RATES * counts) * (size - means[row])
+    np.multiply(rates, zero_gaps(sizes)[:, None], out=means[1:])
+    for before, after, kept in zip(means, means[1:], 1 - rates, strict=False):
+        after += kept * before
     quick, slow = means[:, 0], means[:, 1]
     common = quick[:, varies].sum(axis=1, keepdims=True) / max(varies.sum(), 1)
     return _OWN * quick + _COMMON * common + _SLOW * slow + ~varies
