@@ -202,6 +202,16 @@ def test_labels_do_not_overlap_among_200_series(estimator):
     assert model.edges()["source"][0] in names(ax, "x")
 
 
+def test_a_few_tested_links_among_many_series_are_all_named():
+    y = np.random.default_rng(0).standard_normal((200, 120))
+    y[1:, 100:105] += y[:-1, :5]
+    tests = clvar.granger_tests(y, lags=1, fdr=0.001)
+    links = {(str(k), str(100 + k)) for k in range(5)}
+    assert shaded(plot.granger_matrix(tests)).keys() == links
+    (followers,) = plot.leader_graph(tests).child_axes
+    assert set(names(followers, "y")) == {target for _, target in links}
+
+
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_every_estimator_has_an_overview(name):
     figure = plot.overview(quick(name).fit(monthly().to_numpy()))

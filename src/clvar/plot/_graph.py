@@ -41,7 +41,8 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     max_edges = check_integer("max_edges", max_edges, minimum=1)
     layout, edges, value = graph_of(model)
     ax = axes_or_new(ax, 7.0, 7.0)
-    ax.set(xlim=(-0.02, 1.02), ylim=(len(layout) - 0.5, -0.5), frame_on=False)
+    n_rows = layout.count_rows(layout.links(edges, value), label_room(ax, "y"))
+    ax.set(xlim=(-0.02, 1.02), ylim=(n_rows - 0.5, -0.5), frame_on=False)
     ax.set_xticks([0, 0.5, 1], ["Leader", "leads →", "Follower"])
     ax.tick_params(length=0)
 
@@ -49,12 +50,12 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     links = links.take(links.values >= _FAINTEST * links.values.max(initial=0))
     leaders = links.strongest_sources()[: label_room(ax, "y")]
     links = links.take(np.isin(links.sources, leaders))
-    heights = _heights(leaders, links, len(layout))
+    heights = _heights(leaders, links, len(layout), n_rows)
     if len(leaders):
         _draw_arrows(ax, layout, links, heights)
     ax.scatter(np.zeros(len(leaders)), heights[leaders], s=25, color="0.15", zorder=3)
     set_labels(ax, "y", [Label(heights[k], layout.names[k]) for k in leaders])
-    _draw_followers(ax, layout)
+    _draw_followers(ax, layout, n_rows)
     if len(links.values) < len(edges):
         ax.set_title(f"Main links: {len(links.values):,} of {len(edges):,}")
     elif value == "score":
@@ -64,13 +65,13 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     return ax
 
 
-def _heights(leaders: Indices, links: Links, size: int) -> Floats:
+def _heights(leaders: Indices, links: Links, size: int, n_rows: int) -> Floats:
     """Spread leaders evenly, in the order of their followers, so few arrows cross."""
     pull = (links.values / links.values.max(initial=0)) ** 4
     moments = np.bincount(links.sources, pull * links.targets, size)[leaders]
     centres = moments / np.bincount(links.sources, pull, size)[leaders]
     heights = np.full(size, np.nan)
-    edges = np.linspace(-0.5, size - 0.5, len(leaders) + 1)
+    edges = np.linspace(-0.5, n_rows - 0.5, len(leaders) + 1)
     heights[leaders[np.argsort(centres)]] = (edges[:-1] + edges[1:]) / 2
     return heights
 
@@ -94,15 +95,15 @@ def _draw_arrows(ax: Any, layout: Layout, links: Links, heights: Floats) -> None
     )
 
 
-def _draw_followers(ax: Any, layout: Layout) -> None:
-    size, room = len(layout), label_room(ax, "y")
+def _draw_followers(ax: Any, layout: Layout, n_rows: int) -> None:
+    room = label_room(ax, "y")
     ax.scatter(
-        np.ones(size),
-        np.arange(size),
-        s=25 if size <= room else 4,
-        color=[cluster_colour(label) for label in layout.labels],
+        np.ones(n_rows),
+        np.arange(n_rows),
+        s=25 if n_rows <= room else 4,
+        color=[cluster_colour(label) for label in layout.labels[:n_rows]],
     )
     right = ax.secondary_yaxis("right")
     right.spines["right"].set_visible(False)
     right.tick_params(length=0)
-    set_labels(ax, "y", layout.series_labels(room), on=right)
+    set_labels(ax, "y", layout.series_labels(room, n_rows), on=right)

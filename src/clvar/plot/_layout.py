@@ -96,10 +96,16 @@ class Layout:
             places = list(run)
             yield label, range(places[0], places[-1] + 1)
 
-    def series_labels(self, room: int) -> list[Label]:
+    def count_rows(self, links: Links, room: int) -> int:
+        """The places to draw. Without room or clusters, the unlinked are left out."""
+        if self.clustered or len(self) <= room or not len(links.targets):
+            return len(self)
+        return int(links.targets.max()) + 1
+
+    def series_labels(self, room: int, n_rows: int | None = None) -> list[Label]:
         """Every name if there is room, otherwise the clusters, largest first."""
         if len(self) <= room or (self.labels < 0).all():
-            return [Label(*pair) for pair in enumerate(self.names)]
+            return [Label(*pair) for pair in enumerate(self.names[:n_rows])]
         return [
             Label((run[0] + run[-1]) / 2, f"{cluster_name(label)} ({len(run)})")
             for label, run in sorted(self.clusters(), key=lambda pair: -len(pair[1]))

@@ -29,7 +29,8 @@ def granger_matrix(model: Any, *, ax: Any = None) -> Any:
     A column is a source and a row a target, so a leader shows as a vertical bar.
     White is no link, a dot is a series' own place, and lines part the clusters.
     Where the series are too many to name, only as many sources get a column as can
-    be named: the leaders, strongest first, and then the others.
+    be named: the leaders, strongest first, and then the others. Without clusters,
+    those that follow nobody then get no row.
 
     Parameters
     ----------
@@ -120,6 +121,8 @@ def _draw_links(
 ) -> None:
     size, sources = len(layout), links.strongest_sources()
     places, note = np.arange(size), ""
+    n_rows = layout.count_rows(links, label_room(ax, "y"))
+    left_out = f"; {size - n_rows} more follow nobody" if n_rows < size else ""
     # Among many series, a leader's column would be too thin to see or to name.
     room = max(label_room(ax, "x") * 9 // 10, 1)  # the colour bar takes the rest
     if size > room and len(sources):
@@ -128,7 +131,7 @@ def _draw_links(
         places = np.sort(np.concatenate([layout.leaders, others])[:count])
         links = links.take(np.isin(links.sources, places))
         note = f"; the main {len(places)} of {size} series"
-    shape = np.array([size, len(places)])
+    shape = np.array([n_rows, len(places)])
     cells = np.zeros(np.minimum(shape, _MOST_CELLS))
     where = np.column_stack([links.targets, np.searchsorted(places, links.sources)])
     np.maximum.at(cells, tuple((where * cells.shape // shape).T), links.values)
@@ -143,13 +146,13 @@ def _draw_links(
     if 0 < len(borders) <= 2 * label_room(ax, "y"):
         ax.hlines(borders, *ax.get_xlim(), color="C1", linewidth=0.6)
         marks.append("Line: between clusters.")
-    ax.set(xlabel=f"Source (leads{note})", ylabel="Target (follows)")
+    ax.set(xlabel=f"Source (leads{note})", ylabel=f"Target (follows{left_out})")
     add_caption(ax, marks)
     by_priority = dict.fromkeys([*links.strongest_sources(), *places])
     columns = [Label(places.searchsorted(k), layout.names[k]) for k in by_priority]
     crowding = max(len(places) / label_room(ax, "x"), 1) if note else 1
     set_labels(ax, "x", columns, size=1 / crowding)
-    set_labels(ax, "y", layout.series_labels(label_room(ax, "y")))
+    set_labels(ax, "y", layout.series_labels(label_room(ax, "y"), n_rows))
 
 
 def _draw_cells(
