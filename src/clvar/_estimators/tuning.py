@@ -82,12 +82,12 @@ def split_rows(
     n_rows: int, cv: Any, groups: Indices | None = None
 ) -> list[tuple[Indices, Indices]]:
     """Training and test rows of each fold, from a count or a splitter."""
-    if isinstance(cv, Integral):
-        cv = KFold(int(cv))
+    splitter: Any = KFold(int(cv)) if isinstance(cv, Integral) else cv
     # Any other splitter would warn that it ignores them.
-    grouping = {"groups": groups} if groups is not None and _takes_groups(cv) else {}
+    takes_groups = groups is not None and _takes_groups(splitter)
+    grouping = {"groups": groups} if takes_groups else {}
     try:
-        folds = list(cv.split(np.empty((n_rows, 1)), **grouping))
+        folds = list(splitter.split(np.empty((n_rows, 1)), **grouping))
     except ValueError as error:
         raise ValueError(
             f"cv={cv!r} cannot split the {n_rows} rows left after lagging. "
