@@ -18,7 +18,7 @@ from clvar._solvers.search.noise import clip_outliers, common_shocks
 from clvar._solvers.search.preselection import source_penalties
 from clvar._solvers.search.screen import Screen
 from clvar._solvers.search.tiles import Tiles
-from clvar._typing import Floats, Indices, Mask
+from clvar._typing import Floats, Indices
 
 # Log odds against a first cluster, beyond its penalty. They keep unlinked series free
 # of leaders.
@@ -58,6 +58,7 @@ class Search:
         evidence.learn_prior(self._clusters)
         evidence.set_targets(self._clipped_residuals() + evidence.fit)
         self._screen = Screen(evidence, tiles)
+        self._unscreened = np.zeros(design.n_series, bool)
 
         self._sources = np.flatnonzero(design.may_lead)
         # Every count of leaders is as likely as another, and so is every set of them.
@@ -100,7 +101,7 @@ class Search:
 
     def _run_rounds(self, n_rounds: int, *, learning: bool = False) -> None:
         for number in range(n_rounds):
-            starts = self._screen.seeds(self.labels == 0)
+            starts = self._updated_screen().seeds(self.labels == 0)
             progress = self._round(
                 self._with_fully_linked(starts) if number == 0 else starts
             )
@@ -128,18 +129,20 @@ class Search:
             np.searchsorted(kept, clusters), candidates.leaders.take(kept)
         )
         self._changed = changed[kept]
-        self._rescreen(moved)
+        self._unscreened |= moved
         return rise / max(candidates.gains[choice].sum(), 1.0)
 
-    def _rescreen(self, series: Mask) -> None:
-        members = self._clusters.members
-        if series.any():
-            self._screen.update(
-                Groups(self.leaders, members.keep(series[members.items]))
-            )
+    def _updated_screen(self) -> Screen:
+        """Series are screened again only when needed, since they may move twice."""
+        if self._unscreened.any():
+            members = self._clusters.members
+            due = members.keep(self._unscreened[members.items])
+            self._screen.update(Groups(self.leaders, due))
+            self._unscreened[:] = False
+        return self._screen
 
     def _score_clusters(self) -> Proposals:
-        evidence, screen = self._evidence, self._screen
+        evidence, screen = self._evidence, self._updated_screen()
         proposals = Proposals(
             evidence.moments,
             self._clusters,
@@ -184,7 +187,7 @@ class Search:
             self._set_clusters(self.labels, leaders)
             self._after_round()
             self._evidence.learn_prior(self._clusters)
-            self._screen.update(self._clusters)
+            self._unscreened[:] = True
 
     def _clipped_residuals(self) -> Floats:
         self._evidence.update_fit(self._clusters)
@@ -199,8 +202,7 @@ class Search:
         evidence.set_targets(residuals)
         if shocks is not None:
             evidence.learn_prior(self._clusters)
-            self._screen.update(self._clusters)
-            self._changed[:] = True
+            self._unscreened[:] = self._changed[:] = True
 
     def _limit_rank(self, max_rank: int) -> None:
         """Keep the clusters that gain most, and offer them the others to absorb."""
@@ -233,7 +235,7 @@ class Search:
 
         self._set_clusters(labels, self.leaders.take(kept))
         self._changed[:], self._max_rank = False, max_rank
-        self._rescreen(labels == 0)
+        self._unscreened |= labels == 0
         self._round(Groups(widened, members))
 
     def _settle_members(self) -> Following:
