@@ -100,7 +100,7 @@ def calibrate(
         errors = errors * (counted / units)[:, None]
         on_paths += squares[:, rows]
         sums[:2, step] = np.einsum("kio,kio->ik", errors, errors)
-        sums[2, step] = np.sum(on_paths * counted, axis=1) / (step + 1)
+        sums[2, step] = np.einsum("ko,ko->k", on_paths, counted) / (step + 1)
         if sample.robust is not None:
             tails.append(_tails(errors[:, 0], counted, step))
 
@@ -251,9 +251,9 @@ def _through_baselines(
 
 def _tails(errors: Floats, counted: Mask, step: int) -> Floats:
     """A row of `Calibration.tails`, from (K, origins) errors, zero unless counted."""
-    spreads = np.sqrt(np.sum(errors**2, axis=1) / np.maximum(counted.sum(axis=1), 1))
-    varies = spreads > 0
-    sizes = (np.abs(errors[varies]) / spreads[varies, None])[counted[varies]]
+    spreads = np.sqrt(sums_of_squares(errors) / np.maximum(counted.sum(axis=1), 1))
+    varies = spreads[:, None] > 0
+    sizes = np.abs(errors / np.where(varies, spreads[:, None], 1.0))[counted & varies]
     if not len(sizes):
         return np.ones(len(KNOTS))
     beyond = 2 * ndtr(-KNOTS)
