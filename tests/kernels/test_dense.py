@@ -46,6 +46,15 @@ def test_a_failure_is_reported(order, pivot, place):
     assert np.isnan(matrix.diagonal()).all()
 
 
+@pytest.mark.parametrize("depth", [1, 17, 18, 19, 20])
+def test_products_of_every_small_shape(depth):
+    rng = np.random.default_rng(depth)
+    for m, n in np.ndindex(18, 18):
+        a, b = rng.standard_normal((m + 1, depth)), rng.standard_normal((n + 1, depth))
+        dense.multiply_into(a, b, out := np.full((m + 1, n + 1), np.nan))
+        assert_allclose(out, a @ b.T, atol=1e-13)
+
+
 def test_avx2_can_be_switched_off():
     asking = "from clvar._kernels import dense; print(dense.uses_avx2())"
     answer = subprocess.check_output(

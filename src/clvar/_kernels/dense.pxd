@@ -12,11 +12,15 @@ cdef extern from "strips.h" nogil:
     bint strips_available()
     bint strips_cholesky(Py_ssize_t n, double* a)
     void strips_solve(Py_ssize_t m, Py_ssize_t n, const double* lower, double* b)
-    void strips_subtract_gram(Py_ssize_t m, Py_ssize_t n, const double* a, double* c)
+    void strips_multiply(
+        Py_ssize_t m, Py_ssize_t n, Py_ssize_t depth,
+        const double* a, const double* b, double* c, bint downdate,
+    )
 
 cdef enum:
     SHORT_VECTOR = 16
     FEW_ROWS = 4
+    THIN = 16  # with a side this short, BLAS spends longer packing than multiplying
 
 
 cdef inline double inner(Py_ssize_t n, const double* x, const double* y) noexcept nogil:
@@ -92,6 +96,9 @@ cdef inline void multiply_rows(
 ) noexcept nogil:
     """C = ABᵀ, where A is (m, depth) and B is (n, depth)."""
     cdef Py_ssize_t i, j
+    if 1 < min(m, n) <= THIN and depth > SHORT_VECTOR and strips_available():
+        strips_multiply(m, n, depth, a, b, c, False)
+        return
     if m > 1 and m * n > SHORT_VECTOR and depth > 0:
         blas.gemm(False, True, m, n, depth, 1.0, a, depth, b, depth, 0.0, c, n)
         return
@@ -106,7 +113,7 @@ cdef inline void subtract_gram(
     """C -= AAᵀ in the lower triangle, where A is (m, n) and has few rows."""
     cdef Py_ssize_t i, j
     if strips_available():
-        strips_subtract_gram(m, n, a, c)
+        strips_multiply(m, m, n, a, a, c, True)
         return
     for i in range(m):
         for j in range(i + 1):

@@ -1,6 +1,6 @@
 """Cholesky's factor and what follows from it, without the GIL.
 
-Matrices are square and not empty. Python checks both paths of dense.pxd through here.
+Matrices are not empty. Python checks both paths of dense.pxd through here.
 """
 
 from scipy.linalg.cython_lapack cimport dpotri
@@ -35,3 +35,8 @@ def invert_in_place(double[:, ::1] matrix):
             for j in range(i):
                 matrix[j, i] = matrix[i, j]
     return info == 0
+
+
+def multiply_into(const double[:, ::1] a, const double[:, ::1] b, double[:, ::1] out):
+    """out = ABᵀ"""
+    multiply_rows(a.shape[0], b.shape[0], a.shape[1], &a[0, 0], &b[0, 0], &out[0, 0])

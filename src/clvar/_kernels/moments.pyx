@@ -14,7 +14,7 @@ cimport cython
 from libc.string cimport memcpy, memset
 
 from clvar._kernels.blas cimport gemm, syrk
-from clvar._kernels.dense cimport subtract_gram
+from clvar._kernels.dense cimport multiply_rows, subtract_gram
 from clvar._kernels.sets cimport Set, as_set, as_sets
 from clvar._kernels.workspace cimport Workspace
 
@@ -127,7 +127,7 @@ cdef class Moments:
         for i in range(sources.size):
             self.gather(sources.items[i], X + i * p * T)
         if n < SYMMETRIC_FROM:
-            gemm(False, True, n, n, T, 1.0, X, T, X, T, 0.0, out, n)
+            multiply_rows(n, n, T, X, X, out)
         else:
             syrk(False, n, T, 1.0, X, T, 0.0, out, n)
             for i in range(n):
@@ -140,7 +140,7 @@ cdef class Moments:
             memcpy(U + (filled + p) * T, &self.targets[k, 0], T * sizeof(double))
             filled += q
             if filled == SERIES_AT_ONCE * q or i == series.size - 1:
-                gemm(False, True, filled, n, T, 1.0, U, T, X, T, 0.0, out, n)
+                multiply_rows(filled, n, T, U, X, out)
                 work.spend(<double> filled * n * T)
                 out, filled = out + filled * n, 0
         work.release(mark)

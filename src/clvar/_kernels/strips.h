@@ -130,33 +130,52 @@ AVX2 int strips_cholesky(ptrdiff_t n, double *a)
     return 1;
 }
 
-/* The lower triangle of C, (m, m), loses AAᵀ, where A is (m, n) and m is small. */
-AVX2 void strips_subtract_gram(ptrdiff_t m, ptrdiff_t n, const double *a, double *c)
+/* Three rows x by four rows y: `sums[i]` gets the inner products of x[i] with each y. */
+AVX2 void multiply_tile(const double **x, const double **y, ptrdiff_t depth, __m256d *sums)
 {
-    for (ptrdiff_t i = 0; i < m; i++)
-        for (ptrdiff_t first = 0; first <= i; first += 3) {
-            const double *x = a + i * n, *y[3];
-            __m256d sums[3];
-            ptrdiff_t whole = n - n % 4;
-            for (int j = 0; j < 3; j++) {
-                y[j] = first + j <= i ? a + (first + j) * n : x;
-                sums[j] = _mm256_setzero_pd();
-            }
-            for (ptrdiff_t k = 0; k < whole; k += 4)
-                for (int j = 0; j < 3; j++)
-                    sums[j] = _mm256_fmadd_pd(_mm256_loadu_pd(x + k),
-                                              _mm256_loadu_pd(y[j] + k), sums[j]);
-            for (int j = 0; j < 3 && first + j <= i; j++) {
-                double sum = (sums[j][0] + sums[j][1]) + (sums[j][2] + sums[j][3]);
-                for (ptrdiff_t k = whole; k < n; k++)
-                    sum += x[k] * y[j][k];
-                c[i * m + first + j] -= sum;
-            }
+    const ptrdiff_t whole = depth - depth % 4;
+    const __m256i rest =
+        _mm256_cmpgt_epi64(_mm256_set1_epi64x(depth % 4), _mm256_setr_epi64x(0, 1, 2, 3));
+    __m256d s[3][4];
+    for (int i = 0; i < 3; i++)
+        for (int j = 0; j < 4; j++)
+            s[i][j] = _mm256_maskload_pd(x[i] + whole, rest) *
+                      _mm256_maskload_pd(y[j] + whole, rest);
+    for (ptrdiff_t k = 0; k < whole; k += 4)
+        for (int j = 0; j < 4; j++)
+            for (int i = 0; i < 3; i++)
+                s[i][j] = _mm256_fmadd_pd(_mm256_loadu_pd(x[i] + k),
+                                          _mm256_loadu_pd(y[j] + k), s[i][j]);
+    for (int i = 0; i < 3; i++) {
+        __m256d a = _mm256_hadd_pd(s[i][0], s[i][1]), b = _mm256_hadd_pd(s[i][2], s[i][3]);
+        sums[i] = _mm256_permute2f128_pd(a, b, 0x20) + _mm256_permute2f128_pd(a, b, 0x31);
+    }
+}
+
+/* C = ABᵀ, for A of (m, depth) and B of (n, depth). With `downdate` the lower triangle
+ * of C loses that product instead. Nothing is packed, so few rows cost no more each. */
+AVX2 void strips_multiply(ptrdiff_t m, ptrdiff_t n, ptrdiff_t depth, const double *a,
+                          const double *b, double *c, int downdate)
+{
+    const double *x[3], *y[4];
+    __m256d sums[3];
+    for (ptrdiff_t left = 0; left < n; left += 4)
+        for (ptrdiff_t top = downdate ? left : 0; top < m; top += 3) {
+            for (int i = 0; i < 3; i++)
+                x[i] = a + (top + i < m ? top + i : top) * depth;
+            for (int j = 0; j < 4; j++)
+                y[j] = b + (left + j < n ? left + j : left) * depth;
+            multiply_tile(x, y, depth, sums);
+            for (ptrdiff_t i = top; i < top + 3 && i < m; i++)
+                for (ptrdiff_t j = left; j < left + 4 && j < (downdate ? i + 1 : n); j++) {
+                    double sum = sums[i - top][j - left];
+                    c[i * n + j] = downdate ? c[i * n + j] - sum : sum;
+                }
         }
 }
 
 #else
-#define strips_subtract_gram(m, n, a, c)
+#define strips_multiply(m, n, depth, a, b, c, downdate)
 #define strips_available() 0
 #define strips_solve(m, n, lower, b)
 #define strips_cholesky(n, a) 0
