@@ -167,22 +167,24 @@ def suites_table(seeds):
 
 
 def speed_table(seeds):
-    """Processor seconds at T=250, and each peer's time over that of the tests."""
+    """Processor seconds, and each peer's time over that of the tests."""
     small = networks.random_parents(25, 250, seeds[0])[0]
-    large = networks.clusters(1000, 250, seeds[0])[0]
     ours = _seconds(run_tests, small)
-    rows = {
-        "K=25, PCMCI": [ours, float(_ask_pcmci(small, 5)["seconds"])],
-        "K=25, full-VAR F-tests": [ours, _seconds(partial(by_f_tests, lags=5), small)],
-        "K=1000, a default fit": [
-            _seconds(call, large) for call in (run_tests, clvar.CLVAR(n_jobs=1).fit)
-        ],
+    peers = {
+        "PCMCI": float(_ask_pcmci(small, 5)["seconds"]),
+        "full-VAR F-tests": _seconds(partial(by_f_tests, lags=5), small),
     }
+    rows = {f"K=25, T=250, {name}": [ours, theirs] for name, theirs in peers.items()}
+    for n_rows in (250, 500):
+        large = networks.clusters(1000, n_rows, seeds[0])[0]
+        rows[f"K=1000, T={n_rows}, a default fit"] = [
+            _seconds(call, large) for call in (run_tests, clvar.CLVAR(n_jobs=1).fit)
+        ]
     table = pd.DataFrame(rows, ["granger_tests", "peer"]).T
     return table.assign(ratio=table.peer / table.granger_tests).round(3)
 
 
-def _seconds(call, y, rounds=2):
+def _seconds(call, y, rounds=3):
     times = []
     for _ in range(rounds):
         began = time.process_time()

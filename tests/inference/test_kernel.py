@@ -107,7 +107,7 @@ def test_the_screen_gives_the_test_that_passes_entry_by_most():
     X, y = problem(3)
     scores, grams = X @ (y / y.std()), X @ X.swapaxes(1, 2)
     entry, log_weights = np.array([1.0, 1.5, 2.0]), np.log([0.5, 0.3, 0.2])
-    rough = screen(scores[None], grams, log_weights, entry)[0]
+    rough = screen(np.float32(scores[None]), grams, log_weights, entry)[0]
     for u, S, log_p in zip(scores, grams, rough, strict=True):
         nested = [u[:n] @ np.linalg.solve(S[:n, :n], u[:n]) for n in (1, 2, 3)]
         tests = chi2.logsf(nested, [1, 2, 3]) - log_weights
@@ -126,7 +126,7 @@ def test_tails_match_scipy_and_go_on_where_it_underflows():
 @pytest.mark.parametrize("lags", [2, 12], ids=["more rows", "more inputs"])
 def test_the_background_is_that_of_greatest_restricted_likelihood(lags):
     X, y = problem(lags)
-    background, Z, deviances = Background(X), X[0], []
+    background, Z, deviances = Background(X, y[None]), X[0], []
     for level in range(len(LEVELS)):
         V = covariance(X, background.deviations[level])
         np.testing.assert_allclose(V @ background.solve(level, y), y, atol=1e-7)
@@ -134,4 +134,4 @@ def test_the_background_is_that_of_greatest_restricted_likelihood(lags):
         logs = sum(np.linalg.slogdet(matrix)[1] for matrix in matrices)
         deviances.append(logs + (T - lags) * np.log(y @ projector(V, Z) @ y))
     own = lags * (np.arange(K) == 0)
-    assert background.likeliest_level(own, y, T) == np.argmin(deviances) > 0
+    assert background.likeliest_level(own, 0, T) == np.argmin(deviances) > 0

@@ -26,7 +26,7 @@ _SOURCES_AT_ONCE = 128
 class Background:
     """V at each of `LEVELS`, for (K, lags, T) inputs of unit mean square."""
 
-    def __init__(self, inputs: Floats) -> None:
+    def __init__(self, inputs: Floats, targets: Floats) -> None:
         _, lags, n_rows = inputs.shape
         decay = 1 / np.arange(1, lags + 1)
         self.deviations = np.sqrt(LEVELS / n_rows)[:, None] * decay
@@ -40,7 +40,8 @@ class Background:
         if not is_wide:
             self._directions = product(self._directions, scaled)
             self._directions /= np.sqrt(values)[:, None]
-        self._inputs = inputs
+        self._inputs, self._targets = inputs, targets
+        self._rotated_targets = product(targets, self._directions.T)
         self._rotated = product(inputs.reshape(-1, n_rows), self._directions.T)
         self._rotated = self._rotated.reshape(len(inputs), lags, self.rank)
         added = np.outer(LEVELS / n_rows, values)
@@ -72,18 +73,18 @@ class Background:
         threads.map(solve, chunks(len(solved), _SOURCES_AT_ONCE))
         return solved
 
-    def likeliest_level(self, n_lags: Indices, target: Floats, n_free: int) -> int:
+    def likeliest_level(self, n_lags: Indices, target: int, n_free: int) -> int:
         """By restricted maximum likelihood.
 
-        The first ``n_lags`` of each source are not shrunk, and the target is (T,).
+        The first ``n_lags`` of each source are not shrunk.
         """
         chosen = np.flatnonzero(n_lags > 0)
         which, lags = np.nonzero(
             np.arange(self._inputs.shape[1]) < n_lags[chosen, None]
         )
         cells = chosen[which], lags
-        columns = np.vstack([self._inputs[cells], target])
-        along = np.vstack([self._rotated[cells], self._directions @ target])
+        columns = np.vstack([self._inputs[cells], self._targets[target]])
+        along = np.vstack([self._rotated[cells], self._rotated_targets[target]])
         deviances = restricted_deviances(columns, along, self._absorbed, n_free)
         deviances += self._log_determinants
         deviances[1:] += _LEAST_GAIN

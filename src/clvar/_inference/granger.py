@@ -15,7 +15,7 @@ from clvar._data.diagnostics import remarks_on_ending, remarks_on_fit
 from clvar._data.sample import Sample
 from clvar._estimators.base import BaseVAR
 from clvar._inference.errors import correlations, own_errors
-from clvar._inference.pairs import log_p_values
+from clvar._inference.pairs import LEVELS_KEPT, log_p_values
 from clvar._inference.ranking import scores
 from clvar._inference.recordings import design_with_one_mean, trusted_share
 from clvar._inference.regression import fewest_rows, free_rows
@@ -110,8 +110,10 @@ def granger_tests(
 
 
 def _q_values(p_value: Floats, n_tests: int) -> Floats:
-    """Benjamini and Hochberg's. Most p-values are 1, and those need no sorting."""
-    q_value, below = np.ones_like(p_value), p_value < 1
+    """Benjamini and Hochberg's. Most are 1, and those need no sorting."""
+    ranked = np.sort(p_value[p_value < 1])
+    passing = ranked[ranked * n_tests < np.arange(1, len(ranked) + 1)]
+    q_value, below = np.ones_like(p_value), p_value <= passing.max(initial=-1)
     if below.any():
         q_value[below] = false_discovery_control(p_value[below]) * n_tests / below.sum()
     return q_value.clip(max=1)
@@ -145,7 +147,8 @@ def _require_room(sample: Sample) -> None:
     n_rows, n_series = len(sample.times), len(sample.table.columns)
     n_inputs = n_series * sample.lags
     require_blas_sizes(n_rows, n_inputs)
-    floats = 14 * n_series**2 + 5 * n_rows * n_inputs + 4 * min(n_rows, n_inputs) ** 2
+    floats = 14 * n_series**2 + 4 * min(n_rows, n_inputs) ** 2
+    floats += (5 + LEVELS_KEPT) * n_rows * n_inputs
     require_memory(
         8 * floats,
         f"Testing all pairs of {n_series:,} series on {n_rows:,} rows",

@@ -1,7 +1,7 @@
 """From a lagged design to the p-value of every pair. The kernel has the formulas."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import lru_cache, partial
 from itertools import compress
 from typing import Any
 
@@ -30,6 +30,8 @@ _MOST_PARENTS = 20
 # target. So is any that the screen puts below this p-value. Others keep the screen's.
 _PAIRS_TESTED, _SOURCES_TESTED, _SCREEN_LEVEL = 16_000, (16, 48), (0.002, 0.05)
 _TARGETS_AT_ONCE = 48
+# For the second pass. Each is as large as the inputs, and most targets share a few.
+LEVELS_KEPT = 4
 
 
 def log_p_values(
@@ -46,6 +48,7 @@ def log_p_values(
     regression = _Regression(design)
     roles = np.zeros((len(targets), design.n_series), np.intc)
     levels, log_p = np.zeros_like(targets), np.empty((2, *roles.shape))
+    level_at = lru_cache(LEVELS_KEPT)(partial(_Level, regression, threads=threads))
 
     def run(level: _Level, is_last: bool, rows: Indices) -> None:
         own = roles[rows]
@@ -58,10 +61,10 @@ def log_p_values(
         due = (roles > 0).any(axis=1) | (not is_last)
         equations = zip(targets[due], roles[due], strict=True)
         levels[due] = threads.map(regression.likeliest_level, equations)
-        for number in np.unique(levels):
+        for number in sorted({*levels}, reverse=is_last):
             rows = np.flatnonzero(levels == number)
             threads.map(
-                partial(run, _Level(regression, number, threads), is_last),
+                partial(run, level_at(number), is_last),
                 [rows[some] for some in chunks(len(rows), _TARGETS_AT_ONCE)],
             )
     return log_p
@@ -72,7 +75,9 @@ class _Regression:
 
     def __init__(self, design: LaggedDesign) -> None:
         self.inputs, self.targets = inputs_and_targets(design)
-        self.background = Background(self.inputs)
+        self.background = Background(self.inputs, self.targets)
+        # The screen is rough anyway, and single precision halves its time.
+        self.rough_inputs = self.inputs.reshape(-1, design.n_rows).astype(np.float32)
         n_series, lags, _ = self.inputs.shape
         self.n_free = free_rows(design)
         self.most_parents = min(self.n_free // (2 * lags) - 1, _MOST_PARENTS)
@@ -80,13 +85,11 @@ class _Regression:
         if self.is_exact:
             self.n_free -= max(self.background.rank - 2 * lags, 0)
             self.most_parents = 0
-
-    def autocorrelations(self, targets: Indices) -> Floats:
-        """Of the errors that too few lags leave, which make chance links look sure."""
-        errors = residuals(self.inputs[targets], self.targets[targets])
+        # Too few lags leave errors that persist, which make chance links look sure.
+        errors = residuals(self.inputs, self.targets)
         if self.is_exact:
             errors = self.background.solve(len(LEVELS) - 1, errors)
-        return clear_autocorrelations(errors)
+        self.autocorrelations = clear_autocorrelations(errors)
 
     def likeliest_level(self, equation: tuple[int, Any]) -> int:
         if self.is_exact:
@@ -94,9 +97,7 @@ class _Regression:
         target, roles = equation
         n_lags = roles.copy()
         n_lags[target] = self.inputs.shape[1]
-        return self.background.likeliest_level(
-            n_lags, self.targets[target], self.n_free
-        )
+        return self.background.likeliest_level(n_lags, target, self.n_free)
 
 
 class _Level:
@@ -133,7 +134,7 @@ class _Level:
         ys = self._regression.targets[targets]
         work = Workspace(checkpoint)
         equations = [self._new_equation(work) for _ in targets]
-        serial = self._regression.autocorrelations(targets)
+        serial = self._regression.autocorrelations[targets]
         for row, solved in enumerate(self._solve(ys)):
             equations[row].begin(targets[row], ys[row], solved, serial[row], roles[row])
         log_p = np.empty(roles.shape)
@@ -155,10 +156,10 @@ class _Level:
 
     def _screen(self, equations: list[Equation]) -> Floats:
         """(equations, K) rough log p-values."""
-        inputs = self._regression.inputs
-        errors = np.array([equation.scaled_errors() for equation in equations])
-        scores = errors @ inputs.reshape(-1, inputs.shape[2]).T
-        return screen(scores.reshape(-1, *inputs.shape[:2]), *self._shared)
+        errors = np.array([each.scaled_errors() for each in equations], np.float32)
+        scores = errors @ self._regression.rough_inputs.T
+        shape = -1, *self._regression.inputs.shape[:2]
+        return screen(scores.reshape(shape), *self._shared)
 
 
 def _most_promising(log_p: Floats, is_last: bool) -> Mask:

@@ -20,8 +20,7 @@ cimport cython
 from libc.math cimport INFINITY, M_PI, NAN, erfc, exp, log, sqrt
 from libc.string cimport memcpy, memset
 
-from clvar._kernels cimport blas
-from clvar._kernels.dense cimport add_multiple, inner
+from clvar._kernels.dense cimport add_multiple, inner, multiply_rows
 from clvar._kernels.workspace cimport Workspace
 
 # A column with less than this share of its sum of squares left is rounding noise.
@@ -63,9 +62,9 @@ cdef class Equation:
     cdef int[::1] roles
     cdef double rss, total
 
-    # The source last measured. Rows of `products` are X_j times `basis`.
-    cdef double[:, ::1] products, information, downdate, factor
-    cdef double[::1] score, fading, explained, chi2, fitted, errors
+    # The source last measured. `products` is X_j times `basis`, (p, 1 + rank).
+    cdef double[:, ::1] information, downdate, factor
+    cdef double[::1] products, score, fading, explained, chi2, fitted, errors
     cdef double gain
     cdef Py_ssize_t best_entry
 
@@ -79,7 +78,7 @@ cdef class Equation:
         self.df, self.n_free, self.most_parents = df, n_free, most_parents
         self.is_exact, self.work = is_exact, work
         self.basis = np.empty((1 + (1 + most_parents) * self.p, self.T))
-        self.products = np.empty((self.p, self.basis.shape[0]))
+        self.products = np.empty(self.p * self.basis.shape[0])
         self.information, self.factor = np.empty((2, self.p, self.p))
         self.downdate = np.empty((self.p + 1, self.p))
         self.score, self.fading = np.empty((2, self.p))
@@ -203,8 +202,8 @@ cdef class Equation:
         leaves L in `factor`, the columns of L⁻¹√H [S, u] as the rows of `downdate`, L₀
         in `information`, L₀⁻¹u₀ in `score`, and L₀ᵀ (p, …, 1) in `fading`.
         """
-        cdef Py_ssize_t i, k, p = self.p, stride = self.products.shape[1]
-        cdef double* a = &self.products[0, 0]
+        cdef Py_ssize_t i, k, p = self.p, stride = 1 + self.rank
+        cdef double* a = &self.products[0]
         cdef const double* root = &self.deviations[0]
         cdef double* S = &self.information[0, 0]
         cdef double* L = &self.factor[0, 0]
@@ -215,11 +214,7 @@ cdef class Equation:
         if j == self.target or not rss > SPENT * self.total:
             return False
         self.work.spend(2.0 * p * (1 + self.rank) * self.T)
-        blas.gemm(
-            False, True, p, 1 + self.rank, self.T,
-            1.0, &self.inputs[j, 0, 0], self.T, &self.basis[0, 0], self.T,
-            0.0, a, stride,
-        )
+        multiply_rows(p, stride, self.T, &self.inputs[j, 0, 0], &self.basis[0, 0], a)
         for i in range(p):
             u[i] = a[i * stride]
             for k in range(i + 1):
@@ -348,7 +343,7 @@ cdef class Equation:
         for k in range(1, 1 + self.rank):
             along = 0.0
             for i in range(self.p):
-                along += b[i] * self.products[i, k]
+                along += b[i] * self.products[i * (1 + self.rank) + k]
             add_multiple(self.T, -along, &self.basis[k, 0], out)
 
     cdef double serial_inflation(self, const double* v) noexcept nogil:
@@ -425,24 +420,21 @@ def restricted_deviances(
     cdef Py_ssize_t i, k, t, level, n = columns.shape[0], T = columns.shape[1]
     cdef Py_ssize_t rank = along.shape[1], n_levels = absorbed.shape[0]
     cdef double[:, :, ::1] grams = np.empty((n_levels, n, n))
-    cdef double[:, ::1] pairs = np.empty((n, rank))
-    cdef double[::1] deviances = np.zeros(n_levels)
+    cdef double[:, ::1] lost = np.empty((n, n_levels))
+    cdef double[::1] pairs = np.empty(n * rank + 1), deviances = np.zeros(n_levels)
+    cdef const double* shares = &absorbed[0, 0] if rank else NULL
     cdef double plain
     with nogil:
         for i in range(n):
             for k in range(i + 1):
-                plain = inner(T, &columns[i, 0], &columns[k, 0])
-                for level in range(n_levels):
-                    # The jitter lets dependent columns be factorised.
-                    grams[level, i, k] = plain + (i == k) * SPENT * T
                 for t in range(rank):
-                    pairs[k, t] = along[i, t] * along[k, t]
-            if rank:
-                blas.gemm(
-                    False, True, n_levels, i + 1, rank,
-                    -1.0, &absorbed[0, 0], rank, &pairs[0, 0], rank,
-                    1.0, &grams[0, i, 0], n * n,
-                )
+                    pairs[k * rank + t] = along[i, t] * along[k, t]
+            multiply_rows(i + 1, n_levels, rank, &pairs[0], shares, &lost[0, 0])
+            for k in range(i + 1):
+                # The jitter lets dependent columns be factorised.
+                plain = inner(T, &columns[i, 0], &columns[k, 0]) + (i == k) * SPENT * T
+                for level in range(n_levels):
+                    grams[level, i, k] = plain - lost[k, level]
         for level in range(n_levels):
             factorise(n, &grams[level, 0, 0], 0.0)
             for i in range(n):
@@ -452,7 +444,7 @@ def restricted_deviances(
 
 
 def screen(
-    const double[:, :, ::1] scores, const double[:, :, ::1] grams,
+    const float[:, :, ::1] scores, const double[:, :, ::1] grams,
     const double[::1] log_weights, const double[::1] entry,
 ):
     """(targets, K) rough log p-values of the nested tests, from (targets, K, p) u / σ.
