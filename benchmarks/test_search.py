@@ -35,10 +35,19 @@ takes_minutes = pytest.mark.skipif(
 # The high-water mark of this process alone: ru_maxrss inherits that of its parent.
 PEAK_MEMORY = """
 import pathlib, sys, time, clvar
+from clvar._solvers.search import screen
+
+def timed(sources, residuals, excluded, tile=screen.screen_tile):
+    start = time.thread_time()
+    best = tile(sources, residuals, excluded)
+    tiles.append((time.thread_time() - start, len(residuals) / y.shape[1]))
+    return best
+
+screen.screen_tile, tiles = timed, []
 y = clvar.datasets.make_system([10] * (int(sys.argv[1]) // 10)).simulate(505)
-start = time.process_time()
-clvar.CLVAR().fit(y).forecast(12)
-print(time.process_time() - start)
+model, start = clvar.CLVAR(), time.process_time()
+model.fit(y).forecast(12)
+print(time.process_time() - start, *map(sum, zip(*tiles)))
 print(pathlib.Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 """
 
@@ -145,9 +154,11 @@ def test_many_lags_on_real_data(benchmark, record_ratio):
 def test_peak_memory(benchmark, record_ratio, n_series, goal):
     command = [sys.executable, "-c", PEAK_MEMORY, str(n_series)]
     output = benchmark.pedantic(subprocess.check_output, (command,))
-    seconds, kibibytes = map(float, output.split())
+    seconds, screening, passes, kibibytes = map(float, output.split())
     record_ratio("GiB for the whole process", kibibytes / 2**20, at_most=goal)
     record_ratio("processor seconds", seconds)
+    record_ratio("of those, in the screen", screening)
+    record_ratio("passes of the screen", passes)
 
 
 @pytest.mark.parametrize(("n_series", "goal"), [(100, 1.5), (1000, 1.7), (5000, 1.7)])
