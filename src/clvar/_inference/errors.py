@@ -10,6 +10,7 @@ from clvar._typing import Floats
 
 # Errors may be correlated over a year of days, as those of yearly changes are.
 _LONGEST_LAG = 370
+# Hundreds of lags are looked at, so two would let many pass by chance.
 _STANDARD_ERRORS = 3.0
 
 

@@ -110,7 +110,7 @@ def granger_tests(
 
 
 def _q_values(p_value: Floats, n_tests: int) -> Floats:
-    """Benjamini and Hochberg's. Most are 1, and those need no sorting."""
+    """Benjamini and Hochberg's. A quick sort finds the few that are below 1."""
     ranked = np.sort(p_value[p_value < 1])
     passing = ranked[ranked * n_tests < np.arange(1, len(ranked) + 1)]
     q_value, below = np.ones_like(p_value), p_value <= passing.max(initial=-1)

@@ -45,21 +45,21 @@ def log_p_values(
     They may exceed 0, and are NaN where nothing can be tested. ``done`` is told how
     many targets were just finished, in each of the two passes.
     """
-    regression = _Regression(design)
+    regression = _Regression(design, targets)
     roles = np.zeros((len(targets), design.n_series), np.intc)
     levels, log_p = np.zeros_like(targets), np.empty((2, *roles.shape))
     level_at = lru_cache(LEVELS_KEPT)(partial(_Level, regression, threads=threads))
 
     def run(level: _Level, is_last: bool, rows: Indices) -> None:
         own = roles[rows]
-        log_p[int(is_last), rows] = level.test(targets[rows], own, is_last)
+        log_p[int(is_last), rows] = level.test(rows, own, is_last)
         roles[rows] = own
         done(len(rows))
 
     # Parents pass for background until they are found, so that is sized twice.
     for is_last in (False, True):
         due = (roles > 0).any(axis=1) | (not is_last)
-        equations = zip(targets[due], roles[due], strict=True)
+        equations = zip(np.flatnonzero(due).tolist(), roles[due], strict=True)
         levels[due] = threads.map(regression.likeliest_level, equations)
         for number in sorted({*levels}, reverse=is_last):
             rows = np.flatnonzero(levels == number)
@@ -71,11 +71,12 @@ def log_p_values(
 
 
 class _Regression:
-    """What all targets share."""
+    """What the targets share. ``ys`` and ``autocorrelations`` have a row for each."""
 
-    def __init__(self, design: LaggedDesign) -> None:
-        self.inputs, self.targets = inputs_and_targets(design)
-        self.background = Background(self.inputs, self.targets)
+    def __init__(self, design: LaggedDesign, targets: Indices) -> None:
+        self.inputs, ys = inputs_and_targets(design)
+        self.targets, self.ys = targets, ys[targets]
+        self.background = Background(self.inputs, self.ys)
         # The screen is rough anyway, and single precision halves its time.
         self.rough_inputs = self.inputs.reshape(-1, design.n_rows).astype(np.float32)
         n_series, lags, _ = self.inputs.shape
@@ -86,7 +87,7 @@ class _Regression:
             self.n_free -= max(self.background.rank - 2 * lags, 0)
             self.most_parents = 0
         # Too few lags leave errors that persist, which make chance links look sure.
-        errors = residuals(self.inputs, self.targets)
+        errors = residuals(self.inputs[targets], self.ys)
         if self.is_exact:
             errors = self.background.solve(len(LEVELS) - 1, errors)
         self.autocorrelations = clear_autocorrelations(errors)
@@ -94,10 +95,10 @@ class _Regression:
     def likeliest_level(self, equation: tuple[int, Any]) -> int:
         if self.is_exact:
             return len(LEVELS) - 1
-        target, roles = equation
+        row, roles = equation
         n_lags = roles.copy()
-        n_lags[target] = self.inputs.shape[1]
-        return self.background.likeliest_level(n_lags, target, self.n_free)
+        n_lags[self.targets[row]] = self.inputs.shape[1]
+        return self.background.likeliest_level(n_lags, row, self.n_free)
 
 
 class _Level:
@@ -126,15 +127,15 @@ class _Level:
             regression.is_exact,
         )
 
-    def test(self, targets: Indices, roles: Any, is_last: bool) -> Floats:
-        """(targets, K) log p-values. Parents go into ``roles``.
+    def test(self, rows: Indices, roles: Any, is_last: bool) -> Floats:
+        """(rows, K) log p-values of some of the targets. Parents go into ``roles``.
 
         The last pass goes on until the parents stay the same, and tests those too.
         """
-        ys = self._regression.targets[targets]
+        targets, ys = self._regression.targets[rows], self._regression.ys[rows]
         work = Workspace(checkpoint)
         equations = [self._new_equation(work) for _ in targets]
-        serial = self._regression.autocorrelations[targets]
+        serial = self._regression.autocorrelations[rows]
         for row, solved in enumerate(self._solve(ys)):
             equations[row].begin(targets[row], ys[row], solved, serial[row], roles[row])
         log_p = np.empty(roles.shape)

@@ -36,7 +36,8 @@ def _running(errors: Floats, usual: Floats) -> Floats:
     rates = _RATES * ~np.isnan(sizes)[:, None]
     means = np.ones((len(errors) + 1, 2, len(usual)))
     np.multiply(rates, zero_gaps(sizes)[:, None], out=means[1:])
-    for before, after, kept in zip(means, means[1:], 1 - rates, strict=False):
+    retained = np.subtract(1, rates, out=rates)
+    for before, after, kept in zip(means, means[1:], retained, strict=False):
         after += kept * before
     quick, slow = means[:, 0], means[:, 1]
     common = quick[:, varies].sum(axis=1, keepdims=True) / max(varies.sum(), 1)
