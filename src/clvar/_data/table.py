@@ -15,6 +15,7 @@ from clvar._data import polars_frames
 from clvar._data.dates import as_dates, check_order, continue_labels, show_label
 from clvar._data.row_index import find_recordings, stacked_index
 from clvar._messages import counted, listed
+from clvar._missing_codes import KEEP_CODES
 from clvar._typing import Floats, Indices, Mask
 
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
@@ -58,6 +59,9 @@ class Table:
     recordings : Recordings or None
         If the rows are those of recordings, one after another. The index is then by
         (recording, time).
+    codes : dict or None
+        Each number that was taken for a missing value, and the series that had it.
+        None if they are yet to be looked for.
     """
 
     values: Floats
@@ -68,6 +72,7 @@ class Table:
     row_labels: pd.Index | None = None
     whole_days: bool = False
     recordings: Recordings | None = None
+    codes: dict[float, list[Any]] | None = None
 
     @classmethod
     def pool(cls, recordings: Recordings) -> Self:
@@ -79,6 +84,7 @@ class Table:
             stacked_index(recordings.labels, [table.index for table in tables]),
             tables[0].kind,
             recordings=recordings,
+            codes=next((t.codes for t in tables if t.codes is not None), None),
         )
 
     def __len__(self) -> int:
@@ -103,6 +109,16 @@ class Table:
         if self.recordings is None:
             return parts[0]
         return self.pool(Recordings(parts, self.recordings.names))
+
+    def with_codes(self, values: Floats, codes: dict[float, list[Any]]) -> "Table":
+        """This table with other values, in which ``codes`` have become gaps."""
+        if self.recordings is None:
+            return replace(self, values=values, codes=codes)
+        pieces = np.split(values, np.cumsum([len(part) for part in self.parts])[:-1])
+        pairs = zip(self.parts, pieces, strict=True)
+        tables = [part.with_codes(piece, codes) for part, piece in pairs]
+        recordings = self.recordings._replace(tables=tables)
+        return replace(self, values=values, codes=codes, recordings=recordings)
 
     def parts_for(self, other: "Table", name: str) -> list["Table"]:
         """The part that goes with each of another's: by name, or else by position."""
@@ -239,14 +255,23 @@ def as_table(
             if part.dates is not None:
                 check_order(part.dates, name)
     if not np.isfinite(table.values).all():
-        _check_cells(table, name, allow_gaps)
+        # Its own gaps were refused, if need be, before its codes became gaps.
+        _check_cells(table, name, allow_gaps or bool(table.codes))
     return table
 
 
 def _from_one(y: Any, name: str, like: Table | None) -> Table:
-    polars = sys.modules.get("polars")
     if isinstance(y, Table):
         return y
+    table = _convert(y, name, like)
+    attrs = getattr(y, "attrs", None)
+    if isinstance(attrs, dict) and attrs.get(KEEP_CODES):
+        return table.with_codes(table.values, {})
+    return table
+
+
+def _convert(y: Any, name: str, like: Table | None) -> Table:
+    polars = sys.modules.get("polars")
     if isinstance(y, pd.DataFrame | pd.Series):
         labels = None if like is None else like.parts[0].own_index
         expected = like is not None and like.recordings is not None

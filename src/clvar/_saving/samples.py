@@ -128,7 +128,8 @@ def _vectors(fields: Fields, keys: tuple[str, ...], *shape: int) -> list[Any]:
 
 
 def _split_table(table: Table, scaling: Scaling) -> Fields:
-    return _split_rows(table) | {"mean": scaling.mean, "std": scaling.spread}
+    codes = {"codes": table.codes} if table.codes else {}
+    return _split_rows(table) | codes | {"mean": scaling.mean, "std": scaling.spread}
 
 
 def _split_rows(table: Table) -> Fields:
@@ -147,8 +148,14 @@ def _split_rows(table: Table) -> Fields:
 
 
 def _join_table(fields: Fields) -> Table:
+    """Codes are not looked for again: the weights go with the values as saved."""
+    table, codes = _join_rows(fields), fields.get("codes", {})
+    return table.with_codes(table.values, {float(c): [*codes[c]] for c in codes})
+
+
+def _join_rows(fields: Fields) -> Table:
     if "recordings" in fields:
-        tables, names = [*map(_join_table, fields["recordings"])], fields["names"]
+        tables, names = [*map(_join_rows, fields["recordings"])], fields["names"]
         if not tables or not all(t.columns.equals(tables[0].columns) for t in tables):
             raise ValueError("its recordings differ in their series")
         return Table.pool(Recordings(tables, names))
