@@ -12,6 +12,7 @@ import pandas as pd
 from scipy.sparse import issparse
 
 from clvar._data import polars_frames
+from clvar._data.coarser import remark_on_coarser
 from clvar._data.dates import as_dates, check_order, continue_labels, show_label
 from clvar._data.row_index import find_recordings, stacked_index
 from clvar._messages import counted, listed
@@ -219,6 +220,11 @@ class Table:
 
         return "series " + listed(np.flatnonzero(cells.any(axis=0)).tolist(), show)
 
+    def remark_on_coarser(self) -> str | None:
+        """On series with a value only every few rows, as a quarterly among monthly."""
+        longest = max(self.parts, key=len)
+        return remark_on_coarser(longest.values, self.names, longest.dates)
+
     def to_pandas(self) -> pd.DataFrame:
         """A frame with the dates in its index."""
         return pd.DataFrame(self.values, self.index, self.columns, copy=True)
@@ -374,9 +380,12 @@ def _check_cells(table: Table, name: str, allow_gaps: bool) -> None:
             "make them NaN to treat them as gaps."
         )
     if not allow_gaps:
+        advice = table.remark_on_coarser() or (
+            'Remove them, or make the model with missing="drop" or missing="fill".'
+        )
         raise ValueError(
             f"{name} has missing values (NaN): {table.locate(np.isnan(table.values))}. "
-            'Remove them, or make the model with missing="drop" or missing="fill".'
+            + advice
         )
 
 
