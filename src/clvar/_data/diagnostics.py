@@ -11,10 +11,8 @@ from clvar._data.baseline.choice import Chooser
 from clvar._data.baseline.components import FIRST_SEASON, LEVEL_STEP, Grid
 from clvar._data.baseline.periods import likely_period
 from clvar._data.baseline.seasons import seasons_of
-from clvar._data.codes import remarks_on_codes
 from clvar._data.course import Course
 from clvar._data.gaps import zero_gaps
-from clvar._data.outside import OutsideInputs
 from clvar._data.pooling_remarks import remarks_on_pooling
 from clvar._data.sample import Sample
 from clvar._data.table import Table
@@ -226,18 +224,11 @@ def _subtotal(changes: Floats) -> tuple[int, Indices] | None:
 
 
 def _remarks_on_exog(sample: Sample) -> list[str]:
-    if sample.exog is None:
+    if sample.exog is None or not sample.transforms.reach:
         return []
-    remarks = remarks_on_codes(sample.exog.table, "exog")
-    if sample.transforms.reach:
-        remarks += _remarks_on_levels(sample.exog)
-    return remarks
-
-
-def _remarks_on_levels(exog: OutsideInputs) -> list[str]:
-    table = exog.table
+    table = sample.exog.table
     # Changes fall on both sides of zero, and a level mostly does not.
-    in_levels = (np.nanmin(table.values, axis=0) >= 0) & ~exog.scaling.constant
+    in_levels = (np.nanmin(table.values, axis=0) >= 0) & ~sample.exog.scaling.constant
     in_levels |= [
         has_unit_root(column) for column in max(table.parts, key=len).values.T
     ]
