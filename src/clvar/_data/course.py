@@ -42,6 +42,9 @@ class Course:
         Which of the training recordings it is of. None for one that is new.
     outside : OutsideInputs or None
         Of that recording.
+    nowcasts : bool
+        Whether forecasts infer the gaps in the last rows from the other series. A
+        model saved in format 1 does not, and so keeps its forecasts.
     """
 
     history: History
@@ -53,6 +56,7 @@ class Course:
     outside: OutsideInputs | None = None
     training: "Course | None" = None
     recording: int | None = 0
+    nowcasts: bool = True
 
     def along(self, history: History, inputs: Table | None) -> Self:
         """The course of other rows of this recording, given their outside inputs.
