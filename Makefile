@@ -16,7 +16,7 @@ PYTEST := -m pytest -p no:benchmark --numprocesses=$(WORKERS) --dist=worksteal
 test test-checked test-sanitized: export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: demo test test-checked test-sanitized lint paper-quick benchmark
-.PHONY: check-packages clean
+.PHONY: docs check-packages clean
 
 demo: $(VENV)/has-clvar
 	$(VENV)/bin/clvar demo
@@ -66,6 +66,10 @@ lint: $(VENV)/has-lint
 		| tar -cf - -T - | tar -xf - -C build/lint
 	cd build/lint && ! { cython-lint * 2>&1 || echo failed; } | grep .
 	$(VENV)/bin/mypy
+
+# Writes the site to build/site. It reads the source, so nothing has to be compiled.
+docs: $(VENV)/has-docs
+	$(VENV)/bin/mkdocs build --strict
 
 paper-quick: $(VENV)/has-test
 	$(VENV)/bin/python -m benchmarks.paper --quick --redo

@@ -4,6 +4,6 @@ def test_factors_reach_the_model(run, y):
 
 
 def test_factors_that_cannot_be_used_are_refused(run, y):
-    assert "number or auto" in run("fit", "y.csv", "--factors", "many").err
+    assert "at least 0, or auto" in run("fit", "y.csv", "--factors", "many").err
     refused = run("fit", "y.csv", "--factors", 1, "--estimator", "ridge")
     assert "clvar or scvar" in refused.err

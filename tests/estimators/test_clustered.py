@@ -153,7 +153,7 @@ PROTOTYPES, MEMBERSHIPS = random_start(12, 2)
         ({"lam": 0}, ValueError, "lam must be"),
         ({"kappa": [1, -1]}, ValueError, "kappa must be"),
         ({"lag_decay": -1}, ValueError, "lag_decay must be"),
-        ({"rank": 0}, ValueError, "rank must be at least 1"),
+        ({"rank": -1}, ValueError, "rank must be at least 0"),
         ({"rank": 13}, ValueError, "rank must be at most"),
         ({"rank": 1.5}, TypeError, "rank must be an integer"),
         ({"method": "newton"}, ValueError, "method must be one of"),

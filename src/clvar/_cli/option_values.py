@@ -23,10 +23,14 @@ def share(text: str) -> float:
     return float(text)
 
 
-def factors(text: str) -> int | str:
-    if text.lower() != "auto" and not text.isdecimal():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number or auto")
-    return int(text) if text.isdecimal() else "auto"
+def auto_or_at_least(minimum: int) -> Callable[[str], int | str]:
+    def parse(text: str) -> int | str:
+        try:
+            return "auto" if text.lower() == "auto" else at_least(minimum)(text)
+        except argparse.ArgumentTypeError as error:
+            raise argparse.ArgumentTypeError(f"{error}, or auto") from None
+
+    return parse
 
 
 def season(text: str) -> list[float] | str:

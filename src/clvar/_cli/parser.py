@@ -6,7 +6,14 @@ from typing import Any, NoReturn
 
 import clvar
 from clvar._cli.messages import tell
-from clvar._cli.option_values import at_least, bounds, factors, list_of, season, share
+from clvar._cli.option_values import (
+    at_least,
+    auto_or_at_least,
+    bounds,
+    list_of,
+    season,
+    share,
+)
 from clvar._cli.reading_options import add_reading
 
 ESTIMATORS = {
@@ -33,6 +40,7 @@ _EXAMPLES = {
     "forecast": [
         "clvar forecast data.csv --steps 4 --level 0.9 > forecasts.csv",
         "clvar forecast newer.csv --steps 12 --load model.clvar",
+        "clvar forecast week.csv --load model.clvar --update --save model.clvar",
     ],
     "backtest": [
         "clvar backtest data.csv",
@@ -136,6 +144,12 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
     )
     add("--given", metavar="FILE", help="future values to condition on, as a table")
     add("--load", metavar="FILE", help="use a model from fit --save, without refitting")
+    add(
+        "--update",
+        action="store_true",
+        help="with --load, first add the file's rows to the model, keeping its leaders",
+    )
+    add("--save", metavar="FILE", help="write the model that made the forecasts")
     _add_model(parser)
     add_reading(parser)
 
@@ -188,7 +202,7 @@ def _add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
     )
     add(
         "--factors",
-        type=factors,
+        type=auto_or_at_least(0),
         metavar="N",
         help="hidden drivers that compete to lead, or auto (0; for clvar, scvar)",
     )
@@ -197,7 +211,12 @@ def _add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
 
 def _add_data(add: Callable[..., Any], when: str) -> None:
     """``when`` says where baselines and robust rows are on by default."""
-    add("--lags", type=at_least(1), metavar="N", help="past rows that it uses (5)")
+    add(
+        "--lags",
+        type=auto_or_at_least(1),
+        metavar="N",
+        help="past rows that it uses, or auto (5)",
+    )
     add(
         "--columns",
         type=list_of(str),

@@ -175,6 +175,12 @@ class LaggedDesign:
             **{name: a[series] for name, a in arrays.items() if a is not None},
         )
 
+    def with_lags(self, lags: int) -> Self:
+        """The design of the same rows with fewer lags."""
+        arrays = {"exog_fit": self.exog_fit, "explained": self.explained}
+        kept = {k: a[:, :lags].copy() for k, a in arrays.items() if a is not None}
+        return replace(self, lags=lags, **kept)
+
     def folds(self, count: int) -> list[Indices]:
         """The rows in so many runs of much the same size.
 

@@ -70,7 +70,12 @@ def share_out(exog: Any, y: Table) -> list[Table]:
 
 def read_alongside(exog: Any, history: History) -> Table:
     """The rows of ``exog`` that go with those of the history's table."""
-    y = history.table
+    table = match_rows(exog, history.table)
+    return as_table(table, "exog", allow_gaps=history.missing != "raise")
+
+
+def match_rows(exog: Any, y: Table) -> Table:
+    """The rows of ``exog`` that go with those of ``y``, gaps and all."""
     table = as_table(exog, "exog", allow_gaps=True, like=y)
     shares = share_out(table, y)
     by_date = table.dates is not None and y.parts[0].dates is not None
@@ -82,7 +87,20 @@ def read_alongside(exog: Any, history: History) -> Table:
     for number, part in enumerate(y.parts):
         with y.naming(number):
             shares[number] = _match(shares[number], part.dates, len(part), "row of y")
-    return as_table(y.with_parts(shares), "exog", allow_gaps=history.missing != "raise")
+    return y.with_parts(shares)
+
+
+def refuse_copy_of_series(exog: Table, y: Table) -> None:
+    """Catch ``fit(y, y)`` and ``fit(y[:-1], y[1:])``, which leave nothing to find."""
+    if exog.values.shape != y.values.shape:
+        return
+    pairs = [(exog.values, y.values), (exog.values[:-1], y.values[1:])]
+    if any(np.array_equal(*pair, equal_nan=True) for pair in pairs):
+        raise ValueError(
+            "exog holds the series of y themselves. The second argument of fit is for "
+            "outside inputs, and is not a target as in scikit-learn: a VAR makes its "
+            "own targets. Call fit(y) alone."
+        )
 
 
 def read_past(exog: Any, history: History, steps: int) -> tuple[Table, Table]:

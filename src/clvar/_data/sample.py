@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 
 from clvar._checks import check_choice, check_flag, check_integer
+from clvar._data.baseline.filtering import Track
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.learning import Learner
 from clvar._data.baseline.row_weights import RowWeights, weigh_rows
@@ -111,15 +112,20 @@ class Sample:
             history, self.lags, transforms, scaling, models, exog, self.exog
         )
         sample = replace(self, course=course)
-        return replace(sample, robust=sample._weigh_rows()) if robust else sample
+        return replace(sample, robust=sample.weigh_rows()) if robust else sample
 
-    def _weigh_rows(self) -> RowWeights:
-        history, track, exog = self.history, self.course.track, self.regressors()
+    def with_lags(self, lags: int) -> Self:
+        return replace(self, course=replace(self.course, lags=lags))
+
+    def weigh_rows(self, series: Indices | slice = slice(None)) -> RowWeights:
+        """By how turbulent these series are in each."""
+        history, exog = self.history, self.regressors()
+        track = Track(*(part[:, series] for part in self.course.track))
         if history.recordings:
             scale = np.sqrt(self._evening_weights())[:, None]
             track = track._replace(departures=track.departures * scale)
             exog = None if exog is None else exog * scale
-        values = history.observed_values()
+        values = history.observed_values()[:, series]
         return weigh_rows(track, values, exog, self.lags, history.spans)
 
     @property
@@ -178,7 +184,11 @@ class Sample:
     @cached_property
     def times(self) -> Indices:
         """The rows of the history that the regression explains."""
-        usable = ends_complete_run(self.course.departures, self.lags + 1)
+        return self.rows_with_lags(self.lags)
+
+    def rows_with_lags(self, lags: int) -> Indices:
+        """The rows that a regression on so many lags could explain."""
+        usable = ends_complete_run(self.course.departures, lags + 1)
         usable &= self.history.observed.any(axis=1)
         if (regressors := self.regressors()) is not None:
             usable &= ~np.isnan(regressors).any(axis=1)

@@ -24,8 +24,9 @@ class AR(BaseVAR):
 
     Parameters
     ----------
-    lags : int, default=5
-        Number of past values that enter each forecast.
+    lags : int or "auto", default=5
+        Number of past values that enter each forecast. "auto" takes the number, up to
+        24, that does best on held-out rows. That takes about ten fits.
     standardize : bool, default=True
         Divide each series by its standard deviation. It does not change this model.
     missing : {"raise", "drop", "fill"}, default="raise"
@@ -44,7 +45,7 @@ class AR(BaseVAR):
     def __init__(
         self,
         *,
-        lags: int = 5,
+        lags: int | str = 5,
         standardize: bool = True,
         missing: str = "raise",
         transforms: Any = None,
@@ -80,8 +81,8 @@ class AR(BaseVAR):
         weights.eliminate_zeros()
         return weights
 
-    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
-        return 3 * 8 * n_rows * min(n_series, _SERIES_AT_ONCE) * self.lags
+    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
+        return 3 * 8 * n_rows * min(n_series, _SERIES_AT_ONCE) * lags
 
 
 def _solve(inputs: Floats, targets: Floats, ridges: Floats) -> Floats:

@@ -39,8 +39,9 @@ class AutoVAR(BaseVAR):
 
     Parameters
     ----------
-    lags : int, default=5
-        Number of past values that enter each forecast.
+    lags : int or "auto", default=5
+        Number of past values that enter each forecast. "auto" takes the number, up to
+        24, that does best on held-out rows. That takes about ten fits.
     standardize : bool, default=True
         Divide each series by its standard deviation, so that units do not matter.
     missing : {"raise", "drop", "fill"}, default="raise"
@@ -79,7 +80,7 @@ class AutoVAR(BaseVAR):
     def __init__(
         self,
         *,
-        lags: int = 5,
+        lags: int | str = 5,
         standardize: bool = True,
         missing: str = "raise",
         transforms: Any = None,
@@ -149,8 +150,8 @@ class AutoVAR(BaseVAR):
         )
 
     def _parts(self) -> list[BaseVAR]:
-        shared = {name: getattr(self, name) for name in ("lags", *_PASSED_ON)}
-        return [CLVAR(**shared), MinnesotaVAR(**shared), AR(lags=self.lags)]
+        shared = {name: getattr(self, name) for name in _PASSED_ON}
+        return [CLVAR(**shared), MinnesotaVAR(**shared), AR()]
 
     def _fit_design(self, design: LaggedDesign) -> Weights:
         folds = split_design(design, self.cv)
@@ -171,20 +172,29 @@ class AutoVAR(BaseVAR):
         )
         shares = _mean_shares(np.sum(products, axis=0)).tolist()
         self.weights_ = dict(zip(names, shares, strict=True))
-        return _total([share * part._process.solved for share, part in self._blended()])
+        return self._blend()
 
     def _refit(self, design: LaggedDesign) -> Weights:
         parts = [(share, part._as_fitted()) for share, part in self._blended()]
         return _total([share * part._refit(design) for share, part in parts])
+
+    def _update_design(self, design: LaggedDesign) -> Weights:
+        self.estimators_ = {
+            name: copy.copy(part)._update_sample(self._training, design)
+            for name, part in self.estimators_.items()
+        }
+        return self._blend()
+
+    def _blend(self) -> Weights:
+        return _total([share * part._process.solved for share, part in self._blended()])
 
     def _blended(self) -> list[tuple[float, BaseVAR]]:
         """The parts that add to the weights, as the baseline alone does not."""
         pairs = [(self.weights_[name], part) for name, part in self.estimators_.items()]
         return [(share, part) for share, part in pairs if share > 0] or pairs[-1:]
 
-    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
-        needs = [part._bytes_needed(n_rows, n_series) for part in self._parts()]
-        return max(needs)
+    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
+        return max(part._bytes_needed(n_rows, n_series, lags) for part in self._parts())
 
     def _describe(self) -> list[str]:
         shares = (f"{name} {share:.0%}" for name, share in self.weights_.items())

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator
+from sklearn.utils import Tags
 
 from clvar import _saving
 from clvar._blas_limit import single_threaded_blas
@@ -16,14 +17,18 @@ from clvar._checks import check_flag, check_running
 from clvar._data.baseline.seasons import read_periods
 from clvar._data.design import LaggedDesign
 from clvar._data.diagnostics import remarks_on_fit
+from clvar._data.outside import refuse_copy_of_series
 from clvar._data.sample import Sample
+from clvar._data.updating import remarks_on_update, with_new_rows
 from clvar._estimators.importance import (
     Importance,
     count_operations,
     measure_importance,
 )
+from clvar._estimators.lags import choose_lags, read_lags
 from clvar._estimators.leader_lines import Leaders
 from clvar._estimators.results import FittedVAR
+from clvar._estimators.scoring import one_step_score
 from clvar._estimators.summary import summarize
 from clvar._memory import require_blas_sizes, require_memory
 from clvar._messages import warn
@@ -58,7 +63,7 @@ def show_kind(value: Any) -> str:
 class BaseVAR(FittedVAR, BaseEstimator):
     """Base of the estimators. A subclass turns a lagged design into weights."""
 
-    lags: int
+    lags: int | str
     standardize: bool
     missing: str
     transforms: Any
@@ -82,7 +87,11 @@ class BaseVAR(FittedVAR, BaseEstimator):
     def _refit(self, design: LaggedDesign) -> Weights:
         """Solve another design with the values already chosen. Changes nothing."""
 
-    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
+    def _update_design(self, design: LaggedDesign) -> Weights:
+        """Solve a longer design on the structure and with the values already chosen."""
+        return self._refit(design)
+
+    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
         """Peak memory of a fit, beyond that of the design itself."""
         return 0
 
@@ -97,6 +106,11 @@ class BaseVAR(FittedVAR, BaseEstimator):
     def _describe(self) -> list[str]:
         """The estimator's own lines of the summary, which wraps them."""
         return []
+
+    @property
+    def lags_(self) -> int:
+        """The number of lags in the model: ``lags``, or what "auto" chose."""
+        return self._sample.lags
 
     def fit(self, y: Any, exog: Any = None) -> Self:
         """Fit the model. If that fails or is interrupted, the model stays as it was.
@@ -122,6 +136,55 @@ class BaseVAR(FittedVAR, BaseEstimator):
         self._fit_sample(sample, sample.design())
         self._remarks_at_fit = remarks
         return self
+
+    def update(self, new_rows: Any, exog: Any = None) -> Self:
+        """Add rows, and estimate the weights again without choosing anything anew.
+
+        The lags, transforms, kinds of baseline and penalties stay, and so do the
+        leaders and clusters. If it fails, the model stays as it was.
+
+        Parameters
+        ----------
+        new_rows : array or frame of shape (n, K), or one row
+            A row whose date or label the model already has is a revision: its values
+            replace the old ones, except where they are NaN. Rows without labels go at
+            the end, unless they begin by repeating training rows. Recordings go by
+            name, and a new name adds a recording.
+        exog : array or frame of shape (n, n_exog), optional
+            The outside inputs of those rows, if the model was fitted with any.
+
+        Returns
+        -------
+        self
+        """
+        check_running(**self.get_params(deep=False))
+        with Threads(getattr(self, "n_jobs", 1)):
+            sample = with_new_rows(self._sample, new_rows, exog)
+        self._as_fitted()._require_memory(sample)
+        for remark in remarks_on_update(self._sample, sample):
+            warn(remark, DataWarning)
+        return self._update_sample(sample, sample.design())
+
+    def score(self, y: Any, exog: Any = None) -> float:
+        """Score one-step forecasts of ``y``, so that larger is better.
+
+        Each series' mean squared error is divided by its mean squared change in the
+        training rows. The score is 1 less the mean of those ratios. So 1 is perfect,
+        0 is about as good as repeating the last value, and units do not matter.
+
+        Parameters
+        ----------
+        y : array or frame of shape (T, K)
+            If its dates or labels continue those of the training rows, every row is
+            scored. Otherwise the first ``lags_`` serve only to forecast from.
+        exog : array or frame of shape (T, n_exog), optional
+            Needed if the model was fitted with it.
+
+        Returns
+        -------
+        float
+        """
+        return one_step_score(self._process, y, exog)
 
     def summary(self, full: bool = False) -> str:
         """Describe the leaders, the data, what was chosen, and the links found.
@@ -174,6 +237,11 @@ class BaseVAR(FittedVAR, BaseEstimator):
         """
         _saving.save(self, path)
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.missing != "raise"
+        return tags
+
     def __dir__(self) -> list[str]:
         """Every name but the K × K attributes, which are computed when they are read.
 
@@ -201,7 +269,7 @@ class BaseVAR(FittedVAR, BaseEstimator):
         """Judged by size and not by the clock, so that a summary is always the same."""
         n_rows, n_series = len(self._sample.times), self._process.n_series
         return (
-            self._bytes_needed(n_rows, n_series) <= _QUICK_FIT_BYTES
+            self._bytes_needed(n_rows, n_series, self.lags_) <= _QUICK_FIT_BYTES
             and count_operations(self._link_weights, n_rows) <= _QUICK_OPERATIONS
         )
 
@@ -242,13 +310,21 @@ class BaseVAR(FittedVAR, BaseEstimator):
         }
 
     def _data_parameters(self) -> dict[str, Any]:
-        names = "lags", "standardize", "missing", "transforms", "bounds", "forbidden"
+        names = "standardize", "missing", "transforms", "bounds", "forbidden"
         return {name: getattr(self, name) for name in names if hasattr(self, name)}
 
     def _read_sample(self, y: Any, exog: Any) -> Sample:
         check_running(**self.get_params(deep=False))
+        lags = read_lags(self.lags)
+        sample = Sample.read(y, exog, lags=lags or 1, **self._data_parameters())
+        if sample.exog is not None:
+            refuse_copy_of_series(sample.exog.table, sample.table)
+        if lags is None:
+            sample = sample.with_lags(choose_lags(self, sample))
+        return self._adapted(sample)
+
+    def _adapted(self, sample: Sample) -> Sample:
         switches, periods = self._switches(), read_periods(self.season)
-        sample = Sample.read(y, exog, **self._data_parameters())
         self._require_memory(sample)
         with Threads(getattr(self, "n_jobs", 1)):
             return sample.adapted(**switches, periods=periods)
@@ -260,12 +336,16 @@ class BaseVAR(FittedVAR, BaseEstimator):
 
     def _fit_part(self, part: Part, design: LaggedDesign) -> Part:
         """From within `_fit_design`, fit another estimator on the same data."""
-        shared = self._data_parameters() | self._switches() | {"season": self.season}
+        shared = self._data_parameters() | self._switches()
+        shared |= {"lags": design.lags, "season": self.season}
         part.set_params(**{k: v for k, v in shared.items() if hasattr(part, k)})
         return part._fit_sample(self._training, design)
 
     def _fit_sample(self, sample: Sample, design: LaggedDesign) -> Self:
-        # The work is done on a copy, so that a failure changes nothing here.
+        return self._take_results(self._draft(sample, design))
+
+    def _draft(self, sample: Sample, design: LaggedDesign) -> Self:
+        """A fitted copy, so that a failure changes nothing here."""
         parameters = self.get_params(deep=False)
         draft = copy.copy(self)
         for name in self._result_names():
@@ -277,11 +357,21 @@ class BaseVAR(FittedVAR, BaseEstimator):
             if name not in _NOT_REMEMBERED
         }
         draft._fitted = FittedProcess.from_weights(sample, draft._fit_design(design))
+        return draft
 
+    def _update_sample(self, sample: Sample, design: LaggedDesign) -> Self:
+        draft = self._as_fitted()
+        draft._take_sample(sample)
+        draft._fitted = FittedProcess.from_weights(sample, draft._update_design(design))
+        return self._take_results(draft)
+
+    def _take_results(self, draft: Self) -> Self:
+        parameters = self.get_params(deep=False)
         for name in self._result_names():
             delattr(self, name)
         for name, value in vars(draft).items():
-            setattr(self, name, value)
+            if name not in parameters:
+                setattr(self, name, value)
         return self
 
     def _result_names(self) -> list[str]:
@@ -319,7 +409,7 @@ class BaseVAR(FittedVAR, BaseEstimator):
         copies = 1 if sample.exog is None else 3
         design = 8 * n_rows * n_series * (copies * (sample.lags + 1) + 3)
         require_memory(
-            design + self._bytes_needed(n_rows, n_series),
+            design + self._bytes_needed(n_rows, n_series, sample.lags),
             f"{type(self).__name__} on {n_series:,} series, {n_rows:,} rows and "
             f"lags={sample.lags}",
             "Use fewer series, rows or lags, or a sparser estimator.",

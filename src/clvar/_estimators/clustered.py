@@ -131,8 +131,16 @@ class _LeaderVAR(BaseVAR):
             request = self._request_as_tuned()
             outcome, factors = self._solve(design, request, self.factors_)
             return self._all_weights(design, factors, outcome.solution.weights)
+        return self._on_structure(design, None)
+
+    def _update_design(self, design: LaggedDesign) -> Weights:
+        links = links_of(self._process.solved).sparse if self.factors_ else None
+        return self._on_structure(design, links)
+
+    def _on_structure(self, design: LaggedDesign, links: csr_array | None) -> Weights:
+        """With γ and the factors held fixed. ``links`` are as in `given_factors`."""
         with single_threaded_blas():
-            rest = given_factors(design, self._factors)
+            rest = given_factors(design, self._factors, links)
         links = search.refit(rest, self._structure, self.lam_, self.lag_decay_)
         return self._all_weights(design, self._factors, links)
 
@@ -150,11 +158,11 @@ class _LeaderVAR(BaseVAR):
         model._optimism = None
         return model
 
-    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
+    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
         request = self._request(n_series)
-        needed = self._method().bytes_needed(request, n_rows, n_series, self.lags)
+        needed = self._method().bytes_needed(request, n_rows, n_series, lags)
         # Factors are weighed on folds, whose lagged inputs are built in full.
-        return needed + (self.factors != 0) * 24 * n_rows * n_series * self.lags
+        return needed + (self.factors != 0) * 24 * n_rows * n_series * lags
 
     @property
     def _selection_optimism(self) -> float:  # type: ignore[override]
@@ -229,7 +237,7 @@ class SCVAR(_LeaderVAR):
     def __init__(
         self,
         *,
-        lags: int = 5,
+        lags: int | str = 5,
         lam: Any = "auto",
         kappa: Any = "auto",
         lag_decay: Any = "auto",
@@ -282,8 +290,9 @@ class CLVAR(_LeaderVAR):
 
     Parameters
     ----------
-    lags : int, default=5
-        Number of past values that enter each forecast.
+    lags : int or "auto", default=5
+        Number of past values that enter each forecast. "auto" takes the number, up to
+        24, that does best on held-out rows. That takes about ten fits.
     lam : float, sequence of float or "auto", default="auto"
         The ridge weight λ, or a grid to cross-validate.
     kappa : float, sequence of float or "auto", default="auto"
@@ -291,7 +300,8 @@ class CLVAR(_LeaderVAR):
         has weight 1.
     rank : int, sequence of int or "auto", default="auto"
         Number of prototypes, and so the most clusters there can be. If the search
-        finds fewer it divides the largest, or leaves prototypes empty.
+        finds fewer it divides the largest, or leaves prototypes empty. With 0, each
+        series has its own lags alone.
     lag_decay : float, sequence of float or "auto", default="auto"
         The ridge weight on a lag is ``lam * lag**lag_decay``.
     factors : int or "auto", default=0
@@ -382,7 +392,7 @@ class CLVAR(_LeaderVAR):
     def __init__(
         self,
         *,
-        lags: int = 5,
+        lags: int | str = 5,
         lam: Any = "auto",
         kappa: Any = "auto",
         rank: Any = "auto",
@@ -431,7 +441,7 @@ class CLVAR(_LeaderVAR):
         self.verbose = verbose
 
     def _ranks(self, n_series: int) -> list[int] | None:
-        ranks = _given("rank", self.rank, partial(check_integer, minimum=1))
+        ranks = _given("rank", self.rank, partial(check_integer, minimum=0))
         if ranks is not None and ranks[-1] > n_series:
             raise ValueError(
                 f"rank must be at most the number of series, {n_series}, "

@@ -43,8 +43,9 @@ _MAX_INPUTS_FOR_WHOLE_GRID = 50
 _PARAMETERS = """
     Parameters
     ----------
-    lags : int, default=5
-        Number of past values that enter each forecast.
+    lags : int or "auto", default=5
+        Number of past values that enter each forecast. "auto" takes the number, up to
+        24, that does best on held-out rows. That takes about ten fits.
     lam : float, sequence of float or "auto", default="auto"
         The penalty λ, or a grid to cross-validate. "auto" goes down the paper's grid
         of 15 values from 1e3 to 1e-4. With more than 50 coefficients a series, it
@@ -91,7 +92,7 @@ class _SparseVAR(BaseVAR):
     def __init__(
         self,
         *,
-        lags: int = 5,
+        lags: int | str = 5,
         lam: Tunable = "auto",
         standardize: bool = True,
         missing: str = "raise",
@@ -123,9 +124,8 @@ class _SparseVAR(BaseVAR):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    @property
     @abstractmethod
-    def _width(self) -> int:
+    def _width(self, lags: int) -> int:
         """How many neighbouring inputs are penalised together."""
 
     @property
@@ -156,7 +156,7 @@ class _SparseVAR(BaseVAR):
                 cv=self.cv,
                 n_jobs=self.n_jobs,
                 verbose=self.verbose,
-                prepare=partial(_prepare, self._width),
+                prepare=partial(_prepare, self._width(design.lags)),
             )
             # Batches stop on their own errors, and one may do so too soon for the sum.
             errors = results["mean_mse"].to_numpy()
@@ -167,7 +167,7 @@ class _SparseVAR(BaseVAR):
 
     def _refit(self, design: LaggedDesign) -> Weights:
         (weights,), gaps = solve_path(
-            design, self._width, [self.lam_], self._stopping, self.n_jobs
+            design, self._width(design.lags), [self.lam_], self._stopping, self.n_jobs
         )
         if unfinished := np.count_nonzero(gaps > self.tol):
             warn(
@@ -179,8 +179,8 @@ class _SparseVAR(BaseVAR):
             )
         return weights
 
-    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
-        n_inputs = n_series * self.lags
+    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
+        n_inputs = n_series * lags
         # Without the whole Gram matrix, a working set still needs its own block.
         gram = (n_inputs if keeps_gram(n_inputs, n_rows) else 2 * n_rows) ** 2
         return 8 * (3 * gram + n_inputs * (5 * n_rows + 512))
@@ -195,8 +195,7 @@ class LassoVAR(_SparseVAR):
     A link may use some lags and not others. The paper calls this model VARL1.
     {_PARAMETERS}"""
 
-    @property
-    def _width(self) -> int:
+    def _width(self, lags: int) -> int:
         return 1
 
 
@@ -207,9 +206,8 @@ class GroupLassoVAR(_SparseVAR):
     a series' own lags included. The paper calls this model VARLG.
     {_PARAMETERS}"""
 
-    @property
-    def _width(self) -> int:
-        return self.lags
+    def _width(self, lags: int) -> int:
+        return lags
 
 
 class _PreparedFold(NamedTuple):

@@ -49,8 +49,9 @@ class MinnesotaVAR(BaseVAR):
 
     Parameters
     ----------
-    lags : int, default=5
-        Number of past values that enter each forecast.
+    lags : int or "auto", default=5
+        Number of past values that enter each forecast. "auto" takes the number, up to
+        24, that does best on held-out rows. That takes about ten fits.
     lam_own, lam_other : float, sequence of float or "auto", default="auto"
         The penalties at lag 1, or grids to cross-validate. "auto" tries two values a
         decade: from 1e-2 to 1e5 for ``lam_own``, and to 1e7 for ``lam_other``.
@@ -90,7 +91,7 @@ class MinnesotaVAR(BaseVAR):
     def __init__(
         self,
         *,
-        lags: int = 5,
+        lags: int | str = 5,
         lam_own: Tunable = "auto",
         lam_other: Tunable = "auto",
         lag_decay: Tunable = "auto",
@@ -172,8 +173,8 @@ class MinnesotaVAR(BaseVAR):
             design, self.lam_own_, self.lam_other_, self.lag_decay_, self.n_jobs
         )
 
-    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
-        n_inputs = n_series * self.lags
+    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
+        n_inputs = n_series * lags
         return 8 * (n_inputs * 7 * n_rows + 6 * min(n_inputs, n_rows) ** 2)
 
     def _describe(self) -> list[str]:

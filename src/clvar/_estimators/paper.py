@@ -136,7 +136,7 @@ def break_tie(design: LaggedDesign, rank: int, gram: Gram | None = None) -> Indi
     """
     n_series = design.n_series
     together = np.zeros(n_series, dtype=np.intp)
-    if rank == 1:
+    if rank <= 1:
         return together
     if rank == n_series:
         return np.arange(n_series)

@@ -30,8 +30,9 @@ class RidgeVAR(BaseVAR):
 
     Parameters
     ----------
-    lags : int, default=5
-        Number of past values that enter each forecast.
+    lags : int or "auto", default=5
+        Number of past values that enter each forecast. "auto" takes the number, up to
+        24, that does best on held-out rows. That takes about ten fits.
     lam : float, sequence of float or "auto", default="auto"
         The penalty λ, or a grid to cross-validate. "auto" is the paper's grid of 15
         values from 1e-4 to 1e3. Zero gives least squares.
@@ -68,7 +69,7 @@ class RidgeVAR(BaseVAR):
     def __init__(
         self,
         *,
-        lags: int = 5,
+        lags: int | str = 5,
         lam: Tunable = "auto",
         standardize: bool = True,
         missing: str = "raise",
@@ -115,8 +116,8 @@ class RidgeVAR(BaseVAR):
     def _refit(self, design: LaggedDesign) -> Weights:
         return solve_ridge(design, self.lam_, self.n_jobs)
 
-    def _bytes_needed(self, n_rows: int, n_series: int) -> int:
-        n_inputs = n_series * self.lags
+    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
+        n_inputs = n_series * lags
         return 8 * (n_inputs * 4 * n_rows + 6 * min(n_inputs, n_rows) ** 2)
 
     def _describe(self) -> list[str]:

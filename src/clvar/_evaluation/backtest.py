@@ -12,6 +12,7 @@ from clvar._checks import check_integer, check_running, check_share
 from clvar._data.sample import Sample, refuse_long_form
 from clvar._data.table import Table, as_table
 from clvar._estimators.base import BaseVAR, show_kind
+from clvar._estimators.lags import read_lags
 from clvar._estimators.tuning import is_auto
 from clvar._evaluation.baseline import make_baseline
 from clvar._evaluation.rolling import Stretch, StretchResult, leads, lined_up
@@ -96,7 +97,8 @@ def backtest(
     refuse_long_form(table)
     baseline = make_baseline(own, table.names)
     # Read whole, so that a fault in a late row is found before any fit.
-    sample = Sample.read(table, exog, **baseline._data_parameters())
+    lags = read_lags(baseline.lags) or 1
+    sample = Sample.read(table, exog, lags=lags, **baseline._data_parameters())
 
     n_rows = min(map(len, table.parts))
     origins = range(n_rows - _count_test_rows(test_size, table), n_rows)

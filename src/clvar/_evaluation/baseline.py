@@ -3,18 +3,18 @@
 from collections.abc import Sequence
 from typing import Any
 
-from clvar._checks import check_integer
 from clvar._data.baseline.seasons import read_periods
 from clvar._data.differencing import AUTO, NAMES, SeriesTransforms, Transform
 from clvar._estimators.ar import AR
 from clvar._estimators.base import BaseVAR
+from clvar._estimators.lags import read_lags
 
 
 def make_baseline(estimators: Sequence[BaseVAR], names: list[Any]) -> AR:
     """An `AR` with the settings of ``estimators``, whatever their order."""
     if not estimators:
         return AR()
-    lags = max(check_integer("lags", each.lags, minimum=1) for each in estimators)
+    numbers = [read_lags(each.lags) or 0 for each in estimators]
     # Filling first, since it leaves no cell without a forecast.
     policies = [each.missing for each in estimators]
     missing = next((each for each in ("fill", "drop") if each in policies), "raise")
@@ -24,7 +24,7 @@ def make_baseline(estimators: Sequence[BaseVAR], names: list[Any]) -> AR:
     adapted = [each for each in estimators if each._switches()["baseline"]]
     bounds = [each.bounds for each in estimators if each.bounds is not None]
     return AR(
-        lags=lags,
+        lags=max(numbers) if all(numbers) else "auto",
         missing=missing,
         transforms=transforms,
         baseline=bool(adapted),

@@ -14,6 +14,8 @@ from clvar._data.design import LaggedDesign
 from clvar._data.diagnostics import remarks_on_ending, remarks_on_fit
 from clvar._data.sample import Sample
 from clvar._estimators.base import BaseVAR
+from clvar._estimators.clustered import CLVAR
+from clvar._estimators.lags import choose_lags, read_lags
 from clvar._inference.errors import correlations, own_errors
 from clvar._inference.pairs import LEVELS_KEPT, log_p_values
 from clvar._inference.ranking import scores
@@ -30,7 +32,7 @@ from clvar.exceptions import DataWarning
 
 def granger_tests(
     y: Any,
-    lags: int = 5,
+    lags: int | str = 5,
     fdr: float = 0.05,
     *,
     exog: Any = None,
@@ -52,7 +54,8 @@ def granger_tests(
     y : array or frame of shape (T, K), recordings, or a fitted estimator
         As in `CLVAR.fit`. A fitted estimator brings its own data, prepared as in its
         fit, with its lags and forbidden links.
-    lags : int, default=5
+    lags : int or "auto", default=5
+        "auto" takes the number that `CLVAR` would.
     fdr : float, default=0.05
         The false discovery rate: the share of the significant links that may be
         false, on average.
@@ -83,7 +86,11 @@ def granger_tests(
         _refuse_options(options if lags == sample.lags else options | {"lags": lags})
         _require_room(sample)
     else:
-        sample = Sample.read(y, exog, lags=lags, standardize=True, **reading)
+        number = read_lags(lags)
+        sample = Sample.read(y, exog, lags=number or 1, standardize=True, **reading)
+        if number is None:
+            model = CLVAR(season=season, n_jobs=n_jobs, verbose=verbose)
+            sample = sample.with_lags(choose_lags(model.set_params(**switches), sample))
         _require_room(sample)
         sample, remarks = _adapted(sample, switches, season)
     for remark in remarks:

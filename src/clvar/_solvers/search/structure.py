@@ -41,6 +41,8 @@ def find_structure(
     tiles = Tiles(threads, may_leave=may_leave and gram is None)
     evidence = Evidence(design, gram, threads)
     search = Search(evidence, threads, tiles, after_round)
+    if rank == 0:
+        labels = np.full(design.n_series, -1, dtype=np.intp)
     if labels is not None:
         found = Following(search.find_leaders(labels + 1), labels + 1, 0 * labels)
     else:
