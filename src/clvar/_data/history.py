@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from clvar._data.calendar import Calendar
+from clvar._data.codes import remarks_on_codes
 from clvar._data.dates import as_dates, continue_labels, doubt_about_labels, show_label
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import fill_levels, fill_values, list_gaps
@@ -59,6 +60,8 @@ class History:
     ) -> Self:
         """Prepare ``table``, whose dates are expected to keep to ``rhythm``."""
         transforms.check(table)
+        if missing == "raise" and table.codes:
+            missing = "fill"  # the user gave no gaps, so these are not theirs to mend
         if table.recordings is not None:
             return cls._pool(table, transforms, missing, rhythm)
         calendar = None
@@ -181,7 +184,8 @@ class History:
 
     def remarks(self) -> list[str]:
         """What a user should know about the dates and the gaps."""
-        remarks = self.table.first_remark([part._doubt() for part in self.parts])
+        remarks = remarks_on_codes(self.table)
+        remarks += self.table.first_remark([part._doubt() for part in self.parts])
         if self.recordings and (rhythm := self.longest.calendar):
             calendars = enumerate(part.calendar or rhythm for part in self.parts)
             if odd := [n for n, each in calendars if not rhythm.keeps_pace_with(each)]:

@@ -6,12 +6,14 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
+from clvar._data.codes import remarks_on_codes, without_codes
 from clvar._data.dates import show_label
 from clvar._data.history import History
 from clvar._data.scaling import Scaling
 from clvar._data.table import Table, as_table
-from clvar._messages import counted, listed
+from clvar._messages import counted, listed, warn
 from clvar._typing import Floats
+from clvar.exceptions import DataWarning
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,17 @@ def share_out(exog: Any, y: Table) -> list[Table]:
 def read_alongside(exog: Any, history: History) -> Table:
     """The rows of ``exog`` that go with those of the history's table."""
     table = match_rows(exog, history.table)
-    return as_table(table, "exog", allow_gaps=history.missing != "raise")
+    table = as_table(table, "exog", allow_gaps=history.missing != "raise")
+    return inputs_without_codes(table)
+
+
+def inputs_without_codes(table: Table, fitted: Table | None = None) -> Table:
+    """`without_codes`, with a warning for each that it finds."""
+    if table.codes is None:
+        table = without_codes(table, fitted)
+        for remark in remarks_on_codes(table, "exog"):
+            warn(remark, DataWarning)
+    return table
 
 
 def match_rows(exog: Any, y: Table) -> Table:

@@ -15,6 +15,7 @@ from clvar._data.baseline.row_weights import RowWeights, weigh_rows
 from clvar._data.baseline.seasons import seasons_of
 from clvar._data.baseline.sizes import evening_weights
 from clvar._data.bounds import Bounds
+from clvar._data.codes import without_codes
 from clvar._data.course import Course
 from clvar._data.design import LaggedDesign
 from clvar._data.differencing import SeriesTransforms
@@ -72,6 +73,7 @@ class Sample:
         table = as_table(y, allow_gaps=missing != "raise")
         if table is not y:
             refuse_long_form(table)
+        table = without_codes(table)
         each = transforms
         if not isinstance(each, SeriesTransforms):
             levels = [part.values for part in table.parts]
@@ -334,6 +336,7 @@ class Sample:
         table = as_table(y, name, allow_gaps=True, like=self.table)
         table = table.ordered_like(self.table, name)
         table = as_table(table, name, allow_gaps=missing != "raise")
+        table = without_codes(table, self.table)
         _require_rows(table, name, self.lags, self.transforms, beyond)
         rhythm = self.history.longest.calendar
         return History.prepare(table, self.transforms, missing, rhythm)
@@ -344,7 +347,9 @@ class Sample:
         if len(self.times) >= needed:
             return
         gaps = self.history.gaps().sum(axis=0)
-        if self.history.missing == "drop" and gaps.any():
+        if coarser := self.table.remark_on_coarser():
+            advice = coarser
+        elif self.history.missing == "drop" and gaps.any():
             advice = (
                 f"Series {self.table.names[gaps.argmax()]!r} has the most gaps "
                 f'({gaps.max()}); leave it out, lower lags or use missing="fill".'
@@ -397,6 +402,13 @@ def _measure(
 ) -> Scaling:
     unknown = np.all([np.isnan(values).all(axis=0) for values in parts], axis=0)
     if empty := table.columns[unknown].tolist():
+        has_values = ~np.isnan(table.values[:, unknown]).all(axis=0)
+        if has_values.all():
+            raise ValueError(
+                f"{name} has too few values in a row to transform {listed(empty)}. "
+                + (table.remark_on_coarser() or "Leave them out, or untransformed.")
+            )
+        empty = table.columns[unknown][~has_values].tolist()
         raise ValueError(
             f"{name} has no usable values in series {listed(empty)}. Leave them out."
         )

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from clvar._checks import check_integer, check_running, check_share
+from clvar._data.codes import without_codes
 from clvar._data.sample import Sample, refuse_long_form
 from clvar._data.table import Table, as_table
 from clvar._estimators.base import BaseVAR, show_kind
@@ -95,6 +96,7 @@ def backtest(
     own = [each for each in named.values() if isinstance(each, BaseVAR)]
     table = as_table(y, allow_gaps=all(each.missing != "raise" for each in own))
     refuse_long_form(table)
+    table = without_codes(table)
     baseline = make_baseline(own, table.names)
     # Read whole, so that a fault in a late row is found before any fit.
     lags = read_lags(baseline.lags) or 1

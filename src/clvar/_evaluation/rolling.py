@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from sklearn.base import clone
 
 from clvar._data.course import Course
@@ -149,6 +150,10 @@ class Stretch:
     @staticmethod
     def _export(table: Table, rows: slice) -> Any:
         table = lined_up(table, rows)
+        if table.codes:
+            # The user gave no gaps there, and another library may not take any.
+            held = [pd.DataFrame(part.values).ffill().bfill() for part in table.parts]
+            table = table.with_codes(np.concatenate(held), table.codes)
         parts = [
             part.values.copy() if part.kind == "array" else part.to_pandas()
             for part in table.parts
