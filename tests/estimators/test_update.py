@@ -286,3 +286,15 @@ def test_a_whole_table_with_other_values_is_not_taken_for_new_rows():
     y = panel().reset_index(drop=True)
     with pytest.raises(ValueError, match="To replace all the data, use fit"):
         ridge().fit(y[:200]).update(y * 2)
+
+
+def test_a_code_among_the_new_rows_is_a_gap():
+    y = panel()
+    gappy = y.copy()
+    gappy.iloc[[203, 207, 211], 2] = np.nan
+    with pytest.warns(DataWarning, match="Filled 3"):
+        expected = ridge(missing="fill").fit(gappy)
+    with pytest.warns(DataWarning) as caught:
+        model = ridge().fit(y[:200]).update(gappy[200:].fillna(-200))
+    assert "Took -200 for a missing value" in str(caught[0].message)
+    assert_same_model(model, expected)

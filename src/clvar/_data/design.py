@@ -177,7 +177,7 @@ class LaggedDesign:
 
     def with_lags(self, lags: int) -> Self:
         """The design of the same rows with fewer lags."""
-        arrays = {"exog_fit": self.exog_fit, "explained": self.explained}
+        arrays = {name: getattr(self, name) for name in ("exog_fit", "explained")}
         kept = {k: a[:, :lags].copy() for k, a in arrays.items() if a is not None}
         return replace(self, lags=lags, **kept)
 

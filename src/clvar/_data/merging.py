@@ -86,7 +86,8 @@ class Merge(NamedTuple):
         labels, added = old.row_labels, len(values) - len(old)
         if labels is not None and added:
             labels = labels.append(continue_labels(labels, added))
-        return replace(old, values=values, index=self.index, row_labels=labels)
+        merged = replace(old, values=values, index=self.index, row_labels=labels)
+        return _with_codes_of(merged, old, new)
 
 
 def read_rows(rows: Any, like: Table, name: str) -> Table:
@@ -117,10 +118,13 @@ def merge_tables(olds: list[Table], news: list[Table]) -> list[Table]:
             with news[0].naming(number):
                 parts = merge_tables([*merged[owner]], parts)
         merged[owner] = tuple(parts)
-    return [
-        Table.pool(Recordings([*parts], names))
-        for parts in zip(*merged.values(), strict=True)
-    ]
+    by_table = zip(*merged.values(), strict=True)
+    pooled = [Table.pool(Recordings([*parts], names)) for parts in by_table]
+    return [_with_codes_of(*each) for each in zip(pooled, olds, news, strict=True)]
+
+
+def _with_codes_of(merged: Table, old: Table, new: Table) -> Table:
+    return merged.with_codes(merged.values, (old.codes or {}) | (new.codes or {}))
 
 
 def _owners(old: Table, new: Table) -> tuple[Indices, pd.Index | None]:

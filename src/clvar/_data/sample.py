@@ -122,7 +122,7 @@ class Sample:
     def weigh_rows(self, series: Indices | slice = slice(None)) -> RowWeights:
         """By how turbulent these series are in each."""
         history, exog = self.history, self.regressors()
-        track = Track(*(part[:, series] for part in self.course.track))
+        track = Track._make(part[:, series] for part in self.course.track)
         if history.recordings:
             scale = np.sqrt(self._evening_weights())[:, None]
             track = track._replace(departures=track.departures * scale)

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from clvar._data.baseline.row_weights import RowWeights
+from clvar._data.codes import without_codes
 from clvar._data.course import Course
 from clvar._data.diagnostics import remarks_on_ending
 from clvar._data.merging import merge_tables, read_rows
-from clvar._data.outside import check_presence, match_rows
+from clvar._data.outside import check_presence, inputs_without_codes, match_rows
 from clvar._data.sample import Sample
 from clvar._data.scaling import Scaling
 from clvar._data.table import Table, as_table
@@ -53,11 +54,12 @@ def merged_tables(
 ) -> tuple[Table, Table | None]:
     """The series and any outside inputs, of the training rows and ``rows`` together."""
     check_presence(exog, sample.exog, f"row of {name}")
-    new = read_rows(rows, sample.table, name)
+    new = without_codes(read_rows(rows, sample.table, name), sample.table)
     if sample.exog is None:
         return merge_tables([sample.table], [new])[0], None
     old_inputs = sample.exog.table
     inputs = match_rows(read_rows(exog, old_inputs, "exog"), new)
+    inputs = inputs_without_codes(inputs, old_inputs)
     table, inputs = merge_tables([sample.table, old_inputs], [new, inputs])
     return table, inputs
 

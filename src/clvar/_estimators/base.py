@@ -3,7 +3,9 @@
 import copy
 import os
 from abc import abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -31,7 +33,7 @@ from clvar._estimators.results import FittedVAR
 from clvar._estimators.scoring import one_step_score
 from clvar._estimators.summary import summarize
 from clvar._memory import require_blas_sizes, require_memory
-from clvar._messages import warn
+from clvar._messages import warn, with_warnings
 from clvar._parallel import Threads
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import Calibration, calibrate
@@ -46,7 +48,7 @@ _NOT_REMEMBERED = (
     *("transforms", "bounds", "forbidden"),
 )
 _CONTAINERS = (list, tuple, dict, np.ndarray, pd.Series)
-_KEPT = "_calibrated", "_checked_leaders", "_remarks_at_fit"
+_KEPT = "_calibrated", "_checked_leaders", "_remarks_at_fit", "_warnings_at_fit"
 _SQUARE = {"coefs_", "gamma_", "granger_matrix_", "sigma_u_"}
 # Within both of these, checking the leaders takes seconds. The first is a search of
 # about 5,000 series, or the paper's method on 500.
@@ -76,6 +78,8 @@ class BaseVAR(FittedVAR, BaseEstimator):
     _calibrated: Calibration | None
     _checked_leaders: Importance | None
     _remarks_at_fit: list[str] | None
+    # Those of the tuning and the solver, which a report repeats.
+    _warnings_at_fit: list[str] | None
     # By how much errors on held-out rows understate those of a fit made without them.
     _selection_optimism = 1.0
 
@@ -356,13 +360,20 @@ class BaseVAR(FittedVAR, BaseEstimator):
             for name, value in parameters.items()
             if name not in _NOT_REMEMBERED
         }
-        draft._fitted = FittedProcess.from_weights(sample, draft._fit_design(design))
+        draft._solve_with(partial(draft._fit_design, design))
         return draft
+
+    def _solve_with(self, solve: Callable[[], Weights]) -> None:
+        weights, raised = with_warnings(solve)
+        for message, category in raised:
+            warn(message, category)
+        self._warnings_at_fit = [message for message, _ in raised]
+        self._fitted = FittedProcess.from_weights(self._training, weights)
 
     def _update_sample(self, sample: Sample, design: LaggedDesign) -> Self:
         draft = self._as_fitted()
         draft._take_sample(sample)
-        draft._fitted = FittedProcess.from_weights(sample, draft._update_design(design))
+        draft._solve_with(partial(draft._update_design, design))
         return self._take_results(draft)
 
     def _take_results(self, draft: Self) -> Self:

@@ -4,9 +4,13 @@ The keys are the format's, and stay when an attribute is renamed.
 """
 
 # Keys that a fitted model may lack.
-OPTIONAL = {"selection_optimism", "factors"}
+OPTIONAL = {"selection_optimism", "factors", "warnings"}
 
-_EVERY = {"parameters_at_fit": "_parameters_at_fit", "calibration": "_calibrated"}
+_EVERY = {
+    "parameters_at_fit": "_parameters_at_fit",
+    "calibration": "_calibrated",
+    "warnings": "_warnings_at_fit",
+}
 _TUNED = _EVERY | {"cv_results_": "cv_results_"}
 _PENALISED = _TUNED | {"lam_": "lam_"}
 _MINNESOTA = _TUNED | {

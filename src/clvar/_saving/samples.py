@@ -28,6 +28,7 @@ def split_sample(sample: Sample) -> Fields:
         "standardize": sample.scaling.standardize,
         "missing": sample.history.missing,
         "transforms": transforms.each if transforms.groups else None,
+        "nowcasts": sample.course.nowcasts,
         "floors": transforms.floors if transforms.floors.any() else None,
         "y": _split_table(sample.table, sample.scaling),
         "exog": exog and _split_table(exog.table, exog.scaling),
@@ -68,6 +69,7 @@ def join_sample(fields: Fields) -> Sample:
         else sample.baseline,
         exog=regressors,
         outside=outside,
+        nowcasts=bool(fields.get("nowcasts")),
     )
     bounds, weights = fields["bounds"], fields["row_weights"]
     return Sample(
