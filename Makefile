@@ -19,7 +19,8 @@ test test-checked test-sanitized: export OPENBLAS_NUM_THREADS := 1
 .PHONY: docs check-packages clean
 
 demo: $(VENV)/has-clvar
-	$(VENV)/bin/clvar demo
+	@echo "Running $(VENV)/bin/clvar demo" && echo
+	@$(VENV)/bin/clvar demo
 
 test: $(VENV)/has-test
 	$(VENV)/bin/python $(PYTEST) $(TESTS)
@@ -91,25 +92,29 @@ clean:
 $(VENV)/has-tools: pyproject.toml
 	@$(PYTHON) -c "import sys; sys.version_info >= (3, 11) or \
 		sys.exit('clvar needs Python 3.11 or later: make PYTHON=python3.11')"
-	test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/python -c "import tomllib; \
+	@echo "Making the environment $(VENV), with the build tools ..."
+	@test -x $(VENV)/bin/pip || $(PYTHON) -m venv $(VENV)
+	@$(VENV)/bin/python -c "import tomllib; \
 		project = tomllib.load(open('pyproject.toml', 'rb')); \
 		print(*project['build-system']['requires'], sep='\n')" > $(VENV)/to-build.txt
-	$(PIP) "pip>=25.1" ninja --requirement $(VENV)/to-build.txt
-	touch $@
+	@$(PIP) "pip>=25.1" ninja --requirement $(VENV)/to-build.txt
+	@touch $@
 
 $(VENV)/has-clvar: $(VENV)/has-tools
-	$(EDITABLE) ".[plot,excel,parquet]"
-	touch $@
+	@echo "Compiling clvar and installing what it needs (a minute or two, once) ..."
+	@$(EDITABLE) ".[plot,report,excel,parquet]"
+	@touch $@
 
 $(VENV)/has-test: $(VENV)/has-tools
-	$(EDITABLE) ".[all]" --group test
-	touch $@ $(VENV)/has-clvar
+	@echo "Compiling clvar and installing what its tests need (a minute or two, once) ..."
+	@$(EDITABLE) ".[all]" --group test
+	@touch $@ $(VENV)/has-clvar
 
 # mypy reads the types of the installed dependencies.
 $(VENV)/has-lint: | $(VENV)/has-test
 
 # has-NAME installs the dependency group NAME of pyproject.toml.
 $(VENV)/has-%: $(VENV)/has-tools
-	$(PIP) --group $*
-	touch $@
+	@echo "Installing the $* tools ..."
+	@$(PIP) --group $*
+	@touch $@

@@ -47,11 +47,11 @@ def oldest_versions() -> list[str]:
 
 
 def check_contents(wheel: Path, source: Path) -> None:
-    """The wheel has every module, stub and kernel, and nothing else."""
+    """The wheel has every module, stub, kernel and part of the report, and nothing else."""
     expected = {"clvar/py.typed"}
     for path in (source / "src").rglob("*"):
         name = path.relative_to(source / "src")
-        if path.suffix == ".py":
+        if path.suffix in (".py", ".html", ".css", ".js"):
             expected.add(name.as_posix())
         elif path.suffix == ".pyx":
             expected |= {name.with_suffix(end).as_posix() for end in (".pyi", ".so")}

@@ -12,7 +12,7 @@ import pandas as pd
 from sklearn.base import clone
 
 import clvar
-from benchmarks.panels import DATA_FOLDER, PANELS, Window, window
+from benchmarks.panels import DATA_FOLDER, PANELS, Window, windows
 from clvar.datasets import make_system
 
 
@@ -26,7 +26,8 @@ def cases(seeds):
         name = f"{n_series} simulated series, {n_rows} rows"
         yield from ((name, simulated(n_series, n_rows, seed)) for seed in seeds)
     if DATA_FOLDER.is_dir():
-        yield from ((name, window(name)) for name in PANELS)
+        for name in PANELS:
+            yield from ((name, each) for each in windows(name, 5, stride=7))
 
 
 def trial(estimator, rows):
