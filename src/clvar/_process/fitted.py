@@ -7,15 +7,18 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from clvar._blas_limit import single_threaded_blas
 from clvar._data.baseline.components import COEFFICIENTS
 from clvar._data.course import Course
 from clvar._data.sample import Sample
 from clvar._memory import require_memory
 from clvar._process import shocks
+from clvar._process.covariance import counted_errors, covariance_root
 from clvar._process.recursion import one_step, responses
+from clvar._process.shock_model import ShockModel
 from clvar._process.stability import explosive_root
 from clvar._process.volatility import ErrorSizes
-from clvar._typing import Floats, Indices, Weights
+from clvar._typing import Floats, Indices, Mask, Weights
 from clvar._weights import SparsePlusLowRank
 
 
@@ -105,13 +108,28 @@ class FittedProcess:
     def covariance(self) -> Floats:
         """(K, K) mean products of the residuals."""
         self.require_matrices(1, "sigma_u_")
-        residuals = self.residuals() * self.sample.scaling.scale[:, None]
-        residuals /= np.sqrt(residuals.shape[1])
-        return residuals @ residuals.T
+        root = covariance_root(*self.counted_residuals())
+        root *= self.sample.scaling.scale[:, None]
+        return root @ root.T
 
     def residuals(self) -> Floats:
-        """(K, T) scaled training errors."""
+        """(K, T) scaled training errors, with the right variances and zeros at gaps."""
         return self._errors() * self.sample.observed_factors()
+
+    def counted_residuals(self) -> tuple[Floats, Mask]:
+        """(K, T) scaled training errors, and which of them measure a shock."""
+        errors, times = self._errors(), self.sample.times
+        observed = self.sample.history.observed
+        return errors, counted_errors(errors, observed[times].T, observed[times - 1].T)
+
+    @cached_property
+    def shock_model(self) -> ShockModel:
+        """What scenarios, nowcasts and paths take the shocks of a step to be."""
+        residuals, counted = self.counted_residuals()
+        weights = self.sample.row_weights
+        residuals *= np.sqrt(weights / weights.mean())
+        with single_threaded_blas():
+            return ShockModel.estimate(residuals, counted, self.sizes)
 
     def responses(
         self, steps: int, kind: str, cumulative: bool, sources: Indices | None = None
@@ -123,7 +141,7 @@ class FittedProcess:
         if kind == "plain":
             first = (np.arange(self.n_series)[:, None] == sources).astype(float)
         else:
-            first = shocks.impact(self.residuals(), kind)[:, sources]
+            first = impact_of(*self.counted_residuals(), kind)[:, sources]
         result = shocks.stack(responses(self.weights, first), steps + 1, first.shape)
         if cumulative:
             np.cumsum(result, axis=0, out=result)
@@ -136,7 +154,7 @@ class FittedProcess:
         """The shares at each horizon from ``first_step`` to ``steps``."""
         count = steps - first_step + 1
         self.require_matrices(count + self.sample.lags + 6, "The decomposition")
-        impact = shocks.impact(self.residuals(), kind)
+        impact = impact_of(*self.counted_residuals(), kind)
         shares = shocks.variance_shares(self.weights, impact)
         for _ in range(first_step - 1):
             next(shares)
@@ -178,6 +196,12 @@ class FittedProcess:
     def _errors(self) -> Floats:
         course, times = self.sample.course, self.sample.times
         return (course.departures[times] - self.expected(course, times)).T
+
+
+def impact_of(residuals: Floats, counted: Mask, kind: str) -> Floats:
+    """`shocks.impact`, for residuals with gaps."""
+    root = covariance_root(residuals, counted)
+    return shocks.impact(root, kind) * np.sqrt(root.shape[1])
 
 
 def with_carried(sample: Sample, solved: Weights) -> SparsePlusLowRank:

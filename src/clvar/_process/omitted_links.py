@@ -36,7 +36,9 @@ def widen_for_omitted_links(
     links = block_norms(SparsePlusLowRank.of(sparse))[:, sources]
     own_inputs = np.arange(sparse.shape[1])
     own_lags = sparse[own_inputs // design.lags, own_inputs].reshape(-1, design.lags)
+    # Only observed rows tell of a link, so each of them stands for more.
     residuals = design.residuals(process.solved) * scale[:, None]
+    residuals *= process.sample.observed_factors() ** 2
     margins = ndtri((1 + level) / 2) * np.sqrt(
         sums_of_squares(residuals) / design.n_rows
     )

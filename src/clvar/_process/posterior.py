@@ -17,6 +17,7 @@ import numpy as np
 from scipy.sparse import csr_array, eye_array
 
 from clvar._parallel import Threads
+from clvar._process.covariance import mean_squares
 from clvar._process.fitted import FittedProcess
 from clvar._process.graph import block_norms
 from clvar._typing import Floats, Indices
@@ -61,7 +62,9 @@ class Posterior:
         self._values = np.empty((len(bootstrap), len(self._columns)), np.float32)
         self._left = np.zeros((len(bootstrap), n_series, drivers.rank), np.float32)
         self._form = replace(drivers, right=drivers.right * sizes.repeat(lags))
-        noises = np.mean(design.residuals(weights) ** 2, axis=1) / sizes**2
+        # A filled value is no evidence, and its error is far too small.
+        observed = process.sample.history.observed[process.sample.times].T
+        noises = mean_squares(design.residuals(weights), observed) / sizes**2
         driver_inputs, shifts = drivers.right @ design.inputs, bootstrap - 1
         seeds = rng.integers(2**63, size=n_series)
         by_source = drivers.right.reshape(drivers.rank, n_series, lags)
@@ -79,8 +82,8 @@ class Posterior:
             blocks[barred] = 0.0
             fitted = (norms.data[row] * sizes[sources] / np.sqrt(lags)).repeat(lags)
             draws = _draw_coefficients(
-                np.vstack([*blocks, measured]),
-                design.targets[target] / size,
+                np.vstack([*blocks, measured]) * observed[target],
+                design.targets[target] * observed[target] / size,
                 np.r_[fitted, drivers.left[target, followed]] / size,
                 lags * np.searchsorted(sources, target) + np.arange(lags),
                 max(noises[target], _LEAST_NOISE),

@@ -12,8 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from clvar._blas_limit import single_threaded_blas
 from clvar._memory import require_memory
 from clvar._parallel import Threads, checkpoint, chunks, progress_bar
-from clvar._process import shocks
-from clvar._process.fitted import FittedProcess
+from clvar._process.fitted import FittedProcess, impact_of
 from clvar._process.graph import block_norms
 from clvar._process.omitted_links import widen_for_omitted_links
 from clvar._process.posterior import Posterior
@@ -144,18 +143,19 @@ def _impacts(
     threads: Threads,
 ) -> _Draws:
     """(draws, K, sources) effects on the standardised series at step 0."""
-    residuals = process.residuals() / process.sizes[:, None]
+    residuals, counted = process.counted_residuals()
+    residuals /= process.sizes[:, None]
     impacts = np.empty((len(bootstrap), process.n_series, len(sources)), np.float32)
 
     def weigh(draw: int) -> None:
         weighed = residuals * np.sqrt(bootstrap[draw])
-        impacts[draw] = shocks.impact(weighed, kind)[:, sources]
+        impacts[draw] = impact_of(weighed, counted, kind)[:, sources]
 
     threads.map(weigh, range(len(bootstrap)))
     # An orthogonal shock is what earlier series leave over, and they fit some of it by
     # chance. That makes the estimate too small, and a draw smaller again by as much.
     own = sources, np.arange(len(sources))
-    fitted = shocks.impact(residuals, kind)[sources, sources]
+    fitted = impact_of(residuals, counted, kind)[sources, sources]
     drawn = impacts[:, *own].mean(axis=0)
     impacts *= np.divide(fitted, drawn, np.ones(len(drawn)), where=drawn > 0) ** 2
     return impacts
