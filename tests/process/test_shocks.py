@@ -69,6 +69,14 @@ def test_spillovers_follow_diebold_and_yilmaz(model, peer):
     assert_allclose(table.loc["net"][:4], given - received, atol=1e-6)
 
 
+def test_a_margin_of_the_spillovers_gives_way_to_a_series_of_its_name(model):
+    names = ["net", "net_", "to_others", "from_others"]
+    table = RidgeVAR(lags=3, lam=1e-10).fit(Y.set_axis(names, axis=1)).spillover()
+    assert table.index.tolist() == [*names, "to_others_", "net__"]
+    assert table.columns.tolist() == [*names, "from_others_"]
+    assert_allclose(table, model.spillover(), atol=1e-6)
+
+
 def test_responses_of_a_sparse_model():
     model = LassoVAR(lags=3, lam=30).fit(Y)
     assert_allclose(model.irf(400), ma_rep(model.coefs_, 400), atol=1e-12)

@@ -7,22 +7,39 @@ from pathlib import Path
 
 import pandas as pd
 
+from clvar._cli.messages import tell
+from clvar._data.table import unused_name
 from clvar._extras import import_extra
 from clvar._files import replacing
 from clvar._messages import printable
 
-# A cell also begins after a semicolon where a spreadsheet splits on those.
-_FORMULA_START = re.compile(r"(^|;)(?=[\s\"]*[=+\-@＝＋－＠])")
+# A cell also begins after a semicolon or a tab where a spreadsheet splits on those.
+_FORMULA_START = re.compile(r"(^|[;\t\n])(?=[\s\"]*[=+\-@＝＋－＠])")
+# What would act on a terminal, and what UTF-8 cannot hold. The rest is kept as it is.
+_UNWRITABLE = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def spreadsheet_text(name: object) -> str:
     """``name`` with an apostrophe wherever a spreadsheet would see a formula."""
-    return _FORMULA_START.sub(r"\1'", printable(str(name)))
+    text = _UNWRITABLE.sub(lambda match: printable(match[0]), str(name))
+    return _FORMULA_START.sub(r"\1'", text)
 
 
 def to_csv(frame: pd.DataFrame) -> str:
-    """``frame`` without its index, at full precision."""
-    return frame.to_csv(index=False, lineterminator="\n")
+    """``frame`` without its index, at full precision, and with no header twice.
+
+    Series come before their bands, and keep their names. So a name goes to the first
+    column of floats that has it, and the others get an underscore after theirs.
+    """
+    headers, kept = frame.columns.tolist(), set()
+    taken, are_labels = {*headers}, [dtype.kind != "f" for dtype in frame.dtypes]
+    for position in sorted(range(len(headers)), key=are_labels.__getitem__):
+        if (name := headers[position]) in kept:
+            headers[position] = unused_name(name, taken)
+            taken.add(headers[position])
+            tell(f"{name!r} names a series, so the other is {headers[position]!r}.")
+        kept.add(name)
+    return frame.to_csv(index=False, header=headers, lineterminator="\n")
 
 
 def check_destinations(outputs: list[str], inputs: list[str]) -> None:

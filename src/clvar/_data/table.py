@@ -1,7 +1,7 @@
 """One checked form for arrays and frames, which remembers what it came from."""
 
 import sys
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -264,6 +264,13 @@ def as_table(
         # Its own gaps were refused, if need be, before its codes became gaps.
         _check_cells(table, name, allow_gaps or bool(table.codes))
     return table
+
+
+def unused_name(name: str, taken: Container[Any]) -> str:
+    """A label for what a table adds to the series: ``name``, or with underscores."""
+    while name in taken:
+        name += "_"
+    return name
 
 
 def _from_one(y: Any, name: str, like: Table | None) -> Table:

@@ -9,6 +9,7 @@ from itertools import islice
 import numpy as np
 import pandas as pd
 
+from clvar._data.table import unused_name
 from clvar._process.recursion import responses
 from clvar._typing import Floats
 from clvar._weights import SparsePlusLowRank
@@ -54,8 +55,11 @@ def spillover_table(shares: Floats, names: pd.Index) -> pd.DataFrame:
     others = shares - np.diag(np.diag(shares))
     received, given = others.sum(axis=1), others.sum(axis=0)
     body = np.vstack([shares, given, given - received])
+    to_others, net, from_others = (
+        unused_name(margin, {*names}) for margin in ("to_others", "net", "from_others")
+    )
     return pd.DataFrame(
         np.column_stack([body, np.r_[received, received.mean(), 0.0]]),
-        pd.Index([*names, "to_others", "net"], name="target", tupleize_cols=False),
-        pd.Index([*names, "from_others"], name="source", tupleize_cols=False),
+        pd.Index([*names, to_others, net], name="target", tupleize_cols=False),
+        pd.Index([*names, from_others], name="source", tupleize_cols=False),
     )
