@@ -6,6 +6,7 @@ import tracemalloc
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.lib import format as npy
 from numpy.testing import assert_array_equal
@@ -25,16 +26,16 @@ def path(tmp_path):
     return tmp_path / "model.clvar"
 
 
-def rewrite(path, name, change):
+def rewrite(path, name, change, method=zipfile.ZIP_STORED):
     with zipfile.ZipFile(path) as archive:
         members = {each: archive.read(each) for each in archive.namelist()}
     members[name] = change(members[name])
-    with zipfile.ZipFile(path, "w") as archive:
+    with zipfile.ZipFile(path, "w", method) as archive:
         for each, content in members.items():
             archive.writestr(each, content)
 
 
-def set_in_manifest(path, keys, value):
+def set_in_manifest(path, keys, value, method=zipfile.ZIP_STORED):
     def change(text):
         manifest = part = json.loads(text)
         for key in keys[:-1]:
@@ -42,15 +43,15 @@ def set_in_manifest(path, keys, value):
         part[keys[-1]] = value
         return json.dumps(manifest)
 
-    rewrite(path, "clvar.json", change)
+    rewrite(path, "clvar.json", change, method)
 
 
-def assert_refused_cheaply(path, message):
+def assert_refused_cheaply(path, message, most=2**21):
     tracemalloc.start()
     try:
         with pytest.raises(ValueError, match=message):
             clvar.load(path)
-        assert tracemalloc.get_traced_memory()[1] < 2**21
+        assert tracemalloc.get_traced_memory()[1] < most
     finally:
         tracemalloc.stop()
 
@@ -191,3 +192,69 @@ def test_a_baseline_whose_parts_do_not_fit(tmp_path, keys, value):
     clvar.AR(baseline=True).fit(sales()).save(tmp_path / "model")
     set_in_manifest(tmp_path / "model", ["data", 0, "baseline", *keys], value)
     assert_refused_cheaply(tmp_path / "model", "damaged")
+
+
+def counting(stop):
+    return {"type": "range", "start": 0, "stop": stop, "step": 1}
+
+
+def index_of(values, dtype="object"):
+    return {"type": "index", "values": values, "dtype": dtype, "name": None}
+
+
+ROWS = {"type": "range index", "values": counting(20_000), "name": None}
+SWELLING = {
+    "many ranges": [{"type": "tuple", "items": counting(30_000)}] * 500,
+    "many levels": {"type": "multi index", "levels": [ROWS] * 500},
+    "wide bytes": index_of(["a"] * 3, "S200000000"),
+    "wide text": index_of(["a"] * 3, "U50000000"),
+    "nested type": index_of([0], "(50000000,)f8"),
+    "wide arrow type": index_of([None], "fixed_size_binary[200000000][pyarrow]"),
+    "ragged frame": {
+        "type": "frame",
+        "columns": index_of([0]),
+        "index": ROWS,
+        "data": [ROWS] + [index_of([], "float64")] * 1000,
+    },
+    "long manifest": [[]] * 10**6,
+}
+
+
+@pytest.mark.parametrize("value", SWELLING.values(), ids=SWELLING)
+def test_a_tiny_file_cannot_ask_for_much(path, value):
+    set_in_manifest(path, ["model", "parameters", "lags"], value, zipfile.ZIP_DEFLATED)
+    assert path.stat().st_size < 8000
+    assert_refused_cheaply(path, "damaged", 2**25)
+
+
+@pytest.mark.parametrize("array", [np.zeros(4 * 10**6, "i1"), np.zeros((10**7, 0))])
+def test_an_array_that_would_swell_as_objects(path, array):
+    content = io.BytesIO()
+    np.save(content, array)
+    items = {"type": "tuple", "items": {"type": "array", "number": 0}}
+    set_in_manifest(path, ["data", 0, "y", "values"], items)
+    rewrite(path, "0.npy", lambda _: content.getvalue(), zipfile.ZIP_DEFLATED)
+    assert_refused_cheaply(path, "declares sizes")
+
+
+def test_an_honest_model_loads_however_well_it_packs(path):
+    y = np.zeros(10**6)
+    y[::250_000] = 1
+    model = AR(lags=1, season=None).fit(y)
+    model.save(path)
+    assert "padding" in zipfile.ZipFile(path).namelist()
+    assert_array_equal(clvar.load(path).forecast(2), model.forecast(2))
+
+
+@pytest.mark.parametrize(
+    "dtype",
+    [
+        *("object", "str", "string", "string[pyarrow]", "large_string[pyarrow]"),
+        *("uint8", "Int64", "Float32", "int32[pyarrow]", "double[pyarrow]"),
+    ],
+)
+def test_honest_types_of_an_index_are_allowed(path, dtype):
+    pytest.importorskip("pyarrow")
+    names = pd.Index(["1", "2", "3", "4"] if "str" in dtype else range(4)).astype(dtype)
+    AR(lags=2).fit(monthly(20).set_axis(names, axis=1)).save(path)
+    assert clvar.load(path).forecast(1).columns.tolist() == names.tolist()

@@ -15,14 +15,15 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     writer = Writer()
     manifest = {"version": VERSION, **ModelEncoder(writer).manifest(model)}
     try:
-        ModelDecoder(writer.contents(manifest)).model()
+        contents = writer.contents(manifest)
+        ModelDecoder(contents).model()
     except (UnreadableFileError, *DAMAGE) as error:
         raise TypeError(
             f"Cannot save this model, since it would not load again ({error}). Fit it "
             "with plainer names, dates and parameters, or use pickle."
         ) from error
     with replacing(path) as file:
-        writer.write(file, manifest)
+        writer.write(file, manifest, contents.budget.spent)
 
 
 def load(path: str | os.PathLike[str]) -> Any:

@@ -15,6 +15,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from clvar._memory import require_memory
+from clvar._saving.budget import Budget, least_file_size
 
 PLAIN_KINDS = "biufMm"
 # What reading a file with wrong bytes or a wrong structure can raise.
@@ -56,11 +57,11 @@ def require_known(what: str, names: Iterable[str], known: Iterable[str]) -> None
 
 
 class Contents(NamedTuple):
-    """A manifest, the way to its arrays by number, and the bytes of both."""
+    """A manifest, the way to its arrays by number, and what reading may allocate."""
 
     manifest: dict[str, Any]
     take: Callable[[int], NDArray[Any]]
-    n_bytes: int
+    budget: Budget
 
 
 class Writer:
@@ -76,11 +77,14 @@ class Writer:
 
     def contents(self, manifest: dict[str, Any]) -> Contents:
         """What a reader would find in the file, without a copy of the arrays."""
-        text = _as_text(manifest)
-        n_bytes = len(text) + sum(array.nbytes for array in self._arrays)
-        return Contents(json.loads(text), self._arrays.__getitem__, n_bytes)
+        text, budget = _as_text(manifest), Budget(math.inf)
+        budget.spend_on_items(len(text))
+        for array in self._arrays:
+            budget.spend_on_array(array.shape, array.dtype)
+        return Contents(json.loads(text), self._arrays.__getitem__, budget)
 
-    def write(self, file: BinaryIO, manifest: dict[str, Any]) -> None:
+    def write(self, file: BinaryIO, manifest: dict[str, Any], spent: int) -> None:
+        """Write a file whose size allows a reader the ``spent`` bytes it needs."""
         # ZipInfo's fixed date makes the same model give the same bytes.
         with zipfile.ZipFile(file, "w") as archive:
             archive.writestr(zipfile.ZipInfo(_MANIFEST), _as_text(manifest))
@@ -92,6 +96,8 @@ class Writer:
                     entry.compress_type = zipfile.ZIP_DEFLATED
                 with archive.open(entry, "w", force_zip64=True) as member:
                     npy.write_array(member, array, version=(1, 0), allow_pickle=False)
+            if (short := least_file_size(spent) - file.tell()) > 0:
+                archive.writestr(zipfile.ZipInfo("padding"), bytes(short))
 
 
 def _as_text(manifest: dict[str, Any]) -> str:
@@ -115,16 +121,19 @@ class Reader:
         self._unread = {entry.filename: entry for entry in self._archive.infolist()}
         if _MANIFEST not in self._unread:
             raise foreign
-        self._n_bytes = self._checked_size(file.seek(0, os.SEEK_END))
+        n_bytes = file.seek(0, os.SEEK_END)
+        self._check_sizes(n_bytes)
+        self._budget = Budget(n_bytes)
+        self._budget.spend_on_items(self._unread[_MANIFEST].file_size)
         self._manifest = json.loads(self._archive.read(_MANIFEST))
         if self._manifest["format"] != _FORMAT:
             raise foreign
 
     def contents(self) -> Contents:
-        return Contents(self._manifest, self._take, self._n_bytes)
+        return Contents(self._manifest, self._take, self._budget)
 
-    def _checked_size(self, n_bytes: int) -> int:
-        """The bytes of all members once unpacked, from a file of ``n_bytes``."""
+    def _check_sizes(self, n_bytes: int) -> None:
+        """Those of all members once unpacked, from a file of ``n_bytes``."""
         entries = self._unread.values()
         if sum(entry.compress_size for entry in entries) > n_bytes or any(
             entry.file_size > entry.compress_size * _EXPANSION[entry.compress_type]
@@ -133,7 +142,6 @@ class Reader:
             raise ValueError(f"it declares sizes that {n_bytes:,} bytes cannot hold")
         total = sum(entry.file_size for entry in entries)
         require_memory(total, "Loading this model", "Load it on a larger machine.")
-        return total
 
     def _take(self, number: int) -> NDArray[Any]:
         """The array with this number. Each can be taken once."""
@@ -145,6 +153,7 @@ class Reader:
                 raise ValueError(f"an array has the type {dtype}")
             if math.prod(shape) * dtype.itemsize != entry.file_size - member.tell():
                 raise ValueError(f"an array declares a size, {shape}, that it lacks")
+            self._budget.spend_on_array(shape, dtype)
             member.seek(0)
             array = npy.read_array(member, allow_pickle=False)
         return array.astype(dtype.newbyteorder("="), copy=False)

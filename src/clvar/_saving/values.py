@@ -7,6 +7,7 @@ What JSON can hold stands for itself. Anything else is an object whose
 import datetime
 import inspect
 import math
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -23,6 +24,14 @@ from clvar._saving.archive import PLAIN_KINDS, Contents, Writer, require_known
 from clvar._weights import SparsePlusLowRank
 
 Fields = dict[str, Any]
+
+# The types of an index. None has a width of its own choosing, as "S1000" has.
+_INDEX_TYPES = re.compile(
+    r"object|str|string|bool|boolean|(u?int|U?Int|[fF]loat)(8|16|32|64|128)"
+    r"|Sparse\[(bool|u?int\d\d?|float\d\d), [\w.-]+]"
+    r"|(null|bool|u?int(8|16|32|64)|halffloat|float|double|(large_)?string(_view)?"
+    r"|(date(32|64)|time(32|64|stamp)|duration)\[[^]]*])\[pyarrow]"
+)
 
 
 class Encoder:
@@ -71,8 +80,8 @@ class Decoder:
         require_known("type of value", [item["type"]], _CODECS)
         value = _CODECS[item["type"]].join(**fields)
         # A range is the one value that can be larger than its description.
-        if isinstance(value, range) and len(value) > self._contents.n_bytes:
-            raise ValueError(f"it declares a size, {len(value):,}, that it lacks")
+        if isinstance(value, range):
+            self._contents.budget.spend_on_items(len(value))
         return value
 
 
@@ -139,6 +148,8 @@ def _split_frame(frame: pd.DataFrame) -> Fields:
 
 
 def _join_frame(columns: pd.Index, index: pd.Index, data: list[Any]) -> pd.DataFrame:
+    if any(len(column) != len(index) for column in data):
+        raise ValueError("the columns of a frame differ in size")
     frame = pd.DataFrame({k: pd.Series(column) for k, column in enumerate(data)})
     return frame.set_axis(index).set_axis(columns, axis=1)
 
@@ -147,6 +158,12 @@ def _split_index(index: pd.Index) -> Fields:
     is_plain = isinstance(index.dtype, np.dtype) and index.dtype.kind in PLAIN_KINDS
     values = index.to_numpy() if is_plain else index.tolist()
     return {"values": values, "dtype": str(index.dtype), "name": index.name}
+
+
+def _join_index(values: Any, dtype: str, name: Any) -> pd.Index:
+    if not _INDEX_TYPES.fullmatch(dtype):
+        raise ValueError(f"an index has the type {dtype}")
+    return pd.Index(values, dtype=dtype, name=name, tupleize_cols=False)
 
 
 def _split_dates(index: pd.Index) -> Fields:
@@ -309,13 +326,7 @@ _CODECS = {
         ),
         pd.CategoricalIndex,
     ),
-    "index": _Codec(
-        pd.Index,
-        _split_index,
-        lambda values, dtype, name: pd.Index(
-            values, dtype=dtype, name=name, tupleize_cols=False
-        ),
-    ),
+    "index": _Codec(pd.Index, _split_index, _join_index),
     "moment": _Codec(
         datetime.datetime | datetime.timedelta | pd.Period,
         lambda v: {"index": pd.Index([v])},
