@@ -8,6 +8,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 from clvar._messages import printable
 
@@ -33,17 +34,33 @@ _PHRASES = {
 _COMMANDS = {
     "summary(full=True)": "--full",
     "more in edges()": "more, which --edges FILE writes",
+    "Leave it out to judge them": "Leave it out with --exclude",
     "Lower lags": "Lower --lags",
     'factors="auto"': "--factors auto",
     "clvar.granger_tests": "`clvar test`",
     "leader_importance() checks": "In Python, leader_importance() checks",
 }
 _NAMES_TO_PASTE = 20
+_TRANSCRIPT: ContextVar[list[str] | None] = ContextVar("transcript", default=None)
+WARNING = "warning: "
 
 
 def tell(message: str) -> None:
     """Write one line to standard error."""
     print("clvar:", printable(" ".join(message.splitlines())), file=sys.stderr)
+    if (told := _TRANSCRIPT.get()) is not None:
+        told.append(message)
+
+
+@contextmanager
+def transcript() -> Iterator[list[str]]:
+    """A list that collects all that is told within the block."""
+    told: list[str] = []
+    token = _TRANSCRIPT.set(told)
+    try:
+        yield told
+    finally:
+        _TRANSCRIPT.reset(token)
 
 
 def in_options(message: str) -> str:
@@ -98,7 +115,7 @@ def warnings_told() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if (text := str(message)) not in told:
             told.add(text)
-            tell(f"warning: {in_options(text)}")
+            tell(WARNING + in_options(text))
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", UserWarning)

@@ -233,6 +233,36 @@ class BaseVAR(FittedVAR, BaseEstimator):
         table = table.assign(followers=pd.Series(followers, table.index, dtype=object))
         return self._as_frame(table.set_axis(names[table.index].rename("leader")))
 
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        steps: int = 12,
+        level: float = 0.9,
+        exog: Any = None,
+    ) -> None:
+        """Write one HTML file to explore, which needs no network and no Python.
+
+        It has the findings, the leaders, a map of links, each series with its forecast,
+        the hold-out scores and every warning. The checks on held-out rows take as long
+        as several fits. It needs plotly, which ``clvar[report]`` installs.
+
+        Parameters
+        ----------
+        path : str or path
+            A file already there is replaced only once the new one is complete.
+        steps : int, default=12
+            How many rows to forecast.
+        level : float, default=0.9
+            The share of outcomes that a band should cover.
+        exog : array or frame of shape (steps, n_exog), optional
+            The future outside inputs. Without them, a model that was fitted with any
+            gets a report with no forecasts.
+        """
+        from clvar._report import write_report
+
+        write_report(self, path, steps=steps, level=level, exog=exog)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, with its training data, to a file for `clvar.load`.
 
@@ -255,6 +285,23 @@ class BaseVAR(FittedVAR, BaseEstimator):
         names, is_fitted = object.__dir__(self), self.__sklearn_is_fitted__()
         results = {n for n in names if n.endswith("_") and not n.startswith("_")}
         return sorted({*names} - (_SQUARE if is_fitted else results))
+
+    @property
+    def _repr_html_(self) -> Callable[[], str]:
+        """For a notebook: the report's short form, or scikit-learn's until a fit."""
+        diagram = super()._repr_html_  # An AttributeError under display="text".
+        if not self.__sklearn_is_fitted__():
+            return diagram
+        from clvar._report import short_html
+
+        return partial(short_html, self)
+
+    def _repr_mimebundle_(self, **_: Any) -> dict[str, str]:
+        """Jupyter asks for this first, and scikit-learn's ignores `_repr_html_`."""
+        bundle = {"text/plain": repr(self)}
+        if hasattr(self, "_repr_html_"):
+            bundle["text/html"] = self._repr_html_()
+        return bundle
 
     def _summary(self, full: bool, remarks: list[str]) -> str:
         return summarize(self._as_fitted(), self._findings(), remarks, full)

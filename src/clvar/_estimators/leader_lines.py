@@ -1,4 +1,4 @@
-"""What ``summary()`` says of leaders and clusters."""
+"""What ``summary()`` and the report say of leaders and clusters."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -21,37 +21,38 @@ _NOT_PROOF = (
 class Leaders:
     """A model's leaders, of which only those that held-out rows confirm are findings.
 
-    Without ``importance`` all are named, and said to be unchecked.
+    Without ``importance`` all are named, and said to be unchecked. ``found`` has the
+    columns of those that are named.
     """
 
     def __init__(self, model: Any, importance: Importance | None) -> None:
-        self.model, self._importance = model, importance
+        self.model, self.importance = model, importance
         self._names = model._sample.table.columns.to_flat_index()
         if importance is None:
-            self._found = self._names.get_indexer(model.leaders_)
+            self.found = self._names.get_indexer(model.leaders_)
         else:
-            self._found = importance.table.index[importance.table["confirmed"]]
+            self.found = importance.table.index[importance.table["confirmed"]]
 
     @property
     def names(self) -> list[Any]:
         """Of the findings, those that matter most first."""
-        return [*self._names[self._found]]
+        return [*self._names[self.found]]
 
     @cached_property
-    def _driver_lines(self) -> list[str]:
+    def driver_lines(self) -> list[str]:
         return with_warnings(self.model._driver_lines)[0]
 
     def strongest_edges(self, count: int) -> tuple[int, pd.DataFrame]:
         """The number of links, and the strongest of those from the findings."""
         edges = self.model._edges()
-        return len(edges), edges[edges["source"].isin(self._names[self._found])][:count]
+        return len(edges), edges[edges["source"].isin(self._names[self.found])][:count]
 
     def caption(self) -> str:
         """For a picture of all the links: which of their sources are findings."""
-        page, n_others = Page(limit=1), len(self.model.leaders_) - len(self._found)
+        page, n_others = Page(limit=1), len(self.model.leaders_) - len(self.found)
         if not self.model.leaders_:
             page.add("No leader was found.")
-        elif self._importance is None:
+        elif self.importance is None:
             page.add("These leaders were not checked on held-out rows.")
         elif not self.names:
             page.add("Held-out rows confirm none of these leaders.")
@@ -60,48 +61,61 @@ class Leaders:
                 f", but not {counted(n_others, 'other leader')}." if n_others else "."
             )
             page.add_names("Held-out rows confirm", self.names, others)
-        return "\n".join([*page.lines, *map(printable, self._driver_lines)])
+        return "\n".join([*page.lines, *map(printable, self.driver_lines)])
+
+    def doubt(self) -> list[str]:
+        """A sentence on the leaders that held-out rows do not confirm, if any."""
+        n_leaders = len(self.model.leaders_)
+        if not (n_others := n_leaders - len(self.found)):
+            return []
+        return [
+            f"Not confirmed: {n_others:,} of {counted(n_leaders, 'leader')}. "
+            "None of these alone clearly helps on held-out rows."
+        ]
+
+    def conclusion(self) -> list[str]:
+        """What the links are worth together, or what is not known of them."""
+        if not len(self.model.leaders_):
+            return [
+                "No leader was found: no series clearly helps to forecast the others. "
+                + _NOT_PROOF
+            ]
+        if (importance := self.importance) is None:
+            return ["leader_importance() checks them on held-out rows."]
+        together = percent(importance.together, importance.together_error)
+        if importance.together_confirmed:
+            lines = [f"All links together remove {together} of all series' error."]
+            if not self.names:
+                lines.append(
+                    "So they help, but the rows do not tell which series lead."
+                )
+            return lines
+        if self.names:
+            return [f"Over all series, the links give no clear gain: {together}."]
+        return [f"No leader was found to help, alone or with others. {_NOT_PROOF}"]
 
     def write(self, page: Page) -> None:
         if not len(self.model.leaders_):
-            page.add(
-                "Leaders: none found",
-                "No leader was found: no series clearly helps to forecast the others. "
-                + _NOT_PROOF,
-            )
-        elif self._importance is None:
-            page.add_names("Leaders, not checked:", self._names[self._found])
-            page.add("leader_importance() checks them on held-out rows.")
+            page.add("Leaders: none found")
+        elif self.importance is None:
+            page.add_names("Leaders, not checked:", self.names)
         else:
-            self._write_importance(page, self._importance)
-        page.add(*self._driver_lines)
+            self._write_importance(page, self.importance.table)
+        page.add(*self.conclusion(), *self.driver_lines)
         self._write_clusters(page)
 
-    def _write_importance(self, page: Page, importance: Importance) -> None:
-        table = importance.table
+    def _write_importance(self, page: Page, table: pd.DataFrame) -> None:
         confirmed, others = table[table["confirmed"]], table[~table["confirmed"]]
         if len(confirmed):
-            page.add_names("Leaders:", self._names[confirmed.index])
+            page.add_names("Leaders:", self.names)
             self._write_table(page, confirmed)
         else:
             page.add("Leaders: none confirmed")
+        page.add(*self.doubt())
         if len(others):
-            page.add(
-                f"Not confirmed: {len(others):,} of {counted(len(table), 'leader')}. "
-                "None of these alone clearly helps on held-out rows."
-            )
             if page.limit is None:
                 self._write_table(page, others)
             page.is_cut |= page.limit is not None
-        together = _percent(importance.together, importance.together_error)
-        if importance.together_confirmed:
-            page.add(f"All links together remove {together} of all series' error.")
-            if not len(confirmed):
-                page.add("So they help, but the rows do not tell which series lead.")
-        elif len(confirmed):
-            page.add(f"Over all series, the links give no clear gain: {together}.")
-        else:
-            page.add(f"No leader was found to help, alone or with others. {_NOT_PROOF}")
 
     def _write_table(self, page: Page, table: pd.DataFrame) -> None:
         rows = page.first([*table.itertuples()])
@@ -111,7 +125,7 @@ class Leaders:
             f"  {'leader':{width}}  held-out error removed  from its followers"
         )
         for name, row in zip(names, rows, strict=True):
-            share = _percent(row.error_removed, row.std_error)
+            share = percent(row.error_removed, row.std_error)
             page.add_names(
                 f"  {name:{width}}  {share:>22}  {row.n_followers:>3,}:",
                 self._names[row.followers],
@@ -122,7 +136,7 @@ class Leaders:
     def _write_clusters(self, page: Page) -> None:
         """On a screen, only those with a leader among the findings."""
         labels, prototypes = self.model.labels_, self.model._structure.prototypes
-        is_found = np.isin(np.arange(len(labels)), self._found)
+        is_found = np.isin(np.arange(len(labels)), self.found)
         leads = self._names.isin(self.model.leaders_)
         clusters = np.unique(labels[labels >= 0])
         led = clusters[(prototypes @ is_found)[clusters] > 0]
@@ -147,7 +161,8 @@ class Leaders:
             page.add_names("Following no leader:", self._names[labels < 0])
 
 
-def _percent(share: float, error: float) -> str:
+def percent(share: float, error: float) -> str:
+    """A share with its standard error."""
     return f"{share:.1%} (s.e. {100 * error:.1f})"
 
 

@@ -29,12 +29,7 @@ def summarize(
 ) -> str:
     """The leaders, then the links, what was taken out, what was chosen, and remarks."""
     name, process = type(model).__name__, model._process
-    sample, root = process.sample, process.explosive_root
-    stability = "yes" if root is None else f"no, the largest root is {root:.4g}"
-    opening = [
-        f"{name}: {process.n_series} series, {counted(sample.lags, 'lag')}",
-        *_data_lines(process),
-    ]
+    sample, opening = process.sample, [headline(model), *data_lines(process)]
     title = "strongest"
     if leaders is None:
         opening.append(f"{name} does not look for leaders or clusters.")
@@ -47,13 +42,7 @@ def summarize(
         n_links, edges = leaders.strongest_edges(_STRONGEST)
         if len(leaders.names) < len(leaders.model.leaders_):
             title += " from confirmed leaders"
-    closing = [
-        *_baseline_lines(sample),
-        *_discount_lines(sample),
-        *model._describe(),
-        f"Stable: {stability}",
-        *(f"Note: {remark}" for remark in remarks),
-    ]
+    closing = [*fit_lines(model), *(f"Note: {remark}" for remark in remarks)]
     for limit in [None] if full else _LIMITS:
         page = Page(limit)
         page.add(*opening)
@@ -68,7 +57,26 @@ def summarize(
     return "\n".join(page.lines)
 
 
-def _data_lines(process: FittedProcess) -> list[str]:
+def headline(model: Any) -> str:
+    """Such as "CLVAR: 20 series, 5 lags"."""
+    n_series, lags = model._process.n_series, model._sample.lags
+    return f"{type(model).__name__}: {n_series} series, {counted(lags, 'lag')}"
+
+
+def fit_lines(model: Any) -> list[str]:
+    """What was taken out of the data, and what was chosen."""
+    root = model._process.explosive_root
+    stability = "yes" if root is None else f"no, the largest root is {root:.4g}"
+    return [
+        *_baseline_lines(model._sample),
+        *_discount_lines(model._sample),
+        *model._describe(),
+        f"Stable: {stability}",
+    ]
+
+
+def data_lines(process: FittedProcess) -> list[str]:
+    """The rows, their transforms and the outside inputs."""
     sample = process.sample
     table, calendar = sample.table, sample.history.calendar
     rows = f"Rows: {len(table):,}"
@@ -129,19 +137,22 @@ def _rows(sample: Sample, sizes: Floats) -> str:
     return ("row " if sample.history.dates is None else "") + listed(labels, show_label)
 
 
+def link_count(n_links: int, n_series: int) -> str:
+    """How many of the possible links there are."""
+    if not n_links:
+        return "Links between series: none"
+    possible = n_series * (n_series - 1)
+    share = np.format_float_positional(100 * n_links / possible, 3, False, False, "-")
+    return f"Links between series: {n_links:,} of {possible:,} ({share}%)"
+
+
 def _write_links(
     page: Page, n_series: int, n_links: int, edges: pd.DataFrame, title: str
 ) -> None:
-    if not n_links:
-        page.add("Links between series: none")
-        return
-    possible = n_series * (n_series - 1)
-    share = np.format_float_positional(100 * n_links / possible, 3, False, False, "-")
     # The table of leaders has the first claim on the screen.
     edges = edges[: page.limit and page.limit // 2]
     page.add(
-        f"Links between series: {n_links:,} of {possible:,} ({share}%)"
-        + (f"; {title}:" if len(edges) else ""),
+        link_count(n_links, n_series) + (f"; {title}:" if len(edges) else ""),
         *(
             f"  {page.name(source)} -> {page.name(target)}  {strength:.3g}"
             for source, target, strength in edges.itertuples(index=False)

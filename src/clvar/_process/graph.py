@@ -49,7 +49,7 @@ def list_edges(
     weights: SparsePlusLowRank, scaling: Scaling, names: pd.Index
 ) -> pd.DataFrame:
     """The links between different series, strongest first."""
-    return _named(_Links.join(_strengths(weights, scaling)).strongest_first(), names)
+    return _named(_Links.join(strengths(weights, scaling)).strongest_first(), names)
 
 
 def strongest_edges(
@@ -57,7 +57,7 @@ def strongest_edges(
 ) -> tuple[int, pd.DataFrame]:
     """The length of `list_edges` and its first ``count`` rows, without the rest."""
     n_links, candidates = 0, []
-    for links in _strengths(weights, scaling):
+    for links in strengths(weights, scaling):
         n_links += len(links.sizes)
         if len(links.sizes) > count:
             links = links.take(links.sizes >= np.partition(links.sizes, -count)[-count])
@@ -76,7 +76,7 @@ def _named(links: _Links, names: pd.Index) -> pd.DataFrame:
     )
 
 
-def _strengths(weights: SparsePlusLowRank, scaling: Scaling) -> Iterator[_Links]:
+def strengths(weights: SparsePlusLowRank, scaling: Scaling) -> Iterator[_Links]:
     """The norms between different series, as if these were standardised."""
     spread = np.where(scaling.constant, 1.0, scaling.spread / scaling.scale)
     for links in _norms(weights):

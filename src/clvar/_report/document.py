@@ -1,0 +1,177 @@
+"""The report's file: its sections, scripts and data, put into assets/page.html."""
+
+import os
+import re
+from collections.abc import Callable, Sequence
+from functools import partial
+from importlib.resources import files
+from string import Template
+from typing import Any, NamedTuple
+
+import clvar
+from clvar._checks import check_integer, check_share
+from clvar._estimators.leader_lines import Leaders
+from clvar._estimators.summary import data_lines, fit_lines, headline
+from clvar._extras import import_extra
+from clvar._files import replacing
+from clvar._messages import counted, with_warnings
+from clvar._report.leaders import leader_section, leader_sentences, standings
+from clvar._report.links import Links
+from clvar._report.markup import Content, Html, bullets, join, legible, note, tag
+from clvar._report.packing import as_script
+from clvar._report.paths import Paths
+from clvar._report.scores import Scores, rival_of
+
+_SCRIPTS = "common.js", "chart.js", "series.js", "search.js", "map.js"
+
+
+class Origin(NamedTuple):
+    """What a caller knows of the data, and the model does not.
+
+    ``reword`` puts the library's sentences into the caller's own terms.
+    """
+
+    title: str | None = None
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    reword: Callable[[str], str] = str
+
+
+def plotly_script() -> Html:
+    """The source of plotly.js."""
+    offline = import_extra("plotly.offline", extra="report", purpose="A report")
+    return Html(re.sub("(?i)</script", r"<\\/script", offline.get_plotlyjs()))
+
+
+def write_report(
+    model: Any,
+    path: str | os.PathLike[str],
+    *,
+    steps: int = 12,
+    level: float = 0.9,
+    exog: Any = None,
+    origin: Origin | None = None,
+) -> list[str]:
+    """Write the report of a fitted model, and give back the warnings that it shows."""
+    steps = check_integer("steps", steps, minimum=1)
+    level = check_share("level", level)
+    if not isinstance(path, str | os.PathLike):
+        raise TypeError(f'path must name a file, such as "report.html"; got {path!r}.')
+    names = [legible(name) for name in model._sample.table.names]
+    origin, plotly = origin or Origin(), plotly_script()
+    # Opened first, so that a wrong path is found before the work.
+    with replacing(path) as file:
+        paths, raised = with_warnings(partial(Paths.of, model, steps, level, exog))
+        leaders, links = model._findings(), Links.of(model._leading_part)
+        scores = Scores.of(model, steps)
+        own = [
+            *fit_warnings(model),
+            *(message for message, _ in raised),
+            *paths.warnings,
+            *scores.warnings,
+        ]
+        warnings = [*dict.fromkeys([*origin.warnings, *map(origin.reword, own)])]
+        name = partial(_link_to, names)
+        data = {
+            "names": names,
+            "leaders": standings(leaders),
+            "seeksLeaders": leaders is not None,
+            "links": links.for_scripts(),
+            "treatments": _treatments(model),
+            "ratios": scores.ratios,
+            "rival": rival_of(type(model).__name__),
+            **paths.for_scripts,
+        }
+        findings = _findings(model, leaders, name, links, scores, origin.reword)
+        sections: dict[str, Content] = {
+            "title": origin.title or f"A report on {len(names):,} series",
+            "subtitle": " · ".join([headline(model), data_lines(model._process)[0]]),
+            "findings": [findings, _pointer_to(warnings)],
+            "leaders": leader_section(model, leaders, name),
+            "links": " ".join(_link_sentences(model, links)),
+            "left_out": [*map(note, paths.left_out)],
+            "scores": scores.section,
+            "warnings": bullets(warnings, class_="warnings")
+            or note("There were none."),
+            "model": bullets([*origin.notes, *_model_lines(model)]),
+            "version": clvar.__version__,
+            "style": Html(_asset("page.css")),
+            "plotly": plotly,
+            "data": as_script(data),
+            "scripts": Html("\n".join(map(_asset, _SCRIPTS))),
+        }
+        filled = {key: join(content) for key, content in sections.items()}
+        file.write(Template(_asset("page.html")).substitute(filled).encode())
+    return warnings
+
+
+def fit_warnings(model: Any) -> list[str]:
+    """What the fit said of the data, and of its own solver and tuning."""
+    return [*model._kept_remarks(), *(getattr(model, "_warnings_at_fit", None) or [])]
+
+
+def _asset(name: str) -> str:
+    return files("clvar._report").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _link_to(names: list[str], column: int) -> Html:
+    return tag("a", names[column], class_="name", href=f"#series-{column}")
+
+
+def _findings(
+    model: Any,
+    leaders: Leaders | None,
+    name: Callable[[int], Html],
+    links: Links,
+    scores: Scores,
+    reword: Callable[[str], str],
+) -> Content:
+    after = links.sentences()[:1] if leaders is None else leaders.conclusion()
+    paragraphs: list[list[Content]] = [
+        [*leader_sentences(model, leaders, name), *map(reword, after)],
+        [*map(reword, leaders.driver_lines)] if leaders else [],
+        [*map(reword, scores.sentences)],
+    ]
+    return [tag("p", ([s, " "] for s in each)) for each in paragraphs if each]
+
+
+def _pointer_to(warnings: list[str]) -> Content:
+    if not warnings:
+        return ""
+    link = tag("a", f"the {counted(len(warnings), 'warning')}", href="#warnings")
+    return tag("p", "Read ", link, " before you rely on this.", class_="caution")
+
+
+def _link_sentences(model: Any, links: Links) -> list[str]:
+    if type(part := model._leading_part) is type(model):
+        return links.sentences()
+    return [
+        f"Leaders and links are those of the {type(part).__name__} part. The blend's "
+        "forecasts may also give a small weight to every other series, and those are "
+        "left out.",
+        *links.sentences(),
+    ]
+
+
+def _treatments(model: Any) -> dict[str, list[Any]]:
+    """By series: its transform, and what its baseline has, if it has one."""
+    sample = model._sample
+    found = zip(model.baseline_["found"], sample.baseline.is_on, strict=True)
+    return {
+        "transform": [str(each) for each in sample.transforms.as_asked()],
+        "baseline": [
+            None if text == "nothing" and not is_on else text for text, is_on in found
+        ],
+    }
+
+
+def _model_lines(model: Any) -> list[str]:
+    """The summary's, with each indented line joined to the one above."""
+    lines: list[str] = []
+    for line in [*data_lines(model._process)[1:], *fit_lines(model._as_fitted())]:
+        if line.startswith(" "):
+            ends_a_sentence = not lines[-1].endswith((":", "."))
+            lines[-1] += "." * ends_a_sentence + " " + line.strip()
+        else:
+            lines.append(line)
+    return lines

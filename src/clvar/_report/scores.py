@@ -1,0 +1,104 @@
+"""How the model forecasts its last rows when it is fitted without them."""
+
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from clvar._evaluation.hold_out import dominant_series, hold_out, show_p, verdict
+from clvar._evaluation.scores import AR_NAME
+from clvar._messages import counted
+from clvar._report.markup import Content, note, table, tag
+
+# A horizon is scored if the rows held out, a quarter of all, span it four times.
+_ROWS_FOR_EACH_STEP = 16
+# Time and memory grow with the furthest horizon.
+_FURTHEST = 24
+
+
+class Scores(NamedTuple):
+    """Sentences for the top of the page, its own section, and a ratio by series."""
+
+    sentences: list[str]
+    section: Content
+    ratios: list[float | None]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, model: Any, steps: int) -> Self:
+        sample = model._sample
+        n_rows = min(map(len, sample.table.parts))
+        furthest = max(min(steps, n_rows // _ROWS_FOR_EACH_STEP, _FURTHEST), 1)
+        try:
+            result, warnings = hold_out(model, [1, -(-furthest // 4), furthest])
+        except (ValueError, MemoryError) as error:
+            failure = "The forecasts could not be tested on held-out rows."
+            reason = f"There are no hold-out scores. {error}"
+            return cls([failure], note(failure, " The warnings say why."), [], [reason])
+        name, by_series = result.scores["estimator"].iloc[0], result.series_scores
+        own = result.scores[result.scores["estimator"] == name]
+        first = own.iloc[0]
+        rows = counted(first.n_forecasts, "row") + (
+            " of each recording" if sample.table.recordings else ""
+        )
+        rival = "random_walk" if name == AR_NAME else "ar"
+        is_own = (by_series["estimator"] == name) & (by_series["horizon"] == 1)
+        ratios = by_series.loc[is_own, f"mse_vs_{rival}"].to_numpy()
+        said = verdict(first) or [f"{name} beat a random walk."]
+        sentences = [
+            f"Forecasting the last {rows} one step ahead, {said[0]}",
+            *said[1:],
+            *dominant_series(by_series),
+        ]
+        section = [
+            note(
+                f"The model was fitted and tuned again without the last {rows}, and "
+                "then forecast each of them from the rows before. A figure is its mean "
+                "squared error over that of a simpler forecast, so below 1 is better. "
+                "AR uses each series' own past alone, and a random walk repeats the "
+                "last value. A small p says that the difference is hardly chance.",
+                " The outside inputs were taken as known." if sample.exog else "",
+            ),
+            _score_table(own),
+            tag("p", _tally(name, ratios)),
+        ]
+        listed = [float(f"{x:.4g}") if np.isfinite(x) else None for x in ratios]
+        return cls(sentences, section, listed, warnings)
+
+
+def rival_of(name: str) -> str:
+    """What an estimator's forecasts of single series are measured against."""
+    return "a random walk" if name == AR_NAME else AR_NAME
+
+
+def _tally(name: str, ratios: Any) -> str:
+    if len(scored := ratios[np.isfinite(ratios)]) < 2:
+        return ""
+    return (
+        f"One step ahead, {name} had a smaller error than {rival_of(name)} in "
+        f"{np.sum(scored < 1):,} of {len(scored):,} series. The median ratio is "
+        f"{np.median(scored):.3f}."
+    )
+
+
+def _score_table(own: pd.DataFrame) -> Content:
+    rivals = {"ar": "Against AR", "random_walk": "Against a random walk"}
+    if own["estimator"].iloc[0] == AR_NAME:
+        del rivals["ar"]
+    rows = (
+        [
+            counted(score["horizon"], "step"),
+            *(_ratio(score[f"mse_vs_{key}"], score[f"p_vs_{key}"]) for key in rivals),
+        ]
+        for _, score in own.iterrows()
+    )
+    return table(["Ahead", *rivals.values()], rows, class_="scores")
+
+
+def _ratio(ratio: float, p_value: float) -> Content:
+    if np.isnan(ratio):
+        return "not scored"
+    figure = tag("strong", f"{ratio:.3f}" if ratio < 1000 else f"{ratio:.3g}")
+    if np.isnan(p_value):
+        return figure
+    return [figure, " ", tag("span", show_p(p_value), class_="quiet")]
