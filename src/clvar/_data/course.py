@@ -12,7 +12,7 @@ from clvar._data.baseline.extremes import excused_rows
 from clvar._data.baseline.filtering import State, Track, follow, project
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.differencing import SeriesTransforms
-from clvar._data.gaps import fill_levels
+from clvar._data.gaps import LONGEST_RAGGED, fill_levels
 from clvar._data.history import History
 from clvar._data.outside import OutsideInputs
 from clvar._data.placing import likeliest_phase, place_among, rows_apart
@@ -140,6 +140,22 @@ class Course:
             self._follow(state, slice(row, end))
             row = end
             yield state
+
+    def state_before_ragged_end(self) -> tuple[int, State]:
+        """The number of training rows up to the last complete one, and their state."""
+        end = len(self.history) - self.ragged_rows(len(self.history))
+        if end == len(self.history):
+            return end, self.end_state
+        return end, next(self.states([end]))
+
+    def ragged_rows(self, end: int) -> int:
+        """How many of the last rows before ``end`` hold gaps that are to be nowcast."""
+        # Their shocks are known only where the rows before them are.
+        most = min(LONGEST_RAGGED, end - self.lags - self.transforms.reach)
+        if most < 1 or not (self.nowcasts and self.history.missing == "fill"):
+            return 0
+        late = self.history.rows_late(end, LONGEST_RAGGED + 1)
+        return int(late[late <= most].max(initial=0))
 
     def project(self, state: State, departures: Floats, regressors: Floats) -> Floats:
         """The scaled values after ``state`` that would have these departures."""

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import Any, Self
 
@@ -166,10 +167,25 @@ class SeriesTransforms:
                 "gaps."
             )
 
+    @cached_property
+    def is_relative(self) -> Mask:
+        """The series whose errors are those of their logs."""
+        return self.acting_on("log", "growth")
+
+    def moved(self, levels: Floats, distances: Floats) -> Floats:
+        """``levels`` after errors of the (log) levels."""
+        moved, relative = levels + distances, self.is_relative
+        moved[..., relative] = levels[..., relative] * np.exp(distances[..., relative])
+        return moved
+
+    def floored(self, levels: Floats) -> Floats:
+        if not self.floors.any():
+            return levels
+        return np.maximum(levels, np.where(self.floors > 0, self.floors, -np.inf))
+
     def apply(self, levels: Floats) -> Floats:
         """The transformed values, NaN where they need rows before the first."""
-        if self.floors.any():
-            levels = np.maximum(levels, np.where(self.floors > 0, self.floors, -np.inf))
+        levels = self.floored(levels)
         values = levels.copy() if self.groups else levels
         for transform, columns in self.groups.items():
             values[: transform.reach, columns] = np.nan

@@ -6,6 +6,9 @@ import pandas as pd
 from clvar._data.differencing import SeriesTransforms
 from clvar._typing import Floats, Mask
 
+# A series that ends more rows early than this has stopped, and is not merely late.
+LONGEST_RAGGED = 12
+
 
 def zero_gaps(values: Floats) -> Floats:
     """``values`` with 0 for NaN: itself, and not a copy, if it has none."""

@@ -161,6 +161,14 @@ class History:
         gaps[self.spans.stops[:-1]] = False
         return gaps
 
+    def rows_late(self, end: int, most: int) -> Indices:
+        """(K,) how many gaps, up to ``most``, each series has just before ``end``."""
+        rows = np.arange(end - 1, max(end - most, 0) - 1, -1)
+        places = self.given.searchsorted(rows)
+        gaps = np.isnan(self.table.values[places])
+        gaps[self.given[places] != rows] = True
+        return np.logical_and.accumulate(gaps).sum(axis=0)
+
     def locate(self, cells: Mask) -> str:
         """Where the marked cells are, for a message."""
         return replace(self.table, index=self.index).locate(cells)

@@ -138,7 +138,9 @@ class FittedVAR(ABC):
         """
         return forecasting.predict(self._process, y, exog)
 
-    def forecast(self, steps: int, history: Any = None, exog: Any = None) -> Any:
+    def forecast(
+        self, steps: int, history: Any = None, exog: Any = None, given: Any = None
+    ) -> Any:
         """Forecast the next rows.
 
         Parameters
@@ -150,16 +152,27 @@ class FittedVAR(ABC):
         exog : array or frame of shape (steps, n_exog), optional
             Future outside inputs, needed if the model was fitted with them. With a
             baseline and a newer history, put those of the history's rows first.
+        given : frame, array, dict or Series, optional
+            A scenario: future values to take as known, in the units of the data. They
+            come back as they are, and the other values are forecast from them. NaN,
+            or a series that is left out, is free. Rows go by date, or else are the
+            first steps. In a dict, such as ``{"oil": [110, 120]}``, a lone number is
+            for the first step.
 
         Returns
         -------
         array or frame of shape (steps, K)
             Of the same kind as the history, with its dates continued.
         """
-        return self._forecast(steps, history, exog).point.export()
+        return self._forecast(steps, history, exog, given).point.export()
 
     def forecast_interval(
-        self, steps: int, level: float = 0.9, history: Any = None, exog: Any = None
+        self,
+        steps: int,
+        level: float = 0.9,
+        history: Any = None,
+        exog: Any = None,
+        given: Any = None,
     ) -> ForecastInterval:
         """Forecast the next rows, with a band calibrated on held-out errors.
 
@@ -170,20 +183,66 @@ class FittedVAR(ABC):
         steps : int
         level : float, default=0.9
             The chance that a value falls inside its band.
-        history, exog
-            As in `forecast`.
+        history, exog, given
+            As in `forecast`. The band of a given value has no width.
 
         Returns
         -------
         point, lower, upper : arrays or frames of shape (steps, K)
         """
         level = check_share("level", level)
-        forecast = self._forecast(steps, history, exog)
+        forecast = self._forecast(steps, history, exog, given)
         return forecast.interval(level, self._calibration())
 
-    def _forecast(self, steps: int, history: Any, exog: Any) -> forecasting.Forecast:
+    def simulate(
+        self,
+        steps: int,
+        n_paths: int,
+        random_state: Any = 0,
+        *,
+        history: Any = None,
+        exog: Any = None,
+        given: Any = None,
+    ) -> Any:
+        """Draw joint futures, which keep the correlation between series and steps.
+
+        Use them for the band of a total, or for the chance of an event. The quantiles
+        of each value are the bands of `forecast_interval`, whose first call's refits
+        they share.
+
+        Parameters
+        ----------
+        steps, n_paths : int
+        random_state : int, numpy.random.Generator or None, default=0
+        history, exog, given
+            As in `forecast`.
+
+        Returns
+        -------
+        array of shape (n_paths, steps, K)
+            In the units of the data. A path has the rows and series of `forecast`, so
+            named recordings follow one another, and a list of them gives a list.
+        """
+        n_paths = check_integer("n_paths", n_paths, minimum=1)
+        check_running(random_state=random_state)
+        forecast = self._forecast(steps, history, exog, given)
+        rng = np.random.default_rng(random_state)
+        return forecast.paths(n_paths, self._calibration(), rng)
+
+    def shock_covariance(self) -> Floats:
+        """Give the (K, K) covariance that scenarios, nowcasts and paths rest on.
+
+        With ten rows or more for each series, and equal `row_weights_`, it is
+        `sigma_u_`. With fewer, its correlations are shrunk by as much as held-out rows
+        show them to be chance.
+        """
+        return self._process.shock_covariance()
+
+    def _forecast(
+        self, steps: int, history: Any, exog: Any, given: Any = None
+    ) -> forecasting.Forecast:
         steps = check_integer("steps", steps, minimum=1)
-        return forecasting.Forecast.make(self._process, steps, history, exog)
+        return forecasting.Forecast.make(self._process, steps, history, exog, given)
 
     def edges(self) -> Any:
         """List the links between different series, strongest first.

@@ -9,11 +9,14 @@ from scipy.sparse import csr_array
 
 from clvar._blas_limit import single_threaded_blas
 from clvar._data.baseline.components import COEFFICIENTS
+from clvar._data.baseline.filtering import State
 from clvar._data.course import Course
+from clvar._data.gaps import LONGEST_RAGGED
 from clvar._data.sample import Sample
 from clvar._memory import require_memory
 from clvar._process import shocks
 from clvar._process.covariance import counted_errors, covariance_root
+from clvar._process.propagation import Propagation, baseline_gains
 from clvar._process.recursion import one_step, responses
 from clvar._process.shock_model import ShockModel
 from clvar._process.stability import explosive_root
@@ -112,6 +115,17 @@ class FittedProcess:
         root *= self.sample.scaling.scale[:, None]
         return root @ root.T
 
+    def shock_covariance(self) -> Floats:
+        """(K, K), of the `shock_model`."""
+        self.require_matrices(1, "shock_covariance()")
+        scale = self.sample.scaling.scale * ~self.sample.scaling.constant
+        loadings = self.shock_model.loadings * scale[:, None]
+        covariance = loadings @ loadings.T
+        covariance[np.diag_indices(self.n_series)] += (
+            self.shock_model.own * scale
+        ) ** 2
+        return covariance
+
     def residuals(self) -> Floats:
         """(K, T) scaled training errors, with the right variances and zeros at gaps."""
         return self._errors() * self.sample.observed_factors()
@@ -130,6 +144,26 @@ class FittedProcess:
         residuals *= np.sqrt(weights / weights.mean())
         with single_threaded_blas():
             return ShockModel.estimate(residuals, counted, self.sizes)
+
+    def propagation(self, steps: int) -> Propagation:
+        """How shocks reach the levels, over up to so many steps."""
+        if not self.sample.has_baseline:
+            return Propagation(self.weights, None, self.sample.transforms)
+        course, (end, state) = self.sample.course.longest, self._settled
+        later = course.next_regressors(None, course.history.following(steps))
+        regressors = np.vstack([course.regressors[end:], later])[:steps]
+        gains = baseline_gains(course, state, regressors)
+        return Propagation(self.weights, gains, self.sample.transforms)
+
+    @cached_property
+    def one_step_propagation(self) -> Propagation:
+        """From any ragged rows to the step after them, for use at many origins."""
+        return self.propagation(LONGEST_RAGGED + 1)
+
+    @cached_property
+    def _settled(self) -> tuple[int, State]:
+        # After a gap a baseline would learn more from an error than it usually does.
+        return self.sample.course.longest.state_before_ragged_end()
 
     def responses(
         self, steps: int, kind: str, cumulative: bool, sources: Indices | None = None

@@ -1,4 +1,4 @@
-"""Forecasts and their bands, from a user's table back to one of the same kind."""
+"""Forecasts, bands and paths, from a user's table back to one of the same kind."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ import pandas as pd
 from clvar._data.baseline.filtering import State
 from clvar._data.course import Course
 from clvar._data.gaps import ends_complete_run, zero_gaps
+from clvar._data.given import read_given
 from clvar._data.later_rows import read_courses, read_history
 from clvar._data.outside import (
     check_presence,
@@ -21,21 +22,14 @@ from clvar._data.placing import find_owners
 from clvar._data.table import Table
 from clvar._memory import require_memory
 from clvar._messages import listed, warn
+from clvar._process.bands import PATH_LEVELS, Bands, make_bands
 from clvar._process.explosion import Explosion, explain_explosion
 from clvar._process.fitted import FittedProcess
-from clvar._process.intervals import (
-    Calibration,
-    ForecastInterval,
-    half_widths,
-    mean_errors,
-)
+from clvar._process.intervals import Calibration, ForecastInterval
 from clvar._process.recursion import run
-from clvar._process.volatility import MEMORY, faded
+from clvar._process.scenario import Scenario
 from clvar._typing import Floats, Indices
 from clvar.exceptions import DataWarning, ExplosiveWarning
-
-# However fast a volatility fades, a band grows by this power of its usual growth.
-_GROWTH_KEPT = 0.1
 
 
 def predict(process: FittedProcess, y: Any, exog: Any) -> Any:
@@ -56,8 +50,10 @@ def _predict(process: FittedProcess, course: Course) -> Table:
     sample, history = process.sample, course.history
     times, track = history.given[sample.lags :], course.track
     departures = process.expected(course, times)
+    pulls = np.zeros((len(times), 1))
     if course.recording is None:
-        departures += _pull_to_earlier_means(process, course, times)
+        pulls = _pull_to_earlier_means(process, course, times)
+        departures += pulls
     departures[~ends_complete_run(course.departures, sample.lags)[times - 1]] = np.nan
     values = course.scaling.undo(
         track.expected[times] + track.spreads[times] * departures
@@ -67,6 +63,10 @@ def _predict(process: FittedProcess, course: Course) -> Table:
         in_doubt, mended = course.mended
         from_mended = sample.transforms.undo(values, mended, times)
         levels = np.where(in_doubt[times - 1], from_mended, levels)
+    free = np.full((1, process.n_series), np.nan)
+    for row in np.flatnonzero(history.gaps()[times - 1].any(axis=1)):
+        scenario = Scenario.after(process, course, times[row], free, pulls[row])
+        levels[row] = scenario.applied_to(levels[[row]])
     later = history.table.rows(slice(sample.lags, None))
     levels = np.ascontiguousarray(sample.within_bounds(levels))
     return replace(later, values=levels)
@@ -90,7 +90,6 @@ def _pull_to_earlier_means(
     return pull
 
 
-@np.errstate(over="ignore", invalid="ignore")
 def path_from(
     process: FittedProcess,
     course: Course,
@@ -104,6 +103,21 @@ def path_from(
     ``state`` is the baseline's after those rows. ``exog`` and ``regressors``, those of
     the VAR and of the baseline, have a row for each step.
     """
+    plain = _plain_path(process, course, end, state, exog, regressors)
+    free = np.full(plain.shape, np.nan)
+    return Scenario.after(process, course, end, free).applied_to(plain)
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def _plain_path(
+    process: FittedProcess,
+    course: Course,
+    end: int,
+    state: State,
+    exog: Floats | None,
+    regressors: Floats,
+) -> Floats:
+    """`path_from`, with any gaps as each series' own past filled them."""
     sample = process.sample
     inputs = np.zeros((len(regressors), process.n_series))
     if exog is not None and process.exog_weights is not None:
@@ -119,13 +133,14 @@ def path_from(
 class Forecast:
     """Point forecasts, in levels, of the rows after each recording of a history."""
 
-    process: FittedProcess
-    courses: Sequence[Course]
+    scenarios: list[Scenario]
     point: Table
     explosion: Explosion | None
 
     @classmethod
-    def make(cls, process: FittedProcess, steps: int, y: Any, exog: Any) -> Self:
+    def make(
+        cls, process: FittedProcess, steps: int, y: Any, exog: Any, given: Any
+    ) -> Self:
         """Forecast from the end of ``y``, or of the training data if that is None."""
         sample = process.sample
         check_presence(exog, sample.exog, "step")
@@ -148,21 +163,28 @@ class Forecast:
                 inputs, index = _future_inputs(course, steps, futures[number])
                 _check_ending(course)
             regressors, end = course.next_regressors(inputs, index), len(course.history)
-            levels = path_from(
+            levels = _plain_path(
                 process, course, end, course.end_state, inputs, regressors
             )
             explosion = explosion or explain_explosion(process, course, levels)
-            parts.append(
-                course.history.table.followed_by(sample.within_bounds(levels), index)
-            )
+            parts.append(course.history.table.followed_by(levels, index))
         if explosion is not None:
             warn(explosion.message(), ExplosiveWarning)
-        return cls(process, courses, table.with_parts(parts), explosion)
+        cells = read_given(given, sample, table.with_parts(parts))
+        scenarios = [
+            Scenario.after(process, course, len(course.history), own)
+            for course, own in zip(courses, cells, strict=True)
+        ]
+        for number, scenario in enumerate(scenarios):
+            with table.naming(number):
+                levels = scenario.applied_to(parts[number].values)
+            parts[number] = replace(parts[number], values=sample.within_bounds(levels))
+        return cls(scenarios, table.with_parts(parts), explosion)
 
     @property
     def course(self) -> Course:
         """That of a lone table."""
-        return self.courses[0]
+        return self.scenarios[0].course
 
     def of(self, recording: Any) -> Self:
         """The forecast of the recording with this name or position, or of the first."""
@@ -175,74 +197,49 @@ class Forecast:
             )
         number = 0 if recording is None else labels.index(recording)
         return replace(
-            self, courses=[self.courses[number]], point=self.point.parts[number]
+            self, scenarios=[self.scenarios[number]], point=self.point.parts[number]
         )
 
-    @np.errstate(over="ignore", invalid="ignore")
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def interval(self, level: float, calibration: Calibration) -> ForecastInterval:
         """The band that these held-out errors imply."""
-        process, sample, points = self.process, self.process.sample, self.point.parts
-        steps = np.arange(len(points[0]))[:, None]
-        horizons = [steps + _rows_unheard(course) for course in self.courses]
-        longest = max(each.max() for each in horizons) + 1
-        widths = half_widths(process, calibration, longest, level)
-        shares = mean_errors(process, longest) if sample.history.recordings else 0.0
-        bands = []
-        for course, point, ahead in zip(self.courses, points, horizons, strict=True):
-            own = widths * np.sqrt(1 + shares * sample.mean_variance(course))
-            reach = self._resized(course, np.take_along_axis(own, ahead, axis=0), ahead)
-            bands.append(self._band(course, point, reach))
-        tables = zip(*bands, strict=True)
-        return ForecastInterval(*(self.point.with_parts(t).export() for t in tables))
-
-    def _resized(self, course: Course, reach: Floats, horizons: Indices) -> Floats:
-        """Half-widths for the size of a recording's errors, and for its latest ones."""
-        is_robust = self.process.sample.robust is not None
-        if not (is_robust or self.process.sample.history.recordings):
-            return reach
-        measured = self.process.error_sizes
-        errors = _latest_errors(self.process, course)
-        if course.recording is None:
-            size = measured.of_new(errors)
-        else:
-            size = measured.sizes[course.recording]
-        if not is_robust:
-            return reach * size
-        scaled = reach * size * faded(measured.after(errors, size), horizons)
-        growth = np.divide(reach, reach[0], np.ones_like(reach), where=reach[0] > 0)
-        return np.maximum.accumulate(
-            np.maximum(scaled, scaled[0] * growth**_GROWTH_KEPT)
-        )
-
-    def _band(self, course: Course, point: Table, reach: Floats) -> list[Table]:
-        sample, values = self.process.sample, point.values
-        relative = sample.transforms.acting_on("log", "growth")
-        # A discounted last value may yet prove right, so the band leans towards it.
-        lean = course.discounted_errors() * sample.scaling.scale
-        ends = [
-            np.where(relative, values * np.exp(distance), values + distance)
-            for distance in (lean.clip(max=0) - reach, lean.clip(min=0) + reach)
+        tables = [
+            [
+                replace(point, values=each)
+                for each in (point.values.copy(), *band.ends())
+            ]
+            for point, band in zip(
+                self.point.parts,
+                self._bands(calibration, np.array([level])),
+                strict=True,
+            )
         ]
-        band = values, np.minimum(*ends), np.maximum(*ends)
-        return [replace(point, values=sample.within_bounds(each)) for each in band]
+        by_end = zip(*tables, strict=True)
+        return ForecastInterval(*(self.point.with_parts(t).export() for t in by_end))
 
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def paths(
+        self, n_paths: int, calibration: Calibration, rng: np.random.Generator
+    ) -> Floats | list[Floats]:
+        """Joint futures, each laid out as the point forecast is."""
+        n_rows, n_series = self.point.values.shape
+        require_memory(
+            8 * (n_paths + 8 * len(PATH_LEVELS)) * n_rows * n_series,
+            f"{n_paths:,} paths of {n_rows:,} rows",
+            "Lower n_paths or steps.",
+        )
+        paths = np.empty((n_paths, n_rows, n_series))
+        parts = np.split(paths, len(self.scenarios), axis=1)
+        for part, band in zip(
+            parts, self._bands(calibration, PATH_LEVELS), strict=True
+        ):
+            band.fill(part, rng)
+        recordings = self.point.recordings
+        return parts if recordings and recordings.names is None else paths
 
-def _rows_unheard(course: Course) -> Indices:
-    """(K,): a series that ends in gaps or discounted values is forecast from before."""
-    return (course.history.gaps() | course.track.discounted)[::-1].argmin(axis=0)
-
-
-def _latest_errors(process: FittedProcess, course: Course) -> Floats:
-    """One-step errors up to the end of a history, from the training rows on."""
-    n_rows, lags = len(course.history), course.lags
-    times = np.arange(max(n_rows - MEMORY, lags), n_rows)
-    if course.recording is None:
-        return process.errors_at(course, times)
-    training = process.one_step_errors[process.sample.history.spans[course.recording]]
-    if course.training is None:
-        return training
-    before = training[: 0 if course.place is None else course.place + lags]
-    return np.vstack([before, process.errors_at(course, times)])
+    def _bands(self, calibration: Calibration, levels: Floats) -> list[Bands]:
+        points = [part.values for part in self.point.parts]
+        return make_bands(self.scenarios, points, calibration, levels)
 
 
 def _future_inputs(

@@ -11,17 +11,16 @@ its quantiles from the errors of all series together.
 """
 
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.fft import irfft, rfft
 from scipy.special import ndtr, ndtri, stdtrit
 
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.sample import Sample
 from clvar._parallel import checkpoint, progress_bar
 from clvar._process.fitted import FittedProcess, with_carried
+from clvar._process.propagation import baseline_gains, in_levels
 from clvar._process.recursion import advance, responses
 from clvar._process.volatility import LARGEST, ErrorSizes, faded
 from clvar._typing import Floats, Indices, Mask, Weights
@@ -114,23 +113,23 @@ def calibrate(
 
 
 def half_widths(
-    process: FittedProcess, calibration: Calibration, steps: int, level: float
+    process: FittedProcess, calibration: Calibration, steps: int, levels: Floats
 ) -> Floats:
-    """(steps, K) distances from a forecast to its band, at the usual volatility."""
-    sample = process.sample
+    """(levels, steps, K) distances to the ends of bands, at the usual volatility."""
+    sample, beyond = process.sample, (1 - levels[:, None, None]) / 2
     variances = _extended(process, calibration.variances, steps)
     # Only an explosive model's overflow gives NaN.
     spreads = np.sqrt(np.where(np.isnan(variances), np.inf, variances))
     n_errors = np.maximum(sample.history.observed[sample.times].sum(axis=0), 1)
-    widths = spreads * -stdtrit(n_errors, (1 - level) / 2) * sample.scaling.scale
+    counts, places = np.unique(n_errors, return_inverse=True)
+    widths = spreads * -stdtrit(counts, beyond)[..., places] * sample.scaling.scale
     if calibration.tails is None:
         return widths
-    gaussian = -ndtri((1 - level) / 2)
     # Between the knots it is the quantile that is linear, so that it never falls.
-    within = np.clip(gaussian, KNOTS[0], KNOTS[-1])
-    ratios = [np.interp(within, KNOTS, row * KNOTS) for row in calibration.tails]
-    widths *= np.take(ratios, np.arange(steps), mode="clip")[:, None] / within
-    return np.maximum.accumulate(widths)
+    within = np.clip(-ndtri(beyond), KNOTS[0], KNOTS[-1])
+    ratios = np.hstack([np.interp(within, KNOTS, r * KNOTS) for r in calibration.tails])
+    widths *= ratios.take(np.arange(steps), axis=1, mode="clip") / within
+    return np.maximum.accumulate(widths, axis=1)
 
 
 def mean_errors(process: FittedProcess, steps: int) -> Floats:
@@ -226,27 +225,14 @@ def _in_levels(
     sample: Sample, errors: Iterable[Floats], steps: int
 ) -> Iterator[Floats]:
     """Errors of the (log) levels at each step, from (K, n) of the departures."""
-    errors = islice(errors, steps)
+    gains = None
     if sample.has_baseline:
-        errors = _through_baselines(sample, errors, steps)
-    return sample.transforms.accumulate(errors, steps)
-
-
-def _through_baselines(
-    sample: Sample, errors: Iterable[Floats], steps: int
-) -> Iterator[Floats]:
-    """A baseline learns from each error, and so passes part of it on to later steps."""
-    course = sample.course.longest
-    regressors = course.next_regressors(None, course.history.following(steps))
-    departures = np.zeros((2, steps, len(sample.table.columns)))
-    departures[1, 0] = 1.0
-    still, moved = (course.project(course.end_state, d, regressors) for d in departures)
-    # Per unit of the first error, whose own spread a gap at the end may have raised.
-    gains = ((moved - still) / (moved - still)[0]).T
-    # The fast way to convolve, since a band may be asked for thousands of steps.
-    stacked = np.stack(list(errors), axis=1)
-    spectra = rfft(stacked, 2 * steps, axis=1) * rfft(gains, 2 * steps)[:, :, None]
-    return iter(irfft(spectra, axis=1)[:, :steps].swapaxes(0, 1))
+        course = sample.course.longest
+        regressors = course.next_regressors(None, course.history.following(steps))
+        gains = baseline_gains(course, course.end_state, regressors)
+        # Per unit of the first error, whose spread a gap at the end may have raised.
+        gains = gains / gains[0]
+    return in_levels(errors, steps, gains, sample.transforms)
 
 
 def _tails(errors: Floats, counted: Mask, step: int) -> Floats:
