@@ -1,17 +1,16 @@
 """One checked form for arrays and frames, which remembers what it came from."""
 
-import sys
 from collections.abc import Container, Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from clvar._data import polars_frames
+from clvar._data import labelled_arrays, other_frames
 from clvar._data.coarser import remark_on_coarser
 from clvar._data.dates import as_dates, check_order, continue_labels, show_label
 from clvar._data.row_index import find_recordings, stacked_index
@@ -19,6 +18,7 @@ from clvar._messages import counted, listed
 from clvar._missing_codes import KEEP_CODES
 from clvar._typing import Floats, Indices, Mask
 
+KINDS = ("array", "pandas", *labelled_arrays.KINDS, *other_frames.KINDS)
 _NUMBERS = {"floating", "integer", "mixed-integer-float", "decimal", "boolean", "empty"}
 _DATES = {"datetime64", "datetime", "date", "period"}
 
@@ -50,13 +50,16 @@ class Table:
     columns, index : pandas.Index
         Names and dates, or positions where there were none.
     kind : str
-        What `export` gives back.
+        What `export` gives back: "array", "pandas", xarray's "DataArray" or "Dataset",
+        "polars" or "pyarrow".
     date_column : hashable or None
         The column that held the dates, if the index did not.
+    date_position : int
+        How many series stood before that column.
     row_labels : pandas.Index or None
         The own index of a pandas frame with a date column.
     whole_days : bool
-        Whether a Polars date column has the type Date.
+        Whether another library's date column has the type Date.
     recordings : Recordings or None
         If the rows are those of recordings, one after another. The index is then by
         (recording, time).
@@ -68,8 +71,9 @@ class Table:
     values: Floats
     columns: pd.Index
     index: pd.Index
-    kind: Literal["array", "pandas", "polars"]
+    kind: str
     date_column: Hashable = None
+    date_position: int = 0
     row_labels: pd.Index | None = None
     whole_days: bool = False
     recordings: Recordings | None = None
@@ -241,10 +245,21 @@ class Table:
             return self.values
         frame = self.to_pandas()
         if self.date_column is not None:
-            frame.insert(0, self.date_column, self.index)
-        if self.kind == "polars":
-            return polars_frames.from_pandas(frame, self.whole_days)
+            position = min(self.date_position, len(self.columns))
+            frame.insert(position, self.date_column, self.index)
+        if self.kind in labelled_arrays.KINDS:
+            return labelled_arrays.from_pandas(frame, self.kind)
+        if self.kind in other_frames.KINDS:
+            return other_frames.from_pandas(frame, self.kind, self.whole_days)
         return frame if self.row_labels is None else frame.set_axis(self.row_labels)
+
+    def export_findings(self, frame: pd.DataFrame) -> Any:
+        """A frame about these series, such as their links, in the user's library."""
+        if self.kind not in other_frames.KINDS:
+            return frame
+        if frame.index.name is not None:
+            frame = frame.reset_index(names=unused_name(frame.index.name, frame))
+        return other_frames.from_pandas(frame, self.kind)
 
 
 def as_table(
@@ -284,21 +299,23 @@ def _from_one(y: Any, name: str, like: Table | None) -> Table:
 
 
 def _convert(y: Any, name: str, like: Table | None) -> Table:
-    polars = sys.modules.get("polars")
     if isinstance(y, pd.DataFrame | pd.Series):
         labels = None if like is None else like.parts[0].own_index
         expected = like is not None and like.recordings is not None
         if found := find_recordings(y.index, name, labels, expected):
             return _from_levels(pd.DataFrame(y), *found, name)
         return _from_frame(pd.DataFrame(y), name)
-    if polars and isinstance(y, polars.DataFrame | polars.Series):
-        frame, whole_days = polars_frames.to_pandas(y)
-        return replace(
-            _from_frame(frame, name),
-            kind="polars",
-            row_labels=None,
-            whole_days=whole_days,
-        )
+    if labelled := labelled_arrays.to_pandas(y, name):
+        frame, kind = labelled
+        if kind == "array":
+            return _from_array(frame.to_numpy(), name)
+        if frame.index.nlevels > 1:
+            return _convert(frame, name, like)
+        return replace(_from_frame(frame, name), kind=kind)
+    if other := other_frames.to_pandas(y):
+        frame, library, whole_days = other
+        table = _from_frame(frame, name)
+        return replace(table, kind=library, row_labels=None, whole_days=whole_days)
     return _from_array(y, name)
 
 
@@ -308,7 +325,7 @@ def _holds_tables(y: Any) -> bool:
         return False
     if isinstance(first := y[0], list | tuple):
         return bool(first) and np.iterable(first[0]) and not isinstance(first[0], str)
-    return len(getattr(first, "shape", ())) == 2
+    return len(getattr(first, "shape", ())) == 2 or hasattr(type(first), "data_vars")
 
 
 def _from_list(items: Sequence[Any], name: str, like: Table | None) -> Table:
@@ -401,8 +418,10 @@ def _from_array(y: Any, name: str) -> Table:
     is_array_like = isinstance(y, list | tuple | range) or hasattr(y, "__array__")
     if issparse(y) or is_foreign_frame or not is_array_like:
         raise TypeError(
-            f"{name} must be a NumPy array or a pandas or Polars DataFrame, got "
-            f"{type(y).__name__}. Convert it; for a file, use clvar.read_table."
+            f"{name} must be a NumPy array, an xarray or a pandas, Polars or PyArrow "
+            f"frame, got {type(y).__name__}. Convert it; for a file, use "
+            "clvar.read_table."
+            + f" For a sparse array, pass {name}.toarray()." * issparse(y)
             + f" For recordings by name, pass pandas.concat({name})."
             * isinstance(y, dict)
         )
@@ -454,6 +473,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> Table:
         pd.Index(frame.iloc[:, dated[0]], copy=True),
         "pandas",
         date_column=frame.columns[dated[0]],
+        date_position=dated[0],
         row_labels=frame.index,
     )
 

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from clvar._data import polars_frames
 from clvar._data.sample import Sample
 from clvar._extras import import_extra
 from clvar._messages import counted, listed, printable
@@ -68,11 +67,10 @@ class GrangerTests:
         -------
         frame
             With columns ``source``, ``target``, ``score``, ``p_value`` and
-            ``q_value``. It is a pandas frame unless the data was a Polars one.
+            ``q_value``. It is a pandas frame unless the data was another library's.
         """
         edges = self._edges(self.significant if significant_only else self.tested)
-        is_polars = self._sample.table.kind == "polars"
-        return polars_frames.from_pandas(edges) if is_polars else edges
+        return self._sample.table.export_findings(edges)
 
     def to_networkx(self) -> Any:
         """Make a ``networkx.DiGraph`` of all series and of `edges`.

@@ -16,8 +16,9 @@ from clvar._data.forbidden import ForbiddenLinks
 from clvar._data.outside import OutsideInputs
 from clvar._data.sample import Sample
 from clvar._data.scaling import Scaling
-from clvar._data.table import Recordings, Table
+from clvar._data.table import KINDS, Recordings, Table
 from clvar._memory import require_memory
+from clvar._saving.archive import require_known
 from clvar._saving.values import Fields, checked_floats
 
 
@@ -144,6 +145,7 @@ def _split_rows(table: Table) -> Fields:
         "index": table.index,
         "kind": table.kind,
         "date_column": table.date_column,
+        "date_position": table.date_position,
         "row_labels": table.row_labels,
         "whole_days": table.whole_days,
     }
@@ -161,6 +163,7 @@ def _join_rows(fields: Fields) -> Table:
         if not tables or not all(t.columns.equals(tables[0].columns) for t in tables):
             raise ValueError("its recordings differ in their series")
         return Table.pool(Recordings(tables, names))
+    require_known("kind of table", [fields["kind"]], KINDS)
     columns, index, labels = fields["columns"], fields["index"], fields["row_labels"]
     if labels is not None and len(labels) != len(index):
         raise ValueError("the rows and their labels differ in size")
@@ -170,6 +173,7 @@ def _join_rows(fields: Fields) -> Table:
         index=index,
         kind=fields["kind"],
         date_column=fields["date_column"],
+        date_position=int(fields.get("date_position", 0)),
         row_labels=labels,
         whole_days=fields["whole_days"],
     )
