@@ -51,7 +51,7 @@ def test_what_surrounds_the_data_changes_nothing(read, lines, note):
         (["date,a,a,b", *ROWS], "named 'a'"),
         (["date,a,note", '2020-01-01,1,"open', "2020-01-02,2,x"], "quote"),
         (["x", "1,5", "2,25", "3,75"], "separator="),
-        (["land,2001,2002,2003", "A,1.5,2.5,3.5", "B,4.5,5.5,6.5"], "Transpose"),
+        
     ],
 )
 def test_a_malformed_table_is_refused_with_its_cause(read, lines, message):

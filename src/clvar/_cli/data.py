@@ -2,6 +2,7 @@
 
 import inspect
 from argparse import Namespace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -19,27 +20,33 @@ def read_series(
     arguments: Namespace, required: list[str] | None = None
 ) -> pd.DataFrame:
     """The ``required`` series, or else those named, or all with enough values."""
-    options = {
-        name: value
-        for name, value in vars(arguments).items()
-        if name in inspect.signature(read_table).parameters and value is not None
-    }
-    frame = read_table(arguments.files, **options)
+    frame = read_table(arguments.files, **reading_options(arguments))
     frame = _chosen(frame, required or arguments.columns or [], arguments.exclude or [])
     frame = _without_empty_ends(frame)
     if arguments.columns:
         _check_sparse_series(frame)
     elif required is None:
         frame = _without_empty_ends(_without_sparse_series(frame))
+    tell(f"Using {describe_span(frame)}.")
+    if arguments.command != "test":
+        _tell_early_ends(frame)
+    return frame
+
+
+def reading_options(arguments: Namespace) -> dict[str, Any]:
+    """The arguments of `read_table` that were given."""
+    names = inspect.signature(read_table).parameters
+    return {k: v for k, v in vars(arguments).items() if k in names and v is not None}
+
+
+def describe_span(frame: pd.DataFrame) -> str:
+    """Such as "3 series and 24 rows from 2020-01-01 to 2021-12-01"."""
     span = "without dates"
     if frame.index.nlevels > 1:
         span = f"in {counted(len(frame.index.unique(0)), 'recording')}"
     elif isinstance(frame.index, pd.DatetimeIndex):
         span = f"from {show_label(frame.index[0])} to {show_label(frame.index[-1])}"
-    tell(f"Using {frame.shape[1]:,} series and {counted(len(frame), 'row')} {span}.")
-    if arguments.command != "test":
-        _tell_early_ends(frame)
-    return frame
+    return f"{frame.shape[1]:,} series and {counted(len(frame), 'row')} {span}"
 
 
 def _chosen(

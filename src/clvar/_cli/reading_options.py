@@ -10,7 +10,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="CSV, TSV, Excel, Parquet, FRED or USGS RDB; several are joined by date",
+        help="text, Excel, Parquet, Stata or NumPy; several are joined by date",
     )
     parser.add_argument(
         "--recording-column",
@@ -28,6 +28,7 @@ def add_reading(parser: argparse.ArgumentParser) -> None:
     add("--date-column", metavar="NAME", help="the column of dates")
     add("--date-format", metavar="PATTERN", help="such as %%Y%%j")
     add("--dayfirst", action=either, help="whether 01/02/2024 is 1 February")
+    add("--timezone", metavar="NAME", help="of local times, such as Europe/Berlin")
     add("--series-column", metavar="NAME", help="what names a long table's series")
     add(
         "--missing-values",

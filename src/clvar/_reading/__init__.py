@@ -1,8 +1,8 @@
-"""From the files that users have to a frame of series.
+"""From the files that users have to a frame of series, in five stages.
 
-A format's module (delimited, excel) gives a `Grid` of raw cells. `layout` or `rdb`
-finds the `Records` in it, which is where parquet starts. `series` turns records into
-a frame, and `joining` makes one frame of several.
+`source` gives the cells, `block` finds the data among them, `orientation` makes time
+run down, `time_axis` reads the time, and `series` the values. Each tells the `Request`
+what it decided. `joining` makes one frame of several.
 """
 
 from clvar._reading.read import read_table

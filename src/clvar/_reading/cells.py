@@ -1,17 +1,20 @@
 """What a single cell holds: nothing, a number, a date or text."""
 
 import re
-from enum import Enum, auto
+from collections.abc import Iterable
+from enum import Enum
+from functools import lru_cache
 
-from clvar._reading.date_spellings import match_date
-from clvar._reading.tables import as_text
+import numpy as np
+
+from clvar._reading.date_spellings import SHAPE, match_date
 
 MISSING_WORDS = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "–", "—", "?", ":", "*", "**", "***"}
     | {"na", "n/a", "n.a.", "n.a", "n/d", "nd", "n.d.", "(na)", "<na>", "#na", "\\n"}
     | {"nan", "-nan", "nat", "null", "none", "nil", "missing", "no data", "k.a."}
     | {"#n/a", "#n/a n/a", "#div/0!", "#value!", "#ref!", "#num!", "#null!", "#name?"}
-    | {"#nv", "#n/d", "#n/b"}
+    | {"#nv", "#n/d", "#n/b", "n/e", "****"}
 )
 
 # Not Unicode normalisation, which would turn a footnote mark, as in 12¹, into a digit.
@@ -36,41 +39,57 @@ _TO_PYTHON = {
     ".": str.maketrans("", "", ", '’"),
     ",": str.maketrans(",", ".", ". '’"),
 }
-
-
-class Kind(Enum):
-    MISSING = auto()
-    NUMBER = auto()
-    DATE = auto()
-    TEXT = auto()
+# Statistical offices mark a value as provisional, estimated, revised and so on. No
+# letter that could multiply it is among these, as k, m and bn would.
+FLAG = re.compile(
+    r"(?<=\d)(?:[eprs]| +(?!bn|feb|sep|dec)[bcdefinprsuz]{1,4}| +[AEFPR]| *\*+"
+    r"| *[(\[][A-Za-z]{1,3}[)\]])$|(?<=^:) *@?[a-zA-Z]{1,4}$"
+)
+Kind = Enum("Kind", ["MISSING", "NUMBER", "DATE", "TEXT"])
 
 
 def kind_of(cell: object) -> Kind:
     """The kind of a cell, under either decimal mark. A bare year is a number."""
-    if not isinstance(cell, str):
-        return Kind.NUMBER
-    if cell.strip().lower() in MISSING_WORDS:
+    return _kind_of(cell.translate(SHAPE)) if isinstance(cell, str) else Kind.NUMBER
+
+
+@lru_cache(maxsize=2**12)
+def _kind_of(shape: str) -> Kind:
+    bare = FLAG.sub("", shape.strip())
+    if bare.lower() in MISSING_WORDS:
         return Kind.MISSING
-    if either_number(cell) is not None:
+    if not np.isnan(either_number(bare)):
         return Kind.NUMBER
-    return Kind.DATE if match_date(cell) else Kind.TEXT
+    return Kind.DATE if match_date(shape) else Kind.TEXT
 
 
-def either_number(cell: object) -> float | None:
-    """The number in a cell, before the table's decimal mark is known."""
-    text = as_text(cell)
-    number = parse_number(text, ".")
-    return parse_number(text, ",") if number is None else number
-
-
-def as_label(cell: object) -> str:
-    """A cell as text, in which a whole number is the same in digits of any width."""
-    text = as_text(cell)
+def as_text(cell: object) -> str:
+    """A cell as one trimmed line, with whole numbers as a spreadsheet shows them."""
+    if isinstance(cell, float | np.floating):
+        return "" if np.isnan(cell) else str(cell).removesuffix(".0")
+    # Fixed-width exports pad text with NUL.
+    text = str(cell).replace("\0", " ").replace("\n", " ").strip()
     return text.translate(_TO_ASCII) if text.isdecimal() else text
 
 
-def parse_number(text: str, decimal: str) -> float | None:
-    """The number in ``text``, or None. Digit groups must be well formed."""
+def either_number(cell: object) -> float:
+    """The number in a cell, before the table's decimal mark is known."""
+    number = parse_number(as_text(cell), ".")
+    return parse_number(as_text(cell), ",") if np.isnan(number) else number
+
+
+def telling_marks(cells: Iterable[object]) -> Iterable[str]:
+    """The decimal mark of each cell that is a number with only one of the two."""
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell):
+            bare = FLAG.sub("", cell.strip())
+            marks = [mark for mark in ".," if not np.isnan(parse_number(bare, mark))]
+            if len(marks) == 1:
+                yield marks[0]
+
+
+def parse_number(text: str, decimal: str) -> float:
+    """The number in ``text``, or NaN. Digit groups must be well formed."""
     pattern = _NUMBERS[decimal]
     if not pattern.fullmatch(text):
         text = text.translate(_TO_ASCII).strip()
@@ -80,5 +99,5 @@ def parse_number(text: str, decimal: str) -> float | None:
         elif text.endswith("-"):
             text = "-" + text[:-1]
         if not pattern.fullmatch(text):
-            return None
+            return np.nan
     return float(text.translate(_TO_PYTHON[decimal]))

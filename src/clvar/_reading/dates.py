@@ -1,35 +1,60 @@
-"""A column of written dates to timestamps."""
+"""A column of dates, written as text or as numbers, to timestamps."""
 
+import datetime
 import re
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from clvar._reading.date_spellings import match_date, to_iso
+from clvar._reading.cells import either_number
+from clvar._reading.date_spellings import SUNDAY, Reading, read_dates
 from clvar._reading.request import Request
+from clvar._reading.tables import Cells, Column
+from clvar._typing import Floats
 
-_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:[T ](?!24)\d\d:\d\d(?::\d\d)?)?")
-_OFFSET = re.compile(r"T.*?(Z|[+-].*)")
-_FINAL_OFFSET = re.compile(r"(Z|[+-]\d\d(:?\d\d)?)$")
+EARLIEST_SERIAL = 18_000  # 1949. Smaller numbers are more likely a count.
+FIRST_YEAR, END_YEAR = 1500, 2200
+# Of a month or a day: room for rounding, and for months of unequal length.
+_SLACK = 0.12
+_PERIODS = {12: "years", 6: "half-years", 3: "quarters", 1: "months", 0: "days"}
+_UNLIKE = (
+    "{cell} is not a date like the others. Correct it, or give the dates' pattern "
+    "with date_format=PATTERN."
+)
+_OTHERWISE = "If it is not, give the dates' pattern with date_format=PATTERN."
 
 
 def parse_dates(
-    texts: list[str], quote: Callable[[int], str], request: Request
-) -> pd.DatetimeIndex:
-    """Distinct ``texts`` as dates. ``quote`` tells where in the file one is."""
-    if request.date_format is not None:
-        dates = _parse_pattern(texts, request.date_format)
-    elif all(map(_PLAIN_ISO.fullmatch, texts)):
-        dates = pd.to_datetime(texts, format="ISO8601", errors="coerce")
+    column: Column,
+    request: Request,
+    made: Cells | None = None,
+    complaint: str = _UNLIKE,
+) -> pd.Index:
+    """Written dates, with NaT for the rows of a lower frequency than the table's.
+
+    ``made`` are texts to read in place of the column's own.
+    """
+    codes, texts = pd.factorize(column.texts if made is None else made)
+    if request.date_format is not None and made is None:
+        reading = _read_pattern(texts, request.date_format)
     else:
-        dates = _parse_any_spelling(texts, quote, request)
-    if dates.hasnans:
-        raise ValueError(
-            f"{quote(int(dates.isna().argmax()))} is not a date like the others. "
-            "Correct it, or give the dates' pattern with date_format=PATTERN."
+        reading = _read_any_spelling(texts, column, request)
+    if (is_bad := np.isnat(reading.wall)[codes]).any():
+        row = int(is_bad.argmax())
+        place = {"cell": column.quote(row), "row": column.row_numbers[row]}
+        raise ValueError(complaint.format(**place, text=texts[codes[row]][:40]))
+    dates = pd.DatetimeIndex(reading.wall)
+    if reading.has_short_years:
+        request.note(
+            f"The years have two digits, and were read as {dates.min():%Y-%m-%d} to "
+            f"{dates.max():%Y-%m-%d}. If that is wrong, write them with four."
         )
-    return dates
+    if not (is_naive := np.isnan(reading.offsets)).all():
+        if is_naive.any():
+            example = column.quote(int(is_naive[codes].argmax()))
+            raise ValueError(f"{example} has no time zone, but other dates have one.")
+        dates = _with_offsets(dates, reading.offsets)
+    return _of_one_frequency(dates, reading.months, request)[codes]
 
 
 def share_time_of_day(dates: pd.DatetimeIndex) -> bool:
@@ -38,92 +63,157 @@ def share_time_of_day(dates: pd.DatetimeIndex) -> bool:
     return bool((wall - wall.normalize()).nunique() == 1)
 
 
-def _parse_pattern(texts: list[str], pattern: str) -> pd.DatetimeIndex:
-    aware = "%z" in pattern
-    dates = pd.to_datetime(texts, format=pattern, errors="coerce", utc=aware)
-    if not aware or dates.hasnans or not pattern.endswith("%z"):
-        return dates
-    bare = [_FINAL_OFFSET.sub("", text) for text in texts]
-    return _local_if_daily(dates, bare, pattern[:-2])
-
-
-def _local_if_daily(
-    utc: pd.DatetimeIndex, bare: list[str], pattern: str
-) -> pd.DatetimeIndex:
-    """Dates with several offsets stay local if they keep to one time of day.
-
-    ``bare`` are their texts without the offsets.
-    """
-    local = pd.to_datetime(bare, format=pattern, errors="coerce")
-    varies = not local.hasnans and (local - utc.tz_localize(None)).nunique() > 1
-    return local if varies and local.is_unique and share_time_of_day(local) else utc
-
-
-def _parse_any_spelling(
-    texts: list[str], quote: Callable[[int], str], request: Request
-) -> pd.DatetimeIndex:
-    matches = [match_date(text) for text in texts]
-
-    def reading(dayfirst: bool) -> pd.DatetimeIndex:
-        return _from_iso([to_iso(m, dayfirst) if m else "" for m in matches], quote)
-
-    dates = reading(bool(request.dayfirst))
-    if request.dayfirst is None and any(m and "first" in m for m in matches):
-        dates = _choose_order(dates, reading(True), quote, request)
-    if not dates.hasnans and any(m and len(m["year"]) == 2 for m in matches):
-        request.note(
-            f"The years have two digits, and were read as {dates.min():%Y-%m-%d} to "
-            f"{dates.max():%Y-%m-%d}. If that is wrong, write them with four."
+def _read_pattern(texts: np.ndarray, pattern: str) -> Reading:
+    dates = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True)
+    wall = utc = dates.tz_localize(None)
+    if pattern.endswith("%z"):
+        bare = [re.sub(r"(Z|[+-]\d\d(:?\d\d)?)$", "", text) for text in texts]
+        wall = pd.to_datetime(bare, format=pattern[:-2], errors="coerce").where(
+            utc.notna()
         )
-    return dates
+    minutes = (wall - utc).total_seconds().to_numpy() / 60
+    offsets = minutes if re.search("%[zZ]", pattern) else minutes * np.nan
+    return Reading(wall.to_numpy(), offsets, np.zeros(len(texts), int))
 
 
-def _from_iso(texts: list[str], quote: Callable[[int], str]) -> pd.DatetimeIndex:
-    """Several offsets become UTC, unless the rows keep to one local time of day."""
-    offsets = [match and match[1] for match in map(_OFFSET.search, texts)]
-    if any(offsets):
-        for position, (text, offset) in enumerate(zip(texts, offsets, strict=True)):
-            if text and not offset:
-                raise ValueError(
-                    f"{quote(position)} has no time zone, but other dates have one."
+def _read_any_spelling(texts: np.ndarray, column: Column, request: Request) -> Reading:
+    reading = read_dates(texts, bool(request.dayfirst))
+    if reading.has_weeks and np.isnat(reading.wall).any():
+        # Epidemiologists' weeks have a 53rd in other years than ISO's.
+        other = read_dates(texts, False, SUNDAY)
+        return reading if np.isnat(other.wall).any() else other
+    if not reading.has_order or request.dayfirst is not None:
+        return reading
+    both = [reading, read_dates(texts, dayfirst=True)]
+    n_bad = [np.isnat(each.wall).sum() for each in both]
+    if any(n_bad) or not (differs := both[0].wall != both[1].wall).any():
+        return both[int(np.argmin(n_bad))]
+    example = column.quote(int((column.texts == texts[differs.argmax()]).argmax()))
+    dates = [pd.Timestamp(each.wall[differs.argmax()]) for each in both]
+    # Months read the wrong way round bunch up in the first days of each January.
+    for dayfirst in (False, True):
+        if _coverage(both[dayfirst]) > 0.7 and _coverage(both[not dayfirst]) < 0.2:
+            if column.name != "sasdate" or dayfirst:  # FRED puts the month first.
+                request.note(
+                    f"Read {example} as {dates[dayfirst]:%d %B %Y}, since only that "
+                    f"order spaces the dates evenly. If not, use dayfirst={not dayfirst}."
                 )
-    several = len(set(filter(None, offsets))) > 1
-    dates = pd.to_datetime(texts, format="ISO8601", errors="coerce", utc=several)
-    if not several:
-        return dates
-    bare = [t.removesuffix(o or "") for t, o in zip(texts, offsets, strict=True)]
-    return _local_if_daily(dates, bare, "ISO8601")
-
-
-def _choose_order(
-    month_first: pd.DatetimeIndex,
-    day_first: pd.DatetimeIndex,
-    quote: Callable[[int], str],
-    request: Request,
-) -> pd.DatetimeIndex:
-    """The one reading that gives real dates, or else the one that is evenly spaced."""
-    if month_first.hasnans or day_first.hasnans or month_first.equals(day_first):
-        return min(month_first, day_first, key=lambda dates: dates.isna().sum())
-    example = int((month_first != day_first).argmax())
-    for dayfirst, dates, other in [
-        (False, month_first, day_first),
-        (True, day_first, month_first),
-    ]:
-        # Months read the wrong way round bunch up in the first days of each January.
-        if _coverage(dates) > 0.7 and _coverage(other) < 0.2:
-            request.note(
-                f"Read {quote(example)} as {dates[example]:%d %B %Y}, since only that "
-                f"order spaces the dates evenly. If not, use dayfirst={not dayfirst}."
-            )
-            return dates
+            return both[dayfirst]
+    if column.name == "sasdate" and (pd.DatetimeIndex(reading.wall).day == 1).all():
+        return reading
     raise ValueError(
-        f"The order of day and month is ambiguous: {quote(example)} could be "
-        f"{day_first[example]:%d %B} or {month_first[example]:%d %B}. "
-        "Settle it with dayfirst=True or dayfirst=False."
+        f"The order of day and month is ambiguous: {example} could be {dates[1]:%d %B} "
+        f"or {dates[0]:%d %B}. Settle it with dayfirst=True or dayfirst=False."
     )
 
 
-def _coverage(dates: pd.DatetimeIndex) -> float:
+def _coverage(reading: Reading) -> float:
     """The share of their span that the dates fill, at their usual step."""
-    steps = np.diff(np.unique(dates.asi8))
+    steps = np.diff(np.unique(reading.wall)).astype(float)
     return float(np.median(steps) / steps.mean()) if steps.size else 0.0
+
+
+def _with_offsets(wall: pd.DatetimeIndex, offsets: Floats) -> pd.DatetimeIndex:
+    """Several offsets become UTC, unless the rows keep to one local time of day."""
+    if np.ptp(offsets) == 0:
+        return wall.tz_localize(
+            datetime.timezone(datetime.timedelta(minutes=offsets[0]))
+        )
+    if wall.is_unique and share_time_of_day(wall):
+        return wall
+    return (wall - pd.to_timedelta(offsets, unit="min")).tz_localize("UTC")
+
+
+def _of_one_frequency(
+    dates: pd.Index, months: np.ndarray, request: Request
+) -> pd.Index:
+    """The highest frequency is kept, unless only a few stray dates have it."""
+    if np.ptp(months) and (dates.day == 1).all():  # 2020-03-01 among months is one.
+        months = np.where(months == 0, months[months > 0].min(), months)
+    counts = np.bincount(months)
+    kept = int(np.argmax(counts >= counts.max() / 10))
+    if dropped := [_PERIODS[m] for m in np.unique(months) if m > kept]:
+        request.note(
+            f"The dates have several frequencies. Kept the {_PERIODS[kept]}, and left "
+            f"out the {' and '.join(dropped)}. To use those, remove the other rows."
+        )
+    return dates.where(months <= kept)
+
+
+def are_digit_dates(column: Column, least: float = 999) -> bool:
+    """Whether numbers from ``least`` up are such as 2020, 202001 or 20200131."""
+    if not either_number(column.cells[0]) > least:
+        return False
+    numbers = column.numbers.clip(1, 1e15)
+    years = numbers / 10 ** (np.floor(np.log10(numbers)) - 3)
+    if not (_are_years(years) and (numbers % 1 == 0).all()):
+        return False
+    return not np.isnat(read_dates(_digits(pd.unique(numbers)), False).wall).any()
+
+
+def _digits(numbers: Floats) -> Cells:
+    codes, distinct = pd.factorize(numbers.astype(np.int64))
+    return np.array([*map(str, distinct.tolist())], dtype=object)[codes]
+
+
+def numbers_as_times(column: Column, request: Request) -> pd.Index:
+    """The dates that a column of numbers encodes, or else the numbers themselves."""
+    numbers = column.numbers
+    if are_digit_dates(column):
+        return parse_dates(column, request, _digits(numbers))
+    if _are_years(numbers):
+        return _read_decimal_years(column, request)
+    low, high = numbers.min(), numbers.max()
+    says_date = column.is_named(".*(date|datum|fecha|stamp).*")
+    is_clock = says_date or (column.is_named("|time") and low > EARLIEST_SERIAL)
+    if is_clock and low > 3000 and high < 80_000:
+        scale = "a spreadsheet's day number"
+        seconds = np.round((numbers - 25_569) * 86_400)  # 25569 is 1 January 1970.
+    elif is_clock and low > 1e8 and high < 5e12:
+        scale, seconds = "Unix time", numbers / 1000 if high > 5e9 else numbers
+    else:
+        return pd.Index(numbers)
+    dates = pd.to_datetime(np.round(seconds * 1000).astype(np.int64), unit="ms")
+    request.note(
+        f"Read {column.quote(0)} as {scale}, {dates[0]:%Y-%m-%d}. {_OTHERWISE}"
+    )
+    return dates
+
+
+def from_decimal_years(numbers: Floats) -> pd.DatetimeIndex | None:
+    """Dates from years whose fractions mark months or days, or spell a month."""
+    if not _are_years(numbers):
+        return None
+    years, fractions = np.divmod(numbers - 1970, 1)
+    first, following = ((years + k).astype(int).astype("M8[Y]") for k in (0, 1))
+    starts, ends = (year.astype("M8[D]").astype(int) for year in (first, following))
+    months, days = 12 * (numbers - 1970), starts + fractions * (ends - starts)
+    readings = [(months, "M"), (months - 0.5, "M"), (days, "D"), (days - 0.5, "D")]
+    if 0.005 < fractions.min() and fractions.max() < 0.125:  # 1871.01 to 1871.12.
+        readings.append((12 * years + 100 * fractions - 1, "M"))
+    for counts, unit in readings:
+        whole = np.round(counts).astype(np.int64)
+        is_distinct = len(np.unique(whole)) == len(np.unique(numbers))
+        if is_distinct and np.abs(counts - whole).max() < _SLACK:
+            return pd.DatetimeIndex(whole.astype(f"M8[{unit}]").astype("M8[s]"))
+    return None
+
+
+def _are_years(numbers: Floats) -> bool:
+    return bool(numbers.min() >= FIRST_YEAR and numbers.max() < END_YEAR)
+
+
+def _read_decimal_years(column: Column, request: Request) -> pd.Index:
+    row = int((column.numbers % 1 != 0).argmax())
+    if (dates := from_decimal_years(column.numbers)) is None:
+        request.note(
+            f"{column.quote(row)} looks like a year with a fraction, but the fractions "
+            "are not whole months or days, so they only order the rows. If they are "
+            "another spelling of dates, give it with date_format=PATTERN."
+        )
+        return pd.Index(column.numbers)
+    request.note(
+        f"Read {column.quote(row)} as a year and its fraction, {dates[row]:%Y-%m-%d}. "
+        + _OTHERWISE
+    )
+    return dates

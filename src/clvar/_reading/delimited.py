@@ -1,6 +1,7 @@
-"""Text with separated fields. The csv module splits it.
+"""Text with separated fields.
 
-Unlike `pandas.read_csv`, that tells a short row from one whose last cells are empty.
+Rows stay whole lines until the block of data is known. The csv module splits the few
+that are inspected, and pandas the rest.
 """
 
 import csv
@@ -8,19 +9,68 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from itertools import islice
+from itertools import compress, islice, repeat
 from typing import IO, Any
 
-from clvar._reading.cells import Kind, kind_of
+import numpy as np
+import pandas as pd
+
+from clvar._reading.cells import MISSING_WORDS, Kind, kind_of
 from clvar._reading.encoding import declared_encoding, guess_code_page
 from clvar._reading.request import Request
-from clvar._reading.tables import Grid
+from clvar._reading.tables import Cells, Grid, Rows
 
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 400
 _SAMPLE_FIELDS = 50
-_DISTINCT_CELLS_SHARED = 2**16
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_NO_VALUE = ["NaN", ": ", *MISSING_WORDS, *map(str.upper, MISSING_WORDS)]
+# Older parsers lose a number's last bit unless told otherwise.
+_IS_OLD = np.lib.NumpyVersion(pd.__version__) < "3.1.0"
+_EXACT = {"float_precision": "round_trip"} if _IS_OLD else {}
+
+
+class TextGrid(Grid):
+    """A grid whose rows are lines."""
+
+    def cells(self, row: int) -> list[Any]:
+        return _split(self.rows[row], self.separator)
+
+    def columns(self, rows: Rows, decimal: str | None) -> list[Cells]:
+        body = self._body(rows)
+        is_plain = b"." not in body or (self.separator == "," and b'"' not in body)
+        # Only the text can tell what 1.234 is, or "1,2" among commas.
+        if decimal == self.separator or not (decimal or is_plain):
+            return self._parse(body, dtype=object, na_filter=False)
+        return self._parse(body, decimal=decimal or ".", na_values=_NO_VALUE, **_EXACT)
+
+    def written(self, rows: Rows, position: int) -> Cells:
+        body = self._body(rows)
+        return self._parse(body, usecols=[position], dtype=object, na_filter=False)[0]
+
+    def _body(self, rows: Rows) -> bytes:
+        header = self.separator.join(map(str, range(self.widths[rows].max())))
+        return "\n".join([header, *self.rows[rows]]).encode()
+
+    def _parse(self, body: bytes, **options: Any) -> list[Cells]:
+        separator = self.separator
+        if not separator.isascii():  # The parser splits on one byte.
+            body, separator = body.replace(separator.encode(), b"\x1f"), "\x1f"
+        frame = pd.read_csv(
+            io.BytesIO(body),
+            sep=separator,
+            skipinitialspace=True,
+            keep_default_na=False,
+            skip_blank_lines=False,
+            low_memory=False,
+            **options,
+        )
+        return [
+            np.asarray(column, float)
+            if column.dtype.kind in "fiu"
+            else column.astype(str).where(column.notna(), "").to_numpy(object)
+            for _, column in frame.items()
+        ]
 
 
 def read_delimited(file: IO[bytes], request: Request) -> Grid:
@@ -41,13 +91,21 @@ def read_delimited(file: IO[bytes], request: Request) -> Grid:
 
 
 def _read(file: IO[bytes], encoding: str, request: Request) -> Grid:
-    with _decoded(file, encoding) as text:
-        _check_size(text, request)
-    with _decoded(file, encoding) as text:
-        sample = list(islice(filter(_has_content, text), _SAMPLE_LINES))
-    separator = request.separator or _find_separator(sample)
-    with _decoded(file, encoding) as text:
-        return _split_all(text, separator, request)
+    with _decoded(file, encoding) as stream:
+        separator = _survey(stream, request)
+    with _decoded(file, encoding) as stream:
+        text = stream.read().replace("\0", " ")
+    request.decide("cells", f"{encoding} text, separated by {separator!r}")
+    if separator == " ":
+        text = re.sub("  +", " ", text.replace("\t", " "))
+        text = "\n".join(map(str.strip, text.split("\n")))
+    lines, bare = _lines(text, separator)
+    widths = np.fromiter(map(str.count, bare, repeat(separator)), np.intp) + 1
+    is_filled = list(map(str.strip, lines, repeat(separator + ' \t"\xa0')))
+    kept = np.fromiter(compress(range(len(lines)), is_filled), np.intp)
+    request.check_cells(len(kept) * int(widths[kept].max(initial=0)))
+    rows = np.array(lines, dtype=object)[kept]
+    return TextGrid(rows, rows, kept + 1, widths[kept], separator)
 
 
 @contextmanager
@@ -63,44 +121,69 @@ def _decoded(file: IO[bytes], encoding: str) -> Iterator[IO[str]]:
         text.detach()
 
 
-def _check_size(text: IO[str], request: Request) -> None:
-    """Refuse an oversized file by counting, which is quick and keeps nothing."""
+def _survey(stream: IO[str], request: Request) -> str:
+    """The separator. An oversized file is refused by counting, which keeps nothing."""
     n_characters = n_cells = 0
     separator = request.separator
-    while block := text.read(2**20):
-        if separator is None:
-            lines = filter(_has_content, block.split("\n"))
-            separator = _find_separator(list(islice(lines, _SAMPLE_LINES)))
+    while block := stream.read(2**20):
+        separator = separator or _find_separator(block.split("\n", 10 * _SAMPLE_LINES))
         n_characters += len(block)
         request.check_bytes(n_characters)
-        if '"' in block:
-            block = re.sub(r'"[^"\n]*"', "", block)
+        block = re.sub(r'"[^"\n]*"', "q", block) if '"' in block else block
         if separator == " ":
             n_cells += len(block.split())
         else:
             n_cells += block.count(separator) + block.count("\n")
         request.check_cells(n_cells)
+    return separator or ","
 
 
-def _has_content(line: str) -> bool:
-    return bool(line.strip(_SEPARATORS + " \n")) and not line.startswith("#")
+def _lines(text: str, separator: str) -> tuple[list[str], list[str]]:
+    """A line for each row, and the same without what is in quotes."""
+    if '"' not in text:
+        return (text.split("\n"),) * 2
+    mark = re.escape(separator)
+    if ' "' in text:
+        text = re.sub(rf'(?m)(^|{mark}) +"', r'\1"', text)
+    quoted = re.compile(rf'"(?<![^{mark}\n]")[^"]*+(?:""[^"]*+)*+("?)')
+
+    def on_one_line(cell: re.Match[str]) -> str:
+        first = text.rfind("\n", 0, cell.start()) + 1
+        n_marks = max(1, text.count(separator, first, cell.start()))
+        rows = [line for line in cell[0].split("\n")[1:] if re.match(r"\W*\d", line)]
+        if not cell[1] or sum(row.count(separator) >= n_marks for row in rows) > 1:
+            number = text.count("\n", 0, first) + 1
+            raise ValueError(f"A quote seems to be left open in row {number}.")
+        return re.sub(r" *\n\s*", " ", cell[0])
+
+    bare = quoted.sub("q", text + "\n")
+    if bare.count("\n") <= text.count("\n"):
+        text = quoted.sub(
+            lambda c: on_one_line(c) if "\n" in c[0] else c[0], text + "\n"
+        )
+    return text.split("\n"), bare.split("\n")
 
 
-def _split(lines: Iterable[str], separator: str) -> Any:
-    if separator == " ":
-        lines = (line.strip().replace("\t", " ") for line in lines)
-    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+def _split(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error as error:
+        raise ValueError(f"A row cannot be split into cells: {error}.") from error
 
 
-def _find_separator(sample: list[str]) -> str:
+def _find_separator(start: Iterable[str]) -> str:
     """Of the separators that split most lines, the one that leaves the least text."""
+    filled = (
+        line for line in start if line.strip(_SEPARATORS + " ") and line[0] != "#"
+    )
+    sample = [line[:4096] for line in islice(filled, _SAMPLE_LINES)]
     if sample and (hint := _EXCEL_HINT.fullmatch(sample[0])):
         return hint[1]
-    # The last of the sample, to be past any title.
-    lines = [line[:4096] for line in sample[len(sample) // 2 :][-20:]]
+    # From the second half of the sample, to be past any title.
+    lines = sample[len(sample) // 2 :: 1 + len(sample) // 40]
     shares = {}
     for separator in _SEPARATORS + " ":
-        rows = [next(_split([line], separator)) for line in lines]
+        rows = [_split(line.strip(" "), separator) for line in lines]
         if sum(len(row) > 1 for row in rows) > len(rows) / 2:
             shares[separator] = _share_of_text(rows)
     # Blanks also stand inside dates, numbers and names, so they must leave no doubt.
@@ -114,41 +197,3 @@ def _find_separator(sample: list[str]) -> str:
 def _share_of_text(rows: list[list[str]]) -> float:
     kinds = [kind_of(cell) for row in rows for cell in row[:_SAMPLE_FIELDS]]
     return kinds.count(Kind.TEXT) / len(kinds)
-
-
-def _has_swallowed_rows(row: list[str], separator: str) -> bool:
-    """Whether a cell of several lines holds what look like further rows."""
-    inner = [line for cell in row for line in cell.split("\n")[1:]]
-    return any(
-        line.count(separator) >= len(row) - 1 > 0 and re.search(r"\d", line)
-        for line in inner
-    )
-
-
-def _split_all(text: IO[str], separator: str, request: Request) -> Grid:
-    cells: list[str] = []
-    row_numbers: list[int] = []
-    widths: list[int] = []
-    widest, number, next_number = 0, 1, 1
-    # Measurements repeat, and keeping one copy of each saves most of the memory.
-    shared: dict[str, str] = {}
-    reader = _split(text, separator)
-    try:
-        for row in reader:
-            number, next_number = next_number, reader.line_num + 1
-            if next_number > number + 1 and _has_swallowed_rows(row, separator):
-                raise csv.Error("it runs on over the rows below")
-            if not any(map(str.strip, row)):
-                continue
-            widest = max(widest, len(row))
-            widths.append(len(row))
-            row_numbers.append(number)
-            request.check_cells(widest * len(widths))
-            cells += map(shared.setdefault, row, row)
-            if len(shared) > _DISTINCT_CELLS_SHARED:
-                shared.clear()
-    except csv.Error as error:
-        raise ValueError(
-            f"A quote seems to be left open near row {number}: {error}."
-        ) from error
-    return Grid.from_flat(cells, row_numbers, widths, separator)

@@ -22,6 +22,7 @@ _NON_LATIN_CODE_PAGES = [
     *("cp932", "cp949", "gb18030", "big5", "euc_jp"),
 ]
 _SAMPLE_BYTES = 2**16
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
 
 
 def declared_encoding(file: IO[bytes], request: Request) -> str | None:
@@ -36,8 +37,8 @@ def declared_encoding(file: IO[bytes], request: Request) -> str | None:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    if even + odd > len(start) / 100:
-        raise ValueError("This is not a text, Excel or Parquet file.")
+    if len(_CONTROL.findall(start)) > len(start) / 100:
+        raise ValueError("This is not a text file, nor a binary one of a known kind.")
     return None
 
 

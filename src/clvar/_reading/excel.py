@@ -1,128 +1,95 @@
 """Excel workbooks. Numbers stay numbers, so they never depend on a decimal mark."""
 
-import datetime
-import io
-import warnings
+import re
 import zipfile
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import closing
-from itertools import islice
 from typing import IO, Any
 
+import numpy as np
+
 from clvar._extras import import_extra
-from clvar._reading.cells import Kind, kind_of
-from clvar._reading.foreign import damage_reported
+from clvar._reading.binary import damage_reported
+from clvar._reading.cells import Kind, as_text, kind_of
 from clvar._reading.request import Request
 from clvar._reading.tables import Grid, listing
 
-Rows = Iterable[Sequence[Any]]
 _ROWS_INSPECTED = 100
-_MOST_ROWS = 2**20
+_FILLED_CELL = re.compile(rb'\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 
 
-def read_xlsx(file: IO[bytes], request: Request) -> Grid:
-    """The cells of one sheet of an .xlsx workbook, streamed row by row."""
-    with damage_reported("Excel"), zipfile.ZipFile(file) as archive:
-        members = archive.infolist()
-    if not any(member.filename.startswith("xl/") for member in members):
-        raise ValueError("This archive is not an Excel workbook. Unpack or export it.")
-    request.check_bytes(sum(member.file_size for member in members))
-    openpyxl = import_extra("openpyxl", extra="excel", purpose="Reading Excel files")
-    with warnings.catch_warnings():
-        # It warns of the styles and extensions that it skips.
-        warnings.filterwarnings("ignore", module="openpyxl")
-        with damage_reported("Excel"):
-            book = openpyxl.load_workbook(file, read_only=True, data_only=True)
-        with closing(book):
-            shown = [s for s in book.worksheets if s.sheet_state == "visible"]
-            sizes = {s.title: (s.max_row or 0) * (s.max_column or 0) for s in shown}
-            name = _choose_sheet(list(sizes), lambda n: _stream(book[n]), request)
-            request.check_cells(sizes[name])
-            return _to_grid(_stream(book[name]), request)
-
-
-def read_xls(file: IO[bytes], request: Request) -> Grid:
-    """The cells of one sheet of an .xls workbook, whose format bounds its size."""
+def read_workbook(file: IO[bytes], request: Request) -> Grid:
+    """The cells of one sheet of an .xlsx or .xls workbook."""
     request.check_bytes(file.seek(0, 2))
+    if zipfile.is_zipfile(file):  # The older format bounds a sheet's size by itself.
+        _check_size(zipfile.ZipFile(file), request)
     file.seek(0)
-    xlrd = import_extra("xlrd", extra="excel", purpose="Reading Excel 97 files")
+    calamine = import_extra("python_calamine", extra="excel", purpose="Reading Excel")
     with damage_reported("Excel"):
-        # Its remarks would otherwise go to standard output.
-        book = xlrd.open_workbook(file_contents=file.read(), logfile=io.StringIO())
-
-    def plain(cell: Any) -> object:
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            moment = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return moment.time() if cell.value < 1 else moment
-        # An error such as #N/A is stored as its number.
-        return None if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
-
-    def rows(name: str) -> Rows:
-        with damage_reported("Excel"):
-            for row in book.sheet_by_name(name).get_rows():
-                yield [plain(cell) for cell in row]
-
-    return _to_grid(rows(_choose_sheet(book.sheet_names(), rows, request)), request)
-
-
-def _stream(sheet: Any) -> Iterator[Sequence[Any]]:
-    # Some writers declare too small a size, which would cut the table short.
-    sheet.reset_dimensions()
+        book = calamine.CalamineWorkbook.from_filelike(file)
+        visible = calamine.SheetVisibleEnum.Visible
+        names = [each.name for each in book.sheets_metadata if each.visible == visible]
+        name = request.sheet or _choose_sheet(book, names, request)
+        sheet = book.get_sheet_by_name(name) if name in book.sheet_names else None
+    if sheet is None:
+        raise ValueError(f"sheet={name!r} is not a sheet. There are {listing(names)}.")
+    request.decide("cells", f"the sheet {name!r} of a workbook")
+    request.check_cells(sheet.height * sheet.width)
     with damage_reported("Excel"):
-        for number, row in enumerate(sheet.values):
-            if number == _MOST_ROWS:
-                raise ValueError("it has more rows than Excel allows")
-            yield row
+        rows = np.array(
+            [[*map(_plain, row)] for row in sheet.to_python()], dtype=object
+        )
+    kept = np.flatnonzero([any(row != "") for row in rows])
+    starts = np.array([as_text(row[0]) for row in rows[kept]], dtype=object)
+    first = sheet.start[0] + 1 if sheet.start else 1
+    return Grid(rows[kept], starts, first + kept, np.full(len(kept), sheet.width))
 
 
-def _choose_sheet(
-    names: list[str], rows: Callable[[str], Rows], request: Request
-) -> str:
-    """The sheet asked for, or else the first that holds a table of numbers."""
-    if request.sheet is not None:
-        if request.sheet not in names:
-            raise ValueError(
-                f"sheet={request.sheet!r} is not a sheet. There are {listing(names)}."
+def _check_size(archive: zipfile.ZipFile, request: Request) -> None:
+    """Calamine fills the box around a sheet's cells, and copies shared text to each."""
+    if "xl/workbook.xml" not in archive.namelist():
+        raise ValueError(
+            "This is not a workbook in .xlsx form, but an OpenDocument, .xlsb or other "
+            "office file. Save its table as .xlsx or CSV."
+        )
+    request.check_bytes(sum(member.file_size for member in archive.infolist()))
+    longest = n_texts = 0
+    for name in archive.namelist():
+        if "sharedstrings" in name.lower():
+            longest = max(map(len, archive.read(name).split(b"si>")))
+        elif "worksheets" in name:
+            height = width = 0
+            with archive.open(name) as sheet:
+                while block := sheet.read(2**20):
+                    n_texts += block.count(b't="s"')
+                    cells = _FILLED_CELL.findall(block)
+                    height = max([height, *(int(row) for _, row in cells)])
+                    width = max([width, *map(_column_number, {c for c, _ in cells})])
+                    request.check_cells(height * width)
+    request.check_bytes(longest * n_texts)
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((code - 64) * 26**place for place, code in enumerate(letters[::-1]))
+
+
+def _choose_sheet(book: Any, names: list[str], request: Request) -> str:
+    """The first sheet that holds a table of numbers, and is not mostly notes."""
+    is_wordy = {}
+    for name in names:
+        rows = book.get_sheet_by_name(name).to_python(nrows=_ROWS_INSPECTED)
+        kinds = [[kind_of(_plain(cell)) for cell in row] for row in rows]
+        if sum(Kind.NUMBER in row for row in kinds) > 2:
+            excess = (
+                row.count(Kind.TEXT) - 5 * row.count(Kind.NUMBER) for row in kinds
             )
-        return request.sheet
-    if not names:
-        raise ValueError("The workbook has no visible sheet.")
-    tables = [name for name in names if _has_numbers(rows(name))] or names[:1]
-    if len(tables) > 1:
+            is_wordy[name] = sum(excess) > 0
+    chosen, *others = sorted(is_wordy, key=is_wordy.__getitem__) or names[:1]
+    if others:
         request.note(
-            f"Read the sheet {tables[0]!r} and not {listing(tables[1:])}. "
+            f"Read the sheet {chosen!r} and not {listing(others)}. "
             "Choose another with sheet=NAME."
         )
-    return tables[0]
-
-
-def _has_numbers(rows: Rows) -> bool:
-    numeric = (
-        any(kind_of(cell) is Kind.NUMBER for cell in row if cell is not None)
-        for row in islice(rows, _ROWS_INSPECTED)
-    )
-    return sum(numeric) > 2
-
-
-def _to_grid(rows: Rows, request: Request) -> Grid:
-    cells: list[str | float] = []
-    row_numbers: list[int] = []
-    widths: list[int] = []
-    widest = 0
-    for number, row in enumerate(rows, start=1):
-        widest = max(widest, len(row))
-        request.check_cells(widest * (len(widths) + 1))
-        plain = [_plain(cell) for cell in row]
-        if any(cell != "" for cell in plain):
-            cells += plain
-            row_numbers.append(number)
-            widths.append(len(row))
-    return Grid.from_flat(cells, row_numbers, widths)
+    return chosen
 
 
 def _plain(cell: object) -> str | float:
-    if isinstance(cell, int | float):
-        return float(cell)
-    if isinstance(cell, datetime.date | datetime.time):
-        return cell.isoformat()
-    return "" if cell is None else str(cell).strip()
+    return float(cell) if isinstance(cell, int | float) else as_text(cell)

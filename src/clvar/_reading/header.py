@@ -4,136 +4,125 @@ import re
 
 import numpy as np
 
-from clvar._reading.cells import Kind, kind_of
+from clvar._reading.cells import Kind, kind_of, parse_number
 from clvar._reading.request import Request
 from clvar._reading.tables import Grid
 
 FRED_LABEL = re.compile(r"(?:(transform|tcodes?)|factors):?", re.IGNORECASE)
 _UNIT = re.compile(r"units?:?|[(\[].*[)\]]|%", re.IGNORECASE)
-_WHOLE = re.compile(r"[+-]?\d+")
+_TIME = re.compile(r"dat(e|um)|time|year|month|period|day|week|quarter", re.IGNORECASE)
+_TITLE = re.compile(r"title|name|series.*|mnemonic", re.IGNORECASE)
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d+")
-_TRANSFORM_CODES = set("1234567")
 _ROWS_INSPECTED = 50
+# Bounds on the chance that a row of data would look as the first row does.
+_PLAUSIBLE, _IMPOSSIBLE = 1e-2, 1e-12
 
 
 def read_header(
-    grid: Grid, start: int, date: int | None, request: Request
+    grid: Grid, start: int, date: int | None, width: int, request: Request
 ) -> tuple[list[str], dict[str, str]]:
     """Names for the data that begins in row ``start``, and FRED's transform codes."""
     if request.header is False:
-        return [""] * grid.cells.shape[1], {}
-    above = range(max(0, start - _ROWS_INSPECTED), start)
-    labels = {row: FRED_LABEL.fullmatch(grid.texts(row)[date or 0]) for row in above}
-    codes = [row for row, label in labels.items() if label and label[1]]
+        return [""] * grid.width, {}
+    corner = date or 0
+    above = {r: grid.texts(r) for r in range(max(0, start - _ROWS_INSPECTED), start)}
+    labels = {r: FRED_LABEL.fullmatch(texts[corner]) for r, texts in above.items()}
+    codes = [above[row] for row, label in labels.items() if label and label[1]]
     rows = [row for row, label in labels.items() if not label]
-    width = _count_filled(grid, start)
-    # A title fills one cell, as does the name of a lone series beside its dates.
-    candidates = [
-        row
-        for row in rows
-        if sum(map(bool, grid.texts(row))) > 1
-        or (row == rows[-1] and (width == 1 or (width == 2 and not grid.texts(row)[0])))
-    ]
+    # A title fills only the first cell, as does the name of a lone series.
+    candidates = [r for r in rows if any(above[r][1:]) or (width, r) == (1, rows[-1])]
     if not candidates:
         _check_headerless(grid, start, width, request)
-        return [""] * grid.cells.shape[1], {}
-    chosen = max(candidates, key=lambda row: _merit(grid, row, date))
-    names = _names(grid, chosen, start, width)
-    others = [row for row in rows if row > chosen]
-    if _repeats(names) and (joined := _join_rows(grid, candidates[-3:], date)):
-        names, others, candidates = joined, [], []
-    for row in [chosen, *others]:
-        _check_not_data(grid, row, date, request, is_header=row == chosen)
-    if chosen - 1 in candidates and all(grid.texts(chosen - 1)[1:width]) and width > 2:
-        request.note(f"Left out {grid.quote(chosen - 1)} above the names.")
+        return [""] * grid.width, {}
+    chosen = max(candidates, key=lambda row: _merit(above[row], corner, row))
+    names, used = _names(grid, chosen, start, width), [chosen]
+    if _repeats(names):
+        layers = [r for r in candidates if any(above[r][2:]) and not grid.is_comment[r]]
+        if joined := _join([above[row] for row in layers], corner):
+            names, used = joined, layers
+    request.decide(
+        "block", f"names from row {', '.join(map(str, grid.row_numbers[used]))}"
+    )
+    # A first row of data with a slip in it must not pass for a header.
+    is_named = request.header or _TIME.search(names[corner])
+    if not is_named and any(map(_FRACTION.fullmatch, above[chosen])):
+        raise _neither(grid, chosen, ", or use header=True if it is names")
+    others = [row for row in rows if row > used[-1] and any(above[row][1:])]
+    if len(others) == 1 and Kind.NUMBER in map(kind_of, above[others[0]]) and not codes:
+        are_codes = set(above[others[0]][1:]) <= set("1234567")
+        way_out = ", or start it with 'Transform:' if it is FRED's codes"
+        raise _neither(grid, others[0], way_out if are_codes else "")
+    if used[0] - 1 in candidates and all(above[used[0] - 1][1:width]) and width > 2:
+        request.note(f"Left out {grid.quote(used[0] - 1)} above the names.")
     if others:
+        more = f" and {len(others) - 1} more" if others[1:] else ""
         request.note(
-            f"Left out {grid.quote(others[0])} between the names and the data."
+            f"Left out {grid.quote(others[0])}{more} between the names and the data."
         )
-    return names, dict(zip(names, grid.texts(codes[0]), strict=True)) if codes else {}
-
-
-def _count_filled(grid: Grid, start: int) -> int:
-    """The number of columns up to the last that holds data."""
-    filled = (grid.cells[start : start + _ROWS_INSPECTED] != "").any(axis=0)
-    return int(np.flatnonzero(filled)[-1]) + 1
+    return names, dict(zip(names, codes[0], strict=True)) if codes else {}
 
 
 def _repeats(names: list[str]) -> bool:
-    given = [name for name in names if name]
-    return len(set(given)) < len(given)
+    return len(set(names) - {""}) < len(names) - names.count("")
 
 
-def _merit(grid: Grid, row: int, date: int | None) -> tuple[int, ...]:
+def _merit(texts: list[str], corner: int, row: int) -> tuple[int, ...]:
     """Names are distinct and fill their row, unlike details, groups and units."""
-    texts = grid.texts(row)
-    is_comment = texts[0].startswith("#")
-    distinct = {text for text in texts if text and not _UNIT.fullmatch(text)}
-    is_detail = (
-        any(kind_of(text) is Kind.DATE for text in texts) or texts[0][-1:] == ":"
+    label, others = texts[corner], texts[:corner] + texts[corner + 1 :]
+    distinct = {text for text in others if text and not _UNIT.fullmatch(text)}
+    is_detail = Kind.DATE in map(kind_of, texts) or texts[0].endswith(":")
+    return (
+        not texts[0].startswith("#") or bool(_TIME.search(label)) and corner > 0,
+        len(distinct),
+        not is_detail,
+        Kind.NUMBER not in map(kind_of, others) or label.lower() == "date",
+        bool(_TIME.search(label)),
+        not label,
+        bool(_TITLE.fullmatch(label)),
+        row if label else -row,
     )
-    names_date = date is not None and bool(re.search("dat|time", texts[date].lower()))
-    return not is_comment, len(distinct), not is_detail, names_date, row
 
 
 def _names(grid: Grid, row: int, start: int, width: int) -> list[str]:
-    names = [re.sub(r"\s*\n\s*", " ", text) for text in grid.texts(row)]
+    names, first = grid.texts(row), grid.texts(start)
     names[0] = names[0].removeprefix("# ")  # As numpy.savetxt writes a header.
     if grid.separator == " " and names[0] == "#":
         return [*names[1:], ""]
     # R writes no field above its row labels.
-    is_short = grid.separator is not None and grid.widths[row] == width - 1
-    if is_short and names[0]:
-        labels = grid.cells[start : start + 3, 0].tolist()
-        is_counter = labels == ["1", "2", "3"]
-        if str(labels[0]).isdecimal() and kind_of(grid.cells[start, 1]) is Kind.DATE:
-            return ["", *names[:-1]]
-        if (is_counter or kind_of(labels[0]) is Kind.DATE) and not re.search(
-            "dat|time", names[0].lower()
-        ):
+    if grid.separator and grid.widths[row] == width - 1 and names[0]:
+        is_label = first[0] == "1" or kind_of(first[0]) is Kind.DATE
+        is_before_date = first[0].isdecimal() and kind_of(first[1]) is Kind.DATE
+        if is_before_date or (is_label and not _TIME.search(names[0])):
             return ["", *names[:-1]]
     return names
 
 
-def _join_rows(grid: Grid, rows: list[int], date: int | None) -> list[str] | None:
-    """Names from several rows, as when each group above has the same names below."""
-    layers = [grid.texts(row) for row in rows]
-    for layer in layers[:-1]:
-        for position in range(1, len(layer)):  # A merged cell fills only its first.
-            if not layer[position] and position - 1 != date and layers[-1][position]:
-                layer[position] = layer[position - 1]
-    names = [" ".join(filter(None, parts)) for parts in zip(*layers, strict=True)]
-    return None if _repeats(names) else names
+def _join(layers: list[list[str]], corner: int) -> list[str] | None:
+    """Names from several rows: words one above the other, or groups above names."""
+    for _ in ("as they stand", "with merged cells, which fill only their first"):
+        names = [" ".join(filter(None, parts)) for parts in zip(*layers, strict=True)]
+        if names and not _repeats(names):
+            names[corner] = layers[-1][corner] or names[corner]
+            return names
+        for layer in layers[:-1]:
+            for i in range(corner + 2, len(layer)):
+                layer[i] = layer[i] or (layer[i - 1] if layers[-1][i] else "")
+    return None
 
 
-def _check_not_data(
-    grid: Grid, row: int, date: int | None, request: Request, *, is_header: bool
-) -> None:
-    """A first row of data with a slip in it must not pass for a header."""
-    texts = grid.texts(row)
-    if is_header and request.header:
-        return
-    pattern = _FRACTION if is_header else re.compile(r"[+-]?[\d.,]*\d")
-    is_dated = date is not None and kind_of(texts[date]) is Kind.DATE
-    if is_dated or any(map(pattern.fullmatch, texts)):
-        way_out = ", or use header=True if it is names" if is_header else ""
-        if not is_dated and set(texts[1:]) <= _TRANSFORM_CODES:
-            way_out = ", or start it with 'Transform:' if it is FRED's codes"
-        raise ValueError(
-            f"The table's {grid.quote(row)} is neither names nor data like the rows "
-            f"below. Correct it{way_out}."
-        )
+def _neither(grid: Grid, row: int, way_out: str) -> ValueError:
+    return ValueError(
+        f"The table's {grid.quote(row)} is neither names nor data like the rows "
+        f"below. Correct it{way_out}."
+    )
 
 
 def _check_headerless(grid: Grid, start: int, width: int, request: Request) -> None:
     if request.header:
         raise ValueError("header=True, but no row of names stands above the data.")
-    cells = grid.cells[start : start + _ROWS_INSPECTED].ravel()
-    if (
-        start > 0
-        and (grid.separator, request.separator, width) == (",", None, 2)
-        and all(_WHOLE.fullmatch(cell) or not cell for cell in cells)
-    ):
+    is_pair = start and (grid.separator, request.separator, width) == (",", None, 2)
+    lines = grid.rows[start : start + _ROWS_INSPECTED]
+    if is_pair and all(re.fullmatch(r"[+-]?\d*(,\d*)?", line) for line in lines):
         raise ValueError(
             f"The comma in {grid.quote(start)} could separate two series or mark the "
             "decimals of one. Settle it with separator=',' or separator=';'."
@@ -142,3 +131,34 @@ def _check_headerless(grid: Grid, start: int, width: int, request: Request) -> N
         "Found no row of names, so the series are called y1, y2 and so on. "
         "If the first row is names, use header=True."
     )
+
+
+def is_numeric_header(grid: Grid, row: int, mark: str | None, request: Request) -> bool:
+    """Whether the first row of numbers in a table without dates is its names."""
+    texts = grid.texts(row)
+    filled = [text for text in texts if text]
+    if row > 0 and 2 * sum(map(bool, grid.texts(row - 1))) > len(filled):
+        return False
+    if request.header is not None:
+        return request.header
+    if _repeats(texts) or row + 1 == len(grid):
+        return False
+    if any(re.fullmatch(r"0\d+", text) for text in filled):
+        return True
+    rows = map(grid.texts, range(row, min(len(grid), row + 1 + _ROWS_INSPECTED)))
+    table = np.array([[parse_number(text, mark or ".") for text in r] for r in rows])
+    table = table[:, np.isfinite(table[0])]
+    if (table[0] % 1).any():
+        return False
+    # Columns are often numbered in order, which values seldom are.
+    chance = 0.05 ** (len(table[0]) - 1) if set(np.diff(table[0])) == {1} else 1.0
+    for number, below in zip(table[0], table[1:].T, strict=True):
+        if (below := below[np.isfinite(below)]).size:
+            is_near = abs(number - below.mean()) <= 3 * np.ptp(below)
+            chance *= (is_near * np.sum(below % 1 == 0) + 1) / (len(below) + 1)
+    if _IMPOSSIBLE < chance <= _PLAUSIBLE:
+        request.note(
+            f"Read {grid.quote(row)} as names, since it is unlike the rows below. "
+            "If it is data, use header=False."
+        )
+    return chance <= _PLAUSIBLE

@@ -15,7 +15,7 @@ def join(tables: list[tuple[Path, pd.DataFrame]], request: Request) -> pd.DataFr
     """Every series of every table, on all the dates that any of them has."""
     if len(tables) == 1:
         return tables[0][1]
-    if request.recording_columns:
+    if request.recording_column:
         return _one_after_another(tables, request)
     for path, frame in tables:
         if not isinstance(frame.index, pd.DatetimeIndex):

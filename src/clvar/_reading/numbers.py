@@ -1,114 +1,116 @@
 """Columns of cells to floats, with one decimal mark for the whole table."""
 
+import re
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from clvar._reading.cells import (
+    FLAG,
     MISSING_WORDS,
-    Kind,
+    as_text,
     either_number,
-    kind_of,
     parse_number,
+    telling_marks,
 )
 from clvar._reading.request import Request
-from clvar._reading.tables import Column, Records, as_text
+from clvar._reading.tables import Column, Records
 from clvar._typing import Floats
 
-_CELLS_INSPECTED = 200
+# NOAA pads a value to a fixed width, and puts its quality after a comma: +0119,1.
+_PADDED = re.compile(r"[+-]0\d{3,},\w")
+_FLAG_OR_QUALITY = re.compile(rf"{FLAG.pattern}|(?<=\d{{4}}),\w$")
 
 
-def holds_numbers(column: Column, request: Request) -> bool:
-    """Whether a column is a series, perhaps with slips or empty, and not labels."""
-    if column.dtype != object:
-        return column.dtype.kind == "f"
-    ignored = request.missing_values or ()
-    filled = column[column != ""]
-    spread = filled[:: max(1, len(filled) // _CELLS_INSPECTED)]
-    kinds = [kind_of(cell) for cell in set(spread) if as_text(cell) not in ignored]
-    n_numbers = kinds.count(Kind.NUMBER)
-    return n_numbers >= len(kinds) - n_numbers - kinds.count(Kind.MISSING)
-
-
-def read_numbers(records: Records, positions: list[int], request: Request) -> Floats:
+def read_numbers(columns: list[Column], records: Records, request: Request) -> Floats:
     """The values in the given columns, with NaN for those that are missing."""
-    decimal = request.decimal or _find_decimal(records, positions, request)
+    samples = chain.from_iterable(column.sample for column in columns)
+    may_have_quality = records.separator in ("", ",") and request.decimal != ","
+    if may_have_quality and any(map(_PADDED.fullmatch, samples)):
+        flag, decimal = _FLAG_OR_QUALITY, "."
+    else:
+        flag, decimal = FLAG, request.decimal or records.decimal or ""
+    decimal = decimal or _find_decimal(columns, records.separator, request)
     declared = [word.lower() for word in request.missing_values or ()]
-    values = np.empty((len(records.row_numbers), len(positions)), order="F")
-    for place, position in enumerate(positions):
-        column = _to_floats(records.columns[position], decimal, declared)
-        if np.isinf(column).any():
-            row = int(np.isinf(column).argmax())
-            cell = as_text(records.columns[position][row])
-            raise ValueError(
-                f"{records.quote(row, position)} is not a finite number with "
-                f"{decimal!r} as the decimal mark. Correct it, or declare it missing "
-                f"with missing_values=[{cell[:40]!r}]."
-            )
-        values[:, place] = column
+    values = np.empty((len(columns[0].cells), len(columns)), order="F")
+    flagged = []
+    for place, column in enumerate(columns):
+        values[:, place], is_flagged = _to_floats(column, decimal, declared, flag)
+        if np.any(is_flagged):
+            flagged.append((column, int(np.argmax(is_flagged)), np.sum(is_flagged)))
+    if np.isinf(values).any():
+        place, row = np.argwhere(np.isinf(values).T)[0]
+        raise ValueError(
+            f"{columns[place].quote(row)} is not a finite number with {decimal!r} as "
+            "the decimal mark. Correct it, or declare it missing with "
+            f"missing_values=[{columns[place].texts[row][:40]!r}]."
+        )
+    if flagged:
+        column, row, _ = flagged[0]
+        request.note(
+            f"Dropped the flags of {sum(count for *_, count in flagged):,} value(s), so "
+            f"that {column.quote(row)} is {values[row, columns.index(column)]:g}."
+        )
     for word in declared:
-        if (code := either_number(word)) is not None:
-            values[values == code] = np.nan
+        values[values == either_number(word)] = np.nan
     return values
 
 
-def _to_floats(column: Column, decimal: str, declared: list[str]) -> Floats:
-    """The cells as floats, with infinity for those that cannot be read."""
-    if column.dtype != object and not np.isinf(column).any():
-        return column
-    codes, cells = pd.factorize(
-        column.astype(object, copy=False), use_na_sentinel=False
-    )
-    if decimal == ".":
-        with suppress(ValueError):  # Most columns are plain, and convert at once.
-            values = np.where(cells == "", np.nan, cells).astype(float)
-            if not np.isinf(values).any():
-                return values[codes]
+def _to_floats(
+    column: Column, decimal: str, declared: list[str], flag: re.Pattern[str]
+) -> tuple[Floats, np.ndarray | bool]:
+    """The cells as floats, infinite where they cannot be read, and which had flags."""
+    if column.cells.dtype == float and not np.isinf(column.cells).any():
+        return column.cells, False
+    codes, cells = column.coded if column.cells.dtype == object else pd.factorize(column.texts)
+    if decimal == "." and not declared:
+        with suppress(ValueError):  # A plain column converts at once.
+            return np.where(cells == "", np.nan, cells).astype(float)[codes], False
     missing = MISSING_WORDS.union(declared)
-    return np.array([_to_float(cell, decimal, missing) for cell in cells])[codes]
+    values, is_flagged = np.full(len(cells), np.nan), np.zeros(len(cells), bool)
+    for i, cell in enumerate(cells):
+        text = as_text(cell)
+        bare = flag.sub("", text)
+        if text.lower() not in missing and bare.lower() not in missing:
+            number = parse_number(bare, decimal) if isinstance(cell, str) else cell
+            values[i], is_flagged[i] = (
+                np.inf if np.isnan(number) else number,
+                bare != text,
+            )
+    return values[codes], is_flagged[codes]
 
 
-def _to_float(cell: str | float, decimal: str, missing: frozenset[str]) -> float:
-    if as_text(cell).lower() in missing:
-        return np.nan
-    number = parse_number(cell, decimal) if isinstance(cell, str) else cell
-    return np.inf if number is None else number
-
-
-def _find_decimal(records: Records, positions: list[int], request: Request) -> str:
+def _find_decimal(columns: list[Column], separator: str, request: Request) -> str:
     """The mark that the first telling number has. The rest must then agree."""
-    doubtful = None
-    for position in positions:
-        column = records.columns[position]
-        for cell in pd.unique(column) if column.dtype == object else ():
-            if not isinstance(cell, str) or not ("." in cell or "," in cell):
-                continue
-            fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
-            if len(fitting) == 1:
-                return fitting[0]
-            if fitting and (doubtful is None or "," in cell):
-                doubtful = cell, position
-    return "." if doubtful is None else _weigh_doubt(records, *doubtful, request)
+    columns = [column for column in columns if column.cells.dtype == object]
+    for mark in telling_marks(chain.from_iterable(c.coded[1] for c in columns)):
+        return mark
+    # Every mark has three digits after it, as in 1.234.
+    for mark in ",." if separator != "," else ",":
+        for column in columns:
+            for cell in column.coded[1]:
+                if isinstance(cell, str) and re.search(rf"\d[{mark}]\d{{3}}", cell):
+                    return _weigh_doubt(column, cell, mark, separator, request)
+    return "."
 
 
-def _weigh_doubt(records: Records, cell: str, position: int, request: Request) -> str:
-    """The decimal mark when every mark has three digits after it, as in 1.234."""
-    mark, other = (",", ".") if "," in cell else (".", ",")
-    if (mark, records.separator) == (".", ","):
-        return "."
-    row = int((records.columns[position] == cell).argmax())
+def _weigh_doubt(
+    column: Column, cell: str, mark: str, separator: str, request: Request
+) -> str:
+    other = "," if mark == "." else "."
     doubt = (
-        f"The mark in {records.quote(row, position)} could set off decimals or "
-        "thousands, and no other number tells which."
+        f"The mark in {column.quote(int((column.cells == cell).argmax()))} could set "
+        "off decimals or thousands, and no other number tells which."
     )
-    texts = [as_text(each) for each in pd.unique(records.columns[position])]
+    texts = set(column.texts)
     has_whole = any(text.lstrip("-").isdigit() and text != "0" for text in texts)
     # A writer that gives 987 no decimals would not give 1.230 its last zero.
     keeps_zeros = any(mark in text and text.endswith("0") for text in texts)
-    if records.separator == "," or (has_whole and keeps_zeros):
+    if separator == "," or (has_whole and keeps_zeros):
         decimal = other
-    elif mark == "." and records.separator != ";" and not has_whole:
+    elif mark == "." and separator != ";" and not has_whole:
         decimal = mark
     else:
         raise ValueError(f"{doubt} Settle it with decimal='.' or decimal=','.")

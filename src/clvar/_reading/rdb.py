@@ -2,102 +2,93 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from clvar._reading.request import Request
-from clvar._reading.tables import Column, Grid, Records, listing
+from clvar._reading.tables import Column, Grid, Records, Rows, listing
 
-_FIELD_FORMAT = re.compile(r"\d*[sdn]", re.IGNORECASE)
+# Under the names stands each field's width and type. One of them is a date.
+_FORMATS = re.compile(r"(?=.*\dd)(?:\W*\d*[sdn]\b)+\W*", re.IGNORECASE)
 # Why there is no value: ice, equipment fault, seasonal gauge, discontinued, and so on.
-_REASONS = [
-    *("Ice", "Eqp", "Ssn", "Dis", "Bkw", "Rat", "Mnt", "Fld"),
-    *("Dry", "ZFl", "Zfl", "Pr", "Pmp", "Tst"),
-]
-_HOURS_FROM_UTC = {
-    **{"UTC": 0, "GMT": 0, "AST": -4, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5},
-    **{"MST": -7, "MDT": -6, "PST": -8, "PDT": -7, "AKST": -9, "AKDT": -8},
-    **{"HST": -10, "SST": -11, "GST": 10, "ChST": 10},
-}
-
-
-def is_rdb(grid: Grid) -> bool:
-    """Whether the first row of names has field formats, such as 14n, under it."""
-    rows = (i for i, cell in enumerate(grid.cells[:, 0]) if str(cell)[:1] != "#")
-    return any(_is_formats(grid, row) for _, row in zip(range(8), rows, strict=False))
+_REASONS = "Ice|Eqp|Ssn|Dis|Bkw|Rat|Mnt|Fld|Dry|Z[Ff]l|Pr|Pmp|Tst"
+# The zones of the Survey's database. Its SST is Swedish, but its gauges are in Samoa.
+_ZONES = (
+    "-12:00 IDLW, -11:00 SST ZP-11, -10:00 HST HAST, -09:00 AKST HDT HADT, "
+    "-08:00 PST AKDT, -07:00 MST PDT, -06:00 CST MDT, -05:00 EST CDT, -04:00 AST EDT, "
+    "-03:30 NST NFT, -03:00 ADT ZP-3, -02:30 NDT, -02:00 ZP-2, -01:00 WAT, "
+    "+00:00 UTC GMT WET, +01:00 CET DNT DST FST MET MEWT MEZ NOR SET SWT WETDST, "
+    "+02:00 CETDST EET FWT IST MEST METDST, +03:00 BT EETDST, +03:30 IT, +04:00 ZP4, "
+    "+04:30 AFT, +05:00 ZP5, +06:00 ZP6, +07:00 WAST, +07:30 JT, "
+    "+08:00 AWST CCT WADT WST, +08:30 MT, +09:00 AWSST JST KST WDT, "
+    "+09:30 ACST CAST SAT, +10:00 AEST ChST CHST EAST GST LIGT, +10:30 ACSST CADT SADT, "
+    "+11:00 AESST EASST ZP11, +12:00 IDLE NZST NZT, +13:00 NZDT"
+)
+_OFFSETS = {zone: line[:6] for line in _ZONES.split(", ") for zone in line.split()[1:]}
 
 
 def rdb_records(grid: Grid, request: Request) -> list[Records]:
-    """Each site's dates and measurements, without flags, named by site number."""
-    first_cells = pd.Series(grid.cells[:, 0]).astype(str)
-    is_comment = first_cells.str.startswith("#").to_numpy()
-    likely = np.flatnonzero(first_cells.str.fullmatch(r"\s*\d*[sdnSDN]\s*"))
-    starts = [row for row in likely.tolist() if _is_formats(grid, row)]
-    tables = []
-    for start, after in zip(starts, [*starts[1:], len(grid) + 1], strict=True):
-        rows = np.arange(start + 1, after - 1)
-        if (rows := rows[~is_comment[rows]]).size:
-            tables.append(_site_records(grid, start, rows, request))
+    """Each site's dates and measurements, or nothing if this is no RDB file."""
+    rows = np.flatnonzero(~grid.is_comment)
+
+    def is_formats(row: int) -> bool:
+        line = grid.starts[row] if grid.separator else " ".join(grid.texts(row))
+        return row > 0 and bool(_FORMATS.fullmatch(line))
+
+    if not any(map(is_formats, rows[:8])):
+        return []
+    starts = np.flatnonzero([is_formats(row) for row in rows])
+    stops = [*(starts[1:] - 1), len(rows)]
+    sites = [rows[start:stop] for start, stop in zip(starts, stops, strict=True)]
+    tables = [
+        _site(grid, site[0], site[1:], request) for site in sites if site[1:].size
+    ]
     if not tables:
         raise ValueError("The table has no rows of data.")
+    request.decide("block", f"USGS RDB, with {len(tables)} table(s) of a site each")
     return tables
 
 
-def _is_formats(grid: Grid, row: int) -> bool:
-    texts = [text for text in grid.texts(row) if text]
-    has_date = any(text[-1] in "dD" and text[0].isdigit() for text in texts)
-    return row > 0 and has_date and all(map(_FIELD_FORMAT.fullmatch, texts))
-
-
-def _site_records(
-    grid: Grid, formats: int, rows: np.ndarray, request: Request
-) -> Records:
-    names = grid.texts(formats - 1)
-    types = [text[-1:].lower() for text in grid.texts(formats)]
-    columns = dict(zip(names, grid.cells[rows].T, strict=True))
-    date = names[types.index("d")]
-    table = {date: columns[date]}
-    if "tz_cd" in columns:
-        table[date] = columns[date] + _offsets(columns["tz_cd"])
-    measured = [
-        name
-        for name, kind in zip(names, types, strict=True)
-        if kind == "n" and not name.endswith("_cd")
+def _site(grid: Grid, formats: int, rows: Rows, request: Request) -> Records:
+    names, types = (
+        grid.texts(formats - 1),
+        [t[-1:].lower() for t in grid.texts(formats)],
+    )
+    columns = dict(zip(names, grid.read(rows, names, "."), strict=True))
+    date, site = columns[names[types.index("d")]], columns.get("site_no")
+    if zones := columns.get("tz_cd"):  # They tell autumn's repeated hours apart.
+        if unknown := sorted(set(zones.texts) - _OFFSETS.keys()):
+            raise ValueError(f"The time zone {listing(unknown)} in tz_cd is not known.")
+        offsets = np.array([_OFFSETS[zone] for zone in zones.texts], dtype=object)
+        date = replace(date, cells=date.texts + offsets)
+    pairs = zip(names, types, strict=True)
+    measured = [name for name, kind in pairs if kind == "n" and name[-3:] != "_cd"]
+    keys = [site] if site and site.n_distinct > 1 else []
+    labels = _names(site.texts[0], measured) if site and not keys else measured
+    series = [
+        _without_reasons(replace(columns[name], name=label), request)
+        for name, label in zip(measured, labels, strict=True)
     ]
-    sites = pd.unique(columns["site_no"]) if "site_no" in columns else []
-    labels = measured
-    if len(sites) == 1:
-        labels = _series_names(str(sites[0]).strip(), measured)
-    elif len(sites) > 1:
-        table["site_no"] = columns["site_no"]
-    for name, label in zip(measured, labels, strict=True):
-        table[label] = _blank_reasons(columns[name], label, request)
-    return Records(list(table), list(table.values()), grid.row_numbers[rows], ",")
+    return Records([date, *keys, *series], decimal=".")
 
 
-def _series_names(site: str, measured: list[str]) -> list[str]:
+def _names(site: str, measured: list[str]) -> list[str]:
     """The site's number, and where it has several series, their parameter codes."""
-    if len(measured) == 1:
-        return [site]
     # A column is named by its series' own number, its parameter and its statistic.
     codes = [re.sub(r"^\d+_(?=\d{5})", "", name) for name in measured]
-    return [
-        f"{site}_{c}" for c in (codes if len(set(codes)) == len(codes) else measured)
-    ]
+    codes = codes if len(set(codes)) == len(codes) else measured
+    return [site] if len(codes) == 1 else [f"{site}_{code}" for code in codes]
 
 
-def _offsets(zones: Column) -> Column:
-    """Local time repeats an hour each autumn; with its offset it is unambiguous."""
-    if unknown := sorted(set(zones) - _HOURS_FROM_UTC.keys()):
-        raise ValueError(f"The time zone {listing(unknown)} in tz_cd is not known.")
-    return np.array([f"{_HOURS_FROM_UTC[zone]:+03}:00" for zone in zones], dtype=object)
-
-
-def _blank_reasons(column: Column, name: str, request: Request) -> Column:
-    is_reason = pd.Series(column).isin(_REASONS).to_numpy()
-    if is_reason.any():
-        counts = Counter(column[is_reason]).items()
-        listed = ", ".join(f"{count} marked {reason}" for reason, count in counts)
-        request.note(f"Read values of {name!r} as missing: {listed}.")
-    return np.where(is_reason, "", column)
+def _without_reasons(column: Column, request: Request) -> Column:
+    is_reason = pd.Series(column.cells).isin(
+        [cell for cell in column.coded[1] if re.fullmatch(_REASONS, str(cell))]
+    )
+    if not is_reason.any():
+        return column
+    counts = Counter(column.cells[is_reason]).items()
+    marked = ", ".join(f"{count} marked {reason}" for reason, count in counts)
+    request.note(f"Read values of {column.name!r} as missing: {marked}.")
+    return replace(column, cells=np.where(is_reason, "", column.cells))

@@ -2,63 +2,62 @@
 
 import re
 from dataclasses import replace
+from itertools import permutations
 
-import pandas as pd
+import numpy as np
 
-from clvar._reading.cells import as_label
+from clvar._reading.long_form import joined, split
 from clvar._reading.request import Request
-from clvar._reading.tables import Records
+from clvar._reading.tables import Column, Rows, take_column
+from clvar._reading.time_axis import names_time
 
-_RECORDING_NAME = re.compile(
-    r"(recording|subject|participant|patient|trial|session|run|replicate|epoch)"
-    r"([ _]?(id|no|name))?",
-    re.IGNORECASE,
+_RECORDING = (
+    "(recording|subject|participant|patient|person|trial|session|run|replicate|epoch)"
+    "(id|no|name)?"
 )
 
 
-def set_aside(records: Records, request: Request) -> tuple[Records, pd.Index | None]:
-    """The other columns, and the recording of each row if columns are to name it."""
-    if not request.recording_columns:
-        return records, None
-    names, columns, parts = list(records.names), list(records.columns), []
-    for name in request.recording_columns:
-        position = records.position(name, "recording_column")
-        labels = [as_label(cell) for cell in records.columns[position]]
-        if "" in labels:
+def take_recordings(columns: list[Column], request: Request) -> Column | None:
+    """The recording of each row, if columns are to name it. They are removed."""
+    parts = []
+    for name in request.recording_column:
+        column = take_column(columns, name, "recording_column")
+        if (is_blank := column.texts == "").any():
             raise ValueError(
-                f"Row {records.row_numbers[labels.index('')]} names no recording in "
-                f"{records.label(position)}. Name it in every row."
+                f"Row {column.row_numbers[is_blank.argmax()]} names no recording in "
+                f"{column}. Name it in every row."
             )
         # A program may write the numbers of recordings as it writes measurements.
-        parts.append([re.sub(r"^(\d+)[.,]0$", r"\1", label) for label in labels])
-        del columns[names.index(name)]
-        names.remove(name)
-    keys = [*zip(*parts, strict=True)]
-    owners = pd.Index(map(" ".join, keys), name=" ".join(request.recording_columns))
-    if owners.nunique() < len({*keys}):
-        raise ValueError(
-            "Different recordings have the same name once its parts are joined by "
-            "blanks. Take the blanks out of the names."
-        )
-    return replace(records, names=names, columns=columns), owners
+        labels = [re.sub(r"^(\d+)[.,]0$", r"\1", label) for label in column.texts]
+        parts.append(replace(column, cells=np.array(labels, object), written=None))
+    return joined(parts) if parts else None
 
 
-def note_recordings(
-    records: Records, owners: pd.Index | None, positions: list[int], request: Request
-) -> None:
+def note_recordings(columns: list[Column], owners: Rows, request: Request) -> None:
     """Point out columns that seem to name recordings, and were not read so."""
-    n_rows, found = len(records.row_numbers), []
-    named = [0] * n_rows if owners is None else owners
-    for position in positions:
-        name = records.names[position]
-        if _RECORDING_NAME.fullmatch(name) and name != request.series_column:
-            split = pd.MultiIndex.from_arrays([named, records.columns[position]])
-            if len({*named}) < split.nunique() <= n_rows / 3:
-                found.append(name)
+    named = [column for column in columns if column.is_named(_RECORDING)]
+    found = [
+        c.name for c in named if owners.max() < split(owners, c).max() < len(owners) / 3
+    ]
     if found:
-        wanted = [*request.recording_columns, *found]
+        wanted = [*request.recording_column, *found]
         request.note(
             f"Column {found[0]!r} seems to name recordings, but was not read so. To "
             "keep them apart in one model, use "
             f"recording_column={wanted if wanted[1:] else wanted[0]!r}."
         )
+
+
+def check_not_stacked(columns: list[Column]) -> None:
+    """A count that starts again whenever a label changes is no series, nor is that."""
+    for label, count in permutations([c for c in columns[:4] if c.name], 2):
+        if 1 < label.n_distinct <= len(label.cells) / 4 and not names_time(label):
+            is_new, steps = np.diff(label.coded[0]) != 0, np.diff(count.numbers)
+            restarts = is_new.sum() < label.n_distinct and (steps[is_new] < 0).all()
+            if restarts and (steps[~is_new] > 0).all() and np.median(steps) == 1:
+                raise ValueError(
+                    f"The count in {count} starts again for each value of {label}, so "
+                    "the rows are not one run of time. If those are recordings of the "
+                    f"same series, use recording_column={label.name!r}; if they are "
+                    f"different series, use series_column={label.name!r}."
+                )

@@ -1,35 +1,37 @@
 """Numbers in a file that stand for a missing value."""
 
 import numpy as np
-import pandas as pd
 
 from clvar._missing_codes import find_codes
+from clvar._reading.cells import as_text
 from clvar._reading.request import Request
-from clvar._reading.tables import as_text, listing
+from clvar._reading.tables import listing
+from clvar._typing import Floats
 
 
-def blank_sentinels(frame: pd.DataFrame, request: Request) -> pd.DataFrame:
-    """``frame`` with NaN for the customary codes that cannot be measurements."""
+def blank_sentinels(
+    values: Floats, names: list[str], announced: list[float], request: Request
+) -> None:
+    """Put NaN for the codes that the file announces, or that are no measurements."""
     if request.missing_values is not None:
-        return frame
-    values = frame.to_numpy(copy=True)
+        return
     blanked: dict[float, list[str]] = {}
     kept: dict[float, list[str]] = {}
-    for name, series in zip(frame.columns, values.T, strict=True):
+    for name, series in zip(names, values.T, strict=True):
+        stated = [code for code in announced if code in series]
         missing, suspect = find_codes(series)
-        for code in missing:
+        for code in dict.fromkeys(stated + missing):
             series[series == code] = np.nan
             blanked.setdefault(code, []).append(name)
-        for code in suspect:
+        for code in set(suspect) - set(stated):
             kept.setdefault(code, []).append(name)
-    for code, names in blanked.items():
+    for code, holders in blanked.items():
         request.note(
-            f"Read {as_text(code)} as missing in {listing(names)}. "
+            f"Read {as_text(code)} as missing in {listing(holders)}. "
             "If it is a real value, keep it with missing_values=[]."
         )
-    for code, names in kept.items():
+    for code, holders in kept.items():
         request.note(
-            f"Kept {as_text(code)} as a real value in {listing(names)}. "
+            f"Kept {as_text(code)} as a real value in {listing(holders)}. "
             f"If it means missing, say so with missing_values=[{as_text(code)}]."
         )
-    return pd.DataFrame(values, frame.index, frame.columns, copy=False)

@@ -1,49 +1,72 @@
-"""The two forms that a table takes on its way from a file to a frame."""
+"""The forms that a table takes on its way from a file to a frame."""
 
+import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from clvar._messages import listed
+from clvar._reading.cells import Kind, as_text, either_number, kind_of
+from clvar._typing import Floats
 
-Column = NDArray[Any]
-"""Cells as objects (text, or numbers where the format has types), or a typed array."""
+Cells = NDArray[Any]
+"""Objects (text, or numbers where the format has types), floats or timestamps."""
+Rows = NDArray[np.intp]
+
+# Not any row that starts with a hash, as do #N/A and some names.
+_COMMENT = re.compile(r'"?#(?![^ #\t,;|"])')
+_CELLS_INSPECTED = 100
 
 
-@dataclass(frozen=True)
+@dataclass
 class Grid:
-    """Every cell of a file's non-empty rows, titles and footers included."""
+    """A file's non-empty rows, titles and footers included, and how each starts."""
 
-    cells: NDArray[np.object_]
-    row_numbers: NDArray[np.intp]
-    widths: NDArray[np.intp]
-    separator: str | None = None
+    rows: Cells
+    starts: Cells
+    row_numbers: Rows
+    widths: Rows
+    separator: str = ""
 
-    @classmethod
-    def from_flat(
-        cls,
-        cells: list[Any],
-        row_numbers: list[int],
-        widths: list[int],
-        separator: str | None = None,
-    ) -> Self:
-        """Cut ``cells`` into rows of the given widths, padded with empty text."""
-        if not cells:
+    def __post_init__(self) -> None:
+        if not len(self):
             raise ValueError("The file is empty.")
-        lengths = np.array(widths)
-        filled = np.arange(lengths.max()) < lengths[:, None]
-        padded = np.full(filled.shape, "", dtype=object)
-        padded[filled] = np.fromiter(cells, dtype=object, count=len(cells))
-        return cls(padded, np.array(row_numbers), lengths, separator)
+        self.width = int(self.widths.max())
+        self.is_comment = np.fromiter(map(_COMMENT.match, self.starts), bool)
 
     def __len__(self) -> int:
-        return len(self.cells)
+        return len(self.rows)
+
+    def cells(self, row: int) -> list[Any]:
+        return list(self.rows[row])
+
+    def columns(self, rows: Rows, decimal: str | None) -> list[Cells]:
+        """Some rows by column. Plain numbers may be converted already."""
+        return list(self.rows[rows].T)
+
+    def written(self, rows: Rows, position: int) -> Cells:
+        """One of those columns, with nothing converted."""
+        return self.rows[rows, position]
+
+    def read(self, rows: Rows, names: list[str], decimal: str | None) -> list["Column"]:
+        """Some rows, as a column for each of the ``names``."""
+        found, numbers = self.columns(rows, decimal), self.row_numbers[rows]
+        return [
+            Column(name, i, found[i], numbers, partial(self.written, rows, i))
+            if i < len(found)
+            else Column(name, i, np.full(len(rows), np.nan), numbers)
+            for i, name in enumerate(names)
+        ]
 
     def texts(self, row: int) -> list[str]:
-        """One row as trimmed text."""
-        return [as_text(cell) for cell in self.cells[row]]
+        """One row as trimmed text, as wide as the grid."""
+        texts = [as_text(cell) for cell in self.cells(row)]
+        return texts + [""] * (self.width - len(texts))
 
     def quote(self, row: int) -> str:
         """A row's number and beginning, for a message."""
@@ -51,45 +74,111 @@ class Grid:
         return f"row {self.row_numbers[row]} ({shorten(start)})"
 
 
+@dataclass(eq=False)
+class Column:
+    """A column of the data. ``written`` gives back text that was converted."""
+
+    name: str
+    position: int
+    cells: Cells
+    row_numbers: Rows
+    written: Callable[[], Cells] | None = None
+    is_series: bool = False  # Whatever its name, as is a row of a turned table.
+
+    def __str__(self) -> str:
+        return f"column {shorten(self.name) if self.name else self.position + 1}"
+
+    def quote(self, row: int) -> str:
+        """A cell and its place, for a message."""
+        return f"{shorten(self.texts[row])} in row {self.row_numbers[row]}, {self}"
+
+    def take(self, rows: Rows) -> Self:
+        return replace(
+            self,
+            cells=self.cells[rows],
+            row_numbers=self.row_numbers[rows],
+            written=lambda: self.texts[rows],
+        )
+
+    def is_named(self, pattern: str) -> bool:
+        """Whether the name, in lower case and without its marks, fits ``pattern``."""
+        return bool(re.fullmatch(pattern, self._plain_name))
+
+    @cached_property
+    def _plain_name(self) -> str:
+        # SDMX may put a label after the name, as in "OBS_VALUE: Observation value".
+        return re.sub(
+            r"(?<=_[A-Z]{5}):.*|(?<=_PERIOD):.*|[ _.-]", "", self.name
+        ).lower()
+
+    @cached_property
+    def coded(self) -> tuple[Rows, Cells]:
+        """The distinct cells, after the place of each row's cell among them."""
+        return pd.factorize(self.cells, use_na_sentinel=False)
+
+    @property
+    def n_distinct(self) -> int:
+        return len(self.coded[1])
+
+    @cached_property
+    def texts(self) -> Cells:
+        """The cells as labels: 007 keeps its zeros, and NA is a name."""
+        codes, cells = self.coded
+        if self.written and (cells.dtype != object or "" in cells):
+            codes, cells = pd.factorize(self.written(), use_na_sentinel=False)
+        return np.array([as_text(cell) for cell in cells], dtype=object)[codes]
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """The cells under either decimal mark, with NaN for all that is no number."""
+        if self.cells.dtype == float:
+            return self.cells
+        codes, cells = self.coded
+        return np.array([either_number(cell) for cell in cells])[codes]
+
+    @cached_property
+    def sample(self) -> dict[str, Kind]:
+        """Some distinct cells that are neither typed nor missing, and their kinds."""
+        cells = self.coded[1] if self.cells.dtype == object else []
+        texts = map(as_text, cells[:: 1 + len(cells) // _CELLS_INSPECTED])
+        return {t: kind for t in texts if (kind := kind_of(t)) is not Kind.MISSING}
+
+    def is_empty(self) -> bool:
+        return not self.sample and (
+            self.cells.dtype == object or pd.isna(self.cells).all()
+        )
+
+    def holds_dates(self) -> bool:
+        """Whether the column is typed as dates, or much of it is written so."""
+        n_dates = list(self.sample.values()).count(Kind.DATE)
+        return self.cells.dtype.kind == "M" or n_dates > len(self.sample) / 3
+
+    def holds_numbers(self, ignored: list[str] | None = None) -> bool:
+        """Whether the column is a series, perhaps with slips or empty."""
+        kinds = [kind for t, kind in self.sample.items() if t not in (ignored or ())]
+        is_numeric = 2 * kinds.count(Kind.NUMBER) >= len(kinds)
+        return is_numeric and self.cells.dtype.kind != "M"
+
+
 @dataclass(frozen=True)
 class Records:
-    """The data rows alone, by column. A column that has no name has ``""``."""
+    """The block of data, and what the rest of the file says about it."""
 
-    names: list[str]
     columns: list[Column]
-    row_numbers: NDArray[np.intp]
-    separator: str | None = None
+    separator: str = ""
+    decimal: str | None = None
     transforms: dict[str, Any] = field(default_factory=dict)
-
-    def rows(self, rows: NDArray[np.intp]) -> Self:
-        columns = [column[rows] for column in self.columns]
-        return replace(self, columns=columns, row_numbers=self.row_numbers[rows])
-
-    def label(self, column: int) -> str:
-        """How a message refers to a column."""
-        name = self.names[column]
-        return f"column {shorten(name) if name else column + 1}"
-
-    def quote(self, row: int, column: int) -> str:
-        """A cell and its place, for a message."""
-        cell = shorten(as_text(self.columns[column][row]))
-        return f"{cell} in row {self.row_numbers[row]}, {self.label(column)}"
-
-    def position(self, name: str, option: str) -> int:
-        """Where the column is that ``option`` names."""
-        if name not in self.names:
-            raise ValueError(
-                f"{option}={name!r} is not a column. There are {listing(self.names)}."
-            )
-        return self.names.index(name)
+    missing_codes: list[float] = field(default_factory=list)
 
 
-def as_text(cell: object) -> str:
-    """A cell as trimmed text, with whole numbers as a spreadsheet shows them."""
-    if isinstance(cell, float | np.floating):
-        return "" if np.isnan(cell) else str(cell).removesuffix(".0")
-    # Fixed-width exports pad text with NUL.
-    return str(cell).strip().rstrip("\0").rstrip()
+def take_column(columns: list[Column], name: str, option: str) -> Column:
+    """Remove from ``columns`` the one that ``option`` names."""
+    names = [column.name for column in columns]
+    if name not in names:
+        raise ValueError(
+            f"{option}={name!r} is not a column. There are {listing(names)}."
+        )
+    return columns.pop(names.index(name))
 
 
 def shorten(text: str, length: int = 40) -> str:
@@ -97,6 +186,9 @@ def shorten(text: str, length: int = 40) -> str:
     return repr(text if len(text) <= length else text[:length] + "...")
 
 
-def listing(names: list[str]) -> str:
-    """The first few ``names``, for a message."""
+def listing(items: list[str] | list[Column]) -> str:
+    """The first few names or columns, for a message."""
+    names = [
+        each if isinstance(each, str) else each.name or str(each) for each in items
+    ]
     return listed(names, shorten)

@@ -1,264 +1,236 @@
 """Which columns say when a row was observed, and what they say."""
 
 import re
-from collections.abc import Iterable
-from contextlib import suppress
-from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from clvar._reading.calendar_parts import dates_from_parts, find_parts, times_of_day
-from clvar._reading.cells import Kind, kind_of
-from clvar._reading.date_spellings import CLOCK
-from clvar._reading.dates import parse_dates
-from clvar._reading.numbers import holds_numbers, read_numbers
-from clvar._reading.numeric_dates import (
-    EARLIEST_SERIAL,
-    as_dates,
-    from_decimal_years,
-    from_digits,
-)
+from clvar._reading.cells import as_text
+from clvar._reading.counters import find_counter
+from clvar._reading.date_spellings import MONDAY, MONTHS
+from clvar._reading.dates import are_digit_dates, numbers_as_times, parse_dates
 from clvar._reading.request import Request
-from clvar._reading.tables import Column, Records, as_text
+from clvar._reading.tables import Column, Rows, listing, take_column
 
-_DATE_NAME = re.compile(
-    r"(.*[ _.]|sas|cal)?date|date[ _]?time|timestamp|time_period|yyyymm(dd)?"
-    r"|datum|fecha|year|jahr|année|año|dec(imal)?[ _.]?year|year[ _.]?frac(tion)?"
+YEAR = "year|yr|yyyy|(iso|epi|mmwr)year"
+_DATE = (
+    "(sas|cal|obs|observation)?date|datetime|timestamp|timeperiod|yyyymm(dd)?|datum"
+    "|fecha|year|jahr|année|año|dec(imal)?year|yearfrac(tion)?"
 )
-# These may also name a series, as T does a temperature, so their values must agree.
-_STEP_NAME = re.compile(r"|t|ds|time|period|quarter|month|week|day|step|index|obs|#")
-_CELLS_INSPECTED = 20
-_LATEST_YEAR = 2200
-# A clock's steps are equal to within the first share, in more than the second of rows.
-_ROUNDING, _MOSTLY = 0.1, 0.75
-_DAYS_APART = {1, 2, 3, 4, 7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
+_STAMP = ".*(updat|releas|publi|retriev|download|creat|modif|vintage|realtime).*"
+_PARTS = {
+    "year": YEAR,
+    "quarter": "quarter|qtr",
+    "month": "month|mon|mo|mm",
+    "week": "(iso|epi|mmwr)?week(no|num|number|ofyear)?|wk|woy",
+    "day of year": "doy|yday|dayofyear|jday|julianday",
+    "day": "day|dy|dd",
+    "period": "period",
+    "hour": "hour(ending|beginning|ofday)?|hr|hh|hhmm",
+    "minute": "minute",
+}
+# These divide a day or a year too, but do not say into what.
+_OTHER_PARTS = (
+    "time|settlementperiod|interval|slot|half(hour|year)?|semester|season|dekad"
+    "|weekday|dayofweek|dow|second"
+)
+_ANY_PART = "|".join([*_PARTS.values(), _OTHER_PARTS])
+# The parts that divide a year, best first, and how they are written after it.
+_DIVISIONS = {
+    ("month", "day"): "-{}-{}",
+    ("day of year",): "-{:0>3}",
+    ("month",): "-{}",
+    ("week",): "-W{}",
+    ("quarter",): "-Q{}",
+    ("period",): " {}",
+}
+_CLOCK = re.compile(r"\d\d?:\d\d(?![^:. aApPzZ+-]).*")
 
 
-@dataclass(frozen=True)
-class TimeAxis:
-    """Each row's date, or its number on some other scale, and the columns used."""
-
-    index: pd.Index
-    positions: list[int]
+def names_time(column: Column) -> bool:
+    """Whether a column's name says that it holds a time, or some part of one."""
+    return column.is_named(f"{_ANY_PART}|{_DATE}")
 
 
-def find_time_axis(
-    records: Records, request: Request, owners: pd.Index | None = None
-) -> TimeAxis | None:
-    """The table's dates or row counter, if it has either.
+def is_stamp(column: Column) -> bool:
+    """Whether dates say when the data was made, and not when it was observed."""
+    return column.is_named(_STAMP) or column.n_distinct == 1 < len(column.cells)
 
-    ``owners`` has the recording of each row.
+
+def take_time(columns: list[Column], groups: Rows, request: Request) -> pd.Index | None:
+    """Each row's date, or its number on another scale. Their columns are removed.
+
+    A counter starts again in each of the ``groups``, which are recordings or series.
     """
-    axis = _find_dates(records, request)
-    if axis is None and owners is not None:
-        axis = _find_steps(records, owners, request)
-    axis = axis or _find_counter(records, request)
-    return axis and _with_time_of_day(axis, records, request)
+    before = list(columns)
+    parts = _find_parts(columns)
+    main = _choose_dates(columns, groups, parts, request)
+    if main is None:
+        times = _from_parts(parts, columns, request)
+    else:
+        times = _read_column(main, request)
+    if isinstance(times, pd.DatetimeIndex):
+        times = _with_time_of_day(times, parts, columns, groups, request)
+    used = [column for column in before if column not in columns]
+    what = "dates" if isinstance(times, pd.DatetimeIndex) else "steps"
+    request.decide("time", f"{what} from {listing(used)}" if used else "none is given")
+    return times
 
 
-def _find_steps(
-    records: Records, owners: pd.Index, request: Request
-) -> TimeAxis | None:
-    """A column that counts time within each recording."""
-    names = records.names
-    named = [bool(_STEP_NAME.fullmatch(name.lower())) for name in names]
-    # One that is named as time comes first, and row numbers come last.
-    for position in sorted(range(len(names)), key=lambda i: (not names[i], -named[i])):
-        steps = _to_numbers(records.columns[position])
-        if steps.hasnans and holds_numbers(records.columns[position], request):
-            with suppress(ValueError):  # It will be said again, of the series.
-                numbers = read_numbers(records, [position], replace(request, notes=[]))
-                steps = pd.Index(numbers[:, 0])
-        known = np.isfinite(steps)
-        if not _counts_steps(steps[known], owners[known], named[position]):
-            continue
-        if not known.all():
-            raise ValueError(
-                f"Row {records.row_numbers[known.argmin()]} has no time in "
-                f"{records.label(position)}. Give it one, or remove the row."
-            )
-        if not named[position]:
-            request.note(f"Read {records.label(position)} as time, not as a series.")
-        if steps.min() > _LATEST_YEAR:  # Fewer are more likely milliseconds than years.
-            steps = as_dates(steps, records, position, request)
-        return TimeAxis(steps, [position])
-    return None
-
-
-def _counts_steps(steps: pd.Index, owners: pd.Index, is_named: bool) -> bool:
-    """A series seldom rises throughout, or has the same values in every recording."""
-    is_shared = 1.5 * steps.nunique() <= len(steps)
-    if not (is_named or is_shared):
-        return False
-    changes = steps.to_series().groupby(owners.to_numpy()).diff().dropna()
-    # A long table repeats each time.
-    if (moves := changes[changes != 0]).empty:
-        return False
-    rises, usual = (changes > 0).all(), moves.median()
-    is_even = (abs(moves - usual) <= _ROUNDING * abs(usual)).mean() > _MOSTLY
-    if not is_named:
-        return bool(rises and is_even)
-    is_distinct = pd.MultiIndex.from_arrays([owners, steps]).is_unique
-    return bool(rises or is_even or (is_shared and is_distinct))
-
-
-def _find_dates(records: Records, request: Request) -> TimeAxis | None:
-    names = [name.lower() for name in records.names]
+def _choose_dates(
+    columns: list[Column], groups: Rows, parts: dict[str, Column], request: Request
+) -> Column | None:
+    """Remove the column that has the time, unless it has only the year of it."""
     if request.date_column is not None:
-        position = records.position(request.date_column, "date_column")
-        return _read_axis(records, position, request)
-    written = [i for i, column in enumerate(records.columns) if holds_dates(column)]
-    named = [i for i, name in enumerate(names) if _DATE_NAME.fullmatch(name)]
-    if written:
-        # A download's own date, repeated on every row, is not the one wanted.
-        position = max(written, key=lambda i: len(pd.unique(records.columns[i])))
-        return _read_axis(records, position, request)
-    if from_parts := dates_from_parts(records, request):
-        return TimeAxis(*from_parts)
-    if named or request.date_format is not None:
-        return _read_axis(records, named[0] if named else 0, request)
-    return None
-
-
-def _sample(column: Column) -> list[str]:
-    spread = column[:: max(1, len(column) // _CELLS_INSPECTED)]
-    return [text for text in map(as_text, spread) if text]
-
-
-def holds_dates(column: Column) -> bool:
-    """Whether most of a column is written or typed as dates."""
-    if column.dtype != object:
-        return column.dtype.kind == "M"
-    kinds = [kind_of(text) for text in _sample(column)]
-    return kinds.count(Kind.DATE) > len(kinds) / 2
-
-
-def _holds_clock_times(column: Column) -> bool:
-    texts = _sample(column) if column.dtype == object else []
-    return bool(texts) and all(re.fullmatch(CLOCK, t, re.IGNORECASE) for t in texts)
-
-
-def _to_numbers(column: Column) -> pd.Index:
-    return pd.Index(pd.to_numeric(column, errors="coerce"), dtype=float)
-
-
-def _read_axis(records: Records, position: int, request: Request) -> TimeAxis:
-    column, positions = records.columns[position], [position]
-    if column.dtype.kind == "M" and not pd.isna(column).any():
-        return TimeAxis(pd.DatetimeIndex(column), positions)
-    if request.date_format is None and not holds_dates(column):
-        numbers = _to_numbers(column)
-        if not numbers.hasnans:
-            return TimeAxis(as_dates(numbers, records, position, request), positions)
-    texts = [as_text(cell) for cell in column]
-    clock = _find_clock(records, positions, request)
-    if clock is not None and request.date_format is None:
-        texts = _at_times(texts, records.columns[clock])
-        positions.append(clock)
-    return TimeAxis(_parse(texts, records, position, request), positions)
-
-
-def _find_clock(records: Records, used: list[int], request: Request) -> int | None:
-    for position, column in enumerate(records.columns):
-        is_key = records.names[position] == request.series_column
-        if position not in used and not is_key and _holds_clock_times(column):
-            return position
-    return None
-
-
-def _at_times(days: Iterable[str], times: Column) -> list[str]:
-    return [
-        f"{day.removesuffix('T00:00:00')} {as_text(time)}"
-        for day, time in zip(days, times, strict=True)
+        return take_column(columns, request.date_column, "date_column")
+    free = [column for column in columns if not column.is_series]
+    dated = [c for c in free if c.holds_dates() or are_digit_dates(c, 1e7)]
+    named = [
+        c for c in free if c.is_named(_DATE) or re.search("(?i)[ _.]date$", c.name)
     ]
-
-
-def _parse(
-    texts: list[str], records: Records, position: int, request: Request
-) -> pd.DatetimeIndex:
-    codes, distinct = pd.factorize(np.array(texts, dtype=object))
-
-    def quote(code: int) -> str:
-        return records.quote(int((codes == code).argmax()), position)
-
-    return parse_dates(list(distinct), quote, request)[codes]
-
-
-def _with_time_of_day(axis: TimeAxis, records: Records, request: Request) -> TimeAxis:
-    """Days take their times from a column of hours or clock times."""
-    days = axis.index
-    if not isinstance(days, pd.DatetimeIndex) or (days != days.normalize()).any():
-        return axis
-    clock = _find_clock(records, axis.positions, request)
-    if clock is not None and not days.is_unique:
-        texts = _at_times(days.strftime("%Y-%m-%d"), records.columns[clock])
-        dates = _parse(texts, records, clock, replace(request, date_format=None))
-        return TimeAxis(dates, [*axis.positions, clock])
-    found = find_parts(records, request)
-    if "hour" not in found:
-        return axis
-    follows_day = found.get("day") in axis.positions
-    if not follows_day and not _divides_days(found["hour"], days, records, request):
-        return axis
-    dates = days.tz_localize(None) + times_of_day(records, found, request)
-    used = [found[part] for part in ("hour", "minute") if part in found]
-    return TimeAxis(dates, axis.positions + used)
-
-
-def _divides_days(
-    position: int, days: pd.Index, records: Records, request: Request
-) -> bool:
-    """Not so of a series in a long table, such as HR for a heart rate."""
-    others = [
-        column
-        for i, column in enumerate(records.columns)
-        if i != position
-        and (
-            records.names[i] == request.series_column
-            or not holds_numbers(column, request)
-        )
-    ]
-    return bool(pd.MultiIndex.from_arrays([days, *others]).has_duplicates)
-
-
-def _find_counter(records: Records, request: Request) -> TimeAxis | None:
-    """A column of numbers that order the rows, although no name says date."""
-    names = [name.lower() for name in records.names]
-    if len(names) < 2 or len(records.row_numbers) < 3:
+    if all(map(is_stamp, dated)) and _find_division(parts):
         return None
-    # A named column of times beats the row numbers in front of it.
-    for position, name in sorted(enumerate(names), key=lambda pair: not pair[1]):
-        is_named = bool(_STEP_NAME.fullmatch(name)) and any(names)
-        if position > 0 and not (is_named and name):
-            continue
-        numbers = _to_numbers(records.columns[position])
-        # A long table repeats each time once for every series.
-        is_long = is_named and name != "" and _may_be_long(records, request)
-        if not _counts_time(numbers.unique() if is_long else numbers, name, is_named):
-            continue
-        index = as_dates(numbers, records, position, request)
-        if not is_named:
-            request.note(f"Read {records.label(position)} as time, not as a series.")
-        return TimeAxis(index, [position])
-    return None
+    ranked = sorted(
+        (c for c in dict.fromkeys(dated + named) if not c.is_empty()),
+        key=lambda c: (
+            not c.is_named(_STAMP),
+            c in dated and not is_stamp(c),
+            c.n_distinct,
+            c in named,
+        ),
+        reverse=True,
+    )
+    if not ranked and request.date_format is not None:
+        ranked = columns[:1]
+    if not ranked or (is_stamp(ranked[0]) and not names_time(ranked[0])):
+        counter = find_counter(free, groups, request)
+        ranked = [counter] if counter and (counter.name or not ranked) else ranked
+    if rivals := [c for c in ranked[1:] if c in dated and not is_stamp(c)]:
+        request.note(
+            f"Took the dates from {ranked[0]}, and not from {listing(rivals)}. "
+            "Choose another with date_column=NAME."
+        )
+    return columns.pop(columns.index(ranked[0])) if ranked else None
 
 
-def _may_be_long(records: Records, request: Request) -> bool:
-    has_labels = not all(holds_numbers(column, request) for column in records.columns)
-    return has_labels or len(records.columns) == 3
+def _read_column(column: Column, request: Request) -> pd.Index:
+    if column.cells.dtype.kind == "M" and not pd.isna(column.cells).any():
+        return pd.DatetimeIndex(column.cells)
+    is_written = request.date_format is not None or column.holds_dates()
+    if is_written or not np.isfinite(column.numbers).all():
+        return parse_dates(column, request)
+    return numbers_as_times(column, request)
 
 
-def _counts_time(numbers: pd.Index, name: str, is_named: bool) -> bool:
-    """Whether numbers advance as a clock does, rather than as a growing series."""
-    steps = np.diff(numbers)
-    if len(steps) < 2 or not ((steps > 0).all() or (steps < 0).all()):
-        return False
-    steps = np.abs(steps)
-    if is_named:
-        is_even = steps.max() < 1.2 * steps.min() or (steps % 1 == 0).all()
-        return bool(is_even) or from_decimal_years(numbers) is not None
-    if numbers.min() > _LATEST_YEAR and from_digits(numbers) is not None:
-        return True
-    is_serial = not name and EARLIEST_SERIAL < numbers.min() < 80_000
-    return set(steps) <= (_DAYS_APART if is_serial else {1})
+def _find_parts(columns: list[Column]) -> dict[str, Column]:
+    """The column of each part of a date that has one."""
+    timely = [c for c in columns if c.is_named(_ANY_PART) and not c.is_series]
+    # The longest name is the surest: mm may be rainfall beside a month.
+    timely.sort(key=lambda column: len(column.name))
+    parts = {
+        part: c for part, name in _PARTS.items() for c in timely if c.is_named(name)
+    }
+    if "day" in parts and not parts.keys() & {"month", "day of year"}:
+        if (parts["day"].numbers > 31).any():
+            parts["day of year"] = parts.pop("day")
+    if "period" in parts and not re.fullmatch(r"[MQSA]\d\d?", parts["period"].texts[0]):
+        del parts["period"]
+    return parts
+
+
+def _find_division(parts: dict[str, Column]) -> tuple[str, ...]:
+    """The parts that divide the years, if there are years."""
+    used = next((used for used in _DIVISIONS if {"year", *used} <= parts.keys()), ())
+    # A yearly series may be of times, such as the day of first bloom.
+    is_series = used in [("day of year",), ("week",)]
+    return (
+        ()
+        if is_series and parts["year"].n_distinct == len(parts["year"].cells)
+        else used
+    )
+
+
+def _from_parts(
+    parts: dict[str, Column], columns: list[Column], request: Request
+) -> pd.Index | None:
+    if not (used := _find_division(parts)):
+        return None
+    year, numbers = parts["year"], [_part_numbers(parts[part], part) for part in used]
+    texts = _part_numbers(year, "year") + np.frompyfunc(
+        _DIVISIONS[used].format, len(used), 1
+    )(*numbers)
+    complaint = (
+        f"The year, {', '.join(used)} in row {{row}} ({{text!r}}) do not make a date. "
+        "Correct the row, or give the table a column of dates."
+    )
+    dates = parse_dates(year, request, texts, complaint)
+    if used == ("week",):
+        request.note(
+            f"Read the year and week as {'ISO' if dates[0].day_of_week == MONDAY else 'MMWR'} "
+            f"weeks, each dated by its {dates[0].day_name()}, first {dates[0]:%Y-%m-%d}. "
+            "If they are counted another way, give the table a column of dates."
+        )
+    for part in {"year", "quarter", *used} & parts.keys():
+        columns.remove(parts[part])
+    return dates
+
+
+def _part_numbers(column: Column, part: str) -> np.ndarray:
+    """Cells such as 3, Q3, W03 or Mar as digits. A period keeps its letter."""
+    codes, cells = column.coded
+    texts = [re.sub(r"[.,]0+$", "", as_text(cell)) for cell in cells]
+    if part != "period":
+        texts = [str(MONTHS.get(t[:3].lower(), t.lstrip("QqMWwHh"))) for t in texts]
+    return np.array(texts, dtype=object)[codes]
+
+
+def _with_time_of_day(
+    days: pd.DatetimeIndex,
+    parts: dict[str, Column],
+    columns: list[Column],
+    groups: Rows,
+    request: Request,
+) -> pd.Index:
+    """Days take their times from a column of clock times, or of hours and minutes."""
+    clocks = [c for c in columns if c.sample and all(map(_CLOCK.fullmatch, c.sample))]
+    clocks = [c for c in clocks if names_time(c) or not c.name or not days.is_unique]
+    used = clocks[:1] or [
+        parts[p] for p in ("hour", "minute") if parts.get(p) in columns
+    ]
+    if not (clocks or parts.get("hour") in columns) or (days != days.normalize()).any():
+        return days
+    if clocks:
+        times = clocks[0].texts
+    else:
+        # HR may be a heart rate, which tells no rows of a day and a series apart.
+        labels = [
+            c.coded[0] for c in columns if c not in used and not c.holds_numbers()
+        ]
+        follows_day = "day" in parts and parts["day"] not in columns
+        if (
+            not follows_day
+            and pd.MultiIndex.from_arrays([days, groups, *labels]).is_unique
+        ):
+            return days
+        hours = _part_numbers(used[0], "hour")
+        minutes = _part_numbers(used[1], "minute") if used[1:] else ["0"] * len(hours)
+        if not used[1:] and (used[0].numbers >= 100).any():  # Loggers write 1330.
+            hours, minutes = [h[:-2] or "0" for h in hours], [h[-2:] for h in hours]
+        times = [f"{h}:{m:0>2}" for h, m in zip(hours, minutes, strict=True)]
+        if "24" in hours:
+            request.note(
+                f"Read the hours in {used[0]} as times of day, so 24 is midnight of "
+                "the next day. If 1 is the hour from 0:00, subtract 1."
+            )
+    texts = (
+        days.tz_localize(None).to_numpy("M8[D]").astype(str).astype(object)
+        + " "
+        + times
+    )
+    complaint = (
+        "{cell} does not make a time of day. Put the date and time in one column; or "
+        "if a column tells series apart, name it with series_column=NAME."
+    )
+    for column in used:
+        columns.remove(column)
+    return parse_dates(used[0], request, texts, complaint)
