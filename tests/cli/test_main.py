@@ -93,7 +93,7 @@ def test_a_series_that_ends_early_is_named(run, y):
 
 
 def test_a_sparse_series_that_is_asked_for_is_kept(run, y):
-    y.iloc[:150, 2], y["y3"] = np.nan, np.nan
+    y.iloc[50:, 2], y["y3"] = np.nan, np.nan
     y.to_csv("y.csv")
     done = run("forecast", "y.csv", "--estimator=ar", "--columns=y2,y0")
     assert done.out.startswith("date,y2,y0\n")

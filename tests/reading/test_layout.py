@@ -51,7 +51,6 @@ def test_what_surrounds_the_data_changes_nothing(read, lines, note):
         (["date,a,a,b", *ROWS], "named 'a'"),
         (["date,a,note", '2020-01-01,1,"open', "2020-01-02,2,x"], "quote"),
         (["x", "1,5", "2,25", "3,75"], "separator="),
-        
     ],
 )
 def test_a_malformed_table_is_refused_with_its_cause(read, lines, message):

@@ -14,6 +14,8 @@ from clvar._messages import counted, listed
 from clvar._reading import read_table
 
 _MOSTLY = 0.5
+# A series that starts late is kept from a year of monthly values on.
+_FEWEST_VALUES = 12
 
 
 def read_series(
@@ -78,8 +80,10 @@ def _without_empty_ends(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _without_sparse_series(frame: pd.DataFrame) -> pd.DataFrame:
-    missing = frame.isna().mean()
+    missing = _missing_shares(frame)
     sparse = missing.index[missing > _MOSTLY].tolist()
+    if sparse and (remark := as_table(frame, allow_gaps=True).remark_on_coarser()):
+        tell(remark)
     if len(sparse) == frame.shape[1]:
         raise ValueError(
             "Every series is mostly missing. Choose some that cover the same dates "
@@ -96,11 +100,17 @@ def _without_sparse_series(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _check_sparse_series(frame: pd.DataFrame) -> None:
     """A series that was asked for by name stays, if it has any values."""
-    missing = frame.isna().mean()
+    missing = _missing_shares(frame)
     if empty := missing.index[missing == 1].tolist():
         raise ValueError(f"--columns names {listed(empty)}, with no values at all.")
     if len(sparse := missing[missing > _MOSTLY]):
         tell(f"warning: Mostly missing, but kept as asked: {_shares(sparse)}.")
+
+
+def _missing_shares(frame: pd.DataFrame) -> pd.Series:
+    """Of the rows since each series began, if it has enough values to be forecast."""
+    since_start = 1 - frame.count() / frame.notna().cummax().sum()
+    return since_start.where(frame.count() >= _FEWEST_VALUES, frame.isna().mean())
 
 
 def _shares(missing: pd.Series) -> str:

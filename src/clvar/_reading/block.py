@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from clvar._reading.cells import Kind, kind_of, telling_marks
+from clvar._reading.cells import Kind, are_dates, kind_of, telling_marks
 from clvar._reading.date_spellings import match_date
 from clvar._reading.header import FRED_LABEL, is_numeric_header, read_header
 from clvar._reading.orientation import times_among
@@ -38,20 +38,20 @@ def find_records(grid: Grid, request: Request) -> Records:
 
 
 class _Layout:
-    """Where a typical row has its date and its numbers, and which rows are unlike it."""
+    """Where a typical row has its date and numbers, and which rows are unlike it."""
 
     def __init__(self, grid: Grid, request: Request) -> None:
         self.grid, self.missing = grid, request.missing_values or ()
         rows = np.flatnonzero(~grid.is_comment)
         rows = rows[min(len(rows) // 2, _ROWS_INSPECTED) :]
         rows = rows[:: 1 + len(rows) // _ROWS_INSPECTED]
-        sample = list(zip(*map(grid.texts, rows), strict=True))
+        sample = list(zip(*map(grid.texts, rows.tolist()), strict=True))
         filled = [i for i, texts in enumerate(sample) if any(texts)]
         self.width = max(filled, default=0) + 1
         dates, self.numbers = {}, []
         for position in filled[:_COLUMNS_INSPECTED]:
             kinds = [kind_of(text) for text in sample[position]]
-            if kinds.count(Kind.DATE) >= len(kinds) / 3:
+            if are_dates(sample[position]):
                 dates[position] = len(kinds) - kinds.count(Kind.MISSING)
             elif 5 * kinds.count(Kind.NUMBER) >= kinds.count(Kind.TEXT):
                 self.numbers.append(position)
@@ -91,9 +91,8 @@ class _Layout:
 
     def is_header(self, row: int) -> bool:
         kinds = self.kinds(row)
-        is_text = (
-            2 * kinds.count(Kind.TEXT) >= len(kinds) > 0 and kinds[-1] is Kind.TEXT
-        )
+        is_title = self.width > 1 and not any(self.grid.texts(row)[1:])
+        is_text = 2 * kinds.count(Kind.TEXT) >= len(kinds) > 0 and not is_title
         return is_text and not (self.has_date(row) or Kind.NUMBER in kinds)
 
     def is_footer(self, row: int) -> bool:
@@ -150,7 +149,7 @@ def _find_rows(
     columns = grid.read(rows, names, layout.decimal)
     kept, below = np.ones(len(rows), dtype=bool), "below the data"
     for place in _wordy_rows([columns[i] for i in layout.numbers[:2]]):
-        row = rows[place]
+        row = int(rows[place])
         if not place or not layout.is_header(row):
             continue
         is_apart = grid.row_numbers[row] > grid.row_numbers[row - 1] + 1
@@ -161,7 +160,7 @@ def _find_rows(
             kept[place:], below = False, "below the data, which hold a second table"
             break
     if layout.date and not names[0]:  # An empty row gets its number from pandas or R.
-        for place in np.flatnonzero(columns[layout.date].cells == ""):
+        for place in np.flatnonzero(columns[layout.date].cells == "").tolist():
             kept[place] &= any(grid.texts(rows[place])[1:])
     if not kept.all():
         rows = _without_footer(layout, rows[kept])

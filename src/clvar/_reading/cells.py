@@ -1,7 +1,7 @@
 """What a single cell holds: nothing, a number, a date or text."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from enum import Enum
 from functools import lru_cache
 
@@ -43,8 +43,9 @@ _TO_PYTHON = {
 # letter that could multiply it is among these, as k, m and bn would.
 FLAG = re.compile(
     r"(?<=\d)(?:[eprs]| +(?!bn|feb|sep|dec)[bcdefinprsuz]{1,4}| +[AEFPR]| *\*+"
-    r"| *[(\[][A-Za-z]{1,3}[)\]])$|(?<=^:) *@?[a-zA-Z]{1,4}$"
+    r"| *[(\[][A-Za-z]{1,3}[)\]])$|(?<=^:) *@?[a-zA-Z]{1,4}$|(?<=\d{4}),[A-Z]$"
 )
+_YEAR = re.compile(r"(1[5-9]|20)\d\d")
 Kind = Enum("Kind", ["MISSING", "NUMBER", "DATE", "TEXT"])
 
 
@@ -61,6 +62,15 @@ def _kind_of(shape: str) -> Kind:
     if not np.isnan(either_number(bare)):
         return Kind.NUMBER
     return Kind.DATE if match_date(shape) else Kind.TEXT
+
+
+def are_dates(texts: Collection[str]) -> bool:
+    """Whether a third of ``texts`` are dates. Bare years count beside other dates."""
+    n_dates = sum(kind_of(text) is Kind.DATE for text in texts)
+    return (
+        n_dates > 0
+        and n_dates + sum(map(bool, map(_YEAR.fullmatch, texts))) >= len(texts) / 3
+    )
 
 
 def as_text(cell: object) -> str:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from clvar._reading.request import Request
 from clvar._reading.tables import Column, Rows
+from clvar._typing import Floats
 
 _NAMED = {"CET/CEST": "Berlin", "EET/EEST": "Helsinki", "WET/WEST": "Lisbon"}
 # One zone for each rule by which clocks are changed.
@@ -17,7 +18,7 @@ _RULES = [
 def on_one_clock(
     times: pd.Index,
     series: Rows,
-    is_empty: np.ndarray,
+    values: Floats,
     table: list[Column],
     request: Request,
 ) -> pd.Index:
@@ -36,7 +37,7 @@ def on_one_clock(
     is_summer = again if times[0] > times[-1] else ~again
     for rule in [zone] if zone else _RULES:
         local = times.tz_localize(rule, ambiguous=is_summer, nonexistent="NaT")
-        is_lost = local.isna() & ~is_empty
+        is_lost = local.isna() & ~np.isnan(values).all(axis=1)
         if zone and is_lost.any():
             raise ValueError(
                 f"The clocks in {zone} skipped {times[is_lost][0]}, yet it has values. "

@@ -41,7 +41,8 @@ _CLOCK = (
     r"|(?P<sign>[+-])(?P<zone_hour>\d\d)(?::?(?P<zone_minute>\d\d))?)?)?"
 )
 # A remark, as in "1990 [YR1990]", and the end of an interval.
-_TAIL = r"(?: ?\([^()]*\)| ?\[.*\]| ?\*+| [pre])?(?: (?:[-–]|to) (?(hour)\d.*|.*\d{4}.*)|/\d{4}-.*)?"
+_TAIL = r"(?: ?\([^()]*\)| ?\[.*\]| ?\*+| [pre])?"
+_TAIL += r"(?:(?: (?:[-–]|to) (?(hour)\d|(?=.*\d{4}))|/\d{4}-)[\w .:/+()-]*)?"
 _SPELLINGS = [
     re.compile(
         _WEEKDAY
@@ -99,7 +100,7 @@ def match_date(text: str) -> re.Match[str] | None:
 def read_dates(
     texts: NDArray[np.object_], dayfirst: bool, weekday: int = MONDAY
 ) -> Reading:
-    """Trimmed ``texts`` as dates. A period is its first day; a week's is ``weekday``."""
+    """``texts`` as dates. A period is its first day, and a week's is ``weekday``."""
     n = len(texts)
     reading = Reading(np.full(n, "NaT", "M8[us]"), np.full(n, np.nan), np.zeros(n, int))
     shapes = np.array("\n".join(texts).translate(SHAPE).split("\n"), dtype=object)
@@ -145,13 +146,14 @@ def _read_parts(
 def _days(parts: dict[str, Any], weekday: int) -> tuple[Any, Any]:
     """The first day of each period, NaT if there is none such, and its months."""
     year = (parts["year"] - 1970).astype("M8[Y]")
+    months: Any = 0
     if "week" in parts:  # Week 1 holds 4 January, and a week's fourth day has its year.
         fourth = year.astype("M8[D]") + 3
         days = fourth - (fourth.astype(int) + 3 - weekday) % 7 + 7 * (parts["week"] - 1)
-        is_real, months = (days + 3).astype("M8[Y]") == year, 0
+        is_real = (days + 3).astype("M8[Y]") == year
     elif "ordinal" in parts:
         days = year.astype("M8[D]") + (parts["ordinal"] - 1)
-        is_real, months = days.astype("M8[Y]") == year, 0
+        is_real = days.astype("M8[Y]") == year
     else:
         unit = next((unit for unit in _MONTHS_IN if unit in parts), "")
         months = _MONTHS_IN.get(unit, 12)
@@ -161,7 +163,7 @@ def _days(parts: dict[str, Any], weekday: int) -> tuple[Any, Any]:
         month = year.astype("M8[M]") + np.where(is_year, 0, elapsed)
         days = month.astype("M8[D]") + (parts.get("day", 1) - 1)
         is_real = (days.astype("M8[M]") == month) & (month.astype("M8[Y]") == year)
-        months = 0 if "day" in parts else np.where(is_year, 12, months)
+        months = np.where(is_year, 12, 0 if "day" in parts else months)
     return np.where(is_real, days, np.datetime64("NaT", "D")), months
 
 

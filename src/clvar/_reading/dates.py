@@ -96,7 +96,8 @@ def _read_any_spelling(texts: np.ndarray, column: Column, request: Request) -> R
             if column.name != "sasdate" or dayfirst:  # FRED puts the month first.
                 request.note(
                     f"Read {example} as {dates[dayfirst]:%d %B %Y}, since only that "
-                    f"order spaces the dates evenly. If not, use dayfirst={not dayfirst}."
+                    "order spaces the dates evenly. If not, use "
+                    f"dayfirst={not dayfirst}."
                 )
             return both[dayfirst]
     if column.name == "sasdate" and (pd.DatetimeIndex(reading.wall).day == 1).all():
@@ -189,7 +190,7 @@ def from_decimal_years(numbers: Floats) -> pd.DatetimeIndex | None:
     starts, ends = (year.astype("M8[D]").astype(int) for year in (first, following))
     months, days = 12 * (numbers - 1970), starts + fractions * (ends - starts)
     readings = [(months, "M"), (months - 0.5, "M"), (days, "D"), (days - 0.5, "D")]
-    if 0.005 < fractions.min() and fractions.max() < 0.125:  # 1871.01 to 1871.12.
+    if fractions.min() > 0.005 and fractions.max() < 0.125:  # 1871.01 to 1871.12.
         readings.append((12 * years + 100 * fractions - 1, "M"))
     for counts, unit in readings:
         whole = np.round(counts).astype(np.int64)

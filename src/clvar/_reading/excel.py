@@ -13,6 +13,7 @@ from clvar._reading.request import Request
 from clvar._reading.tables import Grid, listing
 
 _ROWS_INSPECTED = 100
+_NOTES = re.compile("summary|structure|notes|meta|contents|read ?me", re.IGNORECASE)
 _FILLED_CELL = re.compile(rb'\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 
 
@@ -72,17 +73,13 @@ def _column_number(letters: bytes) -> int:
 
 
 def _choose_sheet(book: Any, names: list[str], request: Request) -> str:
-    """The first sheet that holds a table of numbers, and is not mostly notes."""
-    is_wordy = {}
-    for name in names:
+    """The first sheet that holds a table of numbers. Those of notes come last."""
+    tables = []
+    for name in sorted(names, key=lambda name: bool(_NOTES.match(name))):
         rows = book.get_sheet_by_name(name).to_python(nrows=_ROWS_INSPECTED)
-        kinds = [[kind_of(_plain(cell)) for cell in row] for row in rows]
-        if sum(Kind.NUMBER in row for row in kinds) > 2:
-            excess = (
-                row.count(Kind.TEXT) - 5 * row.count(Kind.NUMBER) for row in kinds
-            )
-            is_wordy[name] = sum(excess) > 0
-    chosen, *others = sorted(is_wordy, key=is_wordy.__getitem__) or names[:1]
+        if sum(Kind.NUMBER in map(kind_of, map(_plain, row)) for row in rows) > 2:
+            tables.append(name)
+    chosen, *others = tables or names[:1]
     if others:
         request.note(
             f"Read the sheet {chosen!r} and not {listing(others)}. "

@@ -24,7 +24,7 @@ def read_header(
     """Names for the data that begins in row ``start``, and FRED's transform codes."""
     if request.header is False:
         return [""] * grid.width, {}
-    corner = date or 0
+    corner, n_fields = date or 0, max(width, grid.widths[start])
     above = {r: grid.texts(r) for r in range(max(0, start - _ROWS_INSPECTED), start)}
     labels = {r: FRED_LABEL.fullmatch(texts[corner]) for r, texts in above.items()}
     codes = [above[row] for row, label in labels.items() if label and label[1]]
@@ -34,7 +34,7 @@ def read_header(
     if not candidates:
         _check_headerless(grid, start, width, request)
         return [""] * grid.width, {}
-    chosen = max(candidates, key=lambda row: _merit(above[row], corner, row))
+    chosen = max(candidates, key=lambda row: _merit(above[row][:n_fields], corner, row))
     names, used = _names(grid, chosen, start, width), [chosen]
     if _repeats(names):
         layers = [r for r in candidates if any(above[r][2:]) and not grid.is_comment[r]]
@@ -69,11 +69,12 @@ def _repeats(names: list[str]) -> bool:
 def _merit(texts: list[str], corner: int, row: int) -> tuple[int, ...]:
     """Names are distinct and fill their row, unlike details, groups and units."""
     label, others = texts[corner], texts[:corner] + texts[corner + 1 :]
-    distinct = {text for text in others if text and not _UNIT.fullmatch(text)}
+    names = [text for text in others if text and not _UNIT.fullmatch(text)]
     is_detail = Kind.DATE in map(kind_of, texts) or texts[0].endswith(":")
     return (
-        not texts[0].startswith("#") or bool(_TIME.search(label)) and corner > 0,
-        len(distinct),
+        not texts[0].startswith("#") or (bool(_TIME.search(label)) and corner > 0),
+        len(names),
+        len(set(names)),
         not is_detail,
         Kind.NUMBER not in map(kind_of, others) or label.lower() == "date",
         bool(_TIME.search(label)),
@@ -143,7 +144,15 @@ def is_numeric_header(grid: Grid, row: int, mark: str | None, request: Request) 
         return request.header
     if _repeats(texts) or row + 1 == len(grid):
         return False
-    if any(re.fullmatch(r"0\d+", text) for text in filled):
+    # Labels and codes with leading zeros are names, unless the next row has them too.
+    labels = {
+        t
+        for t in filled
+        if re.match(r"0\d+$|[^\W\d]", t) and kind_of(t) is not Kind.MISSING
+    }
+    if labels & set(grid.texts(row + 1)):
+        return False
+    if any(label[0] == "0" for label in labels):
         return True
     rows = map(grid.texts, range(row, min(len(grid), row + 1 + _ROWS_INSPECTED)))
     table = np.array([[parse_number(text, mark or ".") for text in r] for r in rows])

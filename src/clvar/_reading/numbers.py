@@ -7,6 +7,7 @@ from itertools import chain
 import numpy as np
 import pandas as pd
 
+from clvar._messages import counted
 from clvar._reading.cells import (
     FLAG,
     MISSING_WORDS,
@@ -50,7 +51,7 @@ def read_numbers(columns: list[Column], records: Records, request: Request) -> F
     if flagged:
         column, row, _ = flagged[0]
         request.note(
-            f"Dropped the flags of {sum(count for *_, count in flagged):,} value(s), so "
+            f"Dropped the flags of {counted(sum(n for *_, n in flagged), 'value')}, so "
             f"that {column.quote(row)} is {values[row, columns.index(column)]:g}."
         )
     for word in declared:
@@ -64,7 +65,9 @@ def _to_floats(
     """The cells as floats, infinite where they cannot be read, and which had flags."""
     if column.cells.dtype == float and not np.isinf(column.cells).any():
         return column.cells, False
-    codes, cells = column.coded if column.cells.dtype == object else pd.factorize(column.texts)
+    codes, cells = (
+        column.coded if column.cells.dtype == object else pd.factorize(column.texts)
+    )
     if decimal == "." and not declared:
         with suppress(ValueError):  # A plain column converts at once.
             return np.where(cells == "", np.nan, cells).astype(float)[codes], False

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from clvar._messages import counted
 from clvar._reading.cells import Kind, kind_of
 from clvar._reading.date_spellings import MONTHS
 from clvar._reading.long_form import joined, telling_columns
@@ -65,7 +66,7 @@ def _transpose(
         raise ValueError("Found no numbers under the dates.")
     if not has_values.all():
         request.note(
-            f"Left out {np.sum(~has_values):,} row(s) without values, first row "
+            f"Left out {counted(int(np.sum(~has_values)), 'row')} without values, first row "
             f"{row_numbers[has_values.argmin()]}."
         )
     side = [p.take(np.flatnonzero(has_values)) for c in side for p in _split_labels(c)]
@@ -76,6 +77,8 @@ def _transpose(
     words = [column for column in before if not column.holds_numbers()]
     keys, groups = telling_columns(words, np.zeros(has_values.sum(), int), 1)
     keys = keys + telling_columns(before, groups, 1)[0] or words[:1]
+    if keys and "" in joined(keys).cells:  # A country without provinces.
+        keys += [column for column in words if "" not in column.texts][:1]
     if unused := [column for column in side if column not in keys and column.name]:
         request.note(f"Left out {listing(unused)}, beside the dates across the top.")
     names = joined(keys).texts if keys else [""] * has_values.sum()
@@ -116,7 +119,7 @@ def _unfold_years(records: Records, request: Request) -> Records:
         return records
     labels = [c for c in side if c is not year and not c.holds_numbers()]
     # Questions of a survey are also called Q1 to Q4, but so are further ones.
-    if parts is quarters and "q5" in names or len(year.texts[0]) != 4:
+    if (parts is quarters and "q5" in names) or len(year.texts[0]) != 4:
         return records
     request.note(
         f"Read {listing([*parts.values()])} as parts of each year, and left out any "

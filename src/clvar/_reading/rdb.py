@@ -23,15 +23,16 @@ _ZONES = (
     "+02:00 CETDST EET FWT IST MEST METDST, +03:00 BT EETDST, +03:30 IT, +04:00 ZP4, "
     "+04:30 AFT, +05:00 ZP5, +06:00 ZP6, +07:00 WAST, +07:30 JT, "
     "+08:00 AWST CCT WADT WST, +08:30 MT, +09:00 AWSST JST KST WDT, "
-    "+09:30 ACST CAST SAT, +10:00 AEST ChST CHST EAST GST LIGT, +10:30 ACSST CADT SADT, "
-    "+11:00 AESST EASST ZP11, +12:00 IDLE NZST NZT, +13:00 NZDT"
+    "+09:30 ACST CAST SAT, +10:00 AEST ChST CHST EAST GST LIGT, "
+    "+10:30 ACSST CADT SADT, +11:00 AESST EASST ZP11, +12:00 IDLE NZST NZT, "
+    "+13:00 NZDT"
 )
 _OFFSETS = {zone: line[:6] for line in _ZONES.split(", ") for zone in line.split()[1:]}
 
 
 def rdb_records(grid: Grid, request: Request) -> list[Records]:
     """Each site's dates and measurements, or nothing if this is no RDB file."""
-    rows = np.flatnonzero(~grid.is_comment)
+    rows = np.flatnonzero(~grid.is_comment).tolist()
 
     def is_formats(row: int) -> bool:
         line = grid.starts[row] if grid.separator else " ".join(grid.texts(row))
@@ -42,9 +43,7 @@ def rdb_records(grid: Grid, request: Request) -> list[Records]:
     starts = np.flatnonzero([is_formats(row) for row in rows])
     stops = [*(starts[1:] - 1), len(rows)]
     sites = [rows[start:stop] for start, stop in zip(starts, stops, strict=True)]
-    tables = [
-        _site(grid, site[0], site[1:], request) for site in sites if site[1:].size
-    ]
+    tables = [_site(grid, top, np.array(rest), request) for top, *rest in sites if rest]
     if not tables:
         raise ValueError("The table has no rows of data.")
     request.decide("block", f"USGS RDB, with {len(tables)} table(s) of a site each")

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from clvar._messages import warn
+from clvar._missing_codes import KEEP_CODES
 from clvar._reading.joining import join
 from clvar._reading.orientation import orient
 from clvar._reading.request import MAX_CELLS, Request
@@ -135,4 +136,7 @@ def read_files(path: Any, request: Request) -> pd.DataFrame:
             raise ValueError(f"{file}: {error}") from error
         request.check_cells(sum(frame.size for _, frame in tables), "The set of files")
     request.prefix = ""
-    return join(tables, request)
+    frame = join(tables, request)
+    if request.missing_values is not None:
+        frame.attrs[KEEP_CODES] = True
+    return frame

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from clvar._missing_codes import find_codes
+from clvar._missing_codes import find_table_codes
 from clvar._reading.cells import as_text
 from clvar._reading.request import Request
 from clvar._reading.tables import listing
@@ -17,9 +17,10 @@ def blank_sentinels(
         return
     blanked: dict[float, list[str]] = {}
     kept: dict[float, list[str]] = {}
-    for name, series in zip(names, values.T, strict=True):
+    found = find_table_codes(values)
+    for position, (name, series) in enumerate(zip(names, values.T, strict=True)):
         stated = [code for code in announced if code in series]
-        missing, suspect = find_codes(series)
+        missing, suspect = found.get(position, ([], []))
         for code in dict.fromkeys(stated + missing):
             series[series == code] = np.nan
             blanked.setdefault(code, []).append(name)

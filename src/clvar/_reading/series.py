@@ -55,7 +55,7 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
     series = _choose_series(columns, times, bool(keys), request)
     values, key = read_numbers(series, records, request), joined(keys) if keys else None
     groups = split(owners, key) if key else owners
-    times = on_one_clock(times, groups, np.isnan(values).all(1), table, request)
+    times = on_one_clock(times, groups, values, table, request)
     values, index = spread(values, times, series[0].row_numbers, key, owner, request)
     names = _series_names(series, key, any(c.name for c in table), request)
     request.decide(
@@ -113,7 +113,7 @@ def _is_detail(column: Column, names: set[str], times: pd.Index) -> bool:
         return False
     if field := _DATE_FIELDS.get(column.name.lower()):
         return bool((column.numbers == getattr(times, field)).all())
-    is_year = column.is_named(".*(date|year|fraction).*")
+    is_year = 0 <= either_number(column.cells[0]) - times[0].year < 1
     return is_year and bool((np.floor(column.numbers) == times.year).all())
 
 

@@ -45,7 +45,7 @@ _OTHER_FORMATS = {
     rb"\x80[\x02-\x05]": "a Python pickle, which could run code",
     rb"%PDF-": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*": "a picture",
-    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar": "a 7z, RAR, zstd or tar archive",
+    rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd|.{257}ustar": "a 7z, RAR, zstd or tar file",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html)": "an XML file or a web page",
     rb'(\xef\xbb\xbf)?[\s\[]*\{\s*"': "a JSON file",
 }
@@ -73,10 +73,8 @@ def read_records(path: Path, request: Request) -> list[Records]:
     ) as error:
         raise ValueError(f"The compressed data is damaged: {error}.") from error
     for row in range(min(len(grid), 6)):
-        request.decide(
-            "cells",
-            f"row {grid.row_numbers[row]}: {listing(grid.texts(row)[: grid.widths[row]])}",
-        )
+        cells = listing(grid.texts(row)[: grid.widths[row]])
+        request.decide("cells", f"row {grid.row_numbers[row]}: {cells}")
     return rdb_records(grid, request) or [find_records(grid, request)]
 
 
@@ -89,7 +87,7 @@ def _by_signature(choices: dict[bytes, Any], file: IO[bytes]) -> Any:
 def _unpacked(file: IO[bytes], stack: ExitStack, request: Request) -> IO[bytes]:
     """The contents of a pipe, a compressed file or an archive's largest file."""
     if not file.seekable():  # Detection reads a file more than once.
-        pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+        pipe, file = file, stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         while block := pipe.read(2**20):
             file.write(block)
             request.check_bytes(file.tell())

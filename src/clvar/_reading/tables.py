@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from clvar._messages import listed
-from clvar._reading.cells import Kind, as_text, either_number, kind_of
+from clvar._reading.cells import Kind, are_dates, as_text, either_number, kind_of
 from clvar._typing import Floats
 
 Cells = NDArray[Any]
@@ -139,7 +139,7 @@ class Column:
     @cached_property
     def sample(self) -> dict[str, Kind]:
         """Some distinct cells that are neither typed nor missing, and their kinds."""
-        cells = self.coded[1] if self.cells.dtype == object else []
+        cells = self.coded[1] if self.cells.dtype == object else np.empty(0)
         texts = map(as_text, cells[:: 1 + len(cells) // _CELLS_INSPECTED])
         return {t: kind for t in texts if (kind := kind_of(t)) is not Kind.MISSING}
 
@@ -150,8 +150,7 @@ class Column:
 
     def holds_dates(self) -> bool:
         """Whether the column is typed as dates, or much of it is written so."""
-        n_dates = list(self.sample.values()).count(Kind.DATE)
-        return self.cells.dtype.kind == "M" or n_dates > len(self.sample) / 3
+        return self.cells.dtype.kind == "M" or are_dates(self.sample)
 
     def holds_numbers(self, ignored: list[str] | None = None) -> bool:
         """Whether the column is a series, perhaps with slips or empty."""

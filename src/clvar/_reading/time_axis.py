@@ -130,9 +130,9 @@ def _find_parts(columns: list[Column]) -> dict[str, Column]:
     parts = {
         part: c for part, name in _PARTS.items() for c in timely if c.is_named(name)
     }
-    if "day" in parts and not parts.keys() & {"month", "day of year"}:
-        if (parts["day"].numbers > 31).any():
-            parts["day of year"] = parts.pop("day")
+    is_alone = parts.keys() & {"day", "month", "day of year"} == {"day"}
+    if is_alone and (parts["day"].numbers > 31).any():
+        parts["day of year"] = parts.pop("day")
     if "period" in parts and not re.fullmatch(r"[MQSA]\d\d?", parts["period"].texts[0]):
         del parts["period"]
     return parts
@@ -156,18 +156,18 @@ def _from_parts(
     if not (used := _find_division(parts)):
         return None
     year, numbers = parts["year"], [_part_numbers(parts[part], part) for part in used]
-    texts = _part_numbers(year, "year") + np.frompyfunc(
-        _DIVISIONS[used].format, len(used), 1
-    )(*numbers)
+    spell = ("{}" + _DIVISIONS[used]).format
+    texts = np.array([*map(spell, _part_numbers(year, "year"), *numbers)], object)
     complaint = (
         f"The year, {', '.join(used)} in row {{row}} ({{text!r}}) do not make a date. "
         "Correct the row, or give the table a column of dates."
     )
     dates = parse_dates(year, request, texts, complaint)
     if used == ("week",):
+        system = "ISO" if dates[0].day_of_week == MONDAY else "MMWR"
         request.note(
-            f"Read the year and week as {'ISO' if dates[0].day_of_week == MONDAY else 'MMWR'} "
-            f"weeks, each dated by its {dates[0].day_name()}, first {dates[0]:%Y-%m-%d}. "
+            f"Read the year and week as {system} weeks, each dated by its "
+            f"{dates[0].day_name()}, first {dates[0]:%Y-%m-%d}. "
             "If they are counted another way, give the table a column of dates."
         )
     for part in {"year", "quarter", *used} & parts.keys():
@@ -175,13 +175,13 @@ def _from_parts(
     return dates
 
 
-def _part_numbers(column: Column, part: str) -> np.ndarray:
+def _part_numbers(column: Column, part: str) -> list[str]:
     """Cells such as 3, Q3, W03 or Mar as digits. A period keeps its letter."""
     codes, cells = column.coded
     texts = [re.sub(r"[.,]0+$", "", as_text(cell)) for cell in cells]
     if part != "period":
         texts = [str(MONTHS.get(t[:3].lower(), t.lstrip("QqMWwHh"))) for t in texts]
-    return np.array(texts, dtype=object)[codes]
+    return [texts[code] for code in codes]
 
 
 def _with_time_of_day(
@@ -200,7 +200,7 @@ def _with_time_of_day(
     if not (clocks or parts.get("hour") in columns) or (days != days.normalize()).any():
         return days
     if clocks:
-        times = clocks[0].texts
+        times = clocks[0].texts.tolist()
     else:
         # HR may be a heart rate, which tells no rows of a day and a series apart.
         labels = [
