@@ -36,6 +36,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/as_written.py]
             filters: ["!^_"]
             members_order: source
             merge_init_into_class: true
@@ -89,6 +90,6 @@ nav:
       - results.md
       - leaderboard.md
       - paper.md
-      - paper/tables.md
+      - The paper's tables: paper/tables.md
       - benchmarking.md
   - contributing.md

@@ -1,4 +1,8 @@
-"""The warnings that clvar gives, for use in warning filters."""
+"""The warnings that clvar gives, for use in warning filters.
+
+`ConvergenceWarning` is scikit-learn's, and says that a solver stopped before it reached
+its tolerance.
+"""
 
 from sklearn.exceptions import ConvergenceWarning
 
@@ -10,7 +14,7 @@ class GridEdgeWarning(UserWarning):
 
 
 class DataWarning(UserWarning):
-    """The data has a constant series, missing dates, or gaps that were filled."""
+    """Something in the data needs a look, such as a gap, an extreme or a trend."""
 
 
 class ExplosiveWarning(UserWarning):

@@ -2,17 +2,14 @@
 
 A transform is a code, its name, or `seasonal_log_diff`:
 
-====  =================  ===========================================
-Code  Name               Value at t
-====  =================  ===========================================
-1     ``"none"``         z[t]
-2     ``"diff"``         z[t] - z[t-1]
-3     ``"diff2"``        the difference of that
-4     ``"log"``          log z[t]
-5     ``"log_diff"``     log z[t] - log z[t-1]
-6     ``"log_diff2"``    the difference of that
-7     ``"growth_diff"``  the difference of z[t] / z[t-1] - 1
-====  =================  ===========================================
+    Code  Name           Value at t
+    1     "none"         z[t]
+    2     "diff"         z[t] - z[t-1]
+    3     "diff2"        the difference of that
+    4     "log"          log z[t]
+    5     "log_diff"     log z[t] - log z[t-1]
+    6     "log_diff2"    the difference of that
+    7     "growth_diff"  the difference of z[t] / z[t-1] - 1
 
 `NAMES` holds the names in this order. Codes 1 to 6 are the paper's, and all seven are
 those of FRED-MD. Wherever ``transforms`` is asked for, give one for all series, a

@@ -42,7 +42,7 @@ def backtest(
 
     Each test row in turn is forecast from the rows before it. Scaling, filling,
     transforms and tuning all see earlier rows only. A random walk and an `AR` are
-    added as baselines. The `AR` has the estimators' largest ``lags`` and, for each
+    added as yardsticks. The `AR` has the estimators' largest ``lags`` and, for each
     series, their transform that reaches furthest back. It fills gaps, has a baseline
     and is robust if any of them does or is, so that beating it means that the links
     helped. An estimator named "AR" takes its place.
