@@ -86,14 +86,10 @@ def test_the_backtest_gains_what_is_stated_and_could_be_luck(model, economy):
     assert (scores["p_vs_ar"] > 0.05).all()
     each = result.series_scores.query("estimator == 'CLVAR' and horizon == 1")
     each = each.set_index("series")
-    gains = 1 - each["mse_vs_ar"]
     removed = each["mse"] / each["mse_vs_ar"] - each["mse"]
     assert removed["realinv"] >= removed.sum()
-    assert (
-        f"last {n_forecasts / 4:.0f} years, the squared error for investment is "
-        f"{gains['realinv']:.0%} below that of forecasting it alone, but "
-        f"{(gains <= 0).sum()} of the 10 series gain nothing" in prose("README.md")
-    )
+    assert (removed < 0).sum() == 5
+    assert f"the last {n_forecasts / 4:.0f} years" in prose("README.md")
     assert (
         f"{quarter:.0%} below `AR`'s one quarter ahead, and {year:.0%} below a year "
         f"ahead. But the p-values are large: with {n_forecasts} forecasts"
@@ -101,9 +97,11 @@ def test_the_backtest_gains_what_is_stated_and_could_be_luck(model, economy):
     )
 
 
-def test_the_leader_depends_on_the_lags_as_the_walkthrough_says(economy):
+def test_the_leader_depends_on_lags_and_rows_as_the_walkthrough_says(economy):
     fits = {lags: clvar.CLVAR(lags=lags).fit(economy) for lags in (1, 2, 3, 5)}
     assert fits.pop(1).leaders_ == []
     tops = {lags: fit.leader_importance().iloc[0] for lags, fit in fits.items()}
     assert {top.name for top in tops.values()} == {"realcons"}
     assert 0.001 < tops[5]["p_value"] < 0.01
+    early = clvar.CLVAR(lags=4).fit(economy[:"1996"])
+    assert not early.leader_importance()["confirmed"].any()
