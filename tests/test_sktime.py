@@ -2,13 +2,19 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from pandas.testing import assert_frame_equal
+from sklearn.base import clone
 
-from clvar import RidgeVAR
+from clvar import CLVAR, RidgeVAR
 from clvar.datasets import make_system
+from clvar.exceptions import DataWarning
 
 pytest.importorskip("sktime")
 
+from sktime.forecasting.base import ForecastingHorizon
 from sktime.forecasting.compose import TransformedTargetForecaster
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.split import ExpandingWindowSplitter
 from sktime.utils.estimator_checks import check_estimator
 
 from clvar.sktime import CLVARForecaster
@@ -36,9 +42,7 @@ def test_forecasts_and_bands_are_the_estimators(y):
     point, lower, upper = (
         each.iloc[[0, 3]] for each in model.forecast_interval(4, 0.8, exog=exog)
     )
-    pd.testing.assert_frame_equal(
-        forecaster.predict([1, 4], exog[70:]), point, check_freq=False
-    )
+    assert_frame_equal(forecaster.predict([1, 4], exog[70:]), point, check_freq=False)
     bands = forecaster.predict_interval([1, 4], exog[70:], coverage=[0.5, 0.8])
     assert_allclose(bands["y0", 0.8, "lower"], lower["y0"])
     quantiles = forecaster.predict_quantiles([1, 4], exog[70:], alpha=[0.5, 0.9])
@@ -83,3 +87,196 @@ def test_fitted_parameters_build_the_coefficients_only_on_request(y, monkeypatch
     assert_allclose(found["estimator__coefs"], forecaster.estimator_.coefs_)
     with pytest.raises(KeyError):
         found["estimator__other"]
+
+
+DAYS = pd.date_range("2020-01-06", periods=140)
+WEEKDAYS = DAYS[DAYS.dayofweek < 5]
+# Each has 80 rows to fit, which on weekdays end on a Friday, and then 10 more.
+INDEXES = {
+    "three days cut": DAYS.delete([74, 75, 76])[:90].to_period("D"),
+    "three dates cut": DAYS.delete([74, 75, 76])[:90],
+    "weekday periods": WEEKDAYS[:90].to_period("D"),
+    "weekdays with a holiday": WEEKDAYS.delete(40)[:90],
+    "every second day": pd.period_range("2020", periods=90, freq="2D"),
+    "months": pd.date_range("2000", periods=90, freq="MS"),
+    "steps of 5": pd.RangeIndex(0, 450, 5),
+    "numbers from 0": pd.RangeIndex(90),
+    "numbers with a gap": pd.Index(np.delete(np.arange(7, 100), [74, 75, 76])),
+}
+quiet = pytest.mark.filterwarnings("ignore::clvar.exceptions.DataWarning")
+on_every_index = pytest.mark.parametrize("index", INDEXES.values(), ids=list(INDEXES))
+
+
+def at(labels):
+    return ForecastingHorizon(labels, is_relative=False)
+
+
+def series_and_input(index):
+    x = pd.DataFrame({"x": np.random.default_rng(0).normal(size=len(index))}, index)
+    y = pd.DataFrame(make_system([3], 1).simulate(len(index)), index, [*"cab"])
+    return y.add(x["x"], axis=0), x
+
+
+def assert_rows(found, labels, values):
+    assert found.index.tolist() == labels.tolist()
+    assert_allclose(found, values)
+
+
+@quiet
+@on_every_index
+def test_each_label_gets_its_own_forecast(index):
+    y, x = series_and_input(index)
+    forecaster = CLVARForecaster(RIDGE).fit(y.iloc[:80], x.iloc[:80])
+    model = clone(RIDGE).fit(y.to_numpy()[:80], x.to_numpy()[:80])
+    point, lower, upper = model.forecast_interval(10, 0.8, exog=x.to_numpy()[80:])
+    steps = np.array([1, 3, 7])
+    labels = index[79 + steps]
+    for fh in (steps, at(labels)):
+        assert_rows(forecaster.predict(fh, x), labels, point[steps - 1])
+        if fh is not steps and index.dtype.kind == "M" and index.freq is None:
+            continue  # sktime's own check of the horizon needs a frequency
+        bands = forecaster.predict_interval(fh, x, coverage=0.8)
+        assert_rows(bands.xs("lower", axis=1, level=2), labels, lower[steps - 1])
+        assert_rows(forecaster.predict_quantiles(fh, x, 0.9), labels, upper[steps - 1])
+
+    fitted = model.predict(y.to_numpy()[:80], x.to_numpy()[:80])
+    expected = np.vstack([np.full((2, 3), np.nan), fitted, point])
+    assert_rows(forecaster.predict(at(index), x), index, expected)
+    forecaster.predict([1], x)
+    assert_rows(forecaster.predict_residuals(y, x), index, y - expected)
+
+
+@quiet
+def test_counting_back_passes_over_days_that_were_cut():
+    y, _ = series_and_input(INDEXES["three days cut"][:80])
+    found = CLVARForecaster(RIDGE).fit(y).predict(np.arange(-9, 1))
+    days = pd.period_range(end=y.index[-1], periods=10)
+    assert_rows(found, days, clone(RIDGE).fit(y).predict(y).reindex(days))
+    assert found["a"].isna().sum() == 3
+    with pytest.raises(ValueError, match="Give the dates themselves"):
+        CLVARForecaster(RIDGE).fit(y.to_timestamp()).predict([-1])
+
+
+@pytest.mark.parametrize("name", ["weekday periods", "steps of 5"])
+def test_a_label_between_steps_has_no_forecast(name):
+    index = INDEXES[name]
+    forecaster = CLVARForecaster(RIDGE).fit(series_and_input(index[:80])[0])
+    between = index[79:80] + 1
+    with pytest.warns(DataWarning, match=f"NaN at {between[0]}.*next are at"):
+        found = forecaster.predict(at(between.append(index[80:81])))
+    assert found.iloc[0].isna().all()
+    assert_allclose(found.iloc[1:], forecaster.predict([1]))
+
+
+@quiet
+@pytest.mark.parametrize("name", ["numbers from 0", "steps of 5", "three days cut"])
+def test_inputs_that_start_late_or_skip_a_row_are_refused(name):
+    y, x = series_and_input(INDEXES[name])
+    forecaster = CLVARForecaster(RIDGE).fit(y.iloc[:80], x.iloc[:80])
+    for rows, absent in (np.r_[81:90], 80), (np.r_[80, 82:90], 81):
+        for method in (forecaster.predict, forecaster.predict_interval):
+            with pytest.raises(ValueError, match=f"has none for {x.index[absent]}"):
+                method([3], x.iloc[rows])
+
+
+@quiet
+@pytest.mark.parametrize("as_periods", [False, True])
+def test_the_inputs_tell_of_a_holiday_to_come(as_periods):
+    index = WEEKDAYS.delete([40, 82])[:84]
+    y, x = series_and_input(index.to_period("D") if as_periods else index)
+    forecaster = CLVARForecaster(RIDGE).fit(y.iloc[:80], x.iloc[:80])
+    expected = forecaster.estimator_.forecast(4, exog=x.to_numpy()[80:])
+    for fh in ([1, 2, 3, 4], at(y.index[80:])):
+        assert_rows(forecaster.predict(fh, x.iloc[80:]), y.index[80:], expected)
+
+
+@quiet
+@pytest.mark.parametrize("name", ["weekday periods", "steps of 5"])
+def test_evaluation_compares_rows_of_the_same_label(name):
+    y, _ = series_and_input(INDEXES[name])
+    cv = ExpandingWindowSplitter([3], initial_window=83)
+    options = {"strategy": "update", "return_data": True, "error_score": "raise"}
+    folds = evaluate(CLVARForecaster(RIDGE), cv, y, **options)
+    assert len(folds) == 5
+    for actual, forecast in zip(folds["y_test"], folds["y_pred"], strict=True):
+        assert forecast.index.equals(actual.index)
+
+
+@quiet
+@on_every_index
+def test_old_rows_are_revisions_and_leave_the_cutoff(index):
+    y, x = series_and_input(index)
+    forecaster = CLVARForecaster(RIDGE).fit(y.iloc[:70], x.iloc[:70])
+    forecaster.update(y.iloc[70:80], x.iloc[70:80], update_params=False)
+    y.iloc[:20] += 1
+    forecaster.update(y.iloc[:20], x.iloc[:20])
+    assert forecaster.cutoff[0] == index[79]
+    expected = clone(RIDGE).fit(y.iloc[:80], x.iloc[:80]).forecast(2, exog=x[80:82])
+    assert_rows(forecaster.predict([1, 2], x), index[80:82], expected)
+
+
+@pytest.mark.parametrize("update_params", [False, True])
+def test_going_over_the_training_rows_again(y, update_params):
+    cv = ExpandingWindowSplitter([1], initial_window=77)
+    forecaster = CLVARForecaster(RIDGE).fit(y)
+    found = forecaster.update_predict(y, cv, update_params=update_params)
+    expected = [
+        clone(RIDGE).fit(y[:end] if update_params else y).forecast(1, history=y[:end])
+        for end in (77, 78, 79)
+    ]
+    assert_rows(found, y.index[77:], pd.concat(expected))
+
+
+def test_update_keeps_what_the_fit_chose():
+    y = make_system([6], 2, strength=0.6).simulate(160, as_frame=True)
+    forecaster = CLVARForecaster(CLVAR(lags="auto")).fit(y[:120]).update(y[120:])
+    model = CLVAR(lags="auto").fit(y[:120]).update(y[120:])
+    assert_allclose(forecaster.predict([1, 2]), model.forecast(2))
+    assert_frame_equal(forecaster.estimator_.cv_results_, model.cv_results_)
+    fitted = forecaster.predict(at(y.index))
+    assert fitted["y0"].isna().sum() == model.lags_
+    assert_allclose(fitted.dropna(), model.predict(y))
+
+
+def test_a_failed_update_changes_nothing(y):
+    forecaster = CLVARForecaster(RidgeVAR(lam=1, bounds=(-50, 50))).fit(y[:70])
+    before = forecaster.predict([1])
+    with pytest.raises(ValueError, match="outside the model's bounds"):
+        forecaster.update(y[65:] + 100)
+    assert_frame_equal(forecaster.predict([1]), before)
+
+
+def test_an_array_of_new_rows_does_not_replace_the_first(y):
+    values = y.to_numpy()
+    forecaster = CLVARForecaster(RIDGE).fit(values[:70])
+    with pytest.raises(ValueError, match="Pass all the rows"):
+        forecaster.update(values[70:])
+    expected = clone(RIDGE).fit(values).forecast(1)
+    assert_allclose(forecaster.update(values).predict([1]), expected)
+
+
+@quiet
+@pytest.mark.parametrize("pooled", [False, True])
+@pytest.mark.parametrize("name", ["weekday periods", "steps of 5", "numbers from 0"])
+def test_panels_go_by_label_too(name, pooled):
+    index = INDEXES[name]
+    y, x = series_and_input(index)
+
+    def panel(frame, rows):
+        parts = {"z": frame.iloc[rows], "a": frame.iloc[rows] ** 2}
+        return pd.concat(parts, names=["site", "time"])
+
+    def fitted(end):
+        rows = slice(end)
+        return CLVARForecaster(RIDGE, pooled).fit(panel(y, rows), panel(x, rows))
+
+    forecaster = fitted(70)
+    for rows in (slice(70, 80), slice(5)):
+        forecaster.update(panel(y, rows), panel(x, rows))
+    assert forecaster.cutoff[0] == index[79]
+    later = panel(x, slice(80, None))
+    expected = fitted(80).predict([1, 2], later)
+    assert expected.loc["a"].index.tolist() == index[80:82].tolist()
+    found = forecaster.predict(at(index[79:82]), later)
+    assert found.notna().all(axis=None)
+    assert_allclose(found.loc[expected.index], expected)

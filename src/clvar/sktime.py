@@ -7,10 +7,13 @@ import pandas as pd
 from sklearn.base import clone
 
 import clvar
+from clvar._data.dates import show_label
+from clvar._data.next_labels import NextLabels
 from clvar._data.row_index import stacked_index
-from clvar._data.table import as_table
+from clvar._data.table import Table, as_table
 from clvar._extras import import_extra
-from clvar._typing import Floats
+from clvar._messages import listed, warn
+from clvar.exceptions import DataWarning
 
 if TYPE_CHECKING:
     from sktime.forecasting.base import BaseForecaster
@@ -42,8 +45,8 @@ class CLVARForecaster(BaseForecaster):
     """Any clvar estimator, for sktime's pipelines, tuners and evaluation.
 
     It forecasts all series jointly, takes outside inputs as ``X``, and gives
-    intervals and quantiles. ``update`` adds rows to the history, and refits unless
-    ``update_params=False``.
+    intervals and quantiles. Each row of a forecast carries its own date or label, on
+    the calendar that the estimator finds: on weekdays, step 1 from a Friday is Monday.
 
     Parameters
     ----------
@@ -68,6 +71,7 @@ class CLVARForecaster(BaseForecaster):
     (3, 4)
     """
 
+    _fh: Any
     _tags: ClassVar = {
         "authors": "clvar developers",
         "maintainers": "clvar developers",
@@ -94,58 +98,98 @@ class CLVARForecaster(BaseForecaster):
             self.set_tags(y_inner_mtype=_POOLED_TYPES, X_inner_mtype=_POOLED_TYPES)
 
     def _fit(self, y: pd.DataFrame, X: pd.DataFrame | None, fh: Any) -> Self:
-        self._history = y
-        self._exog = None if X is None else X.reindex(y.index)
+        self._history, self._exog = y, X
+        self._fit_estimator(y)
+        return self
+
+    def _fit_estimator(self, y: pd.DataFrame) -> None:
         estimator = clvar.CLVAR() if self.estimator is None else clone(self.estimator)
         # A checked table is not mistaken for long data, as a panel of one series is.
-        self.estimator_ = estimator.fit(as_table(y, allow_gaps=True), exog=self._exog)
+        table = as_table(y, allow_gaps=True)
+        self.estimator_ = estimator.fit(table, exog=_rows(self._exog, y.index))
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Add rows, or revise those whose labels the forecaster already has.
+
+        Parameters
+        ----------
+        y, X : sktime's time series
+        update_params : bool, default=True
+            Whether to call the estimator's ``update``, which estimates the weights
+            again and keeps the leaders, lags and penalties. Old rows then leave the
+            cutoff where it is. Otherwise only the cutoff moves, to the end of ``y``.
+
+        Returns
+        -------
+        self
+        """
+        cutoff, state = self.cutoff, dict(vars(self))
+        try:
+            super().update(y, X, update_params)
+            if update_params and self.cutoff[0] < cutoff[0]:
+                _require_labels(y)
+                self._set_cutoff(cutoff)
+            if update_params and not self._is_vectorized:
+                self._update_estimator()
+        except BaseException:
+            self.__dict__ = state
+            raise
         return self
 
     def _update(
         self, y: pd.DataFrame, X: pd.DataFrame | None = None, update_params: bool = True
     ) -> Self:
-        self._history = y.combine_first(self._history)[self._history.columns]
-        if self._exog is not None and X is not None:
-            self._exog = X.combine_first(self._exog)[self._exog.columns]
-        if update_params:
-            self._fit(self._history, self._exog, fh=None)
+        self._history, self._exog = _revised(self._history, y), self._inputs(X)
         return self
 
-    def _predict(self, fh: Any, X: pd.DataFrame | None) -> pd.DataFrame:
-        steps, history = self._steps(fh), self._known()
-        shape = len(_instances(history)), len(steps), history.shape[1]
-        values = np.full(shape, np.nan)
-        if (ahead := steps > 0).any():
-            forecasts = self.estimator_.forecast(**self._request(steps.max(), X))
-            values[:, ahead] = np.array(_instances(forecasts))[:, steps[ahead] - 1]
-        if not ahead.all():
-            exog = None if self._exog is None else self._exog.reindex(history.index)
-            fits = _instances(self.estimator_.predict(history, exog=exog))
-            for own, fitted in zip(values, fits, strict=True):
-                # The first rows have no forecast, for want of lags.
-                within = ~ahead & (-steps < len(fitted))
-                own[within] = fitted.to_numpy()[steps[within] - 1]
-        return pd.DataFrame(
-            values.reshape(-1, shape[2]), self._index(fh), history.columns
+    def _update_estimator(self) -> None:
+        known = self._known()
+        if _times(self.estimator_._sample.table).max() > self.cutoff[0]:
+            # Going over the training rows again, it must forget what lies ahead.
+            self._fit_estimator(known)
+            return
+        exog = _rows(self._exog, known.index)
+        self.estimator_.update(
+            _by_label(known, "y"), None if exog is None else _by_label(exog, "X")
         )
+
+    def _predict(self, fh: Any, X: pd.DataFrame | None) -> pd.DataFrame:
+        times, request = self._horizon(fh, X)
+        found = [self.estimator_.forecast(**request)] if request else []
+        if times.min() <= self.cutoff[0]:
+            known = self._known()
+            exog = _rows(self._inputs(X), known.index)
+            found.append(self.estimator_.predict(known, exog=exog))
+        return pd.concat(found).reindex(self._index(times))
 
     def _predict_interval(
         self, fh: Any, X: pd.DataFrame | None, coverage: list[float]
     ) -> pd.DataFrame:
-        steps = self._steps(fh)
-        request = self._request(steps.max(), X)
-        bounds = [self._bounds(level, request) for level in coverage]
-        # From [level, side, instance, step, series] to (series, level, side) columns.
-        values = np.transpose(bounds, (2, 3, 4, 0, 1))[:, steps - 1]
+        times, request = self._horizon(fh, X)
+        index = self._index(times)
+        bounds = [
+            [side.reindex(index) for side in self._bounds(level, request)]
+            for level in coverage
+        ]
+        # From [level, side, row, series] to sktime's (series, level, side) columns.
+        values = np.transpose(bounds, (2, 3, 0, 1)).reshape(len(index), -1)
         columns = self._get_columns(method="predict_interval", coverage=coverage)
-        return pd.DataFrame(values.reshape(-1, len(columns)), self._index(fh), columns)
+        return pd.DataFrame(values, index, columns)
 
-    def _bounds(self, level: float, request: dict[str, Any]) -> Floats:
+    def _bounds(self, level: float, request: dict[str, Any]) -> list[pd.DataFrame]:
         if level == 0:  # how sktime asks for the median
-            sides = [self.estimator_.forecast(**request)] * 2
-        else:
-            _, *sides = self.estimator_.forecast_interval(level=level, **request)
-        return np.array([_instances(side) for side in sides])
+            return [self.estimator_.forecast(**request)] * 2
+        return list(self.estimator_.forecast_interval(level=level, **request)[1:])
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Get ``y`` less its forecasts, as sktime does."""
+        horizon = self._fh
+        if not isinstance(y, np.ndarray):
+            self._fh = None  # or sktime turns the labels of y into numbers of steps
+        try:
+            return super().predict_residuals(y, X)
+        finally:
+            self._fh = horizon
 
     def get_fitted_params(self, deep: bool = True) -> dict[str, Any]:
         """Get the fitted parameters, as sktime does.
@@ -156,45 +200,52 @@ class CLVARForecaster(BaseForecaster):
         stored = super().get_fitted_params(deep=deep)
         return _FittedParameters(stored, stored.get("estimator") if deep else None)
 
-    def _steps(self, fh: Any) -> Any:
-        return fh.to_relative(self.cutoff).to_numpy()
+    def _known(self) -> pd.DataFrame:
+        """The rows up to the cutoff."""
+        if (is_known := _times(self._history) <= self.cutoff[0]).all():
+            return self._history
+        return self._history[is_known]
 
-    def _index(self, fh: Any) -> pd.Index:
+    def _inputs(self, X: pd.DataFrame | None) -> pd.DataFrame | None:
+        """All the rows of X that were ever given, if the model has inputs."""
+        if self._exog is None or X is None:
+            return self._exog
+        return _revised(self._exog, X)
+
+    def _index(self, times: pd.Index) -> pd.Index:
+        """These times, for each instance."""
         known = self._history.index
-        times = fh.to_absolute_index(self.cutoff).rename(known.names[-1])
+        times = times.rename(known.names[-1])
         if known.nlevels == 1:
             return times
-        names = known.droplevel(-1).unique()
+        names = self._known().index.droplevel(-1).unique()
         return stacked_index(names, [times] * len(names))
 
-    def _known(self) -> pd.DataFrame:
-        if self._history.index.nlevels == 1:
-            return self._history.loc[: self.cutoff[0]]
-        known = self._history[_times(self._history) <= self.cutoff[0]]
-        if any(_times(each)[-1] != self.cutoff[0] for each in _instances(known)):
+    def _horizon(
+        self, fh: Any, X: pd.DataFrame | None
+    ) -> tuple[pd.Index, dict[str, Any]]:
+        """The labels that ``fh`` asks for, and the arguments of any forecast."""
+        known, cutoff, inputs = self._known(), self.cutoff, self._inputs(X)
+        history = self.estimator_._sample.read_history(known, "history", 0)
+        if any(part.index[-1] != cutoff[0] for part in history.parts):
             raise ValueError(
                 "sktime forecasts all instances from one cutoff, so they must end at "
                 "the same time. Cut them there, or use the clvar estimator itself."
             )
-        return known
-
-    def _request(self, steps: int, X: pd.DataFrame | None) -> dict[str, Any]:
-        """The arguments of a forecast from the cutoff."""
-        future, history = None, self._known()
-        if self._exog is not None:
-            later = [] if X is None else _instances(X[_times(X) > self.cutoff[0]])
-            if min(map(len, later), default=0) < steps:
+        labels = NextLabels(history.longest, None if inputs is None else _times(inputs))
+        times, ahead = _read_horizon(fh, cutoff, labels)
+        if ahead.empty:
+            return times, {}
+        if inputs is not None:
+            index = self._index(ahead)
+            if len(absent := index[~index.isin(inputs.index)]):
                 raise ValueError(
-                    f"X must have a row for each of the {steps} steps after the cutoff."
+                    f"X must have a row for each of the {len(ahead)} steps after the "
+                    f"cutoff, and has none for {listed(absent.tolist(), show_label)}."
                 )
             # A baseline needs the inputs of the history's rows too.
-            future = pd.concat(
-                [
-                    self._exog.reindex(history.index),
-                    *(each.iloc[:steps] for each in later),
-                ]
-            )
-        return {"steps": int(steps), "history": history, "exog": future}
+            inputs = pd.concat([inputs.reindex(known.index), inputs.reindex(index)])
+        return times, {"steps": len(ahead), "history": known, "exog": inputs}
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -205,15 +256,65 @@ class CLVARForecaster(BaseForecaster):
         ]
 
 
-def _times(frame: pd.DataFrame) -> pd.Index:
-    return frame.index.get_level_values(-1)
+def _read_horizon(
+    fh: Any, cutoff: pd.Index, labels: NextLabels
+) -> tuple[pd.Index, pd.Index]:
+    """The labels that ``fh`` asks for, and those of every step up to the last."""
+    numbers = fh.to_pandas()
+    if not fh.is_relative or numbers.dtype.kind not in "iu":
+        times = fh.to_absolute_index(cutoff)
+        ahead = labels.until(times.max())
+        if len(off := times[(times > cutoff[0]) & ~times.isin(ahead)]):
+            warn(
+                f"The forecast is NaN at {listed(off.tolist(), show_label)}, where the "
+                f"series have no step. The next are at "
+                f"{listed(labels.first(3).tolist(), show_label)}.",
+                DataWarning,
+            )
+        return times, ahead
+    # sktime's splitters count rows, though its labels count days or units.
+    steps = numbers[numbers > 0]
+    ahead = labels.first(max(steps, default=0))
+    times = ahead[steps - 1]
+    if fh.freq is not None or cutoff.dtype.kind not in "Mm":
+        named = fh.to_absolute_index(cutoff)
+        times = named[numbers <= 0].append(times)
+        return named if named.equals(times) else times, ahead
+    if len(steps) < len(numbers):
+        raise ValueError(
+            "sktime cannot count back along dates that have no frequency. Give the "
+            "dates themselves, as ForecastingHorizon(dates, is_relative=False)."
+        )
+    return times, ahead
 
 
-def _instances(frame: pd.DataFrame) -> list[pd.DataFrame]:
-    """The rows of each instance of a panel, in the order in which they come."""
-    if frame.index.nlevels == 1:
-        return [frame]
-    return [rows for _, rows in frame.groupby(frame.index.droplevel(-1), sort=False)]
+def _times(rows: pd.DataFrame | Table) -> pd.Index:
+    return rows.index.get_level_values(-1)
+
+
+def _rows(frame: pd.DataFrame | None, index: pd.Index) -> pd.DataFrame | None:
+    return None if frame is None else frame.reindex(index)
+
+
+def _revised(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
+    return new.combine_first(old)[old.columns]
+
+
+def _by_label(frame: pd.DataFrame, name: str) -> Table:
+    """Rows for an estimator's update, which takes 0, 1, 2, ... for no labels at all."""
+    table = as_table(frame, name, allow_gaps=True)
+    if table.parts[0].dates is not None:
+        return table
+    return table.with_parts([part.rows(slice(None, None, -1)) for part in table.parts])
+
+
+def _require_labels(y: Any) -> None:
+    if isinstance(y, np.ndarray):
+        raise ValueError(
+            "sktime numbers the rows of an array from 0, so these would replace the "
+            "first training rows. Pass all the rows, or a frame whose index goes on "
+            "from the cutoff."
+        )
 
 
 def __dir__() -> list[str]:

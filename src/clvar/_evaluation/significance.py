@@ -26,7 +26,7 @@ def diebold_mariano(differences: Floats, horizon: int) -> float:
     few for the horizon.
     """
     known = ~np.isnan(differences)
-    n = np.count_nonzero(known)
+    n = int(known.sum())
     if n <= horizon:
         return np.nan
     waves = dct(differences[known], norm="ortho")  # the first is the mean's
