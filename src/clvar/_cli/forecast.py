@@ -10,34 +10,63 @@ from clvar._cli.data import read_series
 from clvar._cli.estimators import MODEL_OPTIONS, make_estimators
 from clvar._cli.explosion import report_explosion
 from clvar._cli.messages import tell
-from clvar._cli.output import spreadsheet_text, to_csv
+from clvar._cli.output import check_destinations, spreadsheet_text, to_csv
+from clvar._cli.scenario import read_scenario
 from clvar._estimators.base import BaseVAR
 from clvar._messages import warn, with_warnings
 from clvar.exceptions import ExplosiveWarning
 
 
 def run(arguments: Namespace) -> None:
+    if arguments.update and not arguments.load:
+        raise ValueError("--update adds rows to a saved model. Name it with --load.")
+    if arguments.save:
+        inputs = [*arguments.files, *filter(None, [arguments.given])]
+        check_destinations([arguments.save], inputs)
+    given = read_scenario(arguments) if arguments.given else None
     if arguments.load:
         model, frame = _load(arguments)
     else:
         frame = read_series(arguments)
         model = make_estimators(arguments, frame)[0].fit(frame)
-    history = frame if arguments.load else None
+    if arguments.update:
+        model.update(frame)
+    sys.stdout.write(to_csv(_forecasts(model, frame, given, arguments)))
+    # Saving comes last, so that a run which fails leaves the file as it was.
+    sys.stdout.flush()
+    if arguments.save:
+        model.save(arguments.save)
+        tell(f"Wrote {arguments.save}.")
+    elif arguments.update:
+        tell(f"{arguments.load} is unchanged. To keep the update, add --save.")
+
+
+def _forecasts(
+    model: BaseVAR,
+    frame: pd.DataFrame,
+    given: pd.DataFrame | None,
+    arguments: Namespace,
+) -> pd.DataFrame:
+    """The table to write: the rows' labels, the forecasts, and any bands."""
+    history = frame if arguments.load and not arguments.update else None
+    if given is not None and history is None:  # The model's series may be numbered.
+        names = zip(frame.columns, model._sample.table.names, strict=True)
+        given = given.rename(columns=dict(names))
     made, remarks = with_warnings(
-        lambda: model._forecast(arguments.steps, history, None)
+        lambda: model._forecast(arguments.steps, history, None, given)
     )
     for message, category in remarks:
         if category is not ExplosiveWarning:  # Its advice is for Python.
             warn(message, category)
-    parts = [made.point.export()]
+    tables = [made.point]
     if arguments.level is not None:
-        parts = list(made.interval(arguments.level, model._calibration()))
+        tables += made.ends(arguments.level, model._calibration())
+    parts = [table.to_pandas().set_axis(frame.columns, axis=1) for table in tables]
     report_explosion(made.explosion, parts, is_saved=bool(arguments.load))
     suffixes = ["", "_lower", "_upper"]
     table = pd.concat(map(pd.DataFrame.add_suffix, parts, suffixes), axis=1)
     labels = _labels(table.index, arguments.steps)
-    table = pd.concat([*labels, table.rename(columns=spreadsheet_text)], axis=1)
-    sys.stdout.write(to_csv(table))
+    return pd.concat([*labels, table.rename(columns=spreadsheet_text)], axis=1)
 
 
 def _labels(index: pd.Index, steps: int) -> list[pd.Series]:

@@ -1,7 +1,6 @@
 """The future values of a scenario: from what a user wrote to a cell for each."""
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -18,9 +17,11 @@ from clvar._typing import Floats, Indices
 def read_given(given: Any, sample: Sample, future: Table) -> list[Floats]:
     """(steps, K) levels for each recording of ``future``, NaN where they are free."""
     cells = [np.full(part.values.shape, np.nan) for part in future.parts]
-    for piece in _pieces(given, sample.table):
+    # A model of an array has no names but those of its history.
+    named = future if sample.table.kind == "array" else sample.table
+    for piece in _pieces(given, named):
         table = as_table(piece, "given", allow_gaps=True, like=future)
-        columns = _columns(table, sample.table)
+        columns = _columns(table, named)
         for number, part in _shared_out(table, future):
             with future.naming(number):
                 rows = _rows(part, future.parts[number])
@@ -117,57 +118,51 @@ def _shared_out(table: Table, future: Table) -> list[tuple[int, Table]]:
 
 def _rows(table: Table, future: Table) -> Indices:
     """The step of each row, or -1: by date, by the forecast's labels, or in order."""
-    steps, has_values = len(future), ~np.isnan(table.values).all(axis=1)
-    first, last = (show_label(future.index[end]) for end in (0, -1))
+    has_values = ~np.isnan(table.values).all(axis=1)
+    rows, steps = np.arange(len(table)), len(future)
     if table.dates is not None and future.dates is not None:
-        rows = future.dates.get_indexer(_like(table.dates, future.dates))
-        if (stray := has_values & (rows < 0)).any():
-            raise ValueError(
-                f"given has a value for {show_label(table.dates[stray.argmax()])}, "
-                f"which is not among the forecast's dates, {first} to {last}. Use "
-                "those dates, raise steps for later ones, and put earlier ones in "
-                "the history."
-            )
-        if len(np.unique(rows[has_values])) < has_values.sum():
-            raise ValueError(
-                "given has several rows within one of the forecast's periods. "
-                "Resample it to the model's frequency."
-            )
-        return np.where(has_values, rows, -1)
-    rows = np.arange(len(table))
-    is_labelled = table.dates is None and not table.index.equals(pd.Index(rows))
-    if is_labelled and table.index.is_unique and future.dates is None:
-        by_label = future.index.get_indexer(table.index)
-        if (by_label >= 0).any() and not (has_values & (by_label < 0)).any():
-            return by_label
-        if (by_label >= 0).any() or len(table) != steps:
-            raise _unmatched(table, first, last)
-    elif is_labelled and len(table) != steps:
-        raise _unmatched(table, first, last)
-    if (needed := np.flatnonzero(has_values).max(initial=0) + 1) > steps:
+        ours, theirs, kind = table.dates, future.dates, "dates"
+        rows = _steps_by_date(ours, theirs)
+        advice = "raise steps for later ones, and put earlier ones in the history"
+    elif table.dates is None and not table.index.equals(pd.Index(rows)):
+        ours, theirs, kind = table.index, future.own_index, "rows"
+        rows = theirs.get_indexer(ours)
+        advice = "or number the rows from 0"
+    elif (needed := rows[has_values].max(initial=0) + 1) > steps:
         raise ValueError(
             f"given has values in {needed:,} rows, but steps is {steps}. Raise steps."
         )
-    return np.where(rows < steps, rows, -1)
+    else:
+        return np.where(has_values, rows, -1)
+    if (stray := has_values & (rows < 0)).any():
+        raise ValueError(
+            f"given has a value for {show_label(ours[stray.argmax()])}, which is not "
+            f"among the forecast's {kind}, {show_label(theirs[0])} to "
+            f"{show_label(theirs[-1])}. Use those, {advice}."
+        )
+    if len(np.unique(rows[has_values])) < has_values.sum():
+        raise ValueError(
+            "given has several rows for one step. Resample it to the model's frequency."
+        )
+    return np.where(has_values, rows, -1)
 
 
-def _unmatched(table: Table, first: str, last: str) -> ValueError:
-    return ValueError(
-        f"given has rows labelled {listed(table.index.tolist())}, but the forecast's "
-        f"run from {first} to {last}. Use those labels, or number the rows from 0."
-    )
-
-
-def _like(dates: pd.Index, wanted: pd.Index) -> pd.Index:
-    """Plain dates as periods, or on the local clock, if the wanted ones are."""
-    if not isinstance(dates, pd.DatetimeIndex) or dates.tz is not None:
-        return dates
-    if isinstance(wanted, pd.PeriodIndex):
-        return dates.to_period(wanted.freq)
-    # A time that a change of the clocks repeats or skips stays unmatched.
-    with suppress(AttributeError):
-        return dates.tz_localize(wanted.tz, ambiguous="NaT", nonexistent="NaT")
-    return dates
+def _steps_by_date(dates: pd.Index, wanted: pd.Index) -> Indices:
+    """A date matches the period that holds it. Without a zone it is a local time."""
+    if isinstance(dates, pd.DatetimeIndex) and isinstance(wanted, pd.PeriodIndex):
+        dates = dates.tz_localize(None).to_period(wanted.freq)
+    elif isinstance(dates, pd.PeriodIndex) and isinstance(wanted, pd.DatetimeIndex):
+        wanted = wanted.tz_localize(None).to_period(dates.freq)
+        if not wanted.is_unique:
+            raise ValueError(
+                "given has periods that are longer than a step. Give it a row for each "
+                "step."
+            )
+    elif isinstance(dates, pd.DatetimeIndex) and dates.tz is None:
+        # A time that a change of the clocks repeats or skips stays unmatched.
+        zone = getattr(wanted, "tz", None)
+        dates = dates.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    return wanted.get_indexer(dates)
 
 
 def _check(table: Table, sample: Sample) -> None:

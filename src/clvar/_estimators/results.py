@@ -14,7 +14,6 @@ from clvar._checks import (
     check_running,
     check_share,
 )
-from clvar._data import polars_frames
 from clvar._data.baseline.findings import baseline_table
 from clvar._data.sample import Sample
 from clvar._extras import import_extra
@@ -278,14 +277,7 @@ class FittedVAR(ABC):
         )
 
     def _as_frame(self, frame: pd.DataFrame) -> Any:
-        if self._sample.table.kind != "polars":
-            return frame
-        if frame.index.name is not None:
-            label = frame.index.name
-            while label in frame:
-                label += "_"
-            frame = frame.reset_index(names=label)
-        return polars_frames.from_pandas(frame)
+        return self._sample.table.export_findings(frame)
 
     def is_stable(self) -> bool:
         """Tell whether every root lies inside the unit circle, so shocks die out."""

@@ -200,22 +200,20 @@ class Forecast:
             self, scenarios=[self.scenarios[number]], point=self.point.parts[number]
         )
 
-    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def interval(self, level: float, calibration: Calibration) -> ForecastInterval:
-        """The band that these held-out errors imply."""
-        tables = [
-            [
-                replace(point, values=each)
-                for each in (point.values.copy(), *band.ends())
-            ]
-            for point, band in zip(
-                self.point.parts,
-                self._bands(calibration, np.array([level])),
-                strict=True,
-            )
+        """The forecast and its `ends`, in the user's kind of table."""
+        tables = self.point, *self.ends(level, calibration)
+        return ForecastInterval(*(table.export() for table in tables))
+
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def ends(self, level: float, calibration: Calibration) -> list[Table]:
+        """The lower and the upper end of the band that these held-out errors imply."""
+        bands = self._bands(calibration, np.array([level]))
+        pairs = [
+            [replace(part, values=end) for end in band.ends()]
+            for part, band in zip(self.point.parts, bands, strict=True)
         ]
-        by_end = zip(*tables, strict=True)
-        return ForecastInterval(*(self.point.with_parts(t).export() for t in by_end))
+        return [self.point.with_parts(parts) for parts in zip(*pairs, strict=True)]
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def paths(
