@@ -20,17 +20,20 @@ def run(arguments: Namespace) -> None:
     with transcript() as told:
         frame = read_series(arguments)
         model = make_estimators(arguments, frame)[0].fit(frame)
+    warned = [
+        in_commands(t.removeprefix(WARNING)) for t in told if t.startswith(WARNING)
+    ]
     origin = Origin(
         title=listed([Path(name).name for name in arguments.files], str, 3),
-        warnings=[t.removeprefix(WARNING) for t in told if t.startswith(WARNING)],
+        warnings=warned,
         notes=[line for line in told if not line.startswith(WARNING)],
-        reword=lambda text: in_options(in_commands(text)),
+        reword=lambda text: in_commands(in_options(text)),
     )
     shown = write_report(
         model, output, steps=arguments.steps, level=arguments.level, origin=origin
     )
     for warning in shown:
-        if warning not in origin.warnings:
+        if warning not in warned:
             tell(WARNING + warning)
     tell(f"Wrote {output}.")
 

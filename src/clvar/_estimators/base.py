@@ -33,7 +33,7 @@ from clvar._estimators.results import FittedVAR
 from clvar._estimators.scoring import one_step_score
 from clvar._estimators.summary import summarize
 from clvar._memory import require_blas_sizes, require_memory
-from clvar._messages import warn, with_warnings
+from clvar._messages import Result, warn, with_warnings
 from clvar._parallel import Threads
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import Calibration, calibrate
@@ -62,6 +62,14 @@ def show_kind(value: Any) -> str:
     return f"a {type(value).__name__}"
 
 
+def _noting_warnings(job: Callable[[], Result]) -> tuple[Result, list[str]]:
+    """The result of ``job``, and the text of the warnings that it gave."""
+    result, raised = with_warnings(job)
+    for message, category in raised:
+        warn(message, category)
+    return result, [message for message, _ in raised]
+
+
 class BaseVAR(FittedVAR, BaseEstimator):
     """Base of the estimators. A subclass turns a lagged design into weights."""
 
@@ -78,7 +86,7 @@ class BaseVAR(FittedVAR, BaseEstimator):
     _calibrated: Calibration | None
     _checked_leaders: Importance | None
     _remarks_at_fit: list[str] | None
-    # Those of the tuning and the solver, which a report repeats.
+    # Those of the reading, the tuning and the solver, which a report repeats.
     _warnings_at_fit: list[str] | None
     # By how much errors on held-out rows understate those of a fit made without them.
     _selection_optimism = 1.0
@@ -133,12 +141,13 @@ class BaseVAR(FittedVAR, BaseEstimator):
         -------
         self
         """
-        sample = self._read_sample(y, exog)
+        sample, on_reading = _noting_warnings(partial(self._read_sample, y, exog))
         remarks = self._remarks(sample)
         for remark in remarks:
             warn(remark, DataWarning)
         self._fit_sample(sample, sample.design())
         self._remarks_at_fit = remarks
+        self._keep_warnings(on_reading)
         return self
 
     def update(self, new_rows: Any, exog: Any = None) -> Self:
@@ -163,11 +172,16 @@ class BaseVAR(FittedVAR, BaseEstimator):
         """
         check_running(**self.get_params(deep=False))
         with Threads(getattr(self, "n_jobs", 1)):
-            sample = with_new_rows(self._sample, new_rows, exog)
+            read = partial(with_new_rows, self._sample, new_rows, exog)
+            sample, on_reading = _noting_warnings(read)
         self._as_fitted()._require_memory(sample)
         for remark in remarks_on_update(self._sample, sample):
             warn(remark, DataWarning)
-        return self._update_sample(sample, sample.design())
+        # What the fit chose stays, and so do the doubts about it.
+        earlier = self._warnings_at_fit or []
+        self._update_sample(sample, sample.design())
+        self._keep_warnings([*earlier, *on_reading])
+        return self
 
     def score(self, y: Any, exog: Any = None) -> float:
         """Score one-step forecasts of ``y``, so that larger is better.
@@ -411,11 +425,13 @@ class BaseVAR(FittedVAR, BaseEstimator):
         return draft
 
     def _solve_with(self, solve: Callable[[], Weights]) -> None:
-        weights, raised = with_warnings(solve)
-        for message, category in raised:
-            warn(message, category)
-        self._warnings_at_fit = [message for message, _ in raised]
+        weights, self._warnings_at_fit = _noting_warnings(solve)
         self._fitted = FittedProcess.from_weights(self._training, weights)
+
+    def _keep_warnings(self, earlier: list[str]) -> None:
+        self._warnings_at_fit = [
+            *dict.fromkeys(earlier + (self._warnings_at_fit or []))
+        ]
 
     def _update_sample(self, sample: Sample, design: LaggedDesign) -> Self:
         draft = self._as_fitted()

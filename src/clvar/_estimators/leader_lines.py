@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,22 @@ import pandas as pd
 from clvar._estimators.importance import Importance
 from clvar._estimators.page import Page
 from clvar._messages import counted, printable, with_warnings
+from clvar._typing import Indices
 
 _NOT_PROOF = (
     "That does not show that the series are unrelated. They may move together in the "
     "same row, or have links too weak or scattered to find in these rows. "
     "clvar.granger_tests tests each pair."
 )
+
+
+class Cluster(NamedTuple):
+    """``led_by`` has the columns of its leaders that are findings, heaviest first."""
+
+    title: Any
+    led_by: Indices
+    n_doubtful: int
+    members: Indices
 
 
 class Leaders:
@@ -63,15 +73,21 @@ class Leaders:
             page.add_names("Held-out rows confirm", self.names, others)
         return "\n".join([*page.lines, *map(printable, self.driver_lines)])
 
-    def doubt(self) -> list[str]:
-        """A sentence on the leaders that held-out rows do not confirm, if any."""
-        n_leaders = len(self.model.leaders_)
-        if not (n_others := n_leaders - len(self.found)):
-            return []
-        return [
-            f"Not confirmed: {n_others:,} of {counted(n_leaders, 'leader')}. "
-            "None of these alone clearly helps on held-out rows."
-        ]
+    @cached_property
+    def clusters(self) -> list[Cluster]:
+        """Those with members, under the labels that the user gave, if any."""
+        labels, prototypes = self.model.labels_, self.model._structure.prototypes
+        is_found = np.isin(np.arange(len(labels)), self.found)
+        leads = self._names.isin(self.model.leaders_)
+        titles, clusters = _cluster_titles(self.model), []
+        for number in np.unique(labels[labels >= 0]):
+            weights = prototypes[[number]]
+            heaviest = weights.indices[np.argsort(-weights.data, kind="stable")]
+            led_by = heaviest[is_found[heaviest]]
+            n_doubtful = int(leads[heaviest].sum()) - len(led_by)
+            members = np.flatnonzero(labels == number)
+            clusters.append(Cluster(titles[number], led_by, n_doubtful, members))
+        return clusters
 
     def conclusion(self) -> list[str]:
         """What the links are worth together, or what is not known of them."""
@@ -111,8 +127,11 @@ class Leaders:
             self._write_table(page, confirmed)
         else:
             page.add("Leaders: none confirmed")
-        page.add(*self.doubt())
         if len(others):
+            page.add(
+                f"Not confirmed: {len(others):,} of {counted(len(table), 'leader')}. "
+                "None of these alone clearly helps on held-out rows."
+            )
             if page.limit is None:
                 self._write_table(page, others)
             page.is_cut |= page.limit is not None
@@ -135,25 +154,16 @@ class Leaders:
 
     def _write_clusters(self, page: Page) -> None:
         """On a screen, only those with a leader among the findings."""
-        labels, prototypes = self.model.labels_, self.model._structure.prototypes
-        is_found = np.isin(np.arange(len(labels)), self.found)
-        leads = self._names.isin(self.model.leaders_)
-        clusters = np.unique(labels[labels >= 0])
-        led = clusters[(prototypes @ is_found)[clusters] > 0]
-        titles = _cluster_titles(self.model)
-        shown = page.first([*led], rows_each=3) if page.limit else clusters
-        for cluster in shown:
-            weights = prototypes[[cluster]]
-            heaviest = weights.indices[np.argsort(-weights.data, kind="stable")]
-            led_by = self._names[heaviest[is_found[heaviest]]].tolist()
-            doubtful = np.count_nonzero(leads[heaviest]) - len(led_by)
+        labels, clusters = self.model.labels_, self.clusters
+        led = [cluster for cluster in clusters if len(cluster.led_by)]
+        shown = page.first(led, rows_each=3) if page.limit else clusters
+        for title, led_by, n_doubtful, members in shown:
             page.add_names(
-                f"Cluster {page.name(titles[cluster])}, led by",
-                led_by or ["nobody"],
-                f" (besides {doubtful:,} not confirmed)" if doubtful else "",
+                f"Cluster {page.name(title)}, led by",
+                self._names[led_by].tolist() or ["nobody"],
+                f" (besides {n_doubtful:,} not confirmed)" if n_doubtful else "",
             )
-            members = self._names[labels == cluster]
-            page.add_names(f"  {len(members):,} series:", members)
+            page.add_names(f"  {len(members):,} series:", self._names[members])
         if 0 < len(shown) < len(clusters):
             page.add(f"and {counted(len(clusters) - len(shown), 'more cluster')}")
             page.is_cut = True
@@ -170,5 +180,6 @@ def _cluster_titles(model: Any) -> Any:
     """By number: the label that the user gave each cluster, or else that number."""
     if (known := getattr(model, "clusters", None)) is None:
         return range(model.rank_)
-    labels = pd.Series([*(known.values() if isinstance(known, Mapping) else known)])
-    return pd.factorize(labels[labels != -1].astype(object), sort=True)[1]
+    given = known.values() if isinstance(known, Mapping) else known
+    labels = pd.Series([*given], dtype=object)
+    return pd.factorize(labels[labels != -1], sort=True)[1]

@@ -14,10 +14,25 @@ from clvar._estimators.leader_lines import Leaders
 from clvar._estimators.summary import data_lines, fit_lines, headline
 from clvar._extras import import_extra
 from clvar._files import replacing
-from clvar._messages import counted, with_warnings
-from clvar._report.leaders import leader_section, leader_sentences, standings
+from clvar._messages import with_warnings
+from clvar._report.leaders import (
+    cluster_section,
+    cluster_titles,
+    leader_section,
+    leader_sentences,
+    standings,
+)
 from clvar._report.links import Links
-from clvar._report.markup import Content, Html, bullets, join, legible, note, tag
+from clvar._report.markup import (
+    Content,
+    Html,
+    bullets,
+    join,
+    legible,
+    note,
+    paragraph,
+    tag,
+)
 from clvar._report.packing import as_script
 from clvar._report.paths import Paths
 from clvar._report.scores import Scores, rival_of
@@ -75,6 +90,7 @@ def write_report(
         data = {
             "names": names,
             "leaders": standings(leaders),
+            "clusters": cluster_titles(leaders),
             "seeksLeaders": leaders is not None,
             "links": links.for_scripts(),
             "treatments": _treatments(model),
@@ -88,6 +104,7 @@ def write_report(
             "subtitle": " · ".join([headline(model), data_lines(model._process)[0]]),
             "findings": [findings, _pointer_to(warnings)],
             "leaders": leader_section(model, leaders, name),
+            "clusters": cluster_section(leaders, name),
             "links": " ".join(_link_sentences(model, links)),
             "left_out": [*map(note, paths.left_out)],
             "scores": scores.section,
@@ -107,7 +124,7 @@ def write_report(
 
 def fit_warnings(model: Any) -> list[str]:
     """What the fit said of the data, and of its own solver and tuning."""
-    return [*model._kept_remarks(), *(getattr(model, "_warnings_at_fit", None) or [])]
+    return [*model._kept_remarks(), *(model._warnings_at_fit or [])]
 
 
 def _asset(name: str) -> str:
@@ -127,18 +144,21 @@ def _findings(
     reword: Callable[[str], str],
 ) -> Content:
     after = links.sentences()[:1] if leaders is None else leaders.conclusion()
-    paragraphs: list[list[Content]] = [
-        [*leader_sentences(model, leaders, name), *map(reword, after)],
-        [*map(reword, leaders.driver_lines)] if leaders else [],
-        [*map(reword, scores.sentences)],
+    drivers = [] if leaders is None else leaders.driver_lines
+    # Unless the fit looked for hidden drivers, these lines cast doubt on its leaders.
+    is_doubt = leaders is not None and leaders.model.factors == 0
+    return [
+        paragraph([*leader_sentences(model, leaders, name), *map(reword, after)]),
+        paragraph([*map(reword, drivers)], class_="caution" if is_doubt else ""),
+        paragraph([*map(reword, scores.sentences)]),
     ]
-    return [tag("p", ([s, " "] for s in each)) for each in paragraphs if each]
 
 
 def _pointer_to(warnings: list[str]) -> Content:
     if not warnings:
         return ""
-    link = tag("a", f"the {counted(len(warnings), 'warning')}", href="#warnings")
+    text = "the warning" if len(warnings) == 1 else f"the {len(warnings)} warnings"
+    link = tag("a", text, href="#warnings")
     return tag("p", "Read ", link, " before you rely on this.", class_="caution")
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 
 from clvar._estimators.leader_lines import Leaders, percent
 from clvar._messages import counted
-from clvar._report.markup import Content, Html, join, note, table, tag
+from clvar._report.markup import Content, Html, legible, note, table, tag
+from clvar._typing import Indices
 
 # Makes the markup of the series in a column.
 Namer: TypeAlias = Callable[[int], Html]
@@ -15,7 +16,7 @@ Namer: TypeAlias = Callable[[int], Html]
 _IN_A_SENTENCE, _IN_A_ROW = 5, 3
 
 
-def some_of(columns: Sequence[int], name: Namer, limit: int) -> Html:
+def some_of(columns: Sequence[int] | Indices, name: Namer, limit: int) -> Html:
     """The first few of these series, and how many more there are."""
     text = ", ".join(map(name, columns[:limit]))
     more = len(columns) - limit
@@ -26,22 +27,34 @@ def leader_sentences(model: Any, leaders: Leaders | None, name: Namer) -> list[C
     """Who leads. `Leaders.conclusion` goes on from these."""
     if leaders is None:
         return [f"{type(model).__name__} does not look for leaders."]
-    if not len(leaders.found):
-        return [*leaders.doubt()]
-    count = counted(len(leaders.found), "leader")
+    n_found, n_used = len(leaders.found), len(leaders.model.leaders_)
+    if not n_used:
+        return []
+    count = counted(n_found, "leader")
     names = some_of(leaders.found, name, _IN_A_SENTENCE)
     if leaders.importance is None:
         return [[f"The fit uses {count}, not checked: ", names, "."]]
+    if not n_found:
+        return [
+            tag("strong", "Held-out rows confirm no leader."),
+            f"The fit uses {n_used:,}, but none alone clearly helps.",
+        ]
     first = next(leaders.importance.table.itertuples())
-    return [
+    sentences: list[Content] = [
         [tag("strong", f"Held-out rows confirm {count}: "), names, "."],
         [
-            [name(first.Index), " adds most. "] if len(leaders.found) > 1 else "",
-            f"It removes {percent(first.error_removed, first.std_error)} of the error "
-            f"of its {counted(first.n_followers, 'follower')}.",
+            # Not "adds most": the next may be within a standard error of it.
+            [name(first.Index), " removes "] if n_found > 1 else "It removes ",
+            f"{percent(first.error_removed, first.std_error)} of the error of its "
+            f"{counted(first.n_followers, 'follower')}.",
         ],
-        *leaders.doubt(),
     ]
+    if n_used > n_found:
+        sentences.append(
+            f"The fit uses {n_used - n_found:,} more, but none of those alone clearly "
+            "helps."
+        )
+    return sentences
 
 
 def leader_section(model: Any, leaders: Leaders | None, name: Namer) -> Content:
@@ -79,7 +92,7 @@ def leader_section(model: Any, leaders: Leaders | None, name: Namer) -> Content:
         parts.append(
             tag(
                 "details",
-                tag("summary", f"{len(others):,} not confirmed"),
+                tag("summary", f"{counted(len(others), 'leader')} not confirmed"),
                 note(
                     "The fit uses these, but they are not findings. Each may have been "
                     "picked by chance, or have others that can stand in for it."
@@ -110,7 +123,43 @@ def _bar(share: float, error: float, reach: float) -> Html:
     fill = tag("span", class_="fill", style=f"width:{share / reach:.1%}")
     place = f"left:{(share - error) / reach:.1%};width:{2 * error / reach:.1%}"
     whisker = tag("span", class_="whisker", style=place)
-    return tag("span", join([fill, whisker]), class_="bar")
+    return tag("span", fill, whisker, class_="bar")
+
+
+def cluster_section(leaders: Leaders | None, name: Namer) -> Content:
+    """Folded away: each cluster's leaders that are findings, and its members."""
+    if leaders is None or not leaders.clusters:
+        return ""
+    rows = (
+        [
+            tag("bdi", str(title), class_="name"),
+            [
+                some_of(led_by, name, _IN_A_SENTENCE) or "nobody",
+                f" (besides {n_doubtful:,} not confirmed)" if n_doubtful else "",
+            ],
+            tag(
+                "details",
+                tag("summary", f"{len(members):,} series"),
+                some_of(members, name, len(members)),
+            ),
+        ]
+        for title, led_by, n_doubtful, members in leaders.clusters
+    )
+    heading = "Led by (not checked)" if leaders.importance is None else "Led by"
+    clusters = table(["Cluster", heading, "Members"], rows, class_="leaders")
+    return tag(
+        "details",
+        tag("summary", counted(len(leaders.clusters), "cluster")),
+        note("The series in a cluster follow the same leaders."),
+        tag("div", clusters, class_="scroll"),
+        id="clusters",
+    )
+
+
+def cluster_titles(leaders: Leaders | None) -> dict[int, str]:
+    """For the page's scripts, by column."""
+    clusters = [] if leaders is None else leaders.clusters
+    return {int(k): legible(each.title) for each in clusters for k in each.members}
 
 
 def standings(leaders: Leaders | None) -> list[dict[str, Any]]:

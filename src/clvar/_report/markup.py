@@ -50,6 +50,12 @@ def bullets(items: Iterable[Content], **attributes: str) -> Html:
     return tag("ul", lines, **attributes) if lines else Html()
 
 
+def paragraph(sentences: Sequence[Content], **attributes: str) -> Html:
+    """A paragraph, or nothing if there are no sentences."""
+    text = Html(" ".join(map(join, sentences)))
+    return tag("p", text, **attributes) if sentences else Html()
+
+
 def note(*content: Content) -> Html:
     """A paragraph of small print."""
     return tag("p", content, class_="note")

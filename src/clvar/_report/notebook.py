@@ -6,11 +6,12 @@ from clvar._estimators.leader_lines import Leaders
 from clvar._estimators.summary import data_lines, headline
 from clvar._report.document import fit_warnings
 from clvar._report.leaders import leader_sentences, leader_table
-from clvar._report.markup import Content, Html, bullets, legible, tag
+from clvar._report.markup import Content, Html, bullets, legible, paragraph, tag
 
 # Up to so many lagged values, the search checks its leaders in about a second.
 _QUICK_TO_CHECK = 500_000
 _LEADERS_SHOWN = 5
+_DRIVERS_UNCHECKED = "A leader can stand in for a hidden driver; summary() checks that."
 _BOX = (
     "max-width:50em;padding:0.2em 1em;border:1px solid #8886;border-radius:6px;"
     "line-height:1.5;overflow-wrap:anywhere"
@@ -31,7 +32,7 @@ def short_html(model: Any) -> str:
     if leaders is not None:
         sentences += leaders.conclusion()
         if leaders.importance is not None and leaders.names:
-            sentences += leaders.driver_lines if is_small else []
+            sentences += leaders.driver_lines if is_small else [_DRIVERS_UNCHECKED]
             rows = leaders.importance.table.loc[leaders.found[:_LEADERS_SHOWN]]
             ranking = leader_table(rows, name)
     # A loaded model has to look through its data again for these.
@@ -44,7 +45,7 @@ def short_html(model: Any) -> str:
             tag("strong", headline(model)),
             ([Html("<br>"), line] for line in data_lines(model._process)),
         ),
-        tag("p", ([sentence, " "] for sentence in sentences)),
+        paragraph(sentences),
         ranking,
         bullets([tag("strong", "Warning: "), warning] for warning in warnings),
         tag(

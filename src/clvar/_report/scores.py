@@ -8,12 +8,13 @@ import pandas as pd
 from clvar._evaluation.hold_out import dominant_series, hold_out, show_p, verdict
 from clvar._evaluation.scores import AR_NAME
 from clvar._messages import counted
-from clvar._report.markup import Content, note, table, tag
+from clvar._report.markup import Content, Html, note, table, tag
 
 # A horizon is scored if the rows held out, a quarter of all, span it four times.
 _ROWS_FOR_EACH_STEP = 16
 # Time and memory grow with the furthest horizon.
 _FURTHEST = 24
+_HEADINGS = {"ar": "Against AR", "random_walk": "Against a random walk"}
 
 
 class Scores(NamedTuple):
@@ -41,9 +42,9 @@ class Scores(NamedTuple):
         rows = counted(first.n_forecasts, "row") + (
             " of each recording" if sample.table.recordings else ""
         )
-        rival = "random_walk" if name == AR_NAME else "ar"
-        is_own = (by_series["estimator"] == name) & (by_series["horizon"] == 1)
-        ratios = by_series.loc[is_own, f"mse_vs_{rival}"].to_numpy()
+        rivals = ["random_walk"] if name == AR_NAME else ["ar", "random_walk"]
+        own_series = by_series[by_series["estimator"] == name]
+        ratios = own_series.loc[own_series["horizon"] == 1, f"mse_vs_{rivals[0]}"]
         said = verdict(first) or [f"{name} beat a random walk."]
         sentences = [
             f"Forecasting the last {rows} one step ahead, {said[0]}",
@@ -59,8 +60,7 @@ class Scores(NamedTuple):
                 "last value. A small p says that the difference is hardly chance.",
                 " The outside inputs were taken as known." if sample.exog else "",
             ),
-            _score_table(own),
-            tag("p", _tally(name, ratios)),
+            _score_table(own, own_series, rivals),
         ]
         listed = [float(f"{x:.4g}") if np.isfinite(x) else None for x in ratios]
         return cls(sentences, section, listed, warnings)
@@ -71,34 +71,32 @@ def rival_of(name: str) -> str:
     return "a random walk" if name == AR_NAME else AR_NAME
 
 
-def _tally(name: str, ratios: Any) -> str:
-    if len(scored := ratios[np.isfinite(ratios)]) < 2:
-        return ""
-    return (
-        f"One step ahead, {name} had a smaller error than {rival_of(name)} in "
-        f"{np.sum(scored < 1):,} of {len(scored):,} series. The median ratio is "
-        f"{np.median(scored):.3f}."
-    )
-
-
-def _score_table(own: pd.DataFrame) -> Content:
-    rivals = {"ar": "Against AR", "random_walk": "Against a random walk"}
-    if own["estimator"].iloc[0] == AR_NAME:
-        del rivals["ar"]
-    rows = (
-        [
-            counted(score["horizon"], "step"),
-            *(_ratio(score[f"mse_vs_{key}"], score[f"p_vs_{key}"]) for key in rivals),
+def _score_table(own: pd.DataFrame, by_series: pd.DataFrame, rivals: list[str]) -> Html:
+    rows = []
+    for _, score in own.iterrows():
+        series = by_series[by_series["horizon"] == score["horizon"]]
+        cells = [
+            [
+                _ratio(score[f"mse_vs_{rival}"], score[f"p_vs_{rival}"]),
+                _tally(series[f"mse_vs_{rival}"].dropna()),
+            ]
+            for rival in rivals
         ]
-        for _, score in own.iterrows()
-    )
-    return table(["Ahead", *rivals.values()], rows, class_="scores")
+        rows.append([counted(score["horizon"], "step"), *cells])
+    return table(["Ahead", *(_HEADINGS[r] for r in rivals)], rows, class_="scores")
+
+
+def _tally(ratios: pd.Series) -> Content:
+    """One series can make the whole ratio, but counts only once here."""
+    if len(ratios) < 2:
+        return ""
+    return note(f"better in {(ratios < 1).sum():,} of {len(ratios):,} series")
 
 
 def _ratio(ratio: float, p_value: float) -> Content:
     if np.isnan(ratio):
         return "not scored"
-    figure = tag("strong", f"{ratio:.3f}" if ratio < 1000 else f"{ratio:.3g}")
+    figure = tag("strong", f"{ratio:.3f}" if ratio < 1000 else "over 1,000")
     if np.isnan(p_value):
         return figure
     return [figure, " ", tag("span", show_p(p_value), class_="quiet")]

@@ -20,6 +20,7 @@ function facts(series) {
   };
   return [
     leader && standing[leader.status],
+    series in data.clusters && `It is in cluster ${data.clusters[series]}.`,
     transform[series] !== "none" && `It is modelled after the transform ${transform[series]}, and shown in its own units.`,
     baseline[series]
       ? `Its baseline, which each row is expected to return to, has: ${baseline[series]}.`
