@@ -47,7 +47,7 @@ def oldest_versions() -> list[str]:
 
 
 def check_contents(wheel: Path, source: Path) -> None:
-    """The wheel has every module, stub, kernel and part of the report, and nothing else."""
+    """The wheel has every module, stub, kernel and asset, and nothing else."""
     expected = {"clvar/py.typed"}
     for path in (source / "src").rglob("*"):
         name = path.relative_to(source / "src")

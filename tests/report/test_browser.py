@@ -140,6 +140,6 @@ def test_two_thousand_dense_series_fit_a_phone_and_15_megabytes(visit):
     model = quick("RidgeVAR", lags=1, lam=1e4).fit(y)
     with visit(model, PHONE) as (page, path):
         assert path.stat().st_size < 15e6
-        search(page, "y1999")
+        search(page, "1999")
         assert texts(page, "#sources h4") == ["Forecast from (1,999)"]
         assert page.evaluate("document.documentElement.scrollWidth") == 390

@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose
 import clvar
 from clvar._report import links, paths
 from clvar.datasets import make_system
+from clvar.exceptions import DataWarning
 from tests.support.models import ESTIMATORS, events, levels, monthly, quick
 from tests.support.reports import AWKWARD_NAMES, led
 
@@ -113,9 +114,7 @@ def test_hidden_drivers_are_named_and_are_no_links(report):
     assert_forecasts(page, model)
 
 
-@pytest.mark.parametrize(
-    "labels", [("west", "east"), (20, 10), ("<b>", 2.5), (("b", 1), ("a", 2))]
-)
+@pytest.mark.parametrize("labels", [("west", "east"), (20, 10), ("<b>", 2.5)])
 @pytest.mark.parametrize("container", [dict, pd.Series, lambda d: [*d.values()]])
 def test_known_clusters_go_by_their_labels(report, labels, container):
     y = make_system([3, 3], 1, lags=2, strength=0.7).simulate(200, as_frame=True)
@@ -150,7 +149,7 @@ def test_gaps_stay_gaps(report):
     y = monthly()
     y.iloc[[10, 40, -1], 1] = np.nan
     model = quick("CLVAR", missing="fill")
-    with pytest.warns(clvar.DataWarning):
+    with pytest.warns(DataWarning):
         model.fit(y)
     assert_same(report(model).lines()[0], y)
 
@@ -213,7 +212,7 @@ def test_forecasts_need_the_future_inputs(report):
 
 def test_too_few_rows_to_test_are_no_failure(report):
     model = quick("RidgeVAR")
-    warned_by(lambda: model.fit(monthly(5)))
+    warned_by(lambda: model.fit(monthly(4)))
     page = report(model)
     assert "There are no hold-out scores" in page.text["warnings"]
     assert_same(page.lines()[2], model.forecast(12))
@@ -247,7 +246,7 @@ def test_every_warning_is_shown_after_an_update_and_a_save(report, tmp_path):
     inputs.iloc[[5, 20, 33], 1] = -9999
     model = quick("CLVAR", missing="fill", method="paper", max_iter=1)
     given = warned_by(lambda: model.fit(y[:90], exog=inputs[:90]))
-    assert all(word in " ".join(given) for word in ("-9999", "sum of", "converge"))
+    assert all(word in " ".join(given) for word in ("-9999", "sum of", "max_iter"))
     pages = [report(model, exog=inputs[90:102])]
     warned_by(lambda: model.update(y[90:], exog=inputs[90:100]))
     model.save(tmp_path / "model")

@@ -4,6 +4,7 @@ import pytest
 import sklearn
 
 import clvar
+from clvar.exceptions import DataWarning
 from tests.support.models import ESTIMATORS, monthly, quick
 from tests.support.reports import AWKWARD_NAMES, Report, led
 
@@ -42,7 +43,7 @@ def test_names_add_no_markup():
 
 def test_the_warnings_of_the_fit_are_shown():
     model = quick("AR")
-    with pytest.warns(clvar.DataWarning) as raised:
+    with pytest.warns(DataWarning) as raised:
         model.fit(monthly().assign(total=lambda y: y["a"] + y["b"]))
     assert str(raised[0].message) in shown(model).text[None]
 

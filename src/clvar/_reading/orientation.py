@@ -65,9 +65,10 @@ def _transpose(
     if not has_values.any():
         raise ValueError("Found no numbers under the dates.")
     if not has_values.all():
+        empty = row_numbers[~has_values]
         request.note(
-            f"Left out {counted(int(np.sum(~has_values)), 'row')} without values, first row "
-            f"{row_numbers[has_values.argmin()]}."
+            f"Left out {counted(len(empty), 'row')} without values, "
+            f"first row {empty[0]}."
         )
     side = [p.take(np.flatnonzero(has_values)) for c in side for p in _split_labels(c)]
     before = [column for column in side if column.position < min(times)] or side
