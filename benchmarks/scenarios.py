@@ -13,6 +13,7 @@ nowcast   the same with the half in a ragged last row, for the step after it, ov
 covered   share of the other half inside its 90% band, at the first and the last step
           with the half known at every step, and after the ragged row
 total     share of the sums of all series inside the middle 90% of 500 paths' sums
+scaled    the same with each series in those units, so that none is the whole total
 """
 
 import argparse
@@ -62,9 +63,13 @@ def at_origin(model, own_past, past, actual, units, rng):
     nowcast = model.forecast_interval(1, LEVEL, ragged)
     band = model.forecast_interval(steps, LEVEL, past, given=given)
     covered = is_inside(band, actual)[:, free].mean(axis=1)
-    totals = model.simulate(steps, N_PATHS, rng, history=past).sum(axis=2)
-    ends = np.quantile(totals, [(1 - LEVEL) / 2, (1 + LEVEL) / 2], axis=0)
-    total_covered = is_inside(ends, actual.sum(axis=1))
+    paths = model.simulate(steps, N_PATHS, rng, history=past)
+    total_covered, scaled_covered = (
+        is_inside(
+            np.quantile(paths @ w, [0.5 - LEVEL / 2, 0.5 + LEVEL / 2], 0), actual @ w
+        )
+        for w in (np.ones(n_series), 1 / units)
+    )
     return {
         "given": error(model.forecast(1, past, given=given[:1])),
         "not given": error(model.forecast(1, past)),
@@ -76,6 +81,7 @@ def at_origin(model, own_past, past, actual, units, rng):
         "total, first": total_covered[0],
         "total, last": total_covered[-1],
         "total, all": total_covered.mean(),
+        "scaled, all": scaled_covered.mean(),
     }
 
 

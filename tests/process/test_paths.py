@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import lfilter
 
 import clvar
 from clvar import AR, CLVAR
@@ -60,6 +61,26 @@ def test_the_band_of_a_total_holds_its_level():
     lower, upper = np.quantile(totals, [0.05, 0.95])
     later = y[200:].sum(axis=1)
     assert 0.85 < np.mean((lower < later) & (later < upper)) < 0.95
+
+
+def test_a_total_of_many_weakly_related_series_is_not_too_narrow():
+    y = noise(3060, 150) + 0.12 * noise(3060, 1, seed=1)
+    totals = AR(lags=1).fit(y[:60]).simulate(1, 4000).sum(axis=(1, 2))
+    assert totals.std() == pytest.approx(y[:60].sum(axis=1).std(), rel=0.1)
+
+
+def test_a_shared_shock_that_lasts_adds_up_over_the_steps():
+    shared = lfilter([0.15], [1, -0.8], noise(8400, 1, seed=1), axis=0)
+    y = noise(8400, 100) + shared
+    totals = AR(lags=1).fit(y[:2400]).simulate(4, 4000).sum(axis=(1, 2))
+    later = y[2400:].reshape(-1, 4 * 100).sum(axis=1)
+    assert totals.std() == pytest.approx(later.std(), rel=0.1)
+
+
+def test_a_lone_path_is_as_wide_as_many():
+    model = quick("AR").fit(Y)
+    lone = np.vstack([model.simulate(2, 1, seed) for seed in range(200)])
+    assert_allclose(lone.std(axis=0), model.simulate(2, 4000).std(axis=0), rtol=0.2)
 
 
 def test_paths_stay_inside_bounds():

@@ -1,6 +1,6 @@
 """How far the values may lie from one recording's forecast: its band, and its paths.
 
-Held-out errors give each value its spread and its tails. The model of the shocks only
+Held-out errors give each value its spread and its tails. The shocks' covariance only
 says how much of that a scenario removes, and how the values move together. So paths
 are Gaussian errors, each carried to the same quantile of its band.
 """
@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from clvar._data.course import Course
+from clvar._parallel import chunks
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import KNOTS, Calibration, half_widths, mean_errors
 from clvar._process.scenario import Scenario
@@ -23,6 +24,7 @@ _GROWTH_KEPT = 0.1
 # would lie beyond the last, and stays there.
 _QUANTILES = np.arange(0, 5.1, KNOTS[0])
 PATH_LEVELS = 2 * ndtr(_QUANTILES[1:]) - 1
+_HELD_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +53,9 @@ class Bands:
     def fill(self, paths: Floats, rng: np.random.Generator) -> None:
         """Draw (n_paths, steps, K) values. The levels must be `PATH_LEVELS`."""
         reach = np.concatenate([np.zeros_like(self.reach[:1]), self.reach])
-        for lot, errors in self.scenario.normal_errors(len(paths), rng):
+        self.scenario.draw_errors(paths, rng)
+        for lot in chunks(len(paths), max(_HELD_AT_ONCE // self.point.size, 1)):
+            errors = paths[lot]
             places = np.fmin(np.abs(errors), _QUANTILES[-1]) / _QUANTILES[1]
             below = np.minimum(places.astype(np.intp), len(reach) - 2)
             near, far = (np.take_along_axis(reach, below + n, axis=0) for n in (0, 1))

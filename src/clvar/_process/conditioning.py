@@ -50,10 +50,10 @@ class Conditioning:
         is_direct = self._count <= _PASSES_TO_ITERATE
         return self._completed(misses[:, :, None], is_direct, _TOLERANCE)[:, :, 0]
 
-    def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """Errors about their mean: free ones, less what their cells explain of them."""
-        errors = self._propagation.effects(self._shocks.draw(self._steps, count, rng))
-        return errors - self._explained(errors)
+    def unexplained(self, draws: Floats) -> Floats:
+        """Draws of free errors, less what their cells explain of them."""
+        is_direct = self._count <= _MOST_FACTORISED
+        return draws - self._completed(draws, is_direct, _TOLERANCE_OF_DRAWS)
 
     def variances(self, free: Floats) -> Floats:
         """(steps, K) that is left of the variances that the errors have when free."""
@@ -65,16 +65,12 @@ class Conditioning:
         for lot in self._propagation.lots(_DRAWS, self._steps):
             shocks = self._shocks.draw(known, lot.stop - lot.start, rng)
             errors = self._propagation.effects(self._padded(shocks))
-            part = self._explained(errors)
-            left += _squares(errors - part)
-            explained += _squares(part)
+            part = self.unexplained(errors)
+            left += _squares(part)
+            explained += _squares(errors - part)
         later = np.zeros(free.shape)
         later[known:] = free[: self._steps - known]
         return later + (free - later) * left / (left + explained + 1e-300)
-
-    def _explained(self, draws: Floats) -> Floats:
-        is_direct = self._count <= _MOST_FACTORISED
-        return self._completed(draws, is_direct, _TOLERANCE_OF_DRAWS)
 
     def _completed(self, errors: Floats, is_direct: bool, tolerance: float) -> Floats:
         """The likeliest errors that agree with these in the cells."""

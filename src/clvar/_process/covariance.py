@@ -64,6 +64,17 @@ def unit_rows(rows: Floats) -> Floats:
     return rows / np.where(lengths > 0, lengths, 1.0)[:, None]
 
 
+def spectrum(root: Floats) -> tuple[Floats, Floats]:
+    """All K eigenvalues of root @ root.T, largest first, and the first eigenvectors."""
+    n_series, n_columns = root.shape
+    if n_series <= n_columns:
+        values, vectors = np.linalg.eigh(root @ root.T)
+    else:
+        values, vectors = np.linalg.eigh(root.T @ root)
+        vectors = unit_rows((root @ vectors).T).T
+    return np.pad(values[::-1], (0, n_series - len(values))), vectors[:, ::-1]
+
+
 def _pairwise_root(residuals: Floats, counted: Mask) -> Floats:
     """A root of the pairs' correlations, without their negative eigenvalues.
 

@@ -16,6 +16,7 @@ from clvar._data.sample import Sample
 from clvar._memory import require_memory
 from clvar._process import shocks
 from clvar._process.covariance import counted_errors, covariance_root
+from clvar._process.path_shocks import PathShocks
 from clvar._process.propagation import Propagation, baseline_gains
 from clvar._process.recursion import one_step, responses
 from clvar._process.shock_model import ShockModel
@@ -138,12 +139,20 @@ class FittedProcess:
 
     @cached_property
     def shock_model(self) -> ShockModel:
-        """What scenarios, nowcasts and paths take the shocks of a step to be."""
+        """What scenarios and nowcasts take the shocks of a step to be."""
+        with single_threaded_blas():
+            return ShockModel.estimate(*self._weighted_residuals(), self.sizes)
+
+    @cached_property
+    def path_shocks(self) -> PathShocks:
+        with single_threaded_blas():
+            return PathShocks.estimate(*self._weighted_residuals())
+
+    def _weighted_residuals(self) -> tuple[Floats, Mask]:
         residuals, counted = self.counted_residuals()
         weights = self.sample.row_weights
         residuals *= np.sqrt(weights / weights.mean())
-        with single_threaded_blas():
-            return ShockModel.estimate(residuals, counted, self.sizes)
+        return residuals, counted
 
     def propagation(self, steps: int) -> Propagation:
         """How shocks reach the levels, over up to so many steps."""

@@ -5,7 +5,6 @@ forecast misses. For a ragged end, time is turned back to the last complete row.
 values seen since then are known not to miss, and the filled ones are free.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -18,6 +17,9 @@ from clvar._process.conditioning import Conditioning
 from clvar._process.fitted import FittedProcess
 from clvar._process.propagation import Propagation
 from clvar._typing import Floats, Indices, Mask
+
+# The spread of the paths' errors is measured on the draws themselves, so to within 4%.
+_FEWEST_DRAWS = 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,21 +85,24 @@ class Scenario:
 
     def variance_shares(self) -> Floats:
         """(steps, K) variances, over those of plain forecasts from each last value."""
-        free, variances = self._variances
+        free = self._propagation.variances(self.process.shock_model, self._length)
+        variances = self._conditioning.variances(free)[len(self.ragged_shocks) :]
         steps = np.arange(len(self.given))[:, None]
         plain = np.take_along_axis(free, steps + self.rows_late, axis=0)
         # Where both overflow, nothing is learnt.
         return np.nan_to_num(variances / plain, nan=1.0, posinf=1.0) * ~self.is_given
 
-    def normal_errors(
-        self, n_paths: int, rng: np.random.Generator
-    ) -> Iterator[tuple[slice, Floats]]:
-        """Lots of (paths, steps, K) joint errors, each in its standard deviations."""
-        spreads = np.sqrt(self._variances[1])[:, :, None]
-        for lot in self._propagation.lots(n_paths, self._length):
-            errors = self._conditioning.draws(lot.stop - lot.start, rng)
-            errors = errors[len(self.ragged_shocks) :] / (spreads + 1e-300)
-            yield lot, errors.transpose(2, 0, 1)
+    def draw_errors(self, errors: Floats, rng: np.random.Generator) -> None:
+        """Fill (paths, steps, K) with joint errors, each in its standard deviations."""
+        n_draws, squares = max(len(errors), _FEWEST_DRAWS), np.zeros(errors.shape[1:])
+        for lot in self._propagation.lots(n_draws, self._length):
+            count = lot.stop - lot.start
+            shocks = self.process.path_shocks.draw(self._length, count, rng)
+            drawn = self._conditioning.unexplained(self._propagation.effects(shocks))
+            drawn = drawn[len(self.ragged_shocks) :].transpose(2, 0, 1)
+            squares += np.einsum("nsk,nsk->sk", drawn, drawn)
+            errors[lot] = drawn[: len(errors[lot])]
+        errors /= np.sqrt(squares / n_draws) + 1e-300
 
     def _unfilled(self) -> Floats:
         """What takes the plain forecast to the one from before the ragged rows."""
@@ -155,9 +160,3 @@ class Scenario:
         cells = np.vstack([~self._is_late, self.is_given])
         cells &= ~self.course.scaling.constant
         return Conditioning(self._propagation, self.process.shock_model, cells)
-
-    @cached_property
-    def _variances(self) -> tuple[Floats, Floats]:
-        """From the first ragged row if nothing were known, and at the steps."""
-        free = self._propagation.variances(self.process.shock_model, self._length)
-        return free, self._conditioning.variances(free)[len(self.ragged_shocks) :]

@@ -14,7 +14,7 @@ from scipy.optimize import isotonic_regression
 
 from clvar._data.design import sums_of_squares
 from clvar._parallel import checkpoint
-from clvar._process.covariance import covariance_root, unit_rows
+from clvar._process.covariance import covariance_root, spectrum, unit_rows
 from clvar._typing import Floats, Mask
 
 # From so many rows for each series on, shrinking gains next to nothing.
@@ -82,7 +82,7 @@ def _shrunk_correlation(
 ) -> tuple[Floats, Floats]:
     """Loadings and own variances, from a root of the residuals' correlations."""
     n_series, n_rows = residuals.shape
-    values, vectors = _spectrum(root)
+    values, vectors = spectrum(root)
     is_shrunk = n_rows < _AMPLE_ROWS * n_series
     if is_shrunk:
         # What chance adds to each eigenvalue is much the same with zeros at the gaps.
@@ -96,28 +96,17 @@ def _shrunk_correlation(
     return loadings, np.maximum(1 - sums_of_squares(loadings), weakest / 2)
 
 
-def _spectrum(root: Floats) -> tuple[Floats, Floats]:
-    """All K eigenvalues of root @ root.T, largest first, and the first eigenvectors."""
-    n_series, n_columns = root.shape
-    if n_series <= n_columns:
-        values, vectors = np.linalg.eigh(root @ root.T)
-    else:
-        values, vectors = np.linalg.eigh(root.T @ root)
-        vectors = unit_rows((root @ vectors).T).T
-    return np.pad(values[::-1], (0, n_series - len(values))), vectors[:, ::-1]
-
-
 def _fitted_and_held_out(residuals: Floats) -> tuple[Floats, Floats]:
     """(K,) variances along the eigenvectors: in their own rows, and in other rows."""
     n_series, n_rows = residuals.shape
-    fitted, vectors = _spectrum(residuals)
+    fitted, vectors = spectrum(residuals)
     within = vectors.T @ residuals
     folds = np.array_split(np.arange(n_rows), min(_FOLDS, n_rows))
     rank = min(np.count_nonzero(fitted > _LEAST_NOISE), n_rows - len(folds[0]))
     held_out = np.zeros(n_series)
     for fold in folds:
         checkpoint()
-        directions = _spectrum(np.delete(within, fold, axis=1))[1][:, :rank]
+        directions = spectrum(np.delete(within, fold, axis=1))[1][:, :rank]
         held_out[:rank] += sums_of_squares(directions.T @ within[:, fold])
     held_out[rank:] = (n_series - held_out.sum()) / max(n_series - rank, 1)
     return fitted, held_out
