@@ -43,5 +43,7 @@ def test_reading_is_linear(
         memory / peak_bytes(lambda: read_table(small)),
         at_most=11,
     )
-    record_ratio("time over pandas.read_csv", seconds / best_time(by_pandas)[0])
+    record_ratio(
+        "time over pandas.read_csv", seconds / best_time(by_pandas)[0], at_most=5
+    )
     record_ratio("memory over pandas.read_csv", memory / peak_bytes(by_pandas))

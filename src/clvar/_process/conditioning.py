@@ -26,7 +26,7 @@ from clvar.exceptions import ConvergenceWarning
 _MOST_FACTORISED, _PASSES_TO_ITERATE = 700, 100
 _MOST_ITERATIONS = 2000
 # Of the misses. A draw's own chance is far larger than the second.
-_TOLERANCE, _TOLERANCE_OF_DRAWS = 1e-11, 1e-4
+_TOLERANCE, _TOLERANCE_OF_DRAWS = 1e-11, 5e-3
 # With so many draws, a band's width is off by 2% at most, as a standard error.
 _DRAWS = 300
 # Of each cell's variance. It keeps rounding from making their covariance singular.
