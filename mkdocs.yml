@@ -53,6 +53,7 @@ nav:
       - upgrading.md
   - Data:
       - files.md
+      - command-line.md
       - data.md
       - baseline.md
       - transforms.md
@@ -65,25 +66,31 @@ nav:
       - updating.md
       - saving.md
       - scikit-learn.md
+      - sktime.md
   - Forecasts:
       - forecasting.md
+      - scenarios.md
       - evaluation.md
   - Who leads whom:
       - leaders.md
       - links.md
       - responses.md
       - pictures.md
+      - report.md
   - Reference:
       - reference.md
       - api/estimators.md
       - api/model.md
       - api/functions.md
       - api/modules.md
+      - formats.md
+      - saved-format.md
       - counterparts.md
   - Methods:
       - method.md
       - method-baseline.md
       - method-bands.md
+      - method-scenarios.md
       - method-links.md
       - method-drivers.md
   - Measurements:

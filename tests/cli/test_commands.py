@@ -143,6 +143,11 @@ def test_raw_files_are_forecast_in_their_own_units(run, data_folder, pattern):
     assert (table.iloc[0] / last).median() == pytest.approx(1, abs=0.2)
 
 
+def test_a_baseline_is_not_advised_where_one_was_sought(run, data_folder):
+    done = run("forecast", data_folder / "raw" / "fred_md.csv")
+    assert "is the likely cause. Use --transforms auto." in done.err
+
+
 def test_counts_are_not_forecast_below_zero(run):
     counts = np.random.default_rng(0).poisson(0.5, (100, 3))
     np.savetxt("counts.csv", counts, delimiter=",", header="a,b,c", comments="")

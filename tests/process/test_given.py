@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
+from clvar.exceptions import DataWarning
 from tests.support.models import levels, monthly, quick
 
 Y = monthly(84)
@@ -104,3 +105,14 @@ def test_a_bad_scenario_is_refused_with_its_cause(given, message):
     model = quick("AR", transforms={"a": 5, "b": 2, "c": 5, "d": 5}, bounds=(None, 1e3))
     with pytest.raises(ValueError, match=message):
         model.fit(levels(84)).forecast(3, given=given)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("transforms", ["diff", "log_diff"])
+def test_a_change_in_place_of_a_level_is_pointed_out(transforms):
+    y = levels() + 1000
+    model = quick("RidgeVAR", transforms=transforms).fit(y)
+    _, _, upper = model.forecast_interval(3, 0.9999)
+    model.forecast(3, given=upper)
+    with pytest.warns(DataWarning, match="given has 2 for series 'b' at step 2, which"):
+        model.forecast(3, given={"b": [np.nan, 2.0]})

@@ -18,6 +18,8 @@ def report_explosion(
         option = exclusion([str(name) for name in explosion.names])
         if explosion.cause == "trend":
             option = "--baseline, or --transforms auto"
+        elif explosion.cause == "slight trend":
+            option = "--transforms auto"
         elif len(explosion.names) == parts[0].shape[1]:
             option = "--robust" if explosion.cause == "outlier" else "fewer --lags"
         advice = f"{explosion.blame()} {verb} {option}."

@@ -229,7 +229,7 @@ class FittedVAR(ABC):
         return forecast.paths(n_paths, self._calibration(), rng)
 
     def shock_covariance(self) -> Floats:
-        """Give the (K, K) covariance that scenarios, nowcasts and paths rest on.
+        """Give the (K, K) covariance that scenarios and nowcasts rest on.
 
         With ten rows or more for each series, and equal `row_weights_`, it is
         `sigma_u_`. With fewer, its correlations are shrunk by as much as held-out rows
@@ -251,7 +251,7 @@ class FittedVAR(ABC):
         frame
             With columns ``source``, ``target`` and ``strength``: the norm, over the
             lags, of the coefficients between the standardised series. It is a pandas
-            frame unless the model was fitted on a Polars one.
+            frame unless the model was fitted on Polars or PyArrow data.
         """
         return self._as_frame(self._edges())
 

@@ -14,13 +14,15 @@ from clvar._typing import Floats
 _REMEDIES = {
     "outlier": "Correct it, use robust=True, or leave the series out.",
     "trend": 'Difference the series with transforms="auto", or use baseline=True.',
+    "slight trend": 'Difference them, as with transforms="auto".',
     "series": "Leave it out, lower lags, or give it another transform.",
 }
 
 
 class Explosion(NamedTuple):
     root: float | None  # None if the model is stable, and its forecasts overflow
-    cause: Literal["outlier", "trend", "series"]
+    # A slight trend is one that the search for baselines passed over.
+    cause: Literal["outlier", "trend", "slight trend", "series"]
     names: list[Any]
 
     def blame(self) -> str:
@@ -28,7 +30,7 @@ class Explosion(NamedTuple):
             "outlier": f"An outlier in {listed(self.names)} is the likely cause.",
             "trend": f"The trend in {listed(self.names)} is the likely cause.",
             "series": f"Series {listed(self.names)} runs furthest from its past.",
-        }[self.cause]
+        }[self.cause.removeprefix("slight ")]
 
     def message(self) -> str:
         fault = "Some forecasts are not finite."
@@ -53,7 +55,10 @@ def explain_explosion(
     is_plain = np.array([not each.reach for each in course.transforms.each])
     is_plain &= ~course.baseline.is_on
     if drifting := [k for k in np.flatnonzero(is_plain) if has_unit_root(levels[:, k])]:
-        return Explosion(root, "trend", [names[k] for k in drifting])
+        trending = [names[k] for k in drifting]
+        if course.baseline.is_on.any():
+            return Explosion(root, "slight trend", trending)
+        return Explosion(root, "trend", trending)
     return Explosion(root, "series", [names[_runs_furthest(levels, forecasts)]])
 
 

@@ -12,14 +12,19 @@ from typing import Self
 import numpy as np
 
 from clvar._data.course import Course
+from clvar._data.design import sums_of_squares
 from clvar._data.gaps import zero_gaps
+from clvar._messages import warn
 from clvar._process.conditioning import Conditioning
 from clvar._process.fitted import FittedProcess
 from clvar._process.propagation import Propagation
 from clvar._typing import Floats, Indices, Mask
+from clvar.exceptions import DataWarning
 
 # The spread of the paths' errors is measured on the draws themselves, so to within 4%.
 _FEWEST_DRAWS = 300
+# In standard errors. A doubling of the oil price within a month is about half of this.
+_FAR_FETCHED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +143,29 @@ class Scenario:
                 f"which no shock leads to from its forecast, {plain[step, column]:g}. "
                 "Leave that value free."
             )
-        return np.where(self.is_given, misses, 0.0)
+        misses = np.where(self.is_given, misses, 0.0)
+        if misses.any():
+            self._warn_if_far_fetched(misses, plain)
+        return misses
+
+    def _warn_if_far_fetched(self, misses: Floats, plain: Floats) -> None:
+        """Such a value is mostly a change, given in place of a level."""
+        shocks, sample = self.process.shock_model, self.process.sample
+        responses = self._propagation.own_responses(self._length)
+        growth = (responses**2).cumsum(axis=0)[len(self.ragged_shocks) :]
+        variances = growth * (sums_of_squares(shocks.loadings) + shocks.own**2)
+        distances = np.abs(misses) / (np.sqrt(variances) * sample.scaling.scale)
+        distances = zero_gaps(distances) * ~sample.scaling.constant
+        if distances.max() > _FAR_FETCHED:
+            step, column = np.unravel_index(distances.argmax(), distances.shape)
+            warn(
+                f"given has {self.given[step, column]:g} for series "
+                f"{sample.table.names[column]!r} at step {step + 1}, which is "
+                f"{distances.max():,.0f} standard errors from its forecast, "
+                f"{plain[step, column]:g}. The data cannot tell what goes with that. "
+                "Check that it is a level, in the units of the data.",
+                DataWarning,
+            )
 
     @property
     def _length(self) -> int:

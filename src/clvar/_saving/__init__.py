@@ -1,4 +1,4 @@
-"""Models to files and back, without pickle. docs/saving.md describes the format."""
+"""Models to files and back, without pickle. docs/saved-format.md has the format."""
 
 import os
 from pathlib import Path
