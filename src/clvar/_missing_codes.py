@@ -23,6 +23,8 @@ _NINES = [
 _FILL_VALUES = [1e20, 1e30, 1e35, 1e36, 9.96921e36, 1e37, 1e38, 3.4028235e38]
 _IN_SINGLE_PRECISION = [float(np.float32(c)) for c in (99.9, 999.9, *_FILL_VALUES)]
 _CODES = np.sort([*_NINES, *_FILL_VALUES, *_IN_SINGLE_PRECISION, 8888, 32767, 32768])
+# These are ordinary values too often to be codes unless they are repeated.
+_SMALL_NINES = (-0.99, -9.9, -9.99)
 # From here down, a run of nines is suspect even among values of its own size.
 _ALWAYS_SUSPECT = -999.0
 # Floods and epidemics have long upper tails, so a high code must stand further out.
@@ -37,22 +39,13 @@ _LEAST_GAP = 2
 _TIMES_WITH_DECIMALS = 20
 
 
-def find_codes(
-    series: Floats, known: Collection[float] = ()
-) -> tuple[list[float], list[float]]:
-    """The values that cannot be measurements, and those that only look like codes.
-
-    The ``known`` codes, of other series or rows, need not be repeated in this one.
-    """
-    if not _worth_a_look(series[:, None], known).size:
-        return [], []
-    return _judge(series, known)
-
-
 def find_table_codes(
     values: Floats, known: Collection[float] = ()
 ) -> dict[int, tuple[list[float], list[float]]]:
-    """`find_codes` of each column that has any, knowing those of the other columns."""
+    """By column: the values that cannot be measurements, and those that only seem so.
+
+    A code that is ``known``, or that another column has, need not be repeated.
+    """
     found = {k: _judge(values[:, k], known) for k in _worth_a_look(values, known)}
     every = {*known, *(code for missing, _ in found.values() for code in missing)}
     if every - {*known}:
@@ -84,7 +77,11 @@ def _judge(series: Floats, known: Collection[float]) -> tuple[list[float], list[
     levels, counts = np.unique(series, return_counts=True)
     customary = _is_customary(levels)
     others = levels[~customary]
-    missing = [c for c in levels[customary].tolist() if _stands_apart(c, others)]
+    missing = [
+        code
+        for code in levels[customary].tolist()
+        if _stands_apart(code, others) or (code in known and not others.size)
+    ]
     left = ~np.isin(levels, missing) if missing else slice(None)
     missing += _far_ends(series, levels[left], counts[left], known)
     if missing:
@@ -99,7 +96,10 @@ def _judge(series: Floats, known: Collection[float]) -> tuple[list[float], list[
             levels[customary].tolist(), counts[customary], strict=True
         )
         if code not in missing
-        and (code <= _ALWAYS_SUSPECT or (count > 1 and abs(code) > 1.5 * size))
+        and (
+            code <= _ALWAYS_SUSPECT
+            or (count > 1 and (code in known or abs(code) > 1.5 * size))
+        )
     ]
     return sorted(missing), suspect
 
@@ -143,9 +143,9 @@ def _far_ends(
 def _is_far(code: float, others: Floats, is_known: bool, series: Floats) -> bool:
     low, high = others[0], others[-1]
     gap, size = max(low - code, code - high), max(high, -low)
-    if gap <= _LEAST_GAP:
+    if gap <= _LEAST_GAP and code not in _SMALL_NINES:
         return False
-    is_familiar = is_known or _is_customary(np.array(code))
+    is_familiar = is_known or code in _SMALL_NINES or _is_customary(np.array(code))
     if not (is_familiar or _is_round(code, size)):
         return False
     if code < 0 <= low:

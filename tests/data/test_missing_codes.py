@@ -4,9 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from clvar._missing_codes import find_codes, find_table_codes
+from clvar._missing_codes import find_table_codes
 
 ROWS = [7, 8, 9, 60, 150]
+
+
+def find_codes(series):
+    return find_table_codes(series[:, None]).get(0, ([], []))
 
 
 def noise(seed=0):
@@ -55,6 +59,20 @@ def test_one_series_shows_the_code_of_another():
     assert find_codes(once) == ([], [])
     values = np.column_stack([with_code(noise(), -200), once, large])
     assert find_table_codes(values) == {0: ([-200], []), 1: ([-200], [])}
+
+
+@pytest.mark.parametrize("code", [-0.99, -9.99])
+def test_small_nines_are_codes_only_if_repeated(code):
+    spreads = 0.6 + 0.1 * noise()
+    assert find_codes(with_code(spreads, code))[0] == [code]
+    assert find_codes(with_code(spreads, code, [5]))[0] == []
+
+
+def test_a_known_code_may_fill_a_series_and_is_suspect_within_one():
+    pressures = with_code(980 + 5 * noise(), 999.9)
+    values = np.column_stack([with_code(noise(), 999.9), [999.9] * 200, pressures])
+    missing, suspect = ([999.9], []), ([], [999.9])
+    assert find_table_codes(values) == {0: missing, 1: missing, 2: suspect}
 
 
 def real_series(seed):
