@@ -11,6 +11,8 @@ Remark: TypeAlias = tuple[str, type[Warning]]
 
 # Not `warnings.catch_warnings`, which other threads would share.
 _HELD_BACK: ContextVar[list[Remark] | None] = ContextVar("held_back", default=None)
+# This package, and the modules of the decorators that it uses.
+_INSIDE = "clvar.", "functools", "contextlib", "numpy._core._ufunc_config"
 
 
 def listed(
@@ -37,7 +39,7 @@ def warn(message: str, category: type[Warning]) -> None:
         held_back.append((message, category))
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith("clvar."):
+    while frame and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

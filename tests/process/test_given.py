@@ -114,5 +114,6 @@ def test_a_change_in_place_of_a_level_is_pointed_out(transforms):
     model = quick("RidgeVAR", transforms=transforms).fit(y)
     _, _, upper = model.forecast_interval(3, 0.9999)
     model.forecast(3, given=upper)
-    with pytest.warns(DataWarning, match="given has 2 for series 'b' at step 2, which"):
+    with pytest.warns(DataWarning, match="has 2 for series 'b' at step 2") as raised:
         model.forecast(3, given={"b": [np.nan, 2.0]})
+    assert raised[0].filename == __file__

@@ -23,8 +23,8 @@ from clvar.exceptions import DataWarning
 
 # The spread of the paths' errors is measured on the draws themselves, so to within 4%.
 _FEWEST_DRAWS = 300
-# In standard errors. A doubling of the oil price within a month is about half of this.
-_FAR_FETCHED = 20
+# In standard errors. A doubling of the oil price within a month is less than half that.
+_FAR_FETCHED = 10
 
 
 @dataclass(frozen=True, eq=False)
