@@ -153,8 +153,16 @@ def test_counting_back_passes_over_days_that_were_cut():
     days = pd.period_range(end=y.index[-1], periods=10)
     assert_rows(found, days, clone(RIDGE).fit(y).predict(y).reindex(days))
     assert found["a"].isna().sum() == 3
-    with pytest.raises(ValueError, match="Give the dates themselves"):
-        CLVARForecaster(RIDGE).fit(y.to_timestamp()).predict([-1])
+
+
+@pytest.mark.parametrize("name", ["weekday periods", "steps of 5"])
+def test_counting_back_takes_the_same_steps_as_counting_on(name):
+    y, _ = series_and_input(index := INDEXES[name])
+    forecaster, model = CLVARForecaster(RIDGE).fit(y.iloc[:80]), clone(RIDGE)
+    expected = model.fit(y.iloc[:80]).predict(y.iloc[:81]).iloc[-8:]
+    assert_rows(forecaster.predict(np.arange(-6, 2)), index[73:81], expected)
+    with pytest.raises(ValueError, match="to before the first row"):
+        forecaster.predict([-80, -6])
 
 
 @pytest.mark.parametrize("name", ["weekday periods", "steps of 5"])
@@ -243,6 +251,18 @@ def test_a_failed_update_changes_nothing(y):
     before = forecaster.predict([1])
     with pytest.raises(ValueError, match="outside the model's bounds"):
         forecaster.update(y[65:] + 100)
+    assert_frame_equal(forecaster.predict([1]), before)
+
+
+@pytest.mark.parametrize("pooled", [False, True])
+def test_a_failed_update_of_a_panel_changes_no_instance(y, pooled):
+    def panel(first, second):
+        return pd.concat({"a": first, "b": second}, names=["site", "time"])
+
+    forecaster = CLVARForecaster(RidgeVAR(lam=1, bounds=(-50, 50)), pooled)
+    before = forecaster.fit(panel(y[:70], y[:70] / 2)).predict([1])
+    with pytest.raises(ValueError, match="outside the model's bounds"):
+        forecaster.update(panel(y[70:], y[70:] + 100))
     assert_frame_equal(forecaster.predict([1]), before)
 
 

@@ -1,5 +1,6 @@
 """clvar's estimators as an sktime forecaster: ``pip install "clvar[sktime]"``."""
 
+import copy
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
@@ -123,7 +124,10 @@ class CLVARForecaster(BaseForecaster):
         -------
         self
         """
+        self.check_is_fitted()
         cutoff, state = self.cutoff, dict(vars(self))
+        if self._is_vectorized:  # These are updated in place, one after another.
+            state["forecasters_"] = self.forecasters_.map(_snapshot)
         try:
             super().update(y, X, update_params)
             if update_params and self.cutoff[0] < cutoff[0]:
@@ -273,19 +277,26 @@ def _read_horizon(
             )
         return times, ahead
     # sktime's splitters count rows, though its labels count days or units.
-    steps = numbers[numbers > 0]
+    steps, past = numbers[numbers > 0], labels.past()
     ahead = labels.first(max(steps, default=0))
-    times = ahead[steps - 1]
+    is_inside = numbers > -len(past)
+    times = past.append(ahead)[numbers[is_inside] + len(past) - 1]
     if fh.freq is not None or cutoff.dtype.kind not in "Mm":
         named = fh.to_absolute_index(cutoff)
-        times = named[numbers <= 0].append(times)
-        return named if named.equals(times) else times, ahead
-    if len(steps) < len(numbers):
+        if named[is_inside].equals(times):
+            return named, ahead
+    if not is_inside.all():
         raise ValueError(
-            "sktime cannot count back along dates that have no frequency. Give the "
-            "dates themselves, as ForecastingHorizon(dates, is_relative=False)."
+            f"fh reaches back {-numbers.min()} steps, to before the first row. Give "
+            "later steps, or labels, as ForecastingHorizon(labels, is_relative=False)."
         )
     return times, ahead
+
+
+def _snapshot(forecaster: CLVARForecaster) -> CLVARForecaster:
+    twin = copy.copy(forecaster)
+    twin.estimator_ = copy.copy(forecaster.estimator_)
+    return twin
 
 
 def _times(rows: pd.DataFrame | Table) -> pd.Index:

@@ -114,3 +114,19 @@ def test_a_failure_changes_no_file(run, model, text, options, message):
     assert (done.status, done.out) == (1, "")
     assert message in done.err
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
+
+
+def test_rows_without_dates_are_said_to_be_taken_as_new(run, y):
+    numbered = y.set_axis(pd.RangeIndex(1, len(y) + 1, name="t"))
+    numbered[:-2].to_csv("old.csv")
+    (numbered[-5:] + 0.1).to_csv("new.csv")
+    run("forecast", "old.csv", "--save", "model")
+    done = run("forecast", "new.csv", "--load", "model", "--update")
+    assert "Added 5 rows" in done.err
+    assert "all were taken as new" in done.err
+
+
+def test_a_short_file_points_to_update(run, y, model):
+    y[-1:].to_csv("week.csv")
+    done = run("forecast", "week.csv", "--load", "model")
+    assert "error: Without --update, the data has too few rows" in done.err

@@ -153,6 +153,34 @@ def test_rows_without_labels_are_not_added_twice(start):
     assert_same_model(ridge().fit(y[:200]).update(y[start:]), ridge().fit(y))
 
 
+@pytest.mark.parametrize("row", [0, 3])
+def test_a_whole_array_with_an_early_revision_is_not_added_twice(row):
+    y = panel().to_numpy(copy=True)
+    model = ridge().fit(y[:200])
+    y[row] += 1.0
+    assert_same_model(model.update(y), ridge().fit(y))
+
+
+def test_sparse_counts_of_many_series_are_new_rows():
+    y = np.random.default_rng(0).poisson(0.03, (110, 300)) * np.arange(1.0, 301)
+    assert len(ridge().fit(y[:100]).update(y[100:]).row_weights_) == 108
+
+
+def test_a_series_in_other_units_is_refused_but_a_correction_is_not():
+    y = panel().cumsum()
+    mistyped = y.copy()
+    mistyped.iloc[100, 0] = 1e6
+    model = clvar.CLVAR(lags=2).fit(mistyped[:200]).update(y * 1.2)
+    with pytest.raises(ValueError, match=r"series 'y1' 0\.001 times as large"):
+        model.update((y * 1.2).assign(y1=lambda y: y["y1"] / 1000))
+
+
+def test_skipped_numbers_are_told():
+    y = panel().reset_index(drop=True)
+    with pytest.warns(DataWarning, match="Row 205 now follows row 199"):
+        ridge().fit(y[:200]).update(y[205:])
+
+
 def test_counts_that_repeat_by_chance_are_new_rows():
     y = np.random.default_rng(0).poisson(0.5, (60, 2)).astype(float)
     y = np.vstack([y, y[-2:]])

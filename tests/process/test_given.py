@@ -33,6 +33,7 @@ FORMS = {
     "lists": {"a": [None, 7], "c": [np.nan, 1.2, np.nan]},
     "by date": {"a": {"2008-02-01": 7}, "c": SECOND["c"]},
     "row": GIVEN.iloc[1],
+    "xarrays": {name: SECOND[name].to_xarray() for name in "ac"},
 }
 
 
@@ -117,3 +118,9 @@ def test_a_change_in_place_of_a_level_is_pointed_out(transforms):
     with pytest.warns(DataWarning, match="has 2 for series 'b' at step 2") as raised:
         model.forecast(3, given={"b": [np.nan, 2.0]})
     assert raised[0].filename == __file__
+
+
+def test_dates_are_refused_where_the_forecast_has_none():
+    model = quick("RidgeVAR").fit(Y.reset_index(drop=True))
+    with pytest.raises(ValueError, match="the forecast has none to match them to"):
+        model.forecast(3, given=SECOND)

@@ -13,8 +13,8 @@ from clvar._cli.messages import tell
 from clvar._cli.output import check_destinations, spreadsheet_text, to_csv
 from clvar._cli.scenario import read_scenario
 from clvar._estimators.base import BaseVAR
-from clvar._messages import warn, with_warnings
-from clvar.exceptions import ExplosiveWarning
+from clvar._messages import counted, warn, with_warnings
+from clvar.exceptions import DataWarning, ExplosiveWarning
 
 
 def run(arguments: Namespace) -> None:
@@ -30,7 +30,7 @@ def run(arguments: Namespace) -> None:
         frame = read_series(arguments)
         model = make_estimators(arguments, frame)[0].fit(frame)
     if arguments.update:
-        model.update(frame)
+        _update(model, frame)
     sys.stdout.write(to_csv(_forecasts(model, frame, given, arguments)))
     # Saving comes last, so that a run which fails leaves the file as it was.
     sys.stdout.flush()
@@ -39,6 +39,18 @@ def run(arguments: Namespace) -> None:
         tell(f"Wrote {arguments.save}.")
     elif arguments.update:
         tell(f"{arguments.load} is unchanged. To keep the update, add --save.")
+
+
+def _update(model: BaseVAR, frame: pd.DataFrame) -> None:
+    n_before = len(model._sample.table)
+    added = len(model.update(frame)._sample.table) - n_before
+    tell(f"Added {counted(added, 'row')} to the model's {n_before:,}.")
+    if added == len(frame) and frame.index.get_level_values(-1).dtype.kind != "M":
+        warn(
+            "The rows have no dates, so all were taken as new, whatever their numbers. "
+            "To revise earlier rows, pass the whole file.",
+            DataWarning,
+        )
 
 
 def _forecasts(

@@ -24,6 +24,7 @@ _PHRASES = {
     ' or use missing="fill"': "",
     "test_size": "--test-size",
     "horizons reaches": "--horizons reaches",
+    "history has too few rows": "Without --update, the data has too few rows",
     "y has too few rows": "The data has too few rows",
     "y.squeeze().unstack(0). For recordings of a single series, pass a list of "
     "tables": "--series-column in place of --recording-column",

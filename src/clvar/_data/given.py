@@ -60,6 +60,8 @@ def _column(values: Any) -> pd.Series:
             "Each entry of given must be one series' value, or its values by step or "
             f"by date, but one has the shape {np.shape(values)}."
         )
+    if np.ndim(values) and hasattr(values, "coords"):  # an xarray
+        return values.to_series()
     return pd.Series(values if np.ndim(values) else [values])
 
 
@@ -128,6 +130,11 @@ def _rows(table: Table, future: Table) -> Indices:
         ours, theirs, kind = table.index, future.own_index, "rows"
         rows = theirs.get_indexer(ours)
         advice = "or number the rows from 0"
+    elif table.dates is not None and len(table) != steps:
+        raise ValueError(
+            "given has dates, but the forecast has none to match them to. Give a row "
+            "for each step from the first, without dates, or fit on dated rows."
+        )
     elif (needed := rows[has_values].max(initial=0) + 1) > steps:
         raise ValueError(
             f"given has values in {needed:,} rows, but steps is {steps}. Raise steps."

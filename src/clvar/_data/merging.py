@@ -11,9 +11,9 @@ from clvar._data.dates import check_order, continue_labels, show_label
 from clvar._data.table import Recordings, Table, as_table
 from clvar._typing import Floats, Indices
 
-# Rows without labels repeat old ones if up to so many agree, with so many different
-# values among them. Fewer could agree by chance, as counts and set rates do.
-_TELLING_ROWS, _TELLING_VALUES = 10, 5
+# Rows without labels repeat old ones if this share of the values in their first rows
+# agree, with so many different ones among them. The others may have been revised.
+_MOSTLY, _TELLING_ROWS, _TELLING_VALUES = 0.75, 10, 5
 
 
 class Merge(NamedTuple):
@@ -159,18 +159,25 @@ def _has_labels(table: Table) -> bool:
 
 def _repeated_from(old: Floats, new: Floats) -> int | None:
     """The one old row from which the first new rows repeat the old, if there is one."""
+    top = new[:_TELLING_ROWS]
+    # Zeros and set rates agree by chance, so only values that move count.
+    moves = np.abs(np.diff(top, axis=0)) > 0
+    moves = np.vstack([moves[:1], moves])
 
     def repeats(start: int) -> bool:
-        rows = old[start:][: min(len(new), _TELLING_ROWS)]
+        rows = old[start:][: len(top)]
+        counted = moves[: len(rows)]
+        agrees = counted & (rows == top[: len(rows)])
         return (
-            len(rows) > 1
-            and np.array_equal(rows, new[: len(rows)], equal_nan=True)
-            and len(np.unique(rows)) >= _TELLING_VALUES
-            and (rows[1:] != rows[0]).any()
+            agrees.sum() >= _MOSTLY * counted.sum()
+            and len(np.unique(rows[agrees])) >= _TELLING_VALUES
         )
 
-    alike = np.flatnonzero((old[:, 0] == new[0, 0]) | np.isnan(new[0, 0]))
-    starts = [start for start in alike.tolist() if repeats(start)]
+    if len(top) < 2:
+        return None
+    # The first row may be the revised one, or the second.
+    is_alike = ((old[:-1] == top[0]) | (old[1:] == top[1])).any(axis=1)
+    starts = [start for start in np.flatnonzero(is_alike).tolist() if repeats(start)]
     return starts[0] if len(starts) == 1 else None
 
 

@@ -14,6 +14,13 @@ class NextLabels(NamedTuple):
     history: History
     inputs: pd.Index | None
 
+    def past(self) -> pd.Index:
+        """The history's own labels, and any dates that are missing among them."""
+        calendar = self.history.calendar
+        if calendar is None or not (counts := calendar.missing_after()).any():
+            return self.history.index
+        return calendar.dates.append(calendar.missing_dates(counts)).sort_values()
+
     def first(self, steps: int) -> pd.Index:
         require_memory(64 * steps, f"A forecast of {steps} steps", "Shorten it.")
         labels = self.history.following(steps)

@@ -21,6 +21,10 @@ from clvar._typing import Floats
 _SWELLING = 1.25
 # So many series tell how turbulent each row is nearly as well as thousands do.
 _MOST_SERIES = 200
+# A series that is restated by less, as an index is on a new base, keeps its bands.
+_OTHER_UNITS = 3.0
+# With fewer, one corrected spike would pass for a change of units.
+_FEWEST_CHANGES = 10
 
 
 def with_new_rows(sample: Sample, new_rows: Any, exog: Any) -> Sample:
@@ -40,6 +44,8 @@ def with_new_rows(sample: Sample, new_rows: Any, exog: Any) -> Sample:
         missing=missing,
         transforms=sample.transforms,
     )
+    if not sample.baseline.is_idle:
+        _refuse_other_units(sample.table, table)
     updated = replace(sample, course=_with_baselines(plain.course, sample.course))
     if sample.robust is None:
         return updated
@@ -69,8 +75,42 @@ def remarks_on_update(before: Sample, after: Sample) -> list[str]:
     said = before.history.remarks()
     return [
         *(remark for remark in after.history.remarks() if remark not in said),
+        *_skipped_numbers(before.table, after.table),
         *remarks_on_ending(after.course, is_robust=after.robust is not None),
     ]
+
+
+def _skipped_numbers(before: Table, after: Table) -> list[str]:
+    """Dates have a calendar to miss them by, and numbers only their even steps."""
+    for old, new in zip(before.parts, after.parts, strict=False):
+        if old.index.dtype.kind in "iu" and len(steps := np.diff(old.index)):
+            skips = np.diff(new.index) != steps[0]
+            if not np.ptp(steps) and skips.any():
+                first, second = new.index[skips.argmax() :][:2]
+                return [
+                    f"Row {second} now follows row {first}, and is taken as the next "
+                    "step. If rows are missing between them, pass those too."
+                ]
+    return []
+
+
+def _refuse_other_units(old: Table, merged: Table) -> None:
+    """Baselines and the limits on extremes were learnt in the units of the fit."""
+    parts = zip(old.parts, merged.parts, strict=False)
+    revised = np.vstack([new.values[: len(part)] for part, new in parts])
+    fitted = np.vstack([part.values for part in old.parts])
+    (columns,) = np.nonzero((np.abs(revised - fitted) > 0).any(axis=0))
+    for k in columns:
+        changes = np.abs(np.diff([fitted[:, k], revised[:, k]]))
+        changes = changes[:, (changes > 0).all(axis=0)]
+        if changes.shape[1] < _FEWEST_CHANGES:
+            continue
+        ratio = np.median(changes[1] / changes[0])
+        if max(ratio, 1 / ratio) > _OTHER_UNITS:
+            raise ValueError(
+                f"new_rows makes the past of series {old.names[k]!r} {ratio:.3g} times "
+                "as large, as if in other units. Convert it back, or use fit."
+            )
 
 
 def _with_baselines(plain: Course, fitted: Course) -> Course:
