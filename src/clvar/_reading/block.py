@@ -1,9 +1,11 @@
 """Where the data rows are among a grid's titles, headers, footers and other tables."""
 
 import re
+from itertools import islice
 
 import numpy as np
 
+from clvar._messages import listed
 from clvar._reading.cells import Kind, are_dates, kind_of, telling_marks
 from clvar._reading.date_spellings import match_date
 from clvar._reading.header import FRED_LABEL, is_numeric_header, read_header
@@ -14,6 +16,7 @@ from clvar._reading.tables import Column, Grid, Records, Rows, listing
 _ROWS_INSPECTED = 30
 _COLUMNS_INSPECTED = 100
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum(me)?|mean|average", re.IGNORECASE)
+_LIKE_A_DATE = re.compile(r"\d(?![.)]? [A-Za-z])")  # Not a numbered footnote.
 _CODE = re.compile(r"(?<![\w.])(?:-9\d*|999+)(?:\.\d+)?(?!\d)")
 
 
@@ -24,11 +27,8 @@ def find_records(grid: Grid, request: Request) -> Records:
     names, transforms = read_header(grid, start, layout.date, layout.width, request)
     rows, columns = _find_rows(layout, start, names, request)
     columns = [column for column in columns if column.name or not column.is_empty()]
-    request.decide(
-        "block",
-        f"rows {grid.row_numbers[rows[0]]} to {grid.row_numbers[rows[-1]]}, "
-        f"with {listing(columns)}",
-    )
+    first, last = grid.row_numbers[rows[[0, -1]]]
+    request.decide("block", f"rows {first} to {last}, with {listing(columns)}")
     _check_widths(grid, rows, columns)
     # Such as "Missing data are indicated by -99.99".
     above = [" ".join(grid.texts(row)) for row in range(min(start, 200))]
@@ -51,15 +51,14 @@ class _Layout:
         dates, self.numbers = {}, []
         for position in filled[:_COLUMNS_INSPECTED]:
             kinds = [kind_of(text) for text in sample[position]]
-            if are_dates(sample[position]):
+            if Kind.DATE in kinds and are_dates(sample[position]):
                 dates[position] = len(kinds) - kinds.count(Kind.MISSING)
             elif 5 * kinds.count(Kind.NUMBER) >= kinds.count(Kind.TEXT):
                 self.numbers.append(position)
         self.date = max(dates, key=dates.__getitem__, default=None)
-        cells = (
-            cell for row in rows[-8:] for cell in grid.cells(row)[:_ROWS_INSPECTED]
-        )
-        marks = {request.decimal} if request.decimal else set(telling_marks(cells))
+        cells = (c for row in rows[-8:] for c in grid.cells(row)[:_ROWS_INSPECTED])
+        telling = islice(telling_marks(cells), 2 * _ROWS_INSPECTED)
+        marks = {request.decimal} if request.decimal else set(telling)
         self.decimal = marks.pop() if len(marks) == 1 else None
 
     def kinds(self, row: int) -> list[Kind]:
@@ -101,9 +100,7 @@ class _Layout:
             return False
         if any(map(_SUMMARY.fullmatch, texts)):
             return True
-        if self.date is not None and re.match(
-            r"\d(?![.)]? [A-Za-z])", texts[self.date]
-        ):
+        if self.date is not None and _LIKE_A_DATE.match(texts[self.date]):
             return False  # A mistyped date, which gets an error of its own.
         return Kind.NUMBER not in self.kinds(row)
 
@@ -148,7 +145,9 @@ def _find_rows(
     rows = _without_footer(layout, start + np.flatnonzero(~grid.is_comment[start:]))
     columns = grid.read(rows, names, layout.decimal)
     kept, below = np.ones(len(rows), dtype=bool), "below the data"
-    for place in _wordy_rows([columns[i] for i in layout.numbers[:2]]):
+    texts = [columns[i] for i in layout.numbers[:2] if columns[i].cells.dtype == object]
+    is_wordy = np.any([column.map(kind_of) == Kind.TEXT for column in texts], axis=0)
+    for place in np.flatnonzero(is_wordy).tolist():
         row = int(rows[place])
         if not place or not layout.is_header(row):
             continue
@@ -169,8 +168,7 @@ def _find_rows(
         request.note(f"Left out comments, first {grid.quote(comments[0])}.")
     after = range(rows[-1] + 1, len(grid))
     if rest := [r for r in after if not grid.is_comment[r] and grid.starts[r] != "```"]:
-        more = f" and {len(rest) - 1} more" if rest[1:] else ""
-        request.note(f"Left out {grid.quote(rest[0])}{more} {below}.")
+        request.note(f"Left out {listed(rest, grid.quote, 1)} {below}.")
     return rows, columns
 
 
@@ -182,23 +180,12 @@ def _without_footer(layout: _Layout, rows: Rows) -> Rows:
     return rows
 
 
-def _wordy_rows(columns: list[Column]) -> list[int]:
-    """The places at which any of the columns has text."""
-    places: set[int] = set()
-    for codes, cells in (c.coded for c in columns if c.cells.dtype == object):
-        is_text = np.array([kind_of(cell) is Kind.TEXT for cell in cells])
-        places.update(np.flatnonzero(is_text[codes]))
-    return sorted(places)
-
-
 def _check_widths(grid: Grid, rows: Rows, columns: list[Column]) -> None:
     """A field too many or too few moves values into the wrong series."""
     if not grid.separator or not columns:
         return
     widths, named = grid.widths[rows], [c.position + 1 for c in columns if c.name]
-    expected = (
-        max(named) if named else min(int(np.median(widths)), columns[-1].position + 1)
-    )
+    expected = max(named or [min(int(np.median(widths)), columns[-1].position + 1)])
     # Editors trim the tabs at the end of a line.
     wrong = (widths < expected) & (grid.separator != "\t")
     for column in columns:

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from enum import Enum
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -67,10 +69,8 @@ def _kind_of(shape: str) -> Kind:
 def are_dates(texts: Collection[str]) -> bool:
     """Whether a third of ``texts`` are dates. Bare years count beside other dates."""
     n_dates = sum(kind_of(text) is Kind.DATE for text in texts)
-    return (
-        n_dates > 0
-        and n_dates + sum(map(bool, map(_YEAR.fullmatch, texts))) >= len(texts) / 3
-    )
+    n_years = sum(map(bool, map(_YEAR.fullmatch, texts))) if n_dates else 0
+    return n_dates > 0 and n_dates + n_years >= len(texts) / 3
 
 
 def as_text(cell: object) -> str:
@@ -82,8 +82,18 @@ def as_text(cell: object) -> str:
     return text.translate(_TO_ASCII) if text.isdecimal() else text
 
 
+def as_texts(cells: list[Any]) -> list[str]:
+    """`as_text` of each cell. Plain text only has to be trimmed, which is faster."""
+    with suppress(TypeError):
+        if (whole := "".join(cells)).isascii() and whole.isprintable():
+            return [*map(str.strip, cells)]
+    return [*map(as_text, cells)]
+
+
 def either_number(cell: object) -> float:
     """The number in a cell, before the table's decimal mark is known."""
+    if isinstance(cell, float):
+        return cell
     number = parse_number(as_text(cell), ".")
     return parse_number(as_text(cell), ",") if np.isnan(number) else number
 

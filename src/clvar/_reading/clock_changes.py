@@ -16,11 +16,7 @@ _RULES = [
 
 
 def on_one_clock(
-    times: pd.Index,
-    series: Rows,
-    values: Floats,
-    table: list[Column],
-    request: Request,
+    times: pd.Index, series: Rows, values: Floats, table: list[Column], request: Request
 ) -> pd.Index:
     """Times in which no hour comes twice, with NaT for empty rows of a skipped one."""
     if not isinstance(times, pd.DatetimeIndex):
@@ -35,29 +31,25 @@ def on_one_clock(
     if zone is None and not again.any():
         return times
     is_summer = again if times[0] > times[-1] else ~again
-    for rule in [zone] if zone else _RULES:
-        local = times.tz_localize(rule, ambiguous=is_summer, nonexistent="NaT")
-        is_lost = local.isna() & ~np.isnan(values).all(axis=1)
-        if zone and is_lost.any():
+    has_values = ~np.isnan(values).all(axis=1)
+    if zone:
+        local = times.tz_localize(zone, ambiguous=is_summer, nonexistent="NaT")
+        if (is_lost := local.isna() & has_values).any():
             raise ValueError(
                 f"The clocks in {zone} skipped {times[is_lost][0]}, yet it has values. "
                 "Name the zone of the times with timezone=NAME."
             )
-        if zone:
-            request.decide("time", f"local times in {zone}")
-            return local
-        twice = times[again].tz_localize(
-            rule, ambiguous="NaT", nonexistent="shift_forward"
-        )
-        if twice.isna().all() and not is_lost.any():
+        request.decide("time", f"local times in {zone}")
+        return local
+    for rule in _RULES:
+        local = times.tz_localize(rule, ambiguous=is_summer, nonexistent="NaT")
+        twice = times[again].tz_localize(rule, "NaT", nonexistent="shift_forward")
+        if twice.isna().all() and not local[has_values].hasnans:
             request.note(
                 f"The time {times[again][0]} comes twice, as when clocks are put back. "
                 "All times were moved to standard (winter) time. To keep local times, "
                 f"name their zone, as in timezone={rule!r}."
             )
-            utc = local.tz_convert(None)
-            year = pd.date_range(
-                times[0], periods=12, freq="MS", normalize=True, tz=rule
-            )
-            return utc + min(day.utcoffset() for day in year)
+            year = pd.date_range(times[0].date(), periods=12, freq="MS", tz=rule)
+            return local.tz_convert(None) + min(day.utcoffset() for day in year)
     return times

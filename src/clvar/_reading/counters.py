@@ -30,27 +30,25 @@ def find_counter(
     """The column that counts time, within each of the ``groups`` of rows."""
     if len(columns) < 2 or len(groups) < 3:
         return None
-    has_names, has_groups = any(column.name for column in columns), groups.any()
+    first, has_groups = columns[0], groups.any()
+    named = {column for column in columns if column.is_named(_STEP)}
+    if not first.name and any(column.name for column in columns):
+        named.add(first)
     may_be_long = len(columns) == 3 or not all(c.holds_numbers() for c in columns)
     # One that is named as time comes first, and row numbers come last.
-    for column in sorted(columns, key=lambda c: (not c.name, not c.is_named(_STEP))):
-        is_first = column is columns[0]
-        is_named = column.is_named(_STEP) or (
-            has_names and is_first and not column.name
-        )
-        if not (is_named or is_first or has_groups):
-            continue
-        if has_groups and _counts_within(column, groups, is_named):
+    for column in sorted(columns, key=lambda c: (not c.name, c not in named)):
+        is_named = column in named
+        may_count = is_named or column is first
+        counts = may_count and _counts(column, is_named, may_be_long)
+        if counts or (has_groups and _counts_within(column, groups, is_named)):
             if (unknown := ~np.isfinite(column.numbers)).any():
                 raise ValueError(
                     f"Row {column.row_numbers[unknown.argmax()]} has no time in "
                     f"{column}. Give it one, or remove the row."
                 )
-        elif not (is_named or is_first) or not _counts(column, is_named, may_be_long):
-            continue
-        if not is_named:
-            request.note(f"Read {column} as time, not as a series.")
-        return column
+            if not is_named:
+                request.note(f"Read {column} as time, not as a series.")
+            return column
     return None
 
 
@@ -111,9 +109,8 @@ def find_row_numbers(
         is_label = is_unnamed and any(each.name for each in table)
         # Numbers that recur may be all that a long table has for names.
         is_long = times is not None and not times.is_unique
-        is_key = (
-            is_long and len(free) == len(found) + 2 and column.n_distinct < len(numbers)
-        )
+        recurs = column.n_distinct < len(numbers)
+        is_key = is_long and recurs and len(free) == len(found) + 2
         # Rows that were filtered, sorted or stacked keep their old numbers.
         if is_key or not (is_label or (counts and times is not None)):
             break

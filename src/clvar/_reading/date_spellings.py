@@ -6,7 +6,7 @@ digits of all its texts are then read together.
 
 import datetime
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -86,9 +86,7 @@ class Reading:
     wall: NDArray[np.datetime64]
     offsets: NDArray[np.float64]  # Minutes ahead of UTC, or NaN.
     months: NDArray[np.int_]  # The length of each period; 0 below a month.
-    has_order: bool = False  # Day and month could be swapped.
-    has_weeks: bool = False
-    has_short_years: bool = False
+    parts: set[str] = field(default_factory=set)  # All that any of the texts has.
 
 
 def match_date(text: str) -> re.Match[str] | None:
@@ -105,8 +103,9 @@ def read_dates(
     reading = Reading(np.full(n, "NaT", "M8[us]"), np.full(n, np.nan), np.zeros(n, int))
     shapes = np.array("\n".join(texts).translate(SHAPE).split("\n"), dtype=object)
     codes, shapes = pd.factorize(shapes)
-    for code, rows in pd.Series(codes).groupby(codes).indices.items():
-        if not (match := match_date(shapes[code])):
+    alike = np.split(codes.argsort(kind="stable"), np.bincount(codes).cumsum()[:-1])
+    for shape, rows in zip(shapes, alike, strict=True):
+        if not (match := match_date(shape)):
             continue
         parts = _read_parts(match, texts[rows], dayfirst)
         days, reading.months[rows] = _days(parts, weekday)
@@ -114,9 +113,7 @@ def read_dates(
         if "zone" in parts:
             minutes = 60 * parts.get("zone_hour", 0) + parts.get("zone_minute", 0)
             reading.offsets[rows] = -minutes if parts.get("sign") == "-" else minutes
-        reading.has_order |= "first" in parts
-        reading.has_weeks |= "week" in parts
-        reading.has_short_years |= len(match["year"]) == 2
+        reading.parts.update(parts)
     return reading
 
 
@@ -129,12 +126,11 @@ def _read_parts(
     for name in [name for name, text in parts.items() if text.isdecimal()]:
         start, stop = match.span(name)
         size = 6 if name == "fraction" else stop - start
-        parts[name] = (
-            digits[:, start:stop] @ 10 ** np.arange(size)[::-1][: stop - start]
-        )
+        places = 10 ** np.arange(size)[::-1]
+        parts[name] = digits[:, start:stop] @ places[: stop - start]
     if len(match["year"]) == 2:
         latest = datetime.date.today().year + _YEARS_AHEAD
-        parts["year"] = latest - (latest - parts["year"]) % 100
+        parts["year"] = parts["short year"] = latest - (latest - parts["year"]) % 100
     if "first" in parts:
         order = ["other", "first"] if dayfirst else ["first", "other"]
         parts["month"], parts["day"] = (parts[name] for name in order)

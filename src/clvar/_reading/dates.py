@@ -1,7 +1,7 @@
 """A column of dates, written as text or as numbers, to timestamps."""
 
-import datetime
 import re
+from datetime import timedelta, timezone
 
 import numpy as np
 import pandas as pd
@@ -21,14 +21,10 @@ _UNLIKE = (
     "{cell} is not a date like the others. Correct it, or give the dates' pattern "
     "with date_format=PATTERN."
 )
-_OTHERWISE = "If it is not, give the dates' pattern with date_format=PATTERN."
 
 
 def parse_dates(
-    column: Column,
-    request: Request,
-    made: Cells | None = None,
-    complaint: str = _UNLIKE,
+    column: Column, request: Request, made: Cells | None = None, fault: str = _UNLIKE
 ) -> pd.Index:
     """Written dates, with NaT for the rows of a lower frequency than the table's.
 
@@ -42,9 +38,9 @@ def parse_dates(
     if (is_bad := np.isnat(reading.wall)[codes]).any():
         row = int(is_bad.argmax())
         place = {"cell": column.quote(row), "row": column.row_numbers[row]}
-        raise ValueError(complaint.format(**place, text=texts[codes[row]][:40]))
+        raise ValueError(fault.format(**place, text=texts[codes[row]][:40]))
     dates = pd.DatetimeIndex(reading.wall)
-    if reading.has_short_years:
+    if "short year" in reading.parts:
         request.note(
             f"The years have two digits, and were read as {dates.min():%Y-%m-%d} to "
             f"{dates.max():%Y-%m-%d}. If that is wrong, write them with four."
@@ -68,9 +64,8 @@ def _read_pattern(texts: np.ndarray, pattern: str) -> Reading:
     wall = utc = dates.tz_localize(None)
     if pattern.endswith("%z"):
         bare = [re.sub(r"(Z|[+-]\d\d(:?\d\d)?)$", "", text) for text in texts]
-        wall = pd.to_datetime(bare, format=pattern[:-2], errors="coerce").where(
-            utc.notna()
-        )
+        wall = pd.to_datetime(bare, format=pattern[:-2], errors="coerce")
+        wall = wall.where(utc.notna())
     minutes = (wall - utc).total_seconds().to_numpy() / 60
     offsets = minutes if re.search("%[zZ]", pattern) else minutes * np.nan
     return Reading(wall.to_numpy(), offsets, np.zeros(len(texts), int))
@@ -78,11 +73,11 @@ def _read_pattern(texts: np.ndarray, pattern: str) -> Reading:
 
 def _read_any_spelling(texts: np.ndarray, column: Column, request: Request) -> Reading:
     reading = read_dates(texts, bool(request.dayfirst))
-    if reading.has_weeks and np.isnat(reading.wall).any():
+    if "week" in reading.parts and np.isnat(reading.wall).any():
         # Epidemiologists' weeks have a 53rd in other years than ISO's.
         other = read_dates(texts, False, SUNDAY)
         return reading if np.isnat(other.wall).any() else other
-    if not reading.has_order or request.dayfirst is not None:
+    if "first" not in reading.parts or request.dayfirst is not None:
         return reading
     both = [reading, read_dates(texts, dayfirst=True)]
     n_bad = [np.isnat(each.wall).sum() for each in both]
@@ -117,17 +112,13 @@ def _coverage(reading: Reading) -> float:
 def _with_offsets(wall: pd.DatetimeIndex, offsets: Floats) -> pd.DatetimeIndex:
     """Several offsets become UTC, unless the rows keep to one local time of day."""
     if np.ptp(offsets) == 0:
-        return wall.tz_localize(
-            datetime.timezone(datetime.timedelta(minutes=offsets[0]))
-        )
+        return wall.tz_localize(timezone(timedelta(minutes=offsets[0])))
     if wall.is_unique and share_time_of_day(wall):
         return wall
     return (wall - pd.to_timedelta(offsets, unit="min")).tz_localize("UTC")
 
 
-def _of_one_frequency(
-    dates: pd.Index, months: np.ndarray, request: Request
-) -> pd.Index:
+def _of_one_frequency(dates: pd.Index, months: Cells, request: Request) -> pd.Index:
     """The highest frequency is kept, unless only a few stray dates have it."""
     if np.ptp(months) and (dates.day == 1).all():  # 2020-03-01 among months is one.
         months = np.where(months == 0, months[months > 0].min(), months)
@@ -162,26 +153,35 @@ def numbers_as_times(column: Column, request: Request) -> pd.Index:
     numbers = column.numbers
     if are_digit_dates(column):
         return parse_dates(column, request, _digits(numbers))
-    if _are_years(numbers):
-        return _read_decimal_years(column, request)
-    low, high = numbers.min(), numbers.max()
+    low, high, row = numbers.min(), numbers.max(), 0
     says_date = column.is_named(".*(date|datum|fecha|stamp).*")
     is_clock = says_date or (column.is_named("|time") and low > EARLIEST_SERIAL)
-    if is_clock and low > 3000 and high < 80_000:
-        scale = "a spreadsheet's day number"
+    if _are_years(numbers):
+        scale, row = "a year and its fraction", int((numbers % 1 != 0).argmax())
+        if (dates := from_decimal_years(numbers)) is None:
+            request.note(
+                f"{column.quote(row)} looks like a year with a fraction, but the "
+                "fractions are not whole months or days, so they only order the rows. "
+                "If they are another spelling of dates, give it with "
+                "date_format=PATTERN."
+            )
+            return pd.Index(numbers)
+    elif is_clock and low > 3000 and high < 80_000:
         seconds = np.round((numbers - 25_569) * 86_400)  # 25569 is 1 January 1970.
+        scale, dates = "a spreadsheet's day number", seconds.astype("M8[s]")
     elif is_clock and low > 1e8 and high < 5e12:
-        scale, seconds = "Unix time", numbers / 1000 if high > 5e9 else numbers
+        milliseconds = np.round(numbers if high > 5e9 else numbers * 1000)
+        scale, dates = "Unix time", milliseconds.astype("M8[ms]")
     else:
         return pd.Index(numbers)
-    dates = pd.to_datetime(np.round(seconds * 1000).astype(np.int64), unit="ms")
     request.note(
-        f"Read {column.quote(0)} as {scale}, {dates[0]:%Y-%m-%d}. {_OTHERWISE}"
+        f"Read {column.quote(row)} as {scale}, {dates[row].astype('M8[D]')}. "
+        "If it is not, give the dates' pattern with date_format=PATTERN."
     )
-    return dates
+    return pd.DatetimeIndex(dates)
 
 
-def from_decimal_years(numbers: Floats) -> pd.DatetimeIndex | None:
+def from_decimal_years(numbers: Floats) -> Cells | None:
     """Dates from years whose fractions mark months or days, or spell a month."""
     if not _are_years(numbers):
         return None
@@ -196,25 +196,9 @@ def from_decimal_years(numbers: Floats) -> pd.DatetimeIndex | None:
         whole = np.round(counts).astype(np.int64)
         is_distinct = len(np.unique(whole)) == len(np.unique(numbers))
         if is_distinct and np.abs(counts - whole).max() < _SLACK:
-            return pd.DatetimeIndex(whole.astype(f"M8[{unit}]").astype("M8[s]"))
+            return whole.astype(f"M8[{unit}]").astype("M8[s]")
     return None
 
 
 def _are_years(numbers: Floats) -> bool:
     return bool(numbers.min() >= FIRST_YEAR and numbers.max() < END_YEAR)
-
-
-def _read_decimal_years(column: Column, request: Request) -> pd.Index:
-    row = int((column.numbers % 1 != 0).argmax())
-    if (dates := from_decimal_years(column.numbers)) is None:
-        request.note(
-            f"{column.quote(row)} looks like a year with a fraction, but the fractions "
-            "are not whole months or days, so they only order the rows. If they are "
-            "another spelling of dates, give it with date_format=PATTERN."
-        )
-        return pd.Index(column.numbers)
-    request.note(
-        f"Read {column.quote(row)} as a year and its fraction, {dates[row]:%Y-%m-%d}. "
-        + _OTHERWISE
-    )
-    return dates

@@ -7,8 +7,8 @@ that are inspected, and pandas the rest.
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import suppress
+from functools import partial
 from itertools import compress, islice, repeat
 from typing import IO, Any
 
@@ -18,13 +18,14 @@ import pandas as pd
 from clvar._reading.cells import MISSING_WORDS, Kind, kind_of
 from clvar._reading.encoding import declared_encoding, guess_code_page
 from clvar._reading.request import Request
-from clvar._reading.tables import Cells, Grid, Rows
+from clvar._reading.tables import Cells, Column, Grid, Rows
 
 _SEPARATORS = "\t;|,"
 _SAMPLE_LINES = 400
 _SAMPLE_FIELDS = 50
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _NO_VALUE = ["NaN", ": ", *MISSING_WORDS, *map(str.upper, MISSING_WORDS)]
+_AS_WRITTEN = {"dtype": object, "na_filter": False}
 # Older parsers lose a number's last bit unless told otherwise.
 _IS_OLD = np.lib.NumpyVersion(pd.__version__) < "3.1.0"
 _EXACT = {"float_precision": "round_trip"} if _IS_OLD else {}
@@ -36,21 +37,24 @@ class TextGrid(Grid):
     def cells(self, row: int) -> list[Any]:
         return _split(self.rows[row], self.separator)
 
-    def columns(self, rows: Rows, decimal: str | None) -> list[Cells]:
-        body = self._body(rows)
+    def read(self, rows: Rows, names: list[str], decimal: str | None) -> list[Column]:
+        header = self.separator.join(map(str, range(len(names))))
+        body = "\n".join([header, *self.rows[rows].tolist()]).encode()
         is_plain = b"." not in body or (self.separator == "," and b'"' not in body)
         # Only the text can tell what 1.234 is, or "1,2" among commas.
         if decimal == self.separator or not (decimal or is_plain):
-            return self._parse(body, dtype=object, na_filter=False)
-        return self._parse(body, decimal=decimal or ".", na_values=_NO_VALUE, **_EXACT)
+            cells = self._parse(body, **_AS_WRITTEN)
+        else:
+            decimal = decimal or "."
+            cells = self._parse(body, decimal=decimal, na_values=_NO_VALUE, **_EXACT)
+        numbers = self.row_numbers[rows]
+        return [
+            Column(name, i, cells[i], numbers, partial(self._written, body, i))
+            for i, name in enumerate(names)
+        ]
 
-    def written(self, rows: Rows, position: int) -> Cells:
-        body = self._body(rows)
-        return self._parse(body, usecols=[position], dtype=object, na_filter=False)[0]
-
-    def _body(self, rows: Rows) -> bytes:
-        header = self.separator.join(map(str, range(self.widths[rows].max())))
-        return "\n".join([header, *self.rows[rows]]).encode()
+    def _written(self, body: bytes, position: int) -> Cells:
+        return self._parse(body, usecols=[position], **_AS_WRITTEN)[0]
 
     def _parse(self, body: bytes, **options: Any) -> list[Cells]:
         separator = self.separator
@@ -65,25 +69,28 @@ class TextGrid(Grid):
             low_memory=False,
             **options,
         )
+        # Taking numbers out one column at a time costs more than parsing them.
+        are_numbers = [dtype.kind in "fiu" for dtype in frame.dtypes.tolist()]
+        numbers = iter(frame.iloc[:, are_numbers].to_numpy(float).T)
         return [
-            np.asarray(column, float)
-            if column.dtype.kind in "fiu"
-            else column.astype(str).where(column.notna(), "").to_numpy(object)
-            for _, column in frame.items()
+            next(numbers) if is_number else _as_strings(frame.iloc[:, i])
+            for i, is_number in enumerate(are_numbers)
         ]
+
+
+def _as_strings(column: pd.Series) -> Cells:
+    return np.where(column.isna(), "", column.astype(str).to_numpy(object))
 
 
 def read_delimited(file: IO[bytes], request: Request) -> Grid:
     """The cells of a text file."""
     encoding = declared_encoding(file, request)
+    if encoding is None:
+        with suppress(UnicodeError):
+            return _read(file, "utf-8", request)
+        encoding = guess_code_page(file, request)
     try:
-        try:
-            return _read(file, encoding or "utf-8", request)
-        except UnicodeError:
-            if encoding is not None:
-                raise
-            encoding = guess_code_page(file, request)
-            return _read(file, encoding, request)
+        return _read(file, encoding, request)
     except UnicodeError as error:
         raise ValueError(
             f"The text is not valid {encoding}. Name its encoding with encoding=NAME."
@@ -91,10 +98,14 @@ def read_delimited(file: IO[bytes], request: Request) -> Grid:
 
 
 def _read(file: IO[bytes], encoding: str, request: Request) -> Grid:
-    with _decoded(file, encoding) as stream:
+    file.seek(0)
+    stream = io.TextIOWrapper(file, encoding)
+    try:
         separator = _survey(stream, request)
-    with _decoded(file, encoding) as stream:
-        text = stream.read().replace("\0", " ")
+        stream.seek(0)
+        text = stream.read().removeprefix("\ufeff").replace("\0", " ")
+    finally:
+        stream.detach()  # The file stays open, to be tried in another encoding.
     request.decide("cells", f"{encoding} text, separated by {separator!r}")
     if separator == " ":
         text = re.sub("  +", " ", text.replace("\t", " "))
@@ -108,25 +119,12 @@ def _read(file: IO[bytes], encoding: str, request: Request) -> Grid:
     return TextGrid(rows, rows, kept + 1, widths[kept], separator)
 
 
-@contextmanager
-def _decoded(file: IO[bytes], encoding: str) -> Iterator[IO[str]]:
-    """The file as text, from its start, without a byte-order mark."""
-    file.seek(0)
-    text = io.TextIOWrapper(file, encoding)
-    try:
-        if text.read(1) != "\ufeff":
-            text.seek(0)
-        yield text
-    finally:
-        text.detach()
-
-
 def _survey(stream: IO[str], request: Request) -> str:
     """The separator. An oversized file is refused by counting, which keeps nothing."""
     n_characters = n_cells = 0
     separator = request.separator
     while block := stream.read(2**20):
-        separator = separator or _find_separator(block.split("\n", 10 * _SAMPLE_LINES))
+        separator = separator or _find_separator(block.removeprefix("\ufeff"))
         n_characters += len(block)
         request.check_bytes(n_characters)
         block = re.sub(r'"[^"\n]*"', "q", block) if '"' in block else block
@@ -148,6 +146,8 @@ def _lines(text: str, separator: str) -> tuple[list[str], list[str]]:
     quoted = re.compile(rf'"(?<![^{mark}\n]")[^"]*+(?:""[^"]*+)*+("?)')
 
     def on_one_line(cell: re.Match[str]) -> str:
+        if "\n" not in cell[0]:
+            return cell[0]
         first = text.rfind("\n", 0, cell.start()) + 1
         n_marks = max(1, text.count(separator, first, cell.start()))
         rows = [line for line in cell[0].split("\n")[1:] if re.match(r"\W*\d", line)]
@@ -158,9 +158,7 @@ def _lines(text: str, separator: str) -> tuple[list[str], list[str]]:
 
     bare = quoted.sub("q", text + "\n")
     if bare.count("\n") <= text.count("\n"):
-        text = quoted.sub(
-            lambda c: on_one_line(c) if "\n" in c[0] else c[0], text + "\n"
-        )
+        text = quoted.sub(on_one_line, text + "\n")
     return text.split("\n"), bare.split("\n")
 
 
@@ -171,11 +169,10 @@ def _split(line: str, separator: str) -> list[str]:
         raise ValueError(f"A row cannot be split into cells: {error}.") from error
 
 
-def _find_separator(start: Iterable[str]) -> str:
+def _find_separator(start: str) -> str:
     """Of the separators that split most lines, the one that leaves the least text."""
-    filled = (
-        line for line in start if line.strip(_SEPARATORS + " ") and line[0] != "#"
-    )
+    lines = start.split("\n", 10 * _SAMPLE_LINES)
+    filled = (s for s in lines if s.strip(_SEPARATORS + " ") and s[0] != "#")
     sample = [line[:4096] for line in islice(filled, _SAMPLE_LINES)]
     if sample and (hint := _EXCEL_HINT.fullmatch(sample[0])):
         return hint[1]

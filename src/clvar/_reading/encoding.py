@@ -1,6 +1,5 @@
 """Which character encoding a text file has."""
 
-import codecs
 import re
 from typing import IO
 
@@ -10,13 +9,7 @@ from clvar._reading.request import Request
 from clvar._reading.tables import shorten
 
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_UNICODE = ["utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"]
 _NON_LATIN_CODE_PAGES = [
     *("cp1251", "cp1253", "cp1255", "cp1256", "cp874", "koi8_r"),
     *("cp932", "cp949", "gb18030", "big5", "euc_jp"),
@@ -27,12 +20,11 @@ _CONTROL = re.compile(rb"[\0-\x08\x0e-\x19]")
 
 def declared_encoding(file: IO[bytes], request: Request) -> str | None:
     """The encoding that the caller, a byte-order mark or UTF-16's zeros give."""
-    file.seek(0)
     start = file.read(1024)
     if request.encoding is not None:
         return request.encoding
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
+    for encoding in _UNICODE:
+        if start.startswith("\ufeff".encode(encoding)):
             return encoding
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:

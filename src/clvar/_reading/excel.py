@@ -35,9 +35,8 @@ def read_workbook(file: IO[bytes], request: Request) -> Grid:
     request.decide("cells", f"the sheet {name!r} of a workbook")
     request.check_cells(sheet.height * sheet.width)
     with damage_reported("Excel"):
-        rows = np.array(
-            [[*map(_plain, row)] for row in sheet.to_python()], dtype=object
-        )
+        cells = sheet.to_python()
+    rows = np.array([[*map(_plain, row)] for row in cells], dtype=object)
     kept = np.flatnonzero([any(row != "") for row in rows])
     starts = np.array([as_text(row[0]) for row in rows[kept]], dtype=object)
     first = sheet.start[0] + 1 if sheet.start else 1

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from clvar._messages import listed
 from clvar._reading.cells import Kind, kind_of, parse_number
 from clvar._reading.request import Request
 from clvar._reading.tables import Grid
@@ -40,9 +41,8 @@ def read_header(
         layers = [r for r in candidates if any(above[r][2:]) and not grid.is_comment[r]]
         if joined := _join([above[row] for row in layers], corner):
             names, used = joined, layers
-    request.decide(
-        "block", f"names from row {', '.join(map(str, grid.row_numbers[used]))}"
-    )
+    numbers = ", ".join(map(str, grid.row_numbers[used]))
+    request.decide("block", f"names from row {numbers}")
     # A first row of data with a slip in it must not pass for a header.
     is_named = request.header or _TIME.search(names[corner])
     if not is_named and any(map(_FRACTION.fullmatch, above[chosen])):
@@ -55,10 +55,8 @@ def read_header(
     if used[0] - 1 in candidates and all(above[used[0] - 1][1:width]) and width > 2:
         request.note(f"Left out {grid.quote(used[0] - 1)} above the names.")
     if others:
-        more = f" and {len(others) - 1} more" if others[1:] else ""
-        request.note(
-            f"Left out {grid.quote(others[0])}{more} between the names and the data."
-        )
+        left_out = listed(others, grid.quote, 1)
+        request.note(f"Left out {left_out} between the names and the data.")
     return names, dict(zip(names, codes[0], strict=True)) if codes else {}
 
 
@@ -145,11 +143,8 @@ def is_numeric_header(grid: Grid, row: int, mark: str | None, request: Request) 
     if _repeats(texts) or row + 1 == len(grid):
         return False
     # Labels and codes with leading zeros are names, unless the next row has them too.
-    labels = {
-        t
-        for t in filled
-        if re.match(r"0\d+$|[^\W\d]", t) and kind_of(t) is not Kind.MISSING
-    }
+    words = (text for text in filled if re.match(r"0\d+$|[^\W\d]", text))
+    labels = {word for word in words if kind_of(word) is not Kind.MISSING}
     if labels & set(grid.texts(row + 1)):
         return False
     if any(label[0] == "0" for label in labels):

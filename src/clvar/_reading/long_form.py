@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from clvar._reading.request import Request
-from clvar._reading.tables import Column, Rows
+from clvar._reading.tables import Column, Rows, split
 from clvar._reading.time_axis import names_time
 
 _KEY = (
@@ -19,7 +19,6 @@ FLAGS = ".*(flags?|status|attributes|footnotes?)(codes?)?"
 
 def find_keys(columns: list[Column], times: Rows, request: Request) -> list[Column]:
     """The columns that together name each row's series; none for a wide table."""
-    columns = [column for column in columns if not column.is_series]
     numeric = [c for c in columns if c.holds_numbers(request.missing_values)]
     named = [column for column in columns if column.is_named(_KEY)]
     n_times = int(times.max()) + 1
@@ -45,9 +44,8 @@ def find_keys(columns: list[Column], times: Rows, request: Request) -> list[Colu
                 f"series_column={column.name!r}."
             )
     for column in keys:
-        if column.holds_dates() or (
-            column is key and not re.match(r"0\d", key.texts[0])
-        ):
+        may_be_series = column is key and not re.match(r"0\d", column.texts[0])
+        if may_be_series or column.holds_dates():
             request.note(
                 f"Read {column} as the names of {column.n_distinct:,} series, since it "
                 "tells the rows of a date apart. If another column names them, use "
@@ -94,16 +92,9 @@ def _numeric_key(
     return best[0] if best else None
 
 
-def split(groups: Rows, *columns: Column) -> Rows:
-    """Number the rows that agree in their group and in all the ``columns``."""
-    for column in columns:
-        groups = pd.factorize(groups * column.n_distinct + column.coded[0])[0]
-    return groups
-
-
 def joined(columns: list[Column]) -> Column:
     """The labels of several columns as one."""
-    parts = [replace(column, cells=column.texts, written=None) for column in columns]
+    parts = [column.with_texts(column.texts) for column in columns]
     codes = split(np.zeros(len(parts[0].cells), int), *parts)
     firsts = np.flatnonzero(~pd.Index(codes).duplicated())
     rows = zip(*(part.cells[firsts] for part in parts), strict=True)

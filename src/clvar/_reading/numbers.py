@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, product
 
 import numpy as np
 import pandas as pd
@@ -65,9 +65,9 @@ def _to_floats(
     """The cells as floats, infinite where they cannot be read, and which had flags."""
     if column.cells.dtype == float and not np.isinf(column.cells).any():
         return column.cells, False
-    codes, cells = (
-        column.coded if column.cells.dtype == object else pd.factorize(column.texts)
-    )
+    codes, cells = column.coded
+    if cells.dtype != object:
+        codes, cells = pd.factorize(column.texts)
     if decimal == "." and not declared:
         with suppress(ValueError):  # A plain column converts at once.
             return np.where(cells == "", np.nan, cells).astype(float)[codes], False
@@ -78,10 +78,8 @@ def _to_floats(
         bare = flag.sub("", text)
         if text.lower() not in missing and bare.lower() not in missing:
             number = parse_number(bare, decimal) if isinstance(cell, str) else cell
-            values[i], is_flagged[i] = (
-                np.inf if np.isnan(number) else number,
-                bare != text,
-            )
+            values[i] = np.inf if np.isnan(number) else number
+            is_flagged[i] = bare != text
     return values[codes], is_flagged[codes]
 
 
@@ -91,17 +89,15 @@ def _find_decimal(columns: list[Column], separator: str, request: Request) -> st
     for mark in telling_marks(chain.from_iterable(c.coded[1] for c in columns)):
         return mark
     # Every mark has three digits after it, as in 1.234.
-    for mark in ",." if separator != "," else ",":
-        for column in columns:
-            for cell in column.coded[1]:
-                if isinstance(cell, str) and re.search(rf"\d[{mark}]\d{{3}}", cell):
-                    return _weigh_doubt(column, cell, mark, separator, request)
-    return "."
-
-
-def _weigh_doubt(
-    column: Column, cell: str, mark: str, separator: str, request: Request
-) -> str:
+    doubts = (
+        (mark, column, cell)
+        for mark, column in product("," if separator == "," else ",.", columns)
+        for cell in column.coded[1]
+        if isinstance(cell, str) and re.search(rf"\d[{mark}]\d{{3}}", cell)
+    )
+    if not (first := next(doubts, None)):
+        return "."
+    mark, column, cell = first
     other = "," if mark == "." else "."
     doubt = (
         f"The mark in {column.quote(int((column.cells == cell).argmax()))} could set "

@@ -37,9 +37,8 @@ def orient(records: Records, request: Request) -> Records:
     times = times_among([column.name for column in records.columns])
     side = [column for i, column in enumerate(records.columns) if i not in times]
     if times and request.date_column is None and _is_across(times, side):
-        records = _transpose(records, times, side, request)
-    else:
-        request.decide("orientation", "time runs down the rows")
+        return _transpose(records, times, side, request)
+    request.decide("orientation", "time runs down the rows")
     return _unfold_years(records, request)
 
 
@@ -57,19 +56,15 @@ def _is_across(times: dict[int, str], side: list[Column]) -> bool:
 def _transpose(
     records: Records, times: dict[int, str], side: list[Column], request: Request
 ) -> Records:
-    request.decide(
-        "orientation", f"time runs across the top: {listing([*times.values()])}"
-    )
+    dates = [*times.values()]
+    request.decide("orientation", f"time runs across the top: {listing(dates)}")
     values = read_numbers([records.columns[i] for i in times], records, request)
     row_numbers, has_values = records.columns[0].row_numbers, ~np.isnan(values).all(1)
     if not has_values.any():
         raise ValueError("Found no numbers under the dates.")
-    if not has_values.all():
-        empty = row_numbers[~has_values]
-        request.note(
-            f"Left out {counted(len(empty), 'row')} without values, "
-            f"first row {empty[0]}."
-        )
+    if len(empty := row_numbers[~has_values]):
+        count = counted(len(empty), "row")
+        request.note(f"Left out {count} without values, first row {empty[0]}.")
     side = [p.take(np.flatnonzero(has_values)) for c in side for p in _split_labels(c)]
     before = [column for column in side if column.position < min(times)] or side
     if request.series_column is not None:
@@ -84,12 +79,10 @@ def _transpose(
         request.note(f"Left out {listing(unused)}, beside the dates across the top.")
     names = joined(keys).texts if keys else [""] * has_values.sum()
     top = np.full(len(times), max(row_numbers[0] - 1, 1))
-    dates = Column("date", 0, np.array([*times.values()], dtype=object), top)
-    series = [
-        Column(name, i, row, top, is_series=True)
-        for i, (name, row) in enumerate(zip(names, values[has_values], strict=True), 1)
-    ]
-    return replace(records, columns=[dates, *series], transforms={})
+    time = Column("date", 0, np.array(dates, dtype=object), top)
+    rows = enumerate(zip(names, values[has_values], strict=True), 1)
+    turned = [Column(name, i, row, top) for i, (name, row) in rows]
+    return replace(records, columns=[time], transforms={}, turned=turned)
 
 
 def _split_labels(column: Column) -> list[Column]:
@@ -98,10 +91,8 @@ def _split_labels(column: Column) -> list[Column]:
     parts = [text.split(",") for text in column.texts] if names[1:] else [[]]
     if any(len(row) != len(names) for row in parts):
         return [column]
-    return [
-        replace(column, name=name, cells=cells, written=None)
-        for name, cells in zip(names, np.array(parts, dtype=object).T, strict=True)
-    ]
+    named = zip(names, zip(*parts, strict=True), strict=True)
+    return [replace(column.with_texts(texts), name=name) for name, texts in named]
 
 
 def _unfold_years(records: Records, request: Request) -> Records:
@@ -112,16 +103,12 @@ def _unfold_years(records: Records, request: Request) -> Records:
     parts = months if len(months) == 12 else quarters if len(quarters) == 4 else {}
     side = [c for c in records.columns if c not in parts.values()] if parts else []
     year = next((c for c in side if c.is_named(f"{YEAR}|date|")), None)
-    if (
-        year is None
-        or request.date_column
-        or not all(map(_DIGITS.fullmatch, year.texts))
-    ):
+    # Questions of a survey are also called Q1 to Q4, but so are further ones.
+    if year is None or request.date_column or (parts is quarters and "q5" in names):
+        return records
+    if len(year.texts[0]) != 4 or not all(map(_DIGITS.fullmatch, year.texts)):
         return records
     labels = [c for c in side if c is not year and not c.holds_numbers()]
-    # Questions of a survey are also called Q1 to Q4, but so are further ones.
-    if (parts is quarters and "q5" in names) or len(year.texts[0]) != 4:
-        return records
     request.note(
         f"Read {listing([*parts.values()])} as parts of each year, and left out any "
         f"other numbers. To keep them as series, use date_column={year.name!r}."

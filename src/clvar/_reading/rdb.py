@@ -5,7 +5,6 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from clvar._reading.request import Request
 from clvar._reading.tables import Column, Grid, Records, Rows, listing
@@ -13,7 +12,7 @@ from clvar._reading.tables import Column, Grid, Records, Rows, listing
 # Under the names stands each field's width and type. One of them is a date.
 _FORMATS = re.compile(r"(?=.*\dd)(?:\W*\d*[sdn]\b)+\W*", re.IGNORECASE)
 # Why there is no value: ice, equipment fault, seasonal gauge, discontinued, and so on.
-_REASONS = "Ice|Eqp|Ssn|Dis|Bkw|Rat|Mnt|Fld|Dry|Z[Ff]l|Pr|Pmp|Tst"
+_REASON = re.compile("Ice|Eqp|Ssn|Dis|Bkw|Rat|Mnt|Fld|Dry|Z[Ff]l|Pr|Pmp|Tst")
 # The zones of the Survey's database. Its SST is Swedish, but its gauges are in Samoa.
 _ZONES = (
     "-12:00 IDLW, -11:00 SST ZP-11, -10:00 HST HAST, -09:00 AKST HDT HADT, "
@@ -51,10 +50,8 @@ def rdb_records(grid: Grid, request: Request) -> list[Records]:
 
 
 def _site(grid: Grid, formats: int, rows: Rows, request: Request) -> Records:
-    names, types = (
-        grid.texts(formats - 1),
-        [t[-1:].lower() for t in grid.texts(formats)],
-    )
+    names = grid.texts(formats - 1)
+    types = [text[-1:].lower() for text in grid.texts(formats)]
     columns = dict(zip(names, grid.read(rows, names, "."), strict=True))
     date, site = columns[names[types.index("d")]], columns.get("site_no")
     if zones := columns.get("tz_cd"):  # They tell autumn's repeated hours apart.
@@ -82,9 +79,7 @@ def _names(site: str, measured: list[str]) -> list[str]:
 
 
 def _without_reasons(column: Column, request: Request) -> Column:
-    is_reason = pd.Series(column.cells).isin(
-        [cell for cell in column.coded[1] if re.fullmatch(_REASONS, str(cell))]
-    )
+    is_reason = column.map(lambda cell: bool(_REASON.fullmatch(str(cell))))
     if not is_reason.any():
         return column
     counts = Counter(column.cells[is_reason]).items()

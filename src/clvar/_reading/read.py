@@ -96,21 +96,7 @@ def read_table(
     DataWarning
         For each assumption made, and for rows, columns or codes left out.
     """
-    request = Request(
-        sheet=sheet,
-        encoding=encoding,
-        separator=separator,
-        decimal=decimal,
-        header=header,
-        date_column=date_column,
-        date_format=date_format,
-        dayfirst=dayfirst,
-        series_column=series_column,
-        recording_column=recording_column,
-        missing_values=missing_values,
-        max_cells=max_cells,
-        timezone=timezone,
-    )
+    request = Request(**{name: v for name, v in locals().items() if name != "path"})
     frame = read_files(path, request)
     for note in request.notes:
         warn(note, DataWarning)

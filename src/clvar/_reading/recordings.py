@@ -1,14 +1,13 @@
 """Tables with a column that names each row's recording."""
 
 import re
-from dataclasses import replace
 from itertools import permutations
 
 import numpy as np
 
-from clvar._reading.long_form import joined, split
+from clvar._reading.long_form import joined
 from clvar._reading.request import Request
-from clvar._reading.tables import Column, Rows, take_column
+from clvar._reading.tables import Column, Rows, split, take_column
 from clvar._reading.time_axis import names_time
 
 _RECORDING = (
@@ -29,17 +28,15 @@ def take_recordings(columns: list[Column], request: Request) -> Column | None:
             )
         # A program may write the numbers of recordings as it writes measurements.
         labels = [re.sub(r"^(\d+)[.,]0$", r"\1", label) for label in column.texts]
-        parts.append(replace(column, cells=np.array(labels, object), written=None))
+        parts.append(column.with_texts(labels))
     return joined(parts) if parts else None
 
 
 def note_recordings(columns: list[Column], owners: Rows, request: Request) -> None:
     """Point out columns that seem to name recordings, and were not read so."""
-    named = [column for column in columns if column.is_named(_RECORDING)]
-    found = [
-        c.name for c in named if owners.max() < split(owners, c).max() < len(owners) / 3
-    ]
-    if found:
+    named = (c for c in columns if c.is_named(_RECORDING))
+    least, most = owners.max(), len(owners) / 3
+    if found := [c.name for c in named if least < split(owners, c).max() < most]:
         wanted = [*request.recording_column, *found]
         request.note(
             f"Column {found[0]!r} seems to name recordings, but was not read so. To "

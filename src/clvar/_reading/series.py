@@ -1,7 +1,6 @@
 """Records to a frame with one column for each series and the oldest row first."""
 
 from collections import Counter
-from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,8 @@ from clvar._messages import listed
 from clvar._reading.cells import as_text, either_number
 from clvar._reading.clock_changes import on_one_clock
 from clvar._reading.counters import find_row_numbers
-from clvar._reading.long_form import FLAGS, find_keys, joined, split
+from clvar._reading.dates import FIRST_YEAR
+from clvar._reading.long_form import FLAGS, find_keys, joined
 from clvar._reading.numbers import read_numbers
 from clvar._reading.recordings import (
     check_not_stacked,
@@ -20,7 +20,7 @@ from clvar._reading.recordings import (
 from clvar._reading.request import Request
 from clvar._reading.sentinels import blank_sentinels
 from clvar._reading.spreading import spread
-from clvar._reading.tables import Column, Records, listing, shorten, take_column
+from clvar._reading.tables import Column, Records, listing, shorten, split, take_column
 from clvar._reading.time_axis import take_time
 
 # These can be measured too, as the hour of a peak is, so they must match the dates.
@@ -32,8 +32,8 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
     """The series in ``records``, indexed by date or else from zero."""
     columns = list(records.columns)
     owner = take_recordings(columns, request)
-    table, keys = list(columns), []
-    if request.series_column is not None and not columns[-1].is_series:
+    table, keys, turned = list(columns), [], records.turned
+    if request.series_column is not None and not records.turned:
         keys = [take_column(columns, request.series_column, "series_column")]
     owners = owner.coded[0] if owner else np.zeros(len(records.columns[0].cells), int)
     times = take_time(columns, split(owners, *keys), request)
@@ -46,21 +46,21 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
         if times.hasnans:  # The rows of other frequencies.
             rows = np.flatnonzero(times.notna())
             times, owners, owner = times[rows], owners[rows], owner and owner.take(rows)
-            columns, keys = ([c.take(rows) for c in part] for part in (columns, keys))
+            parts = columns, keys, turned
+            columns, keys, turned = ([c.take(rows) for c in part] for part in parts)
         codes, distinct = pd.factorize(times)
         moments = pd.factorize(owners * len(distinct) + codes)[0]
         keys = keys or find_keys(columns, moments, request)
     note_recordings(columns, owners, request)
     columns = [column for column in columns if column not in keys]
-    series = _choose_series(columns, times, bool(keys), request)
+    series = turned or _choose_series(columns, times, bool(keys), request)
     values, key = read_numbers(series, records, request), joined(keys) if keys else None
     groups = split(owners, key) if key else owners
     times = on_one_clock(times, groups, values, table, request)
     values, index = spread(values, times, series[0].row_numbers, key, owner, request)
     names = _series_names(series, key, any(c.name for c in table), request)
-    request.decide(
-        "values", f"{len(names):,} series" + (f", named by {key}" if key else "")
-    )
+    source = f", named by {key}" if key else ""
+    request.decide("values", f"{len(names):,} series{source}")
     blank_sentinels(values, names, records.missing_codes, request)
     frame = pd.DataFrame(values, index, names, copy=False)
     if records.transforms and not keys:
@@ -73,25 +73,14 @@ def _choose_series(
 ) -> list[Column]:
     """The columns of numbers, without those that describe the values or the time."""
     names = {column.name for column in columns}
-    series = [
-        column
-        for column in columns
-        if column.is_series
-        or (
-            column.holds_numbers(request.missing_values)
-            and not _is_detail(column, names, times)
-        )
-    ]
+    numeric = (c for c in columns if c.holds_numbers(request.missing_values))
+    series = [column for column in numeric if not _is_detail(column, names, times)]
     # A long table has one column of values, if any is named so or has flags after it.
     value = "(obs|data)?values?" if is_long else "obsvalue"
     series = [column for column in series if column.is_named(value)] or series
     if is_long and series and not any(names):
-        run = columns[columns.index(series[0]) :]
-        series = [
-            c
-            for k, c in enumerate(takewhile(series.__contains__, run))
-            if c.position == series[0].position + k
-        ]
+        first = series[0].position
+        series = [c for k, c in enumerate(series) if c.position == first + k]
     if not series:
         raise ValueError("Found no column of numbers.")
     chosen = set(series)
@@ -113,7 +102,8 @@ def _is_detail(column: Column, names: set[str], times: pd.Index) -> bool:
         return False
     if field := _DATE_FIELDS.get(column.name.lower()):
         return bool((column.numbers == getattr(times, field)).all())
-    is_year = 0 <= either_number(column.cells[0]) - times[0].year < 1
+    first = either_number(column.cells[0])
+    is_year = first >= FIRST_YEAR and 0 <= first - times[0].year < 1
     return is_year and bool((np.floor(column.numbers) == times.year).all())
 
 

@@ -24,6 +24,7 @@ _DECOMPRESSORS = {
     rb"BZh\d1": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
+_DAMAGE = EOFError, gzip.BadGzipFile, zipfile.BadZipFile, lzma.LZMAError, zlib.error
 _TYPED_READERS = {
     rb"PAR1": read_parquet,
     rb"\x93NUMPY": read_npy,
@@ -64,13 +65,7 @@ def read_records(path: Path, request: Request) -> list[Records]:
             if read_typed := _by_signature(_TYPED_READERS, file):
                 return [read_typed(file, request)]
             grid = (_by_signature(_WORKBOOKS, file) or read_delimited)(file, request)
-    except (
-        EOFError,
-        gzip.BadGzipFile,
-        zipfile.BadZipFile,
-        lzma.LZMAError,
-        zlib.error,
-    ) as error:
+    except _DAMAGE as error:
         raise ValueError(f"The compressed data is damaged: {error}.") from error
     for row in range(min(len(grid), 6)):
         cells = listing(grid.texts(row)[: grid.widths[row]])

@@ -7,6 +7,9 @@ from clvar._reading.request import Request
 from clvar._reading.tables import Column, Rows, shorten
 from clvar._typing import Floats
 
+# The resolution that this pandas gives to parsed dates, whatever the format.
+_UNIT = pd.to_datetime(["2000-01-01"]).unit
+
 
 def spread(
     values: Floats,
@@ -37,11 +40,9 @@ def spread(
         if not same.all():
             twins = row_numbers[cells == cells[same.argmin()]]
             name = shorten(labels[keys[same.argmin()]])
-            fault = (
-                f"give {name} two values for the same date"
-                if key
-                else "have the same date but different values"
-            )
+            fault = "have the same date but different values"
+            if key:
+                fault = f"give {name} two values for the same date"
             more = [*request.recording_column, "NAME"]
             raise ValueError(
                 f"Rows {twins[0]} and {twins[-1]} {fault}. Remove one; or if a column "
@@ -58,23 +59,18 @@ def spread(
     owners, moments = np.divmod(slots, len(distinct))
     index = _final_index(distinct[moments], owners, request)
     if owner:
-        index = pd.MultiIndex.from_arrays(
-            [pd.Index(owner.coded[1][owners].tolist()), index],
-            names=[owner.name, index.name or "step"],
-        )
+        levels = [owner.coded[1][owners].tolist(), index]
+        names = [owner.name, index.name or "step"]
+        index = pd.MultiIndex.from_arrays(levels, names=names)
     return wide.reshape(len(slots), -1), index
 
 
 def _final_index(times: pd.Index, owners: Rows, request: Request) -> pd.Index:
     if isinstance(times, pd.DatetimeIndex):
-        # The resolution that this pandas gives to parsed dates, whatever the format.
-        return times.as_unit(pd.to_datetime(["2000-01-01"]).unit).rename("date")
+        return times.as_unit(_UNIT).rename("date")
     steps = np.diff(times)[np.diff(owners) == 0]
-    if (
-        steps.size
-        and steps.max() > 1.5 * steps.min()
-        and not isinstance(times, pd.RangeIndex)
-    ):
+    is_uneven = steps.size and steps.max() > 1.5 * steps.min()
+    if is_uneven and not isinstance(times, pd.RangeIndex):
         request.note(
             "The rows' times are not dates and are unevenly spaced, yet the rows are "
             "taken as consecutive. If they are dates, use date_format=PATTERN."

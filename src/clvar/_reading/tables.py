@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from clvar._messages import listed
-from clvar._reading.cells import Kind, are_dates, as_text, either_number, kind_of
+from clvar._reading.cells import Kind, are_dates, as_texts, either_number, kind_of
 from clvar._typing import Floats
 
 Cells = NDArray[Any]
@@ -20,7 +20,10 @@ Rows = NDArray[np.intp]
 
 # Not any row that starts with a hash, as do #N/A and some names.
 _COMMENT = re.compile(r'"?#(?![^ #\t,;|"])')
+# SDMX may put a label after the name, as in "OBS_VALUE: Observation value".
+_BESIDE_NAME = re.compile(r"(?<=_[A-Z]{5}):.*|(?<=_PERIOD):.*|[ _.-]")
 _CELLS_INSPECTED = 100
+_compiled = cache(re.compile)  # Faster than re's own cache, for very wide tables.
 
 
 @dataclass
@@ -45,27 +48,14 @@ class Grid:
     def cells(self, row: int) -> list[Any]:
         return list(self.rows[row])
 
-    def columns(self, rows: Rows, decimal: str | None) -> list[Cells]:
-        """Some rows by column. Plain numbers may be converted already."""
-        return list(self.rows[rows].T)
-
-    def written(self, rows: Rows, position: int) -> Cells:
-        """One of those columns, with nothing converted."""
-        return self.rows[rows, position]
-
     def read(self, rows: Rows, names: list[str], decimal: str | None) -> list["Column"]:
         """Some rows, as a column for each of the ``names``."""
-        found, numbers = self.columns(rows, decimal), self.row_numbers[rows]
-        return [
-            Column(name, i, found[i], numbers, partial(self.written, rows, i))
-            if i < len(found)
-            else Column(name, i, np.full(len(rows), np.nan), numbers)
-            for i, name in enumerate(names)
-        ]
+        cells, numbers = self.rows[rows].T, self.row_numbers[rows]
+        return [Column(name, i, cells[i], numbers) for i, name in enumerate(names)]
 
     def texts(self, row: int) -> list[str]:
         """One row as trimmed text, as wide as the grid."""
-        texts = [as_text(cell) for cell in self.cells(row)]
+        texts = as_texts(self.cells(row))
         return texts + [""] * (self.width - len(texts))
 
     def quote(self, row: int) -> str:
@@ -83,7 +73,9 @@ class Column:
     cells: Cells
     row_numbers: Rows
     written: Callable[[], Cells] | None = None
-    is_series: bool = False  # Whatever its name, as is a row of a turned table.
+
+    def __post_init__(self) -> None:
+        self._plain_name = _BESIDE_NAME.sub("", self.name).lower()
 
     def __str__(self) -> str:
         return f"column {shorten(self.name) if self.name else self.position + 1}"
@@ -93,23 +85,21 @@ class Column:
         return f"{shorten(self.texts[row])} in row {self.row_numbers[row]}, {self}"
 
     def take(self, rows: Rows) -> Self:
-        return replace(
-            self,
-            cells=self.cells[rows],
-            row_numbers=self.row_numbers[rows],
-            written=lambda: self.texts[rows],
-        )
+        cells, numbers = self.cells[rows], self.row_numbers[rows]
+        written = self.written and (lambda: self.texts[rows])
+        return replace(self, cells=cells, row_numbers=numbers, written=written)
+
+    def with_texts(self, texts: Any) -> Self:
+        return replace(self, cells=np.asarray(texts, dtype=object), written=None)
+
+    def map(self, function: Callable[[Any], Any]) -> Cells:
+        """``function`` of each cell, called once for those that are equal."""
+        codes, cells = self.coded
+        return np.array([function(cell) for cell in cells])[codes]
 
     def is_named(self, pattern: str) -> bool:
         """Whether the name, in lower case and without its marks, fits ``pattern``."""
-        return bool(re.fullmatch(pattern, self._plain_name))
-
-    @cached_property
-    def _plain_name(self) -> str:
-        # SDMX may put a label after the name, as in "OBS_VALUE: Observation value".
-        return re.sub(
-            r"(?<=_[A-Z]{5}):.*|(?<=_PERIOD):.*|[ _.-]", "", self.name
-        ).lower()
+        return bool(_compiled(pattern).fullmatch(self._plain_name))
 
     @cached_property
     def coded(self) -> tuple[Rows, Cells]:
@@ -126,27 +116,24 @@ class Column:
         codes, cells = self.coded
         if self.written and (cells.dtype != object or "" in cells):
             codes, cells = pd.factorize(self.written(), use_na_sentinel=False)
-        return np.array([as_text(cell) for cell in cells], dtype=object)[codes]
+        return np.array(as_texts(cells.tolist()), dtype=object)[codes]
 
     @cached_property
     def numbers(self) -> Floats:
         """The cells under either decimal mark, with NaN for all that is no number."""
-        if self.cells.dtype == float:
-            return self.cells
-        codes, cells = self.coded
-        return np.array([either_number(cell) for cell in cells])[codes]
+        return self.cells if self.cells.dtype == float else self.map(either_number)
 
     @cached_property
     def sample(self) -> dict[str, Kind]:
         """Some distinct cells that are neither typed nor missing, and their kinds."""
-        cells = self.coded[1] if self.cells.dtype == object else np.empty(0)
-        texts = map(as_text, cells[:: 1 + len(cells) // _CELLS_INSPECTED])
+        if self.cells.dtype != object:
+            return {}
+        texts = as_texts([*self.coded[1][:: 1 + self.n_distinct // _CELLS_INSPECTED]])
         return {t: kind for t in texts if (kind := kind_of(t)) is not Kind.MISSING}
 
     def is_empty(self) -> bool:
-        return not self.sample and (
-            self.cells.dtype == object or pd.isna(self.cells).all()
-        )
+        is_typed = self.cells.dtype != object
+        return bool(pd.isna(self.cells).all()) if is_typed else not self.sample
 
     def holds_dates(self) -> bool:
         """Whether the column is typed as dates, or much of it is written so."""
@@ -168,15 +155,22 @@ class Records:
     decimal: str | None = None
     transforms: dict[str, Any] = field(default_factory=dict)
     missing_codes: list[float] = field(default_factory=list)
+    turned: list[Column] = field(default_factory=list)  # Series, whatever their names.
+
+
+def split(groups: Rows, *columns: Column) -> Rows:
+    """Number the rows that agree in their group and in all the ``columns``."""
+    for column in columns:
+        groups = pd.factorize(groups * column.n_distinct + column.coded[0])[0]
+    return groups
 
 
 def take_column(columns: list[Column], name: str, option: str) -> Column:
     """Remove from ``columns`` the one that ``option`` names."""
     names = [column.name for column in columns]
     if name not in names:
-        raise ValueError(
-            f"{option}={name!r} is not a column. There are {listing(names)}."
-        )
+        found = listing(names)
+        raise ValueError(f"{option}={name!r} is not a column. There are {found}.")
     return columns.pop(names.index(name))
 
 
@@ -187,7 +181,5 @@ def shorten(text: str, length: int = 40) -> str:
 
 def listing(items: list[str] | list[Column]) -> str:
     """The first few names or columns, for a message."""
-    names = [
-        each if isinstance(each, str) else each.name or str(each) for each in items
-    ]
+    names = [c if isinstance(c, str) else c.name or str(c) for c in items]
     return listed(names, shorten)

@@ -10,13 +10,14 @@ from clvar._reading.counters import find_counter
 from clvar._reading.date_spellings import MONDAY, MONTHS
 from clvar._reading.dates import are_digit_dates, numbers_as_times, parse_dates
 from clvar._reading.request import Request
-from clvar._reading.tables import Column, Rows, listing, take_column
+from clvar._reading.tables import Column, Rows, listing, split, take_column
 
 YEAR = "year|yr|yyyy|(iso|epi|mmwr)year"
 _DATE = (
     "(sas|cal|obs|observation)?date|datetime|timestamp|timeperiod|yyyymm(dd)?|datum"
     "|fecha|year|jahr|année|año|dec(imal)?year|yearfrac(tion)?"
 )
+_ENDS_IN_DATE = re.compile("[ _.]date$", re.IGNORECASE)
 _STAMP = ".*(updat|releas|publi|retriev|download|creat|modif|vintage|realtime).*"
 _PARTS = {
     "year": YEAR,
@@ -65,10 +66,7 @@ def take_time(columns: list[Column], groups: Rows, request: Request) -> pd.Index
     before = list(columns)
     parts = _find_parts(columns)
     main = _choose_dates(columns, groups, parts, request)
-    if main is None:
-        times = _from_parts(parts, columns, request)
-    else:
-        times = _read_column(main, request)
+    times = _read_times(main, request) if main else _from_parts(parts, columns, request)
     if isinstance(times, pd.DatetimeIndex):
         times = _with_time_of_day(times, parts, columns, groups, request)
     used = [column for column in before if column not in columns]
@@ -83,27 +81,21 @@ def _choose_dates(
     """Remove the column that has the time, unless it has only the year of it."""
     if request.date_column is not None:
         return take_column(columns, request.date_column, "date_column")
-    free = [column for column in columns if not column.is_series]
-    dated = [c for c in free if c.holds_dates() or are_digit_dates(c, 1e7)]
-    named = [
-        c for c in free if c.is_named(_DATE) or re.search("(?i)[ _.]date$", c.name)
-    ]
+    dated = [c for c in columns if c.holds_dates() or are_digit_dates(c, 1e7)]
+    named = [c for c in columns if c.is_named(_DATE) or _ENDS_IN_DATE.search(c.name)]
     if all(map(is_stamp, dated)) and _find_division(parts):
         return None
-    ranked = sorted(
-        (c for c in dict.fromkeys(dated + named) if not c.is_empty()),
-        key=lambda c: (
-            not c.is_named(_STAMP),
-            c in dated and not is_stamp(c),
-            c.n_distinct,
-            c in named,
-        ),
-        reverse=True,
-    )
+
+    def merit(c: Column) -> tuple[int, ...]:
+        is_observed = c in dated and not is_stamp(c)
+        return not c.is_named(_STAMP), is_observed, c.n_distinct, c in named
+
+    ranked = [c for c in dict.fromkeys(dated + named) if not c.is_empty()]
+    ranked.sort(key=merit, reverse=True)
     if not ranked and request.date_format is not None:
         ranked = columns[:1]
     if not ranked or (is_stamp(ranked[0]) and not names_time(ranked[0])):
-        counter = find_counter(free, groups, request)
+        counter = find_counter(columns, groups, request)
         ranked = [counter] if counter and (counter.name or not ranked) else ranked
     if rivals := [c for c in ranked[1:] if c in dated and not is_stamp(c)]:
         request.note(
@@ -113,7 +105,7 @@ def _choose_dates(
     return columns.pop(columns.index(ranked[0])) if ranked else None
 
 
-def _read_column(column: Column, request: Request) -> pd.Index:
+def _read_times(column: Column, request: Request) -> pd.Index:
     if column.cells.dtype.kind == "M" and not pd.isna(column.cells).any():
         return pd.DatetimeIndex(column.cells)
     is_written = request.date_format is not None or column.holds_dates()
@@ -124,12 +116,10 @@ def _read_column(column: Column, request: Request) -> pd.Index:
 
 def _find_parts(columns: list[Column]) -> dict[str, Column]:
     """The column of each part of a date that has one."""
-    timely = [c for c in columns if c.is_named(_ANY_PART) and not c.is_series]
+    timely = [column for column in columns if column.is_named(_ANY_PART)]
     # The longest name is the surest: mm may be rainfall beside a month.
     timely.sort(key=lambda column: len(column.name))
-    parts = {
-        part: c for part, name in _PARTS.items() for c in timely if c.is_named(name)
-    }
+    parts = {part: c for c in timely for part in _PARTS if c.is_named(_PARTS[part])}
     is_alone = parts.keys() & {"day", "month", "day of year"} == {"day"}
     if is_alone and (parts["day"].numbers > 31).any():
         parts["day of year"] = parts.pop("day")
@@ -142,12 +132,9 @@ def _find_division(parts: dict[str, Column]) -> tuple[str, ...]:
     """The parts that divide the years, if there are years."""
     used = next((used for used in _DIVISIONS if {"year", *used} <= parts.keys()), ())
     # A yearly series may be of times, such as the day of first bloom.
-    is_series = used in [("day of year",), ("week",)]
-    return (
-        ()
-        if is_series and parts["year"].n_distinct == len(parts["year"].cells)
-        else used
-    )
+    if used in [("day of year",), ("week",)]:
+        return used if parts["year"].n_distinct < len(parts["year"].cells) else ()
+    return used
 
 
 def _from_parts(
@@ -194,23 +181,18 @@ def _with_time_of_day(
     """Days take their times from a column of clock times, or of hours and minutes."""
     clocks = [c for c in columns if c.sample and all(map(_CLOCK.fullmatch, c.sample))]
     clocks = [c for c in clocks if names_time(c) or not c.name or not days.is_unique]
-    used = clocks[:1] or [
-        parts[p] for p in ("hour", "minute") if parts.get(p) in columns
-    ]
+    counts = [parts[part] for part in ("hour", "minute") if parts.get(part) in columns]
+    used = clocks[:1] or counts
     if not (clocks or parts.get("hour") in columns) or (days != days.normalize()).any():
         return days
     if clocks:
         times = clocks[0].texts.tolist()
     else:
         # HR may be a heart rate, which tells no rows of a day and a series apart.
-        labels = [
-            c.coded[0] for c in columns if c not in used and not c.holds_numbers()
-        ]
+        labels = [c for c in columns if c not in used and not c.holds_numbers()]
+        rows = pd.MultiIndex.from_arrays([days, split(groups, *labels)])
         follows_day = "day" in parts and parts["day"] not in columns
-        if (
-            not follows_day
-            and pd.MultiIndex.from_arrays([days, groups, *labels]).is_unique
-        ):
+        if not follows_day and rows.is_unique:
             return days
         hours = _part_numbers(used[0], "hour")
         minutes = _part_numbers(used[1], "minute") if used[1:] else ["0"] * len(hours)
@@ -222,15 +204,11 @@ def _with_time_of_day(
                 f"Read the hours in {used[0]} as times of day, so 24 is midnight of "
                 "the next day. If 1 is the hour from 0:00, subtract 1."
             )
-    texts = (
-        days.tz_localize(None).to_numpy("M8[D]").astype(str).astype(object)
-        + " "
-        + times
-    )
+    dates = days.tz_localize(None).to_numpy("M8[D]").astype(str).astype(object)
     complaint = (
         "{cell} does not make a time of day. Put the date and time in one column; or "
         "if a column tells series apart, name it with series_column=NAME."
     )
     for column in used:
         columns.remove(column)
-    return parse_dates(used[0], request, texts, complaint)
+    return parse_dates(used[0], request, dates + " " + times, complaint)
