@@ -92,3 +92,18 @@ def test_daily_files_from_winter_and_summer_are_joined_by_local_date(tmp_path):
     table[:30].tz_localize("Europe/Berlin").to_csv(paths[0])
     table[30:].tz_localize("Europe/Berlin").to_csv(paths[1])
     assert_same(read_noting(paths)[0], table)
+
+
+@pytest.mark.parametrize("freq", ["W", "MS", "QE", "YS"])
+def test_day_numbers_across_the_top(read, freq):
+    table = small_table(freq=freq)
+    days = (table.index - pd.Timestamp("1899-12-30")).days
+    frame, notes = read(table.set_axis(days).T.to_csv(index_label="region"))
+    assert_same(frame, table)
+    assert "spreadsheet's day number" in notes
+
+
+def test_stations_numbered_like_days_stay_series(read):
+    table = small_table(names=["43831", "43838", "43845"])
+    assert_same(read(table.to_csv())[0], table)
+    assert read(table.to_csv(index=False))[0].shape == table.shape

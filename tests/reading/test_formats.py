@@ -153,3 +153,22 @@ def test_a_far_cell_of_a_sparse_sheet_counts_against_the_limit(tmp_path):
     book.save(tmp_path / "sparse.xlsx")
     with pytest.raises(ValueError, match=r"17,179,869,184 cells.*max_cells="):
         read_table(tmp_path / "sparse.xlsx")
+
+
+def test_files_in_different_zones_are_joined_in_utc(tmp_path):
+    table = small_table(freq="h").tz_localize("UTC")
+    east = table[["west"]].tz_convert("Asia/Tokyo")
+    paths = write_all(tmp_path, a=table[["north", "south"]], b=east)
+    assert_same(read_table(paths), table)
+    with pytest.raises(ValueError, match=r"c\.csv have no time zone"):
+        read_table([*paths, *write_all(tmp_path, c=table.tz_localize(None))])
+
+
+def test_stata(tmp_path):
+    TABLE.to_stata(tmp_path / "table.dta")
+    assert_same(read_table(tmp_path / "table.dta"), TABLE)
+
+
+def test_numpy(tmp_path):
+    np.save(tmp_path / "table.npy", TABLE.to_numpy())
+    np.testing.assert_array_equal(read_table(tmp_path / "table.npy"), TABLE)

@@ -126,3 +126,9 @@ def test_transform_codes_without_their_label_are_not_data_without_a_word(read):
     rows = "1.5,20.25,3.5\n2.5,21.5,4.25\n"
     assert "transform codes" in read(f"a,b,c\n5,5,2\n{rows}")[1]
     assert read("a,b,c\n5,5,2\n3,4,1\n1,7,2\n")[1] == ""
+
+
+@pytest.mark.parametrize("mark", [",", "\t"])
+def test_a_title_wider_than_the_table_adds_no_series(read, mark):
+    table = small_table(5000, "h")
+    assert_same(read(f"Flows{mark * 60}\n" + table.to_csv(sep=mark))[0], table)

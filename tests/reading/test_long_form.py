@@ -69,3 +69,18 @@ def test_the_numbers_that_tell_rows_apart_name_the_series(
 
 def test_full_width_digits_do_not_split_a_series(read):
     assert_same(read(LONG.to_csv(index=False).replace("0141", "014１", 1))[0], TABLE)
+
+
+@pytest.mark.parametrize("slip", ["ZÜRICH", "Zürich.", "Zu\u0308rich", "Ｚürich"])
+def test_a_label_typed_in_two_ways_is_pointed_out(read, slip):
+    text = LONG.to_csv(index=False).replace("0141", "Zürich")
+    frame, notes = read(text.replace("Zürich", slip, 1))
+    assert frame.columns[:2].tolist() == [slip, "Zürich"]
+    assert "in column 'where' as two series" in notes
+
+
+def test_labels_name_the_series_of_a_table_without_names(read):
+    frame, notes = read(LONG.to_csv(index=False, header=False))
+    assert_same(frame, TABLE)
+    assert "no row of names" in notes
+    assert "y1" not in notes

@@ -8,6 +8,7 @@ import pandas as pd
 from clvar._reading.dates import (
     EARLIEST_SERIAL,
     END_YEAR,
+    PERIOD_DAYS,
     are_digit_dates,
     from_decimal_years,
 )
@@ -21,7 +22,7 @@ _ROW_NUMBER = "x|t|index|level0|id|obs|row|no|#"
 _NO_NAME = re.compile(r"|Unnamed: \d+(\.\d+)?|\.\.\.\d+")
 # A clock's steps are equal to within the first share, in more than the second of rows.
 _ROUNDING, _MOSTLY = 0.1, 0.75
-_DAYS_APART = {1, 2, 3, 4, 7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
+_DAYS_APART = {1, 2, 3, 4, *PERIOD_DAYS}
 
 
 def find_counter(

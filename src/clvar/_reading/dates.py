@@ -13,6 +13,7 @@ from clvar._reading.tables import Cells, Column
 from clvar._typing import Floats
 
 EARLIEST_SERIAL = 18_000  # 1949. Smaller numbers are more likely a count.
+PERIOD_DAYS = {7, 28, 29, 30, 31, 89, 90, 91, 92, 365, 366}
 FIRST_YEAR, END_YEAR = 1500, 2200
 # Of a month or a day: room for rounding, and for months of unequal length.
 _SLACK = 0.12

@@ -127,8 +127,8 @@ def _check_headerless(grid: Grid, start: int, width: int, request: Request) -> N
             "decimals of one. Settle it with separator=',' or separator=';'."
         )
     request.note(
-        "Found no row of names, so the series are called y1, y2 and so on. "
-        "If the first row is names, use header=True."
+        f"Found no row of names, and read {grid.quote(start)} as data. "
+        "If it is names, use header=True."
     )
 
 

@@ -2,12 +2,13 @@
 
 import re
 from dataclasses import replace
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
 
 from clvar._reading.request import Request
-from clvar._reading.tables import Column, Rows, split
+from clvar._reading.tables import Column, Rows, shorten, split
 from clvar._reading.time_axis import names_time
 
 _KEY = (
@@ -52,6 +53,19 @@ def find_keys(columns: list[Column], times: Rows, request: Request) -> list[Colu
                 "series_column=NAME."
             )
     return sorted(keys, key=lambda column: column.position)
+
+
+def note_near_twins(key: Column, request: Request) -> None:
+    """A label that is typed in two ways splits its series in two."""
+    firsts: dict[str, str] = {}
+    for label in key.coded[1]:
+        plain = normalize("NFKC", label).casefold().rstrip(".")
+        if (first := firsts.setdefault(plain, label)) != label:
+            request.note(
+                f"Read {shorten(first)} and {shorten(label)} in {key} as two series. "
+                "If they are one, spell them alike, down to how accents are stored."
+            )
+            return
 
 
 def telling_columns(

@@ -8,6 +8,7 @@ import numpy as np
 from clvar._messages import counted
 from clvar._reading.cells import Kind, kind_of
 from clvar._reading.date_spellings import MONTHS
+from clvar._reading.dates import PERIOD_DAYS
 from clvar._reading.long_form import joined, telling_columns
 from clvar._reading.numbers import read_numbers
 from clvar._reading.request import Request
@@ -16,6 +17,7 @@ from clvar._reading.time_axis import YEAR, is_stamp, names_time
 
 # A year, perhaps with its month and day. R and Stata put a letter in front.
 _DIGITS = re.compile(r"[XYF]?((?:1[789]|2[01])\d\d(?:(?:0\d|1[012])(?:[0-3]\d)?)?)")
+_SERIAL = re.compile(r"[2-6]\d{4}")  # A spreadsheet's day number, from 1954 on.
 _QUARTER = re.compile(r"(?:q|qtr ?)([1-4])")
 
 
@@ -25,10 +27,14 @@ def times_among(names: list[str]) -> dict[int, str]:
     digits = {i: m[1] for i, name in enumerate(names) if (m := _DIGITS.fullmatch(name))}
     if len(dates) > 2:
         return dict(sorted((dates | digits).items()))
+    numbered = {i: n for i, n in enumerate(names) if re.fullmatch(r"[XYF]?[\d.]+", n)}
+    if len(numbered) > 2 and all(map(_SERIAL.fullmatch, numbered.values())):
+        # Stations may be numbered in a row, but not a week, a month or a year apart.
+        steps = np.diff([int(text) for text in numbered.values()])
+        return numbered if set(steps) <= PERIOD_DAYS else {}
     steps = np.diff([int(text) for text in digits.values()])
     is_run = len(steps) > 1 and ((steps > 0).all() or (steps < 0).all())
-    # Such as X1990 among series that are numbered from X1.
-    is_alone = sum(bool(re.fullmatch(r"[XYF]?[\d.]+", n)) for n in names) == len(digits)
+    is_alone = len(numbered) == len(digits)  # Not X1990 among series from X1 on.
     return digits if is_run and is_alone and np.median(abs(steps)) <= 10 else {}
 
 

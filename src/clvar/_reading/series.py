@@ -10,7 +10,7 @@ from clvar._reading.cells import as_text, either_number
 from clvar._reading.clock_changes import on_one_clock
 from clvar._reading.counters import find_row_numbers
 from clvar._reading.dates import FIRST_YEAR
-from clvar._reading.long_form import FLAGS, find_keys, joined
+from clvar._reading.long_form import FLAGS, find_keys, joined, note_near_twins
 from clvar._reading.numbers import read_numbers
 from clvar._reading.recordings import (
     check_not_stacked,
@@ -158,6 +158,7 @@ def _series_names(
     if made_up and has_names:
         request.note(f"For want of a name, called {listed(made_up, str)}.")
     if key is not None:
+        note_near_twins(key, request)
         suffixes = [f" {name}" for name in names] if names[1:] else [""]
         names = [label + suffix for label in key.coded[1] for suffix in suffixes]
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
