@@ -6,7 +6,7 @@ from itertools import islice
 import numpy as np
 
 from clvar._messages import listed
-from clvar._reading.cells import Kind, are_dates, kind_of, telling_marks
+from clvar._reading.cells import Kind, are_dates, kind_of, kinds_of, telling_marks
 from clvar._reading.date_spellings import match_date
 from clvar._reading.header import FRED_LABEL, is_numeric_header, read_header
 from clvar._reading.orientation import times_among
@@ -50,7 +50,7 @@ class _Layout:
         self.width = max(filled, default=0) + 1
         dates, self.numbers = {}, []
         for position in filled[:_COLUMNS_INSPECTED]:
-            kinds = [kind_of(text) for text in sample[position]]
+            kinds = kinds_of(sample[position])
             if Kind.DATE in kinds and are_dates(sample[position]):
                 dates[position] = len(kinds) - kinds.count(Kind.MISSING)
             elif 5 * kinds.count(Kind.NUMBER) >= kinds.count(Kind.TEXT):

@@ -56,6 +56,11 @@ def kind_of(cell: object) -> Kind:
     return _kind_of(cell.translate(SHAPE)) if isinstance(cell, str) else Kind.NUMBER
 
 
+def kinds_of(texts: Iterable[str]) -> list[Kind]:
+    """`kind_of` for many one-line texts, whose shapes are found together."""
+    return [*map(_kind_of, "\n".join(texts).translate(SHAPE).split("\n"))]
+
+
 @lru_cache(maxsize=2**12)
 def _kind_of(shape: str) -> Kind:
     bare = FLAG.sub("", shape.strip())

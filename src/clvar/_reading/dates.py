@@ -84,20 +84,18 @@ def _read_any_spelling(texts: np.ndarray, column: Column, request: Request) -> R
     n_bad = [np.isnat(each.wall).sum() for each in both]
     if any(n_bad) or not (differs := both[0].wall != both[1].wall).any():
         return both[int(np.argmin(n_bad))]
+    if column.name == "sasdate" and (pd.DatetimeIndex(reading.wall).day == 1).all():
+        return reading  # FRED puts the month first.
     example = column.quote(int((column.texts == texts[differs.argmax()]).argmax()))
     dates = [pd.Timestamp(each.wall[differs.argmax()]) for each in both]
     # Months read the wrong way round bunch up in the first days of each January.
     for dayfirst in (False, True):
         if _coverage(both[dayfirst]) > 0.7 and _coverage(both[not dayfirst]) < 0.2:
-            if column.name != "sasdate" or dayfirst:  # FRED puts the month first.
-                request.note(
-                    f"Read {example} as {dates[dayfirst]:%d %B %Y}, since only that "
-                    "order spaces the dates evenly. If not, use "
-                    f"dayfirst={not dayfirst}."
-                )
+            request.note(
+                f"Read {example} as {dates[dayfirst]:%d %B %Y}, since only that order "
+                f"spaces the dates evenly. If not, use dayfirst={not dayfirst}."
+            )
             return both[dayfirst]
-    if column.name == "sasdate" and (pd.DatetimeIndex(reading.wall).day == 1).all():
-        return reading
     raise ValueError(
         f"The order of day and month is ambiguous: {example} could be {dates[1]:%d %B} "
         f"or {dates[0]:%d %B}. Settle it with dayfirst=True or dayfirst=False."

@@ -9,7 +9,7 @@ import io
 import re
 from contextlib import suppress
 from functools import partial
-from itertools import compress, islice, repeat
+from itertools import islice, repeat
 from typing import IO, Any
 
 import numpy as np
@@ -70,16 +70,11 @@ class TextGrid(Grid):
             **options,
         )
         # Taking numbers out one column at a time costs more than parsing them.
-        are_numbers = [dtype.kind in "fiu" for dtype in frame.dtypes.tolist()]
+        are_numbers = np.array([each.kind in "fiu" for each in frame.dtypes.tolist()])
         numbers = iter(frame.iloc[:, are_numbers].to_numpy(float).T)
-        return [
-            next(numbers) if is_number else _as_strings(frame.iloc[:, i])
-            for i, is_number in enumerate(are_numbers)
-        ]
-
-
-def _as_strings(column: pd.Series) -> Cells:
-    return np.where(column.isna(), "", column.astype(str).to_numpy(object))
+        rest = (frame.iloc[:, i].astype("string") for i in np.flatnonzero(~are_numbers))
+        texts = (column.to_numpy(object, na_value="") for column in rest)
+        return [next(numbers if is_number else texts) for is_number in are_numbers]
 
 
 def read_delimited(file: IO[bytes], request: Request) -> Grid:
@@ -112,8 +107,8 @@ def _read(file: IO[bytes], encoding: str, request: Request) -> Grid:
         text = "\n".join(map(str.strip, text.split("\n")))
     lines, bare = _lines(text, separator)
     widths = np.fromiter(map(str.count, bare, repeat(separator)), np.intp) + 1
-    is_filled = list(map(str.strip, lines, repeat(separator + ' \t"\xa0')))
-    kept = np.fromiter(compress(range(len(lines)), is_filled), np.intp)
+    contents = map(str.strip, lines, repeat(separator + ' \t"\xa0'))
+    kept = np.flatnonzero(np.fromiter(contents, bool))
     request.check_cells(len(kept) * int(widths[kept].max(initial=0)))
     rows = np.array(lines, dtype=object)[kept]
     return TextGrid(rows, rows, kept + 1, widths[kept], separator)

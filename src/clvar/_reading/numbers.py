@@ -36,11 +36,9 @@ def read_numbers(columns: list[Column], records: Records, request: Request) -> F
     decimal = decimal or _find_decimal(columns, records.separator, request)
     declared = [word.lower() for word in request.missing_values or ()]
     values = np.empty((len(columns[0].cells), len(columns)), order="F")
-    flagged = []
-    for place, column in enumerate(columns):
-        values[:, place], is_flagged = _to_floats(column, decimal, declared, flag)
-        if np.any(is_flagged):
-            flagged.append((column, int(np.argmax(is_flagged)), np.sum(is_flagged)))
+    flagged = np.zeros_like(values, dtype=bool)
+    for i, column in enumerate(columns):
+        values[:, i], flagged[:, i] = _to_floats(column, decimal, declared, flag)
     if np.isinf(values).any():
         place, row = np.argwhere(np.isinf(values).T)[0]
         raise ValueError(
@@ -48,11 +46,11 @@ def read_numbers(columns: list[Column], records: Records, request: Request) -> F
             "the decimal mark. Correct it, or declare it missing with "
             f"missing_values=[{columns[place].texts[row][:40]!r}]."
         )
-    if flagged:
-        column, row, _ = flagged[0]
+    if flagged.any():
+        place, row = np.argwhere(flagged.T)[0]
         request.note(
-            f"Dropped the flags of {counted(sum(n for *_, n in flagged), 'value')}, so "
-            f"that {column.quote(row)} is {values[row, columns.index(column)]:g}."
+            f"Dropped the flags of {counted(flagged.sum(), 'value')}, so that "
+            f"{columns[place].quote(row)} is {values[row, place]:g}."
         )
     for word in declared:
         values[values == either_number(word)] = np.nan
