@@ -421,3 +421,10 @@ def test_a_research_workbook(read):
 def test_rows_of_codes_above_years(read):
     top, *rows = YEARLY.to_csv(date_format="%Y", index_label="Name").splitlines()
     assert_same(read(lines(top, "Group,1,2,2", "Scale,400,400,1", *rows))[0], YEARLY)
+
+
+def test_a_row_for_each_month_and_a_column_for_each_year(read):
+    table = made_up("MS", "value", n_rows=48)
+    months = table["value"].groupby(table.index.strftime("%b"), sort=False)
+    rows = [[month, *values] for month, values in months]
+    assert_same(read(lines("Month,1990,1991,1992,1993", *rows))[0], table)

@@ -43,8 +43,9 @@ def orient(records: Records, request: Request) -> Records:
     times = times_among([column.name for column in records.columns])
     side = [column for i, column in enumerate(records.columns) if i not in times]
     if times and request.date_column is None and _is_across(times, side):
-        return _transpose(records, times, side, request)
-    request.decide("orientation", "time runs down the rows")
+        records = _transpose(records, times, side, request)
+    else:
+        request.decide("orientation", "time runs down the rows")
     return _unfold_years(records, request)
 
 
@@ -103,11 +104,12 @@ def _split_labels(column: Column) -> list[Column]:
 
 def _unfold_years(records: Records, request: Request) -> Records:
     """A row for each year and a column for each month, or quarter, are one series."""
-    names = {column.name.lower().rstrip("."): column for column in records.columns}
+    columns = records.columns + records.turned
+    names = {column.name.lower().rstrip("."): column for column in columns}
     months = {f"M{MONTHS[n]}": c for n, c in names.items() if n in MONTHS}
     quarters = {f"Q{m[1]}": c for n, c in names.items() if (m := _QUARTER.fullmatch(n))}
     parts = months if len(months) == 12 else quarters if len(quarters) == 4 else {}
-    side = [c for c in records.columns if c not in parts.values()] if parts else []
+    side = [c for c in columns if c not in parts.values()] if parts else []
     year = next((c for c in side if c.is_named(f"{YEAR}|date|")), None)
     # Questions of a survey are also called Q1 to Q4, but so are further ones.
     if year is None or request.date_column or (parts is quarters and "q5" in names):
@@ -124,4 +126,5 @@ def _unfold_years(records: Records, request: Request) -> Records:
     texts = np.add.outer(year.texts, np.array([*parts], dtype=object)).ravel()
     dates = Column("date", 0, texts, year.row_numbers[rows])
     series = Column("value", 1, values, dates.row_numbers)
-    return replace(records, columns=[dates, *(c.take(rows) for c in labels), series])
+    columns = [dates, *(column.take(rows) for column in labels), series]
+    return replace(records, columns=columns, turned=[])
