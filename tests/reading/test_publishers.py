@@ -428,3 +428,71 @@ def test_a_row_for_each_month_and_a_column_for_each_year(read):
     months = table["value"].groupby(table.index.strftime("%b"), sort=False)
     rows = [[month, *values] for month, values in months]
     assert_same(read(lines("Month,1990,1991,1992,1993", *rows))[0], table)
+
+
+def test_a_last_name_that_no_row_reaches(read):
+    table = made_up("D", "Price")
+    rows = [quoted(f"{day:%Y-%m-%d}", x) for day, x in table["Price"].items()]
+    assert_same(read(lines(quoted("Day", "Price", "BZN|XX"), *rows))[0], table)
+    with pytest.raises(ValueError, match="has 2 fields"):
+        read(lines("Day,Price, real", *rows))
+
+
+def test_a_writer_that_omits_empty_cells_at_the_end(read):
+    table = MONTHLY.copy()
+    table.iloc[:10, 1:] = np.nan
+    frame, notes = read(table.to_csv().replace(",,\n", "\n"))
+    assert_same(frame, table)
+    assert "short row 2" in notes
+
+
+def test_clock_times_with_dots(read):
+    table = made_up("h", "CO", start="2004-03-13 18:00")
+    rows = [[f"{t:%d/%m/%Y}", f"{t:%H.%M.%S}", x, ""] for t, x in table["CO"].items()]
+    assert_same(read(lines("Date;Time;CO;", *rows, separator=";"))[0], table)
+
+
+def test_eurostats_days(read):
+    table = made_up("D", "AA", "BB")
+    top = ["unit,geo\\time", *table.index.strftime("%YM%mD%d ")]
+    rows = ([f"NAC,{name}", *table[name]] for name in table)
+    assert_same(read(lines(top, *rows, separator="\t"))[0], table)
+
+
+def test_prose_around_a_table_that_blanks_separate(read):
+    rows = [[f"{month:%Y%m}", *values] for month, *values in MONTHLY.itertuples()]
+    above = ["This file was made from a database of made-up returns.", "", "  AA BB NA"]
+    below = ["", "Divide by 100 to get shares of one."]
+    assert_same(read(lines(*above, *rows, *below, separator="  "))[0], MONTHLY)
+
+
+@pytest.mark.parametrize(
+    ("freq", "pattern"), [("MS", "%Y %m"), ("D", "%Y %m %d"), ("h", "%Y %m %d %H")]
+)
+def test_parts_of_dates_without_names_under_comments(read, freq, pattern):
+    table = made_up(freq, "y1", "y2")
+    rows = [[f"{time:{pattern}}", *values] for time, *values in table.itertuples()]
+    comment = "# These are the means of each period, as made up"
+    assert_same(read(lines(comment, *rows, separator=" "))[0], table)
+
+
+def test_a_series_that_pandas_saved_without_names(read):
+    table = made_up("YS", "0")
+    series = pd.Series(100 * table["0"].to_numpy(), table.index.year.tolist()).round()
+    assert_same(read(series.astype(int).to_csv())[0], (100 * table).round())
+
+
+def test_numbers_that_are_left_out_are_not_called_text(read):
+    long = MONTHLY.melt(var_name="firm", ignore_index=False).assign(volume=range(90))
+    frame, notes = read(long.to_csv())
+    assert_same(frame, MONTHLY)
+    assert "Left out 'volume' as details of the time, or of 'value'" in notes
+
+
+def test_naming_one_code_does_not_hide_the_others(read):
+    table = MONTHLY.copy()
+    table.iloc[[3, 9], 0], table.iloc[[4, 8], 1] = -9999, 0.123
+    frame, notes = read(table.to_csv(), missing_values=[0.123, "x"])
+    assert frame.count().tolist() == [30, 28, 30]
+    assert "say so with missing_values=[0.123, 'x', -9999]" in notes
+    assert not read(table.to_csv(), missing_values=[])[1]

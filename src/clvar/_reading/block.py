@@ -15,6 +15,7 @@ from clvar._reading.tables import Column, Grid, Records, Rows, listing
 
 _ROWS_INSPECTED = 30
 _COLUMNS_INSPECTED = 100
+_SLIPS = 4  # More short rows than this are no accident.
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum(me)?|mean|average", re.IGNORECASE)
 _LIKE_A_DATE = re.compile(r"\d(?![.)]? [A-Za-z])")  # Not a numbered footnote.
 _CODE = re.compile(r"(?<![\w.])(?:-9\d*|999+)(?:\.\d+)?(?!\d)")
@@ -29,7 +30,10 @@ def find_records(grid: Grid, request: Request) -> Records:
     columns = [column for column in columns if column.name or not column.is_empty()]
     first, last = grid.row_numbers[rows[[0, -1]]]
     request.decide("block", f"rows {first} to {last}, with {listing(columns)}")
-    _check_widths(grid, rows, columns)
+    _check_widths(grid, rows, columns, request)
+    # A last name that no row reaches is a remark, unless an editor trimmed the tabs.
+    width = grid.width if grid.separator == "\t" else grid.widths[rows].max()
+    columns = [column for column in columns if column.position < width]
     # Such as "Missing data are indicated by -99.99".
     above = [" ".join(grid.texts(row)) for row in range(min(start, 200))]
     said = " ".join(line for line in above if "missing" in line.lower())
@@ -102,7 +106,9 @@ class _Layout:
             return True
         if self.date is not None and _LIKE_A_DATE.match(texts[self.date]):
             return False  # A mistyped date, which gets an error of its own.
-        return Kind.NUMBER not in self.kinds(row)
+        kinds = self.kinds(row)
+        is_prose = kinds.count(Kind.TEXT) >= max(2 * kinds.count(Kind.NUMBER), 3)
+        return Kind.NUMBER not in kinds or (is_prose and kinds[0] is Kind.TEXT)
 
 
 def _find_start(layout: _Layout, request: Request) -> int:
@@ -180,7 +186,9 @@ def _without_footer(layout: _Layout, rows: Rows) -> Rows:
     return rows
 
 
-def _check_widths(grid: Grid, rows: Rows, columns: list[Column]) -> None:
+def _check_widths(
+    grid: Grid, rows: Rows, columns: list[Column], request: Request
+) -> None:
     """A field too many or too few moves values into the wrong series."""
     if not grid.separator or not columns:
         return
@@ -188,6 +196,13 @@ def _check_widths(grid: Grid, rows: Rows, columns: list[Column]) -> None:
     expected = max(named or [min(int(np.median(widths)), columns[-1].position + 1)])
     # Editors trim the tabs at the end of a line.
     wrong = (widths < expected) & (grid.separator != "\t")
+    # Some writers omit empty cells at the end. But if all rows are short, a name
+    # without quotes may hold the separator.
+    is_habit = wrong.sum() > _SLIPS and grid.separator != " "
+    if is_habit and (not wrong.all() or grid.rows[rows[0] - 1].endswith('"')):
+        short = listed(rows[wrong].tolist(), grid.quote, 1)
+        request.note(f"Read the last cells as empty in the short {short}.")
+        wrong[:] = False
     for column in columns:
         if column.position >= expected:
             wrong |= column.texts != ""

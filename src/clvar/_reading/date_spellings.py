@@ -52,7 +52,7 @@ _SPELLINGS = [
         re.IGNORECASE | re.ASCII,
     )
     for spelling in [
-        "YEAR/MONTH/DAY",
+        "YEAR(?:/|m)MONTH(?:/|d)DAY",
         r"(?P<first>\d\d?)/(?P<other>\d\d?)/SHORT",
         r"YEAR(?:(?!\.)/|_m)MONTH",
         r"MONTH(?!\.)/YEAR",

@@ -13,6 +13,7 @@ FRED_LABEL = re.compile(r"(?:(transform|tcodes?)|factors):?", re.IGNORECASE)
 _UNIT = re.compile(r"units?:?|[(\[].*[)\]]|%", re.IGNORECASE)
 _TIME = re.compile(r"dat(e|um)|time|year|month|period|day|week|quarter", re.IGNORECASE)
 _TITLE = re.compile(r"title|name|series.*|mnemonic", re.IGNORECASE)
+_TIME_CELL = re.compile(r"(19|20)\d\d(0\d|1[012])([0-3]\d)?")
 _FRACTION = re.compile(r"[+-]?\d*[.,]\d+")
 _ROWS_INSPECTED = 50
 # Bounds on the chance that a row of data would look as the first row does.
@@ -32,6 +33,10 @@ def read_header(
     rows = [row for row, label in labels.items() if not label]
     # A title fills only the first cell, as does the name of a lone series.
     candidates = [r for r in rows if any(above[r][1:]) or (width, r) == (1, rows[-1])]
+    if grid.separator == " ":  # Blanks split prose too, but seldom as they do the data.
+        spare = grid.widths - grid.is_comment - grid.widths[start]
+        fitting = [r for r in candidates if spare[r] in (0, grid.is_comment[r] - 1)]
+        candidates = fitting or [r for r in candidates if not grid.is_comment[r]]
     if not candidates:
         _check_headerless(grid, start, width, request)
         return [""] * grid.width, {}
@@ -88,8 +93,10 @@ def _names(grid: Grid, row: int, start: int, width: int) -> list[str]:
     if grid.separator == " " and names[0] == "#":
         return [*names[1:], ""]
     # R writes no field above its row labels.
-    if grid.separator and grid.widths[row] == width - 1 and names[0]:
-        is_label = first[0] == "1" or kind_of(first[0]) is Kind.DATE
+    is_short = grid.widths[row] + 1 == min(width, grid.widths[start])
+    if grid.separator and is_short and names[0]:
+        is_label = first[0] == "1" or bool(_TIME_CELL.fullmatch(first[0]))
+        is_label |= kind_of(first[0]) is Kind.DATE
         is_before_date = first[0].isdecimal() and kind_of(first[1]) is Kind.DATE
         if is_before_date or (is_label and not _TIME.search(names[0])):
             return ["", *names[:-1]]
@@ -140,6 +147,8 @@ def is_numeric_header(grid: Grid, row: int, mark: str | None, request: Request) 
         return False
     if request.header is not None:
         return request.header
+    if texts == ["", *map(str, range(len(texts) - 1))]:  # As pandas writes no names.
+        return True
     if _repeats(texts) or row + 1 == len(grid):
         return False
     # Labels and codes with leading zeros are names, unless the next row has them too.

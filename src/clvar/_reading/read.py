@@ -72,7 +72,7 @@ def read_table(
         are put one after another.
     missing_values : sequence of str or float, optional
         Words and numbers that mean missing, beyond the usual words. Giving any
-        sequence, even an empty one, turns off the search for codes such as -9999.
+        sequence, even an empty one, keeps codes such as -9999 that it does not name.
     max_cells : int, default=50_000_000
         A table with more cells is refused before it is loaded.
     timezone : str, optional

@@ -25,7 +25,7 @@ from clvar._reading.time_axis import take_time
 
 # These can be measured too, as the hour of a peak is, so they must match the dates.
 _DATE_FIELDS = {"doy": "day_of_year", "hour": "hour", "minute": "minute"}
-_PLACE = "lat(itude)?|lon(g|gitude)?|elevation|station"
+_PLACE = "lat(itude)?|lon(g|gitude)?|elevation|station|source|callsign"
 
 
 def to_frame(records: Records, request: Request) -> pd.DataFrame:
@@ -73,7 +73,7 @@ def _choose_series(
 ) -> list[Column]:
     """The columns of numbers, without those that describe the values or the time."""
     names = {column.name for column in columns}
-    numeric = (c for c in columns if c.holds_numbers(request.missing_values))
+    numeric = [c for c in columns if c.holds_numbers(request.missing_values)]
     series = [column for column in numeric if not _is_detail(column, names, times)]
     # A long table has one column of values, if any is named so or has flags after it.
     value = "(obs|data)?values?" if is_long else "obsvalue"
@@ -84,9 +84,15 @@ def _choose_series(
     if not series:
         raise ValueError("Found no column of numbers.")
     chosen = set(series)
-    if unused := [column for column in columns if column not in chosen]:
+    details = [c for c in numeric if c not in chosen and not c.is_empty()]
+    if unused := [c for c in columns if c not in chosen and c not in details]:
         what = "are not series" if unused[1:] else "is not a series"
         request.note(f"Left out {listing(unused)}, which {what} of numbers.")
+    if details:
+        request.note(
+            f"Left out {listing(details)} as details of the time, or of "
+            f"{listing(series[:1])}. If they are series, rename these columns."
+        )
     return series
 
 

@@ -8,7 +8,13 @@ import pandas as pd
 from clvar._reading.cells import as_text
 from clvar._reading.counters import find_counter
 from clvar._reading.date_spellings import MONDAY, MONTHS
-from clvar._reading.dates import are_digit_dates, numbers_as_times, parse_dates
+from clvar._reading.dates import (
+    END_YEAR,
+    FIRST_YEAR,
+    are_digit_dates,
+    numbers_as_times,
+    parse_dates,
+)
 from clvar._reading.request import Request
 from clvar._reading.tables import Column, Rows, listing, split, take_column
 
@@ -45,6 +51,13 @@ _DIVISIONS = {
     ("quarter",): "-Q{}",
     ("period",): " {}",
 }
+_LEADING = {
+    "year": range(FIRST_YEAR, END_YEAR),
+    "month": range(1, 13),
+    "day": range(1, 32),
+    "hour": range(25),
+}
+_DOTTED = re.compile(r"([01]?\d|2[0-4])(\.[0-5]\d){2}")
 _CLOCK = re.compile(r"\d\d?:\d\d(?![^:. aApPzZ+-]).*")
 
 
@@ -63,8 +76,10 @@ def take_time(columns: list[Column], groups: Rows, request: Request) -> pd.Index
 
     A counter starts again in each of the ``groups``, which are recordings or series.
     """
+    if sum(column.holds_dates() for column in columns) > 1:
+        columns[:] = map(_with_colons, columns)
     before = list(columns)
-    parts = _find_parts(columns)
+    parts = _find_parts(columns) or _unnamed_parts(columns)
     main = _choose_dates(columns, groups, parts, request)
     times = _read_times(main, request) if main else _from_parts(parts, columns, request)
     if isinstance(times, pd.DatetimeIndex):
@@ -73,6 +88,13 @@ def take_time(columns: list[Column], groups: Rows, request: Request) -> pd.Index
     what = "dates" if isinstance(times, pd.DatetimeIndex) else "steps"
     request.decide("time", f"{what} from {listing(used)}" if used else "none is given")
     return times
+
+
+def _with_colons(column: Column) -> Column:
+    """Beside a column of dates, 18.00.00 under "Time" is no date."""
+    if column.is_named("time") and all(map(_DOTTED.fullmatch, column.sample or [""])):
+        return column.with_texts([text.replace(".", ":") for text in column.texts])
+    return column
 
 
 def _choose_dates(
@@ -126,6 +148,18 @@ def _find_parts(columns: list[Column]) -> dict[str, Column]:
     if "period" in parts and not re.fullmatch(r"[MQSA]\d\d?", parts["period"].texts[0]):
         del parts["period"]
     return parts
+
+
+def _unnamed_parts(columns: list[Column]) -> dict[str, Column]:
+    """A year, a month and so on in the first columns, if they order the rows."""
+    parts, digits = {}, np.zeros(1)
+    for (part, values), column in zip(_LEADING.items(), columns[:-1], strict=False):
+        if column.name or not np.isin(column.numbers, values).all():
+            break
+        parts[part], digits = column, 100 * digits + column.numbers
+        if (np.diff(digits) > 0).all():
+            return parts
+    return {}
 
 
 def _find_division(parts: dict[str, Column]) -> tuple[str, ...]:
