@@ -45,7 +45,8 @@ def with_new_rows(sample: Sample, new_rows: Any, exog: Any) -> Sample:
         transforms=sample.transforms,
     )
     if not sample.baseline.is_idle:
-        _refuse_other_units(sample.table, table)
+        for old, merged in zip(sample.table.parts, table.parts, strict=False):
+            _refuse_other_units(old, merged)
     updated = replace(sample, course=_with_baselines(plain.course, sample.course))
     if sample.robust is None:
         return updated
@@ -96,11 +97,8 @@ def _skipped_numbers(before: Table, after: Table) -> list[str]:
 
 def _refuse_other_units(old: Table, merged: Table) -> None:
     """Baselines and the limits on extremes were learnt in the units of the fit."""
-    parts = zip(old.parts, merged.parts, strict=False)
-    revised = np.vstack([new.values[: len(part)] for part, new in parts])
-    fitted = np.vstack([part.values for part in old.parts])
-    (columns,) = np.nonzero((np.abs(revised - fitted) > 0).any(axis=0))
-    for k in columns:
+    fitted, revised = old.values, merged.values[: len(old)]
+    for k in np.flatnonzero(((revised < fitted) | (revised > fitted)).any(axis=0)):
         changes = np.abs(np.diff([fitted[:, k], revised[:, k]]))
         changes = changes[:, (changes > 0).all(axis=0)]
         if changes.shape[1] < _FEWEST_CHANGES:

@@ -21,6 +21,7 @@ from clvar._reading.request import Request
 from clvar._reading.tables import Cells, Column, Grid, Rows
 
 _SEPARATORS = "\t;|,"
+_SURELY_FITS = 2**22  # So many characters are read before any are counted.
 _SAMPLE_LINES = 400
 _SAMPLE_FIELDS = 50
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
@@ -96,9 +97,14 @@ def _read(file: IO[bytes], encoding: str, request: Request) -> Grid:
     file.seek(0)
     stream = io.TextIOWrapper(file, encoding)
     try:
-        separator = _survey(stream, request)
-        stream.seek(0)
-        text = stream.read().removeprefix("\ufeff").replace("\0", " ")
+        text = stream.read(_SURELY_FITS)
+        separator = request.separator or _find_separator(text[: 2**20])
+        if len(text) >= min(_SURELY_FITS, request.max_cells):
+            stream.seek(0)
+            _check_size(stream, separator, request)
+            stream.seek(0)
+            text = stream.read()
+        text = text.removeprefix("\ufeff").replace("\0", " ")
     finally:
         stream.detach()  # The file stays open, to be tried in another encoding.
     request.decide("cells", f"{encoding} text, separated by {separator!r}")
@@ -114,12 +120,10 @@ def _read(file: IO[bytes], encoding: str, request: Request) -> Grid:
     return TextGrid(rows, rows, kept + 1, widths[kept], separator)
 
 
-def _survey(stream: IO[str], request: Request) -> str:
-    """The separator. An oversized file is refused by counting, which keeps nothing."""
+def _check_size(stream: IO[str], separator: str, request: Request) -> None:
+    """An oversized file is refused by counting, which keeps nothing."""
     n_characters = n_cells = 0
-    separator = request.separator
     while block := stream.read(2**20):
-        separator = separator or _find_separator(block.removeprefix("\ufeff"))
         n_characters += len(block)
         request.check_bytes(n_characters)
         block = re.sub(r'"[^"\n]*"', "q", block) if '"' in block else block
@@ -128,7 +132,6 @@ def _survey(stream: IO[str], request: Request) -> str:
         else:
             n_cells += block.count(separator) + block.count("\n")
         request.check_cells(n_cells)
-    return separator or ","
 
 
 def _lines(text: str, separator: str) -> tuple[list[str], list[str]]:
@@ -166,7 +169,7 @@ def _split(line: str, separator: str) -> list[str]:
 
 def _find_separator(start: str) -> str:
     """Of the separators that split most lines, the one that leaves the least text."""
-    lines = start.split("\n", 10 * _SAMPLE_LINES)
+    lines = start.removeprefix("\ufeff").split("\n", 10 * _SAMPLE_LINES)
     filled = (s for s in lines if s.strip(_SEPARATORS + " ") and s[0] != "#")
     sample = [line[:4096] for line in islice(filled, _SAMPLE_LINES)]
     if sample and (hint := _EXCEL_HINT.fullmatch(sample[0])):

@@ -20,6 +20,8 @@ def spread(
     request: Request,
 ) -> tuple[Floats, pd.Index]:
     """Each key's values side by side, by recording and then oldest first."""
+    if not (key or owner) and times.is_monotonic_increasing and times.is_unique:
+        return values, _final_index(times, np.zeros(len(times), np.intp), request)
     moments, distinct = pd.factorize(times, sort=True)
     owners = owner.coded[0] if owner else np.zeros_like(moments)
     keys, labels = key.coded if key else (np.zeros_like(moments), [""])
