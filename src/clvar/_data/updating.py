@@ -20,7 +20,7 @@ from clvar._typing import Floats
 # mean's own standard error.
 _SWELLING = 1.25
 # So many series tell how turbulent each row is nearly as well as thousands do.
-_MOST_SERIES = 200
+_MOST_SERIES = 128
 # A series that is restated by less, as an index is on a new base, keeps its bands.
 _OTHER_UNITS = 3.0
 # With fewer, one corrected spike would pass for a change of units.
