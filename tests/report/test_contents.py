@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import clvar
+from clvar._estimators import base
 from clvar._report import links, paths
 from clvar.datasets import make_system
 from clvar.exceptions import DataWarning
@@ -100,6 +101,10 @@ def test_leaders_too_many_to_check_are_called_so(report, monkeypatch):
     assert "not checked: y0" in page.text["findings"]
     assert "These are not findings" in page.text["leaders"]
     assert {each["status"] for each in page.data["leaders"]} == {"not checked"}
+
+
+def test_leaders_are_checked_up_to_the_size_that_the_manual_gives():
+    assert clvar.CLVAR()._bytes_needed(495, 5000, 5) <= base._QUICK_FIT_BYTES
 
 
 def test_hidden_drivers_are_named_and_are_no_links(report):

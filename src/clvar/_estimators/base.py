@@ -51,8 +51,8 @@ _CONTAINERS = (list, tuple, dict, np.ndarray, pd.Series)
 _KEPT = "_calibrated", "_checked_leaders", "_remarks_at_fit", "_warnings_at_fit"
 _SQUARE = {"coefs_", "gamma_", "granger_matrix_", "sigma_u_"}
 # Within both of these, checking the leaders takes seconds. The first is a search of
-# about 5,000 series, or the paper's method on 500.
-_QUICK_FIT_BYTES, _QUICK_OPERATIONS = 2**28, 10**11
+# about 5,000 series, or the paper's method on 250.
+_QUICK_FIT_BYTES, _QUICK_OPERATIONS = 2**29, 10**11
 
 
 def show_kind(value: Any) -> str:
