@@ -90,7 +90,7 @@ def test_fitted_parameters_build_the_coefficients_only_on_request(y, monkeypatch
 
 
 DAYS = pd.date_range("2020-01-06", periods=140)
-WEEKDAYS = DAYS[DAYS.dayofweek < 5]
+WEEKDAYS = DAYS[DAYS.day_of_week < 5]
 # Each has 80 rows to fit, which on weekdays end on a Friday, and then 10 more.
 INDEXES = {
     "three days cut": DAYS.delete([74, 75, 76])[:90].to_period("D"),

@@ -46,7 +46,7 @@ WEEKDAYS = pd.bdate_range("2020", periods=898)
         (QUARTERLY, "quarterly in a monthly"),
         (QUARTERLY.to_period(), "quarterly in a monthly"),
         (table(MONTHS, MONTHS.month == 12), "yearly in a monthly"),
-        (table(WEEKDAYS, WEEKDAYS.dayofweek == 4), "weekly in a daily"),
+        (table(WEEKDAYS, WEEKDAYS.day_of_week == 4), "weekly in a daily"),
         (
             table(WEEKDAYS, np.diff(WEEKDAYS.month, prepend=0) != 0),
             "monthly in a daily",

@@ -76,6 +76,7 @@ _SPELLINGS = [
     )
 ]
 _MONTHS_IN = {"semester": 6, "quarter": 3, "month": 1}
+_DAY = np.timedelta64(1, "D")
 _YEARS_AHEAD = 10
 
 
@@ -144,11 +145,12 @@ def _days(parts: dict[str, Any], weekday: int) -> tuple[Any, Any]:
     year = (parts["year"] - 1970).astype("M8[Y]")
     months: Any = 0
     if "week" in parts:  # Week 1 holds 4 January, and a week's fourth day has its year.
-        fourth = year.astype("M8[D]") + 3
-        days = fourth - (fourth.astype(int) + 3 - weekday) % 7 + 7 * (parts["week"] - 1)
-        is_real = (days + 3).astype("M8[Y]") == year
+        fourth = year.astype("M8[D]").astype(int) + 3
+        first = fourth - (fourth + 3 - weekday) % 7
+        days = (first + 7 * (parts["week"] - 1)).astype("M8[D]")
+        is_real = (days + 3 * _DAY).astype("M8[Y]") == year
     elif "ordinal" in parts:
-        days = year.astype("M8[D]") + (parts["ordinal"] - 1)
+        days = year.astype("M8[D]") + (parts["ordinal"] - 1) * _DAY
         is_real = days.astype("M8[Y]") == year
     else:
         unit = next((unit for unit in _MONTHS_IN if unit in parts), "")
@@ -156,8 +158,8 @@ def _days(parts: dict[str, Any], weekday: int) -> tuple[Any, Any]:
         elapsed = months * (parts.get(unit, 1) - 1)
         # Statistical offices number a year's average as its 13th month or 5th quarter.
         is_year = (elapsed == 12) & ("day" not in parts)
-        month = year.astype("M8[M]") + np.where(is_year, 0, elapsed)
-        days = month.astype("M8[D]") + (parts.get("day", 1) - 1)
+        month = year.astype("M8[M]") + np.where(is_year, 0, elapsed).astype("m8[M]")
+        days = month.astype("M8[D]") + (parts.get("day", 1) - 1) * _DAY
         is_real = (days.astype("M8[M]") == month) & (month.astype("M8[Y]") == year)
         months = np.where(is_year, 12, 0 if "day" in parts else months)
     return np.where(is_real, days, np.datetime64("NaT", "D")), months
