@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextvars import ContextVar
 from typing import Any, TypeAlias, TypeVar
 
@@ -42,6 +42,12 @@ def warn(message: str, category: type[Warning]) -> None:
     while frame and frame.f_globals.get("__name__", "").startswith(_INSIDE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def warn_all(remarks: Iterable[Remark]) -> None:
+    """Give the warnings that `with_warnings` held back."""
+    for message, category in remarks:
+        warn(message, category)
 
 
 def with_warnings(job: Callable[[], Result]) -> tuple[Result, list[Remark]]:

@@ -21,7 +21,7 @@ from tqdm import tqdm
 
 from clvar._blas_limit import single_threaded_blas
 from clvar._memory import affordable_threads
-from clvar._messages import warn, with_warnings
+from clvar._messages import warn_all, with_warnings
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -141,8 +141,7 @@ def run_jobs(
     with progress_bar(label, len(jobs), verbose) as bar:
         outcomes = (_run_on_backend if chosen else _run_here)(wrapped, n_workers, bar)
     for _, remarks in outcomes:
-        for message, category in remarks:
-            warn(message, category)
+        warn_all(remarks)
     return [result for result, _ in outcomes]
 
 

@@ -277,8 +277,8 @@ def _read_horizon(
             )
         return times, ahead
     # sktime's splitters count rows, though its labels count days or units.
-    steps, past = numbers[numbers > 0], labels.past()
-    ahead = labels.first(max(steps, default=0))
+    ahead = labels.first(max(numbers.max(), 0))
+    past = labels.past() if numbers.min() <= 0 else ahead[:0]
     is_inside = numbers > -len(past)
     times = past.append(ahead)[numbers[is_inside] + len(past) - 1]
     if fh.freq is not None or cutoff.dtype.kind not in "Mm":

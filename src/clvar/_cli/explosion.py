@@ -16,10 +16,10 @@ def report_explosion(
     if explosion is not None:
         verb = "Fit again with" if is_saved else "Use"
         option = exclusion([str(name) for name in explosion.names])
-        if explosion.cause == "trend":
-            option = "--baseline, or --transforms auto"
-        elif explosion.cause == "slight trend":
+        if explosion.passed_over:
             option = "--transforms auto"
+        elif explosion.cause == "trend":
+            option = "--baseline, or --transforms auto"
         elif len(explosion.names) == parts[0].shape[1]:
             option = "--robust" if explosion.cause == "outlier" else "fewer --lags"
         advice = f"{explosion.blame()} {verb} {option}."

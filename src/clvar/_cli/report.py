@@ -8,7 +8,7 @@ from clvar._cli.estimators import make_estimators
 from clvar._cli.messages import WARNING, in_commands, in_options, tell, transcript
 from clvar._cli.output import check_destinations
 from clvar._messages import listed
-from clvar._report import Origin, plotly_script, write_report
+from clvar._report import Origin, import_plotly, write_report
 
 _PACKED = ".gz", ".bz2", ".xz", ".zip", ".zst"
 
@@ -16,7 +16,7 @@ _PACKED = ".gz", ".bz2", ".xz", ".zip", ".zst"
 def run(arguments: Namespace) -> None:
     output = arguments.output or _default_name(arguments.files[0])
     check_destinations([output], arguments.files)
-    plotly_script()  # Fail before the fit, if the extra is missing.
+    import_plotly()  # Fail before the fit, if the extra is missing.
     with transcript() as told:
         frame = read_series(arguments)
         model = make_estimators(arguments, frame)[0].fit(frame)

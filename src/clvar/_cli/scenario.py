@@ -4,7 +4,8 @@ from argparse import Namespace
 
 import pandas as pd
 
-from clvar._messages import warn, with_warnings
+from clvar._cli.data import reading_options
+from clvar._messages import warn_all, with_warnings
 from clvar._reading import read_table
 
 # A scenario is spelt as the data is, but need not share its sheet or its layout.
@@ -16,16 +17,12 @@ _SHARED_OPTIONS = (
 
 def read_scenario(arguments: Namespace) -> pd.DataFrame:
     """A frame for ``given``."""
-    options = {
-        name: value
-        for name in _SHARED_OPTIONS
-        if (value := getattr(arguments, name, None)) is not None
-    }
+    given = reading_options(arguments)
+    options = {name: given[name] for name in _SHARED_OPTIONS if name in given}
     frame, remarks = with_warnings(lambda: read_table(arguments.given, **options))
     if frame.index.nlevels == 1 and not isinstance(frame.index, pd.DatetimeIndex):
         return _by_step(arguments)
-    for message, category in remarks:
-        warn(message, category)
+    warn_all(remarks)
     return frame
 
 

@@ -140,6 +140,10 @@ class Calendar:
         ticks = np.repeat(self.ticks[:-1], counts) + self.step * (places + 1)
         return self.clock.dates(ticks, like=self.dates)
 
+    def with_missing(self, counts: Ticks) -> pd.Index:
+        """The dates, with those `missing_dates` in their places."""
+        return self.dates.append(self.missing_dates(counts)).sort_values()
+
     def _absent(self) -> Ticks:
         if self.frequency is not None or not self.regular:
             return np.zeros(len(self.dates) - 1, dtype=np.int64)

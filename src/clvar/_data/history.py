@@ -78,7 +78,7 @@ class History:
                 f"Making gaps of {counted(counts.sum(), 'missing date')}",
                 "Resample the data to a longer step.",
             )
-            index = calendar.dates.append(calendar.missing_dates(counts)).sort_values()
+            index = calendar.with_missing(counts)
             given += np.r_[0, counts.cumsum()]
             levels = _spread_out(levels, given)
 

@@ -19,7 +19,7 @@ class NextLabels(NamedTuple):
         calendar = self.history.calendar
         if calendar is None or not (counts := calendar.missing_after()).any():
             return self.history.index
-        return calendar.dates.append(calendar.missing_dates(counts)).sort_values()
+        return calendar.with_missing(counts)
 
     def first(self, steps: int) -> pd.Index:
         require_memory(64 * steps, f"A forecast of {steps} steps", "Shorten it.")

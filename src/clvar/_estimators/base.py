@@ -33,7 +33,7 @@ from clvar._estimators.results import FittedVAR
 from clvar._estimators.scoring import one_step_score
 from clvar._estimators.summary import summarize
 from clvar._memory import require_blas_sizes, require_memory
-from clvar._messages import Result, warn, with_warnings
+from clvar._messages import Result, warn, warn_all, with_warnings
 from clvar._parallel import Threads
 from clvar._process.fitted import FittedProcess
 from clvar._process.intervals import Calibration, calibrate
@@ -65,8 +65,7 @@ def show_kind(value: Any) -> str:
 def _noting_warnings(job: Callable[[], Result]) -> tuple[Result, list[str]]:
     """The result of ``job``, and the text of the warnings that it gave."""
     result, raised = with_warnings(job)
-    for message, category in raised:
-        warn(message, category)
+    warn_all(raised)
     return result, [message for message, _ in raised]
 
 

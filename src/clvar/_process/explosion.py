@@ -14,23 +14,23 @@ from clvar._typing import Floats
 _REMEDIES = {
     "outlier": "Correct it, use robust=True, or leave the series out.",
     "trend": 'Difference the series with transforms="auto", or use baseline=True.',
-    "slight trend": 'Difference them, as with transforms="auto".',
     "series": "Leave it out, lower lags, or give it another transform.",
 }
+_BESIDE_BASELINES = 'Difference them, as with transforms="auto".'
 
 
 class Explosion(NamedTuple):
     root: float | None  # None if the model is stable, and its forecasts overflow
-    # A slight trend is one that the search for baselines passed over.
-    cause: Literal["outlier", "trend", "slight trend", "series"]
+    cause: Literal["outlier", "trend", "series"]
     names: list[Any]
+    passed_over: bool = False  # Other series have baselines, so one was sought in vain.
 
     def blame(self) -> str:
         return {
             "outlier": f"An outlier in {listed(self.names)} is the likely cause.",
             "trend": f"The trend in {listed(self.names)} is the likely cause.",
             "series": f"Series {listed(self.names)} runs furthest from its past.",
-        }[self.cause.removeprefix("slight ")]
+        }[self.cause]
 
     def message(self) -> str:
         fault = "Some forecasts are not finite."
@@ -39,7 +39,8 @@ class Explosion(NamedTuple):
                 f"The model is explosive (its largest root is {self.root:.4g}), so its "
                 "forecasts grow without bound."
             )
-        return f"{fault} {self.blame()} {_REMEDIES[self.cause]}"
+        remedy = _BESIDE_BASELINES if self.passed_over else _REMEDIES[self.cause]
+        return f"{fault} {self.blame()} {remedy}"
 
 
 def explain_explosion(
@@ -56,9 +57,7 @@ def explain_explosion(
     is_plain &= ~course.baseline.is_on
     if drifting := [k for k in np.flatnonzero(is_plain) if has_unit_root(levels[:, k])]:
         trending = [names[k] for k in drifting]
-        if course.baseline.is_on.any():
-            return Explosion(root, "slight trend", trending)
-        return Explosion(root, "trend", trending)
+        return Explosion(root, "trend", trending, bool(course.baseline.is_on.any()))
     return Explosion(root, "series", [names[_runs_furthest(levels, forecasts)]])
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.resources import files
 from string import Template
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import clvar
@@ -52,10 +53,13 @@ class Origin(NamedTuple):
     reword: Callable[[str], str] = str
 
 
+def import_plotly() -> ModuleType:
+    return import_extra("plotly.offline", extra="report", purpose="A report")
+
+
 def plotly_script() -> Html:
     """The source of plotly.js."""
-    offline = import_extra("plotly.offline", extra="report", purpose="A report")
-    return Html(re.sub("(?i)</script", r"<\\/script", offline.get_plotlyjs()))
+    return Html(re.sub("(?i)</script", r"<\\/script", import_plotly().get_plotlyjs()))
 
 
 def write_report(

@@ -8,7 +8,6 @@ import pandas as pd
 from clvar._data.course import Course
 from clvar._data.dates import as_dates, show_label
 from clvar._data.outside import read_future, share_out
-from clvar._data.table import Table
 from clvar._messages import counted, listed
 from clvar._report.markup import legible
 from clvar._report.packing import packed
@@ -110,29 +109,19 @@ def _forecast(
             "exog."
         ]
     try:
-        point = _numbers(model.forecast(steps, exog=exog), table)
+        forecast = model._forecast(steps, None, exog)
     except ValueError as error:
         if exog is not None:
             raise
         return nothing, [f"There are no forecasts. {error}"]
+    point = forecast.point.values
     try:
-        band = model.forecast_interval(steps, level, exog=exog)
+        lower, upper = forecast.ends(level, model._calibration())
     except (ValueError, MemoryError) as error:
         unknown = np.full_like(point, np.nan)
         reason = f"The forecasts have no bands. {error}"
         return np.reshape([point, unknown, unknown], shape), [reason]
-    return np.reshape([_numbers(each, table) for each in band], shape), []
-
-
-def _numbers(result: Any, table: Table) -> Floats:
-    """The series of an array or a frame, or of a list of them, in rows."""
-    if isinstance(result, list):
-        return np.vstack([_numbers(part, table) for part in result])
-    if isinstance(result, np.ndarray):
-        return result
-    if isinstance(result, pd.DataFrame):
-        return result.iloc[:, result.columns.get_indexer(table.columns)].to_numpy(float)
-    return np.asarray(result[table.names].to_numpy(), float)
+    return np.reshape([point, lower.values, upper.values], shape), []
 
 
 def _baseline(course: Course) -> Floats:
