@@ -11,7 +11,7 @@ import pytest
 from benchmarks.peers.release import time_fit
 from clvar import CLVAR, AutoVAR, GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVAR
 from clvar._data.design import LaggedDesign
-from clvar._estimators.tuning import split_rows
+from clvar._fitting.tuning import split_rows
 from clvar.datasets import make_system
 
 pytestmark = [

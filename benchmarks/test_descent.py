@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from clvar import CLVAR
-from clvar._estimators.paper import break_tie, even_start
+from clvar._fitting.paper import break_tie, even_start
 from clvar._kernels.descent import project_simplex
 from clvar._solvers.descent import Descent, Structure
 from clvar.datasets import make_system

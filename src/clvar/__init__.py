@@ -6,20 +6,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from clvar import datasets, exceptions, metrics, plot, transforms
     from clvar import sktime as sktime
+    from clvar._backtesting.scores import BacktestResult
     from clvar._estimators.ar import AR
     from clvar._estimators.auto import AutoVAR
+    from clvar._estimators.base import load
     from clvar._estimators.clustered import CLVAR, SCVAR
     from clvar._estimators.lasso import GroupLassoVAR, LassoVAR
     from clvar._estimators.minnesota import MinnesotaVAR
     from clvar._estimators.ridge import RidgeVAR
     from clvar._evaluation.backtest import backtest
     from clvar._evaluation.resampling import SelectionFrequency, selection_frequency
-    from clvar._evaluation.scores import BacktestResult
     from clvar._inference.granger import granger_tests
     from clvar._inference.results import GrangerTests
     from clvar._process.intervals import ForecastInterval
     from clvar._reading import read_table
-    from clvar._saving import load
 
 __all__ = [
     "AR",
@@ -52,7 +52,7 @@ _SUBMODULES = {"datasets", "exceptions", "metrics", "plot", "sktime", "transform
 _HOMES = {
     "AR": "_estimators.ar",
     "AutoVAR": "_estimators.auto",
-    "BacktestResult": "_evaluation.scores",
+    "BacktestResult": "_backtesting.scores",
     "CLVAR": "_estimators.clustered",
     "ForecastInterval": "_process.intervals",
     "GrangerTests": "_inference.results",
@@ -64,7 +64,7 @@ _HOMES = {
     "SelectionFrequency": "_evaluation.resampling",
     "backtest": "_evaluation.backtest",
     "granger_tests": "_inference.granger",
-    "load": "_saving",
+    "load": "_estimators.base",
     "read_table": "_reading",
     "selection_frequency": "_evaluation.resampling",
 }

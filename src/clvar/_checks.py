@@ -7,6 +7,9 @@ from numbers import Integral, Real
 
 import numpy as np
 
+# Work that is repeated more often than this would never be waited for.
+_MOST_REPEATS = 10**6
+
 
 def check_integer(name: str, value: object, minimum: int) -> int:
     """``value`` as an int of at least ``minimum``."""
@@ -15,6 +18,15 @@ def check_integer(name: str, value: object, minimum: int) -> int:
     if int(value) < minimum:
         raise ValueError(f"{name} must be at least {minimum}, got {value}.")
     return int(value)
+
+
+def check_repeats(name: str, value: object) -> int:
+    """``value`` as a count of steps that are all computed, though few are kept."""
+    if (count := check_integer(name, value, minimum=1)) > _MOST_REPEATS:
+        raise ValueError(
+            f"{name}={count:,} would take too long. Give at most {_MOST_REPEATS:,}."
+        )
+    return count
 
 
 def check_number(name: str, value: object, *, allow_zero: bool = False) -> float:
@@ -26,6 +38,10 @@ def check_number(name: str, value: object, *, allow_zero: bool = False) -> float
         bound = "at least 0" if allow_zero else "above 0"
         raise ValueError(f"{name} must be finite and {bound}, got {value}.")
     return number
+
+
+def check_from_zero(name: str, value: object) -> float:
+    return check_number(name, value, allow_zero=True)
 
 
 def check_share(name: str, value: object, *, allow_zero: bool = False) -> float:

@@ -2,11 +2,13 @@
 
 import inspect
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias
 
-Result = TypeVar("Result")
+from clvar.exceptions import DataWarning
+
 Remark: TypeAlias = tuple[str, type[Warning]]
 
 # Not `warnings.catch_warnings`, which other threads would share.
@@ -35,8 +37,8 @@ def printable(text: str) -> str:
 
 def warn(message: str, category: type[Warning]) -> None:
     """Give a warning that points at the line that called into this package."""
-    if (held_back := _HELD_BACK.get()) is not None:
-        held_back.append((message, category))
+    if (remarks := _HELD_BACK.get()) is not None:
+        remarks.append((message, category))
         return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(_INSIDE):
@@ -44,17 +46,32 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
+def warn_of_data(remarks: Iterable[str]) -> None:
+    for remark in remarks:
+        warn(remark, DataWarning)
+
+
 def warn_all(remarks: Iterable[Remark]) -> None:
-    """Give the warnings that `with_warnings` held back."""
+    """Give the warnings that were `held_back`."""
     for message, category in remarks:
         warn(message, category)
 
 
-def with_warnings(job: Callable[[], Result]) -> tuple[Result, list[Remark]]:
-    """The result of ``job``, and what it would have passed to `warn`."""
+@contextmanager
+def held_back() -> Iterator[list[Remark]]:
+    """Within this, and on this thread, `warn` adds to a list and says nothing."""
     remarks: list[Remark] = []
     token = _HELD_BACK.set(remarks)
     try:
-        return job(), remarks
+        yield remarks
     finally:
         _HELD_BACK.reset(token)
+
+
+@contextmanager
+def noted_in(messages: list[str]) -> Iterator[None]:
+    """Give the warnings from within this once it has succeeded, and keep their text."""
+    with held_back() as remarks:
+        yield
+    warn_all(remarks)
+    messages += [text for text in dict(remarks) if text not in messages]

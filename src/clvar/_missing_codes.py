@@ -53,6 +53,14 @@ def find_table_codes(
     return {int(k): codes for k, codes in found.items() if any(codes)}
 
 
+def may_be_codes(values: Floats, known: Collection[float]) -> Mask:
+    """The cells that could show a code, going by their own row and those before."""
+    may_be = _is_customary(values) | np.isin(values, [*known])
+    for extreme in (np.fmin, np.fmax):
+        may_be[1:] |= values[1:] == extreme.accumulate(values)[:-1]
+    return may_be
+
+
 def _worth_a_look(values: Floats, known: Collection[float]) -> Indices:
     """The columns whose least or greatest value could be a code. Most have none."""
     low = np.fmin.reduce(values, axis=0, initial=0.0)

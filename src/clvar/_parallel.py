@@ -21,7 +21,7 @@ from tqdm import tqdm
 
 from clvar._blas_limit import single_threaded_blas
 from clvar._memory import affordable_threads
-from clvar._messages import warn_all, with_warnings
+from clvar._messages import Remark, held_back, warn_all
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -137,12 +137,17 @@ def run_jobs(
     else:
         n_workers = count_threads(n_jobs)
 
-    wrapped = [partial(with_warnings, job) for job in jobs]
+    wrapped = [partial(_with_warnings, job) for job in jobs]
     with progress_bar(label, len(jobs), verbose) as bar:
         outcomes = (_run_on_backend if chosen else _run_here)(wrapped, n_workers, bar)
     for _, remarks in outcomes:
         warn_all(remarks)
     return [result for result, _ in outcomes]
+
+
+def _with_warnings(job: Callable[[], Result]) -> tuple[Result, list[Remark]]:
+    with held_back() as remarks:
+        return job(), remarks
 
 
 def _run_here(

@@ -130,6 +130,14 @@ class SparsePlusLowRank:
         right = np.ascontiguousarray(self.right[:, columns])
         return replace(self, sparse=self.sparse[:, columns], right=right)
 
+    def own_lags(self) -> _Floats:
+        """The (K, lags) weights of each series on its own past."""
+        columns = np.arange(self.shape[1])
+        own = self.sparse[columns // self.lags, columns].reshape(-1, self.lags)
+        for lag in range(self.lags if self.rank else 0):
+            own[:, lag] += (self.left * self.right[:, lag :: self.lags].T).sum(axis=1)
+        return own
+
     def tiles(self) -> Iterator[tuple[slice, _Floats]]:
         """The dense matrix, a few rows at a time."""
         height = max(int(_TILE_SHARE * self.rank), _SMALLEST_TILE // self.shape[1], 1)
@@ -151,6 +159,25 @@ class SparsePlusLowRank:
         for rows, tile in self.tiles():
             matrix[rows] = tile
         return matrix
+
+
+def on_own_lags(own: _Floats) -> SparsePlusLowRank:
+    """The weights of separate autoregressions, which have these (K, lags) ones."""
+    starts = np.arange(0, own.size + 1, own.shape[1])
+    sparse = csr_array(
+        (own.flatten(), np.arange(own.size), starts), (len(own), own.size)
+    )
+    sparse.eliminate_zeros()
+    return SparsePlusLowRank.of(sparse)
+
+
+def with_carried(
+    weights: SparsePlusLowRank, carried: _Floats | None
+) -> SparsePlusLowRank:
+    """``weights`` with (K,) more on each series' own first lag."""
+    if carried is None or not carried.any():
+        return weights
+    return weights + on_own_lags(np.outer(carried, np.arange(weights.lags) == 0))
 
 
 def factors_are_smaller(rank: int, n_series: int, n_inputs: int) -> bool:

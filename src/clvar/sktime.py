@@ -8,12 +8,16 @@ import pandas as pd
 from sklearn.base import clone
 
 import clvar
-from clvar._data.dates import show_label
-from clvar._data.next_labels import NextLabels
-from clvar._data.row_index import stacked_index
-from clvar._data.table import Table, as_table
+from clvar._estimators.base import result_of
 from clvar._extras import import_extra
+from clvar._forecasting.histories import read_rows
+from clvar._memory import require_memory
 from clvar._messages import listed, warn
+from clvar._panel.dates import show_label
+from clvar._panel.panel import Panel
+from clvar._panel.reading import as_panel
+from clvar._panel.row_index import stacked_index
+from clvar._panel.time_axis import TimeAxis
 from clvar.exceptions import DataWarning
 
 if TYPE_CHECKING:
@@ -105,9 +109,8 @@ class CLVARForecaster(BaseForecaster):
 
     def _fit_estimator(self, y: pd.DataFrame) -> None:
         estimator = clvar.CLVAR() if self.estimator is None else clone(self.estimator)
-        # A checked table is not mistaken for long data, as a panel of one series is.
-        table = as_table(y, allow_gaps=True)
-        self.estimator_ = estimator.fit(table, exog=_rows(self._exog, y.index))
+        # Once it is read, a panel of one series is not mistaken for long data.
+        self.estimator_ = estimator.fit(as_panel(y), exog=_rows(self._exog, y.index))
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Add rows, or revise those whose labels the forecaster already has.
@@ -148,7 +151,7 @@ class CLVARForecaster(BaseForecaster):
 
     def _update_estimator(self) -> None:
         known = self._known()
-        if _times(self.estimator_._sample.table).max() > self.cutoff[0]:
+        if _times(result_of(self.estimator_).panel).max() > self.cutoff[0]:
             # Going over the training rows again, it must forget what lies ahead.
             self._fit_estimator(known)
             return
@@ -230,14 +233,14 @@ class CLVARForecaster(BaseForecaster):
     ) -> tuple[pd.Index, dict[str, Any]]:
         """The labels that ``fh`` asks for, and the arguments of any forecast."""
         known, cutoff, inputs = self._known(), self.cutoff, self._inputs(X)
-        history = self.estimator_._sample.read_history(known, "history", 0)
-        if any(part.index[-1] != cutoff[0] for part in history.parts):
+        history = read_rows(result_of(self.estimator_), known, "history", 0)
+        if any(axis.labels[-1] != cutoff[0] for axis in history.axes):
             raise ValueError(
                 "sktime forecasts all instances from one cutoff, so they must end at "
                 "the same time. Cut them there, or use the clvar estimator itself."
             )
-        labels = NextLabels(history.longest, None if inputs is None else _times(inputs))
-        times, ahead = _read_horizon(fh, cutoff, labels)
+        dates = None if inputs is None else _times(inputs).unique().sort_values()
+        times, ahead = _read_horizon(fh, cutoff, history.axis, dates)
         if ahead.empty:
             return times, {}
         if inputs is not None:
@@ -261,24 +264,39 @@ class CLVARForecaster(BaseForecaster):
 
 
 def _read_horizon(
-    fh: Any, cutoff: pd.Index, labels: NextLabels
+    fh: Any, cutoff: pd.Index, axis: TimeAxis, known: pd.Index | None
 ) -> tuple[pd.Index, pd.Index]:
     """The labels that ``fh`` asks for, and those of every step up to the last."""
     numbers = fh.to_pandas()
+
+    def following(steps: int) -> pd.Index:
+        require_memory(64 * steps, f"A forecast of {steps} steps", "Shorten it.")
+        return axis.following(steps, known)
+
     if not fh.is_relative or numbers.dtype.kind not in "iu":
         times = fh.to_absolute_index(cutoff)
-        ahead = labels.until(times.max())
+        steps, last = 1, times.max()
+        while (ahead := following(steps))[-1] < last:
+            steps *= 2
+        steps = ahead.searchsorted(last) + (last > cutoff[0])
+        if known is not None and last in known and not axis.is_certain:
+            steps = min(steps, ((known > cutoff[0]) & (known <= last)).sum())
+        ahead = following(int(steps))
         if len(off := times[(times > cutoff[0]) & ~times.isin(ahead)]):
             warn(
                 f"The forecast is NaN at {listed(off.tolist(), show_label)}, where the "
                 f"series have no step. The next are at "
-                f"{listed(labels.first(3).tolist(), show_label)}.",
+                f"{listed(following(3).tolist(), show_label)}.",
                 DataWarning,
             )
         return times, ahead
     # sktime's splitters count rows, though its labels count days or units.
-    ahead = labels.first(max(numbers.max(), 0))
-    past = labels.past() if numbers.min() <= 0 else ahead[:0]
+    ahead = following(max(numbers.max(), 0))
+    past = (
+        axis.laid_out(axis.calendar, keeps_missing=True).steps.labels
+        if numbers.min() <= 0
+        else ahead[:0]
+    )
     is_inside = numbers > -len(past)
     times = past.append(ahead)[numbers[is_inside] + len(past) - 1]
     if fh.freq is not None or cutoff.dtype.kind not in "Mm":
@@ -299,7 +317,7 @@ def _snapshot(forecaster: CLVARForecaster) -> CLVARForecaster:
     return twin
 
 
-def _times(rows: pd.DataFrame | Table) -> pd.Index:
+def _times(rows: pd.DataFrame | Panel) -> pd.Index:
     return rows.index.get_level_values(-1)
 
 
@@ -311,12 +329,12 @@ def _revised(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     return new.combine_first(old)[old.columns]
 
 
-def _by_label(frame: pd.DataFrame, name: str) -> Table:
+def _by_label(frame: pd.DataFrame, name: str) -> Panel:
     """Rows for an estimator's update, which takes 0, 1, 2, ... for no labels at all."""
-    table = as_table(frame, name, allow_gaps=True)
-    if table.parts[0].dates is not None:
-        return table
-    return table.with_parts([part.rows(slice(None, None, -1)) for part in table.parts])
+    panel = as_panel(frame, name)
+    if panel.axis.dates is not None:
+        return panel
+    return panel.join([part.rows(slice(None, None, -1)) for part in panel.split()])
 
 
 def _require_labels(y: Any) -> None:

@@ -27,10 +27,13 @@ import numpy as np
 import pandas as pd
 
 from clvar._checks import check_integer, check_number
-from clvar._data.dates import show_label
 from clvar._data.differencing import NAMES, SeriesTransforms, Transform
-from clvar._data.history import History
-from clvar._data.table import Table, as_table
+from clvar._panel.dates import show_label
+from clvar._panel.exog import shares_of
+from clvar._panel.panel import Panel
+from clvar._panel.reading import as_panel
+from clvar._panel.time_axis import TimeAxis
+from clvar._panel.training import check_levels, read_transforms
 
 __all__ = [
     "NAMES",
@@ -68,17 +71,14 @@ def apply(y: Any, transforms: Any) -> Any:
     array or frame
         Without the first rows, which the longest difference uses up.
     """
-    table = as_table(y, allow_gaps=True)
-    levels = [part.values for part in table.parts]
-    each = SeriesTransforms.read(transforms, table.names, levels)
-    _require_rows(table, "y", each.reach + 1)
-    parts = [
-        replace(part.table, values=part.values[part.given]).rows(
-            slice(each.reach, None)
-        )
-        for part in History.prepare(table, each, missing="drop").parts
-    ]
-    return _export(table.with_parts(parts), like=y)
+    panel = as_panel(y)
+    each = read_transforms(transforms, panel)
+    _require_rows(panel, "y", each.reach + 1)
+    check_levels(panel, each)
+    panel, kept = panel.laid_out("drop"), slice(each.reach, None)
+    values = panel.spans.each(each.apply, panel.by_step(panel.values))[panel.positions]
+    parts = replace(panel, values=values).split()
+    return _export(panel.join([part.rows(kept) for part in parts]), like=y)
 
 
 def invert(values: Any, history: Any, transforms: Any) -> Any:
@@ -97,27 +97,28 @@ def invert(values: Any, history: Any, transforms: Any) -> Any:
     array or frame of shape (steps, K)
     """
     # Either may have a single row of each recording, which only the other explains.
-    past = as_table(history, "history", allow_gaps=True)
-    table = as_table(values, "values", allow_gaps=True, like=past)
-    past = as_table(history, "history", allow_gaps=True, like=table)
-    past = past.ordered_like(table, "history")
-    names = past.names if table.kind == "array" else table.names
-    each = SeriesTransforms.read(transforms, names, [p.values for p in past.parts])
+    past = as_panel(history, "history")
+    panel = as_panel(values, "values", like=past)
+    past = as_panel(history, "history", like=panel)
+    past = past.ordered_like(panel, "history")
+    names = past.columns if panel.kind == "array" else panel.columns
+    each = read_transforms(transforms, replace(past, columns=names))
     _require_rows(past, "history", each.reach)
-    pairs = zip(table.parts, past.parts_for(table, "history"), strict=True)
-    return _export(table.with_parts([_invert(*pair, each) for pair in pairs]), values)
+    check_levels(past, each)
+    pairs = zip(panel.split(), shares_of(past, panel, "history"), strict=True)
+    return _export(panel.join([_invert(*pair, each) for pair in pairs]), values)
 
 
-def _invert(table: Table, past: Table, each: SeriesTransforms) -> Table:
-    if past.dates is not None and table.dates is not None:
-        last, first = past.dates[-1], table.dates[0]
-        if past.dates.dtype == table.dates.dtype and last >= first:
+def _invert(panel: Panel, past: Panel, each: SeriesTransforms) -> Panel:
+    if past.axis.dates is not None and panel.axis.dates is not None:
+        last, first = past.axis.dates[-1], panel.axis.dates[0]
+        if past.axis.dates.dtype == panel.axis.dates.dtype and last >= first:
             raise ValueError(
                 f"history runs to {show_label(last)}, but must end just before values "
                 f"start, at {show_label(first)}. Cut it there."
             )
-    levels = History.prepare(past, each, missing="drop").levels
-    return replace(table, values=each.extend(table.values, levels))
+    levels = past.laid_out("drop").by_step(past.values)
+    return replace(panel, values=each.extend(panel.values, levels))
 
 
 def to_quarterly(y: Any) -> Any:
@@ -135,12 +136,12 @@ def to_quarterly(y: Any) -> Any:
         quarter itself if ``y`` has periods). Incomplete quarters at either end are
         left out, and one with a gap is a gap.
     """
-    table = as_table(y, allow_gaps=True)
-    return _export(table.with_parts([*map(_to_quarterly, table.parts)]), y)
+    panel = as_panel(y)
+    return _export(panel.join([*map(_to_quarterly, panel.split())]), y)
 
 
-def _to_quarterly(table: Table) -> Table:
-    dates = table.dates
+def _to_quarterly(panel: Panel) -> Panel:
+    dates = panel.axis.dates
     if dates is None or isinstance(dates, pd.TimedeltaIndex):
         raise ValueError("to_quarterly needs a frame with dates, and y has none.")
     is_period = isinstance(dates, pd.PeriodIndex)
@@ -153,8 +154,8 @@ def _to_quarterly(table: Table) -> Table:
     first, last = (months[0] + 2).asfreq("Q"), (months[-1] - 2).asfreq("Q")
     quarters = pd.period_range(first, last, name=dates.name)
     wanted = pd.period_range(first.asfreq("M", "start"), periods=3 * len(quarters))
-    monthly = pd.DataFrame(table.values, months).reindex(wanted).to_numpy()
-    means = monthly.reshape(len(quarters), 3, len(table.columns)).mean(axis=1)
+    monthly = pd.DataFrame(panel.values, months).reindex(wanted).to_numpy()
+    means = monthly.reshape(len(quarters), 3, len(panel.columns)).mean(axis=1)
 
     index = quarters
     if not is_period:
@@ -162,8 +163,8 @@ def _to_quarterly(table: Table) -> Table:
             how="end" if dates.is_month_end.all() else "start"
         )
         index = index.normalize().as_unit(dates.unit).tz_localize(dates.tz)
-    labels = None if table.row_labels is None else pd.RangeIndex(len(index))
-    return replace(table, values=means, index=index, row_labels=labels)
+    labels = None if panel.axis.row_labels is None else pd.RangeIndex(len(index))
+    return replace(panel, values=means, axes=(TimeAxis(index, labels),))
 
 
 def replace_outliers(y: Any, threshold: float = 6, window: int = 5) -> Any:
@@ -188,26 +189,26 @@ def replace_outliers(y: Any, threshold: float = 6, window: int = 5) -> Any:
     """
     threshold = check_number("threshold", threshold)
     window = check_integer("window", window, minimum=1)
-    table = as_table(y, allow_gaps=True)
-    parts = [_replace_outliers(part, threshold, window) for part in table.parts]
-    return _export(table.with_parts(parts), like=y)
+    panel = as_panel(y)
+    parts = [_replace_outliers(part, threshold, window) for part in panel.split()]
+    return _export(panel.join(parts), like=y)
 
 
-def _replace_outliers(table: Table, threshold: float, window: int) -> Table:
-    frame = pd.DataFrame(table.values)
+def _replace_outliers(panel: Panel, threshold: float, window: int) -> Panel:
+    frame = pd.DataFrame(panel.values)
     low, median, high = frame.quantile([0.25, 0.5, 0.75]).to_numpy()
-    outliers = (abs(table.values - median) > threshold * (high - low)) & (high > low)
-    cleaned = table.values.copy()
+    outliers = (abs(panel.values - median) > threshold * (high - low)) & (high > low)
+    cleaned = panel.values.copy()
     for time, column in np.argwhere(outliers):
         recent = cleaned[max(time - window, 0) : time, column]
         known = recent[~np.isnan(recent)]
         cleaned[time, column] = np.median(known) if len(known) else median[column]
-    return replace(table, values=cleaned)
+    return replace(panel, values=cleaned)
 
 
-def _require_rows(table: Table, name: str, needed: int) -> None:
-    for number, part in enumerate(table.parts):
-        with table.naming(number):
+def _require_rows(panel: Panel, name: str, needed: int) -> None:
+    for number, part in enumerate(panel.split()):
+        with panel.naming(number):
             if len(part) < needed:
                 raise ValueError(
                     f"{name} has too few rows: {len(part)}, where these transforms "
@@ -215,12 +216,12 @@ def _require_rows(table: Table, name: str, needed: int) -> None:
                 )
 
 
-def _export(table: Table, like: Any) -> Any:
-    """The table as the kind of ``like``, which may be a single series."""
-    result = table.export()
+def _export(panel: Panel, like: Any) -> Any:
+    """The panel as the kind of ``like``, which may be a single series."""
+    result = panel.export()
     if len(getattr(like, "shape", ())) != 1:
         return result
-    if table.kind == "pandas":
+    if panel.kind == "pandas":
         return result.iloc[:, 0].rename(like.name)
     return result[:, 0]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from clvar import AR
-from clvar._data.coarser import coarser_series
+from clvar._panel.coarser import coarser_series
 from clvar.exceptions import DataWarning
 
 

@@ -5,12 +5,12 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
+from clvar._data.table import as_table
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy.sparse import csr_array
 
 from clvar import AR, RidgeVAR
-from clvar._data.table import as_table
 from tests.support.models import monthly
 
 Y = monthly(30)

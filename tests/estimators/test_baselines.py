@@ -11,7 +11,7 @@ from clvar import AR, GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVAR, load
 from clvar._data.design import LaggedDesign
 from clvar._estimators import lasso
 from clvar._estimators import minnesota as minnesota_var
-from clvar._estimators.tuning import PAPER_LAMS
+from clvar._fitting.tuning import PAPER_LAMS
 from clvar.datasets import make_system
 from clvar.exceptions import ConvergenceWarning, GridEdgeWarning
 from tests.support.models import monthly

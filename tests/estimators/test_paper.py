@@ -6,7 +6,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from benchmarks.panels import window
 from clvar import AR, CLVAR, LassoVAR
-from clvar._estimators.paper import break_tie, even_start
+from clvar._fitting.paper import break_tie, even_start
 from clvar.datasets import make_system, paper_system
 from clvar.exceptions import GridEdgeWarning
 from clvar.metrics import edge_share

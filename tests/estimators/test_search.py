@@ -12,7 +12,7 @@ from benchmarks import recovery
 from benchmarks.panels import DATA_FOLDER, PANELS, window
 from clvar import CLVAR, SCVAR, AutoVAR
 from clvar._data.design import LaggedDesign
-from clvar._estimators.lattice import Axis, walk_lattice
+from clvar._fitting.lattice import Axis, walk_lattice
 from clvar._solvers.search.noise import effective_rows
 from clvar.datasets import make_system
 from clvar.exceptions import GridEdgeWarning

@@ -13,7 +13,7 @@ from sklearn.model_selection import (
 
 from clvar import SCVAR, LassoVAR, MinnesotaVAR, RidgeVAR
 from clvar._data.design import LaggedDesign
-from clvar._estimators.tuning import (
+from clvar._fitting.tuning import (
     Trial,
     best_point,
     cross_validate,

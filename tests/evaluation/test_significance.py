@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from clvar._evaluation.significance import diebold_mariano
+from clvar._backtesting.significance import diebold_mariano
 
 
 def overlapping_losses(rng, n, horizon):

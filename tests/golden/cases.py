@@ -347,12 +347,37 @@ SETUPS = {
 
 # What is asked of a model
 
-ATTRIBUTES = """
-    lags_ coefs_ intercept_ exog_coefs_ sigma_u_ baseline_ row_weights_ filled_
-    granger_matrix_ series_names_ n_features_in_ feature_names_in_ cv_results_ lam_
-    lam_own_ lam_other_ kappa_ rank_ lag_decay_ leaders_ labels_ prototypes_
-    memberships_ gamma_ factors_ factor_loadings_ objective_ n_iter_ weights_
-""".split()
+ATTRIBUTES = [
+    "lags_",
+    "coefs_",
+    "intercept_",
+    "exog_coefs_",
+    "sigma_u_",
+    "baseline_",
+    "row_weights_",
+    "filled_",
+    "granger_matrix_",
+    "series_names_",
+    "n_features_in_",
+    "feature_names_in_",
+    "cv_results_",
+    "lam_",
+    "lam_own_",
+    "lam_other_",
+    "kappa_",
+    "rank_",
+    "lag_decay_",
+    "leaders_",
+    "labels_",
+    "prototypes_",
+    "memberships_",
+    "gamma_",
+    "factors_",
+    "factor_loadings_",
+    "objective_",
+    "n_iter_",
+    "weights_",
+]
 
 
 def attributes(model):

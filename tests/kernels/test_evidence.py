@@ -53,7 +53,7 @@ def lagged(lags, kind="plain", n_rows=60):
         rng.standard_normal((len(y), 2)),
         row_scale=rng.uniform(0.5, 1, len(times)),
         carried=rng.uniform(0, 1, K),
-        evidence_share=rng.uniform(0.5, 1, K),
+        effective_sample_fraction=rng.uniform(0.5, 1, K),
         forbidden=ForbiddenLinks.read(FORBIDDEN, [*range(K)]),
     )
 
@@ -79,7 +79,7 @@ def covariance(evidence, leaders, series):
 
 def textbook(evidence, leaders, series):
     matrix, y = covariance(evidence, leaders, series), evidence.design.targets[series]
-    shares = evidence.design.evidence_share
+    shares = evidence.design.effective_sample_fraction
     count = len(y) * (1 if shares is None else shares[series])
     fit = count * np.log(y @ np.linalg.solve(matrix, y))
     return -0.5 * (fit + np.linalg.slogdet(matrix)[1])

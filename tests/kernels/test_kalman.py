@@ -10,10 +10,15 @@ from statsmodels.tsa.statespace.structural import UnobservedComponents
 from statsmodels.tsa.stattools import adfuller
 
 from clvar._data.baseline.components import Components, Grid
-from clvar._data.baseline.filtering import Guard, State, follow, project
+from clvar._data.baseline.filtering import (
+    FilterState,
+    OutlierThresholds,
+    follow,
+    project,
+)
 from clvar._data.baseline.likelihoods import log_likelihoods
-from clvar._data.baseline.own_lags import OwnLags
 from clvar._data.baseline.seasons import Season
+from clvar._data.own_lags import OwnLags
 from tests.support.messy import noise, wave
 
 T = 150
@@ -58,31 +63,33 @@ def peer(y):
 def test_one_step_forecasts_and_their_variances_are_statsmodels(gaps):
     y = Y.copy()
     y[gaps] = np.nan
-    track = follow(MODEL, Guard.absent(1), State.first(MODEL), y, X)
-    carried = PERSISTENCE * track.departures[:-1]
-    forecasts = track.expected[1:] + track.spreads[1:] * carried
+    output = follow(MODEL, OutlierThresholds.absent(1), FilterState.first(MODEL), y, X)
+    carried = PERSISTENCE * output.departures[:-1]
+    forecasts = output.expected[1:] + output.spreads[1:] * carried
     theirs = peer(y).filter_results
     assert_allclose(forecasts[:, 0], theirs.forecasts[0, 1:], atol=1e-5)
     assert_allclose(
-        track.spreads[1:, 0] ** 2, theirs.forecasts_error_cov[0, 0, 1:], rtol=1e-6
+        output.spreads[1:, 0] ** 2, theirs.forecasts_error_cov[0, 0, 1:], rtol=1e-6
     )
 
 
 def test_forecasts_past_the_end_are_statsmodels():
-    state, guard = State.first(MODEL), Guard.absent(1)
-    track = follow(MODEL, guard, state, Y[:130], X[:130])
-    departures = track.departures[-1] * PERSISTENCE ** np.arange(1, 21)[:, None]
-    found = project(MODEL, guard, state, departures, X[130:])
+    state, thresholds = FilterState.first(MODEL), OutlierThresholds.absent(1)
+    output = follow(MODEL, thresholds, state, Y[:130], X[:130])
+    departures = output.departures[-1] * PERSISTENCE ** np.arange(1, 21)[:, None]
+    found = project(MODEL, thresholds, state, departures, X[130:])
     expected = peer(Y[:130]).forecast(20, exog=EXOG[130:, 1:])
     assert_allclose(found[:, 0], expected, atol=1e-5)
 
 
 def test_projected_values_have_the_departures_that_were_asked_for():
-    state, guard = State.first(MODEL), Guard.absent(1)
-    follow(MODEL, guard, state, Y[:100], X[:100])
+    state, thresholds = FilterState.first(MODEL), OutlierThresholds.absent(1)
+    follow(MODEL, thresholds, state, Y[:100], X[:100])
     departures = noise(50, 1, seed=2)
-    values = project(MODEL, guard, state, departures, X[100:])
-    assert_allclose(follow(MODEL, guard, state, values, X[100:]).departures, departures)
+    values = project(MODEL, thresholds, state, departures, X[100:])
+    assert_allclose(
+        follow(MODEL, thresholds, state, values, X[100:]).departures, departures
+    )
 
 
 def dense_likelihood(model, y):
@@ -137,4 +144,4 @@ def test_own_lags_are_least_squares(order):
         assert_allclose(found.errors[k, 1:], [fit.ssr for fit in fits], rtol=1e-6)
         assert_allclose(found.residuals[k], fits[-1].resid, atol=1e-5)
         statistic = adfuller(y, order - 1, regression="n", autolag=None)[0]
-        assert found.reversion[k] == pytest.approx(statistic, abs=1e-5)
+        assert found.adf_statistic[k] == pytest.approx(statistic, abs=1e-5)

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
+from clvar._process.shock_model import ShockModel
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from clvar import AR, RidgeVAR
-from clvar._process.shock_model import ShockModel
 
 pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.DataWarning")
 

@@ -159,7 +159,7 @@ def test_the_picture_shows_the_models_band(clustered):
     ax = plot.responses(
         clustered, 0, targets=1, steps=3, ax=Figure().subplots(), **asked
     )
-    spread = clustered._sample.scaling.spread[1]
+    spread = clustered._sample.scaling.std[1]
     point, lower, upper = (
         np.array(clustered.irf_interval(3, **asked))[..., 1, 0] / spread
     )

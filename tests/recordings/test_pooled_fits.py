@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneGroupOut
 
 from clvar import AR, CLVAR, RidgeVAR
-from clvar._estimators.tuning import split_design
+from clvar._fitting.tuning import split_design
 from tests.support.models import ESTIMATORS, quick
 from tests.support.recordings import frames, simulate, stacked
 

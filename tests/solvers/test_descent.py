@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from clvar._data.design import LaggedDesign
-from clvar._estimators.paper import even_start
+from clvar._fitting.paper import even_start
 from clvar._parallel import Threads
 from clvar._solvers import descent
 from clvar._solvers.descent import Descent, Structure

@@ -3,9 +3,10 @@
 from argparse import Namespace
 
 import clvar
+from clvar._backtesting.hold_out import verdict
 from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
-from clvar._cli.scores import dominant_series, verdict
+from clvar._cli.scores import dominant_series
 from clvar._messages import counted
 
 _HEADINGS = {

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from clvar._cli.messages import tell
-from clvar._data.dates import show_label
-from clvar._data.table import as_table
 from clvar._messages import counted, listed
+from clvar._panel.dates import show_label
+from clvar._panel.reading import as_panel
 from clvar._reading import read_table
 
 _MOSTLY = 0.5
@@ -82,7 +82,7 @@ def _without_empty_ends(frame: pd.DataFrame) -> pd.DataFrame:
 def _without_sparse_series(frame: pd.DataFrame) -> pd.DataFrame:
     missing = _missing_shares(frame)
     sparse = missing.index[missing > _MOSTLY].tolist()
-    if sparse and (remark := as_table(frame, allow_gaps=True).remark_on_coarser()):
+    if sparse and (remark := as_panel(frame).remark_on_coarser()):
         tell(remark)
     if len(sparse) == frame.shape[1]:
         raise ValueError(
@@ -120,8 +120,8 @@ def _shares(missing: pd.Series) -> str:
 
 def _tell_early_ends(frame: pd.DataFrame) -> None:
     """Forecasts start from the last row, whose filled values may be long stale."""
-    parts = as_table(frame, allow_gaps=True).parts
-    rows = [np.isnan(part.values[::-1]).cumprod(axis=0).sum(axis=0) for part in parts]
+    parts = as_panel(frame).recording_values()
+    rows = [np.isnan(part[::-1]).cumprod(axis=0).sum(axis=0) for part in parts]
     behind = pd.Series(np.max(rows, axis=0), frame.columns)
     early = behind[behind > 0].sort_values(ascending=False, kind="stable")
     if len(early):

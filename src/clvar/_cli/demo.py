@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from clvar import AR, CLVAR, GroupLassoVAR, LassoVAR, RidgeVAR
+from clvar._estimators.base import BaseVAR
 from clvar.datasets import make_system
 from clvar.exceptions import GridEdgeWarning
 from clvar.metrics import relative_mse, selection_error
@@ -28,9 +29,10 @@ def run(arguments: Namespace) -> None:
         f"Fitting on {_TRAINING_ROWS} rows, testing on the next {_TEST_ROWS}.\n",
         flush=True,
     )
-    models = [CLVAR(), GroupLassoVAR(), LassoVAR(), RidgeVAR(), AR()]
+    clustered = CLVAR()
+    models = [clustered, GroupLassoVAR(), LassoVAR(), RidgeVAR(), AR()]
     scores = pd.DataFrame([_fit_and_score(model, system, y) for model in models])
-    print(pd.DataFrame(_leaders(models[0], system)).to_string(index=False), end="\n\n")
+    print(pd.DataFrame(_leaders(clustered, system)).to_string(index=False), end="\n\n")
     print(scores.to_string(index=False, float_format="{:.3f}".format))
     print(
         "\nHold-out error is relative to the true model's, so 1 is as good as it gets."
@@ -38,7 +40,7 @@ def run(arguments: Namespace) -> None:
     )
 
 
-def _fit_and_score(model: Any, system: Any, y: pd.DataFrame) -> dict[str, Any]:
+def _fit_and_score(model: BaseVAR, system: Any, y: pd.DataFrame) -> dict[str, Any]:
     start = time.perf_counter()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GridEdgeWarning)
@@ -57,7 +59,7 @@ def _fit_and_score(model: Any, system: Any, y: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _leaders(model: Any, system: Any) -> Iterator[dict[str, Any]]:
+def _leaders(model: CLVAR, system: Any) -> Iterator[dict[str, Any]]:
     """For each true cluster, its own series that lead, and those found to."""
     names = np.array(model.series_names_)
     is_true = np.isin(np.arange(system.n_series), system.leaders)

@@ -26,11 +26,15 @@ def make_estimators(arguments: Namespace, frame: pd.DataFrame) -> list[BaseVAR]:
         settings["factors"] = arguments.factors
     names = [names] if isinstance(names, str) else dict.fromkeys(names)
     models = [getattr(clvar, name)() for name in names]
-    if arguments.factors and not any(hasattr(model, "factors") for model in models):
+    if arguments.factors and not any(
+        "factors" in model.get_params() for model in models
+    ):
         raise ValueError("--factors needs --estimator clvar or scvar.")
     # AR has no links to forbid.
     return [
-        model.set_params(**{k: v for k, v in settings.items() if hasattr(model, k)})
+        model.set_params(
+            **{k: v for k, v in settings.items() if k in model.get_params()}
+        )
         for model in models
     ]
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from clvar._cli.messages import exclusion, tell
+from clvar._diagnostics.explosion import Explosion
 from clvar._messages import listed
-from clvar._process.explosion import Explosion
 
 
 def report_explosion(

@@ -8,7 +8,9 @@ from clvar._cli.estimators import make_estimators
 from clvar._cli.messages import in_commands, tell
 from clvar._cli.output import check_destinations, picture_format, write_edges
 from clvar._cli.scores import hold_out_lines
+from clvar._estimators.base import result_of
 from clvar._files import replacing
+from clvar._summary.summary import summarize
 
 
 def run(arguments: Namespace) -> None:
@@ -31,6 +33,6 @@ def run(arguments: Namespace) -> None:
     if outputs:
         tell(f"Wrote {', '.join(outputs)}.")
     # The remarks have already gone to standard error.
-    summary = model._summary(arguments.full, remarks=[])
+    summary = summarize(result_of(model), [], arguments.full)
     print(in_commands(summary), end="\n\n", flush=True)
-    print(*hold_out_lines(model), sep="\n")
+    print(*hold_out_lines(result_of(model)), sep="\n")

@@ -12,8 +12,9 @@ from clvar._cli.explosion import report_explosion
 from clvar._cli.messages import tell
 from clvar._cli.output import check_destinations, spreadsheet_text, to_csv
 from clvar._cli.scenario import read_scenario
-from clvar._estimators.base import BaseVAR
-from clvar._messages import counted, warn, with_warnings
+from clvar._estimators.base import BaseVAR, result_of
+from clvar._forecasting.forecast import Forecast
+from clvar._messages import counted, held_back, warn
 from clvar.exceptions import DataWarning, ExplosiveWarning
 
 
@@ -42,8 +43,8 @@ def run(arguments: Namespace) -> None:
 
 
 def _update(model: BaseVAR, frame: pd.DataFrame) -> None:
-    n_before = len(model._sample.table)
-    added = len(model.update(frame)._sample.table) - n_before
+    n_before = len(result_of(model).panel)
+    added = len(result_of(model.update(frame)).panel) - n_before
     tell(f"Added {counted(added, 'row')} to the model's {n_before:,}.")
     if added == len(frame) and frame.index.get_level_values(-1).dtype.kind != "M":
         warn(
@@ -62,17 +63,16 @@ def _forecasts(
     """The table to write: the rows' labels, the forecasts, and any bands."""
     history = frame if arguments.load and not arguments.update else None
     if given is not None and history is None:  # The model's series may be numbered.
-        names = zip(frame.columns, model._sample.table.names, strict=True)
+        names = zip(frame.columns, model.series_names_, strict=True)
         given = given.rename(columns=dict(names))
-    made, remarks = with_warnings(
-        lambda: model._forecast(arguments.steps, history, None, given)
-    )
+    with held_back() as remarks:
+        made = Forecast.make(result_of(model), arguments.steps, history, None, given)
     for message, category in remarks:
         if category is not ExplosiveWarning:  # Its advice is for Python.
             warn(message, category)
     tables = [made.point]
     if arguments.level is not None:
-        tables += made.ends(arguments.level, model._calibration())
+        tables += made.ends(arguments.level)
     parts = [table.to_pandas().set_axis(frame.columns, axis=1) for table in tables]
     report_explosion(made.explosion, parts, is_saved=bool(arguments.load))
     suffixes = ["", "_lower", "_upper"]
@@ -103,17 +103,18 @@ def _load(arguments: Namespace) -> tuple[BaseVAR, pd.DataFrame]:
                 f"--{option} cannot change a saved model. Leave it out, or --load."
             )
     model = clvar.load(arguments.load)
-    if model._sample.exog is not None:
+    if result_of(model).panel.exog is not None:
         raise ValueError(
             f"{arguments.load} was fitted with outside inputs (exog), whose future "
             "values the command line cannot take. Forecast with clvar.load in Python, "
             "or leave out --load to fit a model without them."
         )
-    if len(model._sample.table.parts) > 1 and not arguments.recording_column:
+    if len(result_of(model).panel.axes) > 1 and not arguments.recording_column:
         tell(
             f"{arguments.load} was fitted on recordings. Without --recording-column, "
             "the rows are taken as one."
         )
-    if not hasattr(model, "feature_names_in_"):  # Its series go by position.
+    if not all(isinstance(name, str) for name in model.series_names_):
+        # Its series go by position.
         return model, read_series(arguments, required=[])
     return model, read_series(arguments, required=model.series_names_)

@@ -7,6 +7,7 @@ from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
 from clvar._cli.messages import WARNING, in_commands, in_options, tell, transcript
 from clvar._cli.output import check_destinations
+from clvar._estimators.base import result_of
 from clvar._messages import listed
 from clvar._report import Origin, import_plotly, write_report
 
@@ -30,7 +31,11 @@ def run(arguments: Namespace) -> None:
         reword=lambda text: in_commands(in_options(text)),
     )
     shown = write_report(
-        model, output, steps=arguments.steps, level=arguments.level, origin=origin
+        result_of(model),
+        output,
+        steps=arguments.steps,
+        level=arguments.level,
+        origin=origin,
     )
     for warning in shown:
         if warning not in warned:

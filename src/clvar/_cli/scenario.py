@@ -5,7 +5,7 @@ from argparse import Namespace
 import pandas as pd
 
 from clvar._cli.data import reading_options
-from clvar._messages import warn_all, with_warnings
+from clvar._messages import held_back, warn_all
 from clvar._reading import read_table
 
 # A scenario is spelt as the data is, but need not share its sheet or its layout.
@@ -19,7 +19,8 @@ def read_scenario(arguments: Namespace) -> pd.DataFrame:
     """A frame for ``given``."""
     given = reading_options(arguments)
     options = {name: given[name] for name in _SHARED_OPTIONS if name in given}
-    frame, remarks = with_warnings(lambda: read_table(arguments.given, **options))
+    with held_back() as remarks:
+        frame = read_table(arguments.given, **options)
     if frame.index.nlevels == 1 and not isinstance(frame.index, pd.DatetimeIndex):
         return _by_step(arguments)
     warn_all(remarks)

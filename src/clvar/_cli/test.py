@@ -8,6 +8,7 @@ from clvar._cli.estimators import data_settings
 from clvar._cli.messages import in_commands, tell
 from clvar._cli.output import check_destinations, picture_format, write_edges
 from clvar._files import replacing
+from clvar._inference.results import describe
 
 
 def run(arguments: Namespace) -> None:
@@ -28,4 +29,4 @@ def run(arguments: Namespace) -> None:
     if outputs:
         tell(f"Wrote {', '.join(outputs)}.")
     # The remarks have already gone to standard error.
-    print(in_commands(tests._summary(remarks=[])))
+    print(in_commands(describe(tests)))

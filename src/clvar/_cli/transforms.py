@@ -5,9 +5,9 @@ from typing import Any
 import pandas as pd
 
 from clvar._cli.messages import tell
-from clvar._data.table import as_table
 from clvar._data.unit_roots import common_difference
 from clvar._messages import listed
+from clvar._panel.reading import as_panel
 from clvar.transforms import NAMES, seasonal_log_diff
 
 _AUTO = "auto"
@@ -47,9 +47,9 @@ def _parse(how: str) -> Any:
 
 
 def _differences(frame: pd.DataFrame) -> dict[str, str]:
-    parts = as_table(frame, allow_gaps=True).parts
+    parts = as_panel(frame).recording_values()
     chosen = {
-        name: common_difference([part.values[:, column] for part in parts])
+        name: common_difference([part[:, column] for part in parts])
         for column, name in enumerate(frame)
     }
     for how in ("log_diff", "diff", "diff2", "none"):

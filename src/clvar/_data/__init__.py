@@ -1,1 +1,1 @@
-"""From the table that a user brings to a lagged design."""
+"""From arrays of observations to a lagged design, and back from its scale."""

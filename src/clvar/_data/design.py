@@ -10,7 +10,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from clvar._data.forbidden import ForbiddenLinks
 from clvar._typing import Floats, Indices, Mask, Weights
 
-_BY_SERIES = "series", "targets", "observed", "evidence_share", "exog_fit", "explained"
+_BY_SERIES = (
+    *("series", "targets", "observed", "effective_sample_fraction"),
+    *("exog_fit", "explained", "carried", "has_baseline"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,7 @@ class LaggedDesign:
         targets, so solvers can ignore them.
     observed : (K, T) array or None
         False where a target was filled in. None if none was.
-    evidence_share : (K,) array or None
+    effective_sample_fraction : (K,) array or None
         The share of its rows that each target's evidence may count.
     forbidden : ForbiddenLinks or None
     exog_fit : (K, lags, n_exog) array or None
@@ -40,6 +43,10 @@ class LaggedDesign:
         The inputs that ``exog`` explains fully. They are zero, not rounding noise.
     recordings : (T,) array or None
         The recording of each row, in rising order. None unless there are several.
+    carried : (K,) array or None
+        The weight on each series' own last value that its targets already lack.
+    has_baseline : (K,) array or None
+        Which series are departures from a baseline.
 
     A constant series is all zeros here.
     """
@@ -51,11 +58,13 @@ class LaggedDesign:
     targets: Floats
     exog: Floats | None = None
     observed: Mask | None = None
-    evidence_share: Floats | None = None
+    effective_sample_fraction: Floats | None = None
     forbidden: ForbiddenLinks | None = None
     exog_fit: Floats | None = None
     explained: Mask | None = None
     recordings: Indices | None = None
+    carried: Floats | None = None
+    has_baseline: Mask | None = None
 
     @classmethod
     def from_series(
@@ -68,7 +77,8 @@ class LaggedDesign:
         *,
         row_scale: Floats | None = None,
         carried: Floats | None = None,
-        evidence_share: Floats | None = None,
+        has_baseline: Mask | None = None,
+        effective_sample_fraction: Floats | None = None,
         forbidden: ForbiddenLinks | None = None,
         recordings: Indices | None = None,
     ) -> Self:
@@ -84,7 +94,7 @@ class LaggedDesign:
         # No row uses a gap, but products over whole series multiply them by zero.
         series[np.isnan(series)] = 0.0
         targets = series.take(times, axis=1)
-        if carried is not None:
+        if carried is not None and carried.any():
             targets -= carried[:, None] * series.take(times - 1, axis=1)
         targets *= scale
         if observed is not None:
@@ -97,9 +107,11 @@ class LaggedDesign:
             targets,
             None if exog is None else np.ascontiguousarray(exog[times].T) * scale,
             None if observed is None or observed.all() else observed,
-            evidence_share,
+            effective_sample_fraction,
             forbidden,
             recordings=recordings,
+            carried=carried,
+            has_baseline=has_baseline,
         )
         return design._without_exog()[0]
 

@@ -8,9 +8,7 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
-from clvar._data.table import Table
 from clvar._data.unit_roots import common_difference
 from clvar._messages import listed
 from clvar._typing import Floats, Indices, Mask
@@ -48,30 +46,35 @@ class Transform:
         return _RECIPES[self.name][0]
 
     @property
-    def reach(self) -> int:
-        """How many earlier rows a transformed value needs."""
-        return _RECIPES[self.name][1] * self.period
+    def order(self) -> int:
+        """How many times it differences."""
+        return _RECIPES[self.name][1]
 
     @property
-    def carried(self) -> dict[int, int]:
+    def reach(self) -> int:
+        """How many earlier rows a transformed value needs."""
+        return self.order * self.period
+
+    @property
+    def lag_weights(self) -> dict[int, int]:
         """By lag, the weights of the earlier (log) levels that a change is added to."""
         once, twice = {self.period: 1}, {self.period: 2, 2 * self.period: -1}
-        return ({}, once, twice)[_RECIPES[self.name][1]]
+        return ({}, once, twice)[self.order]
 
     def apply(self, levels: Floats) -> Floats:
         """The transformed rows from ``reach`` on."""
         if self.acts_on == "growth":
             return np.diff(levels[1:] / levels[:-1], axis=0)
         values = np.log(levels) if self.acts_on == "log" else levels
-        for _ in range(_RECIPES[self.name][1]):
+        for _ in range(self.order):
             values = values[self.period :] - values[: -self.period]
         return values
 
     def undo(self, values: Floats, earlier: Mapping[int, Floats]) -> Floats:
-        """Levels, given the levels at each lag of ``carried``."""
+        """Levels, given the levels at each lag of ``lag_weights``."""
         if self.acts_on == "growth":
             return earlier[1] * (values + earlier[1] / earlier[2])
-        for lag, weight in self.carried.items():
+        for lag, weight in self.lag_weights.items():
             level = np.log(earlier[lag]) if self.acts_on == "log" else earlier[lag]
             values = values + weight * level
         return np.exp(values) if self.acts_on == "log" else values
@@ -105,7 +108,7 @@ class SeriesTransforms:
 
         "auto" is decided from the ``levels`` of each recording, if they are given.
         """
-        if isinstance(transforms, Mapping | pd.Series):
+        if isinstance(transforms, Mapping):
             by_name, known = dict(transforms.items()), set(names)
             unknown = [name for name in by_name if name not in known]
             # Once every series has an entry, a spare one cannot be a misspelling.
@@ -148,24 +151,14 @@ class SeriesTransforms:
         """A mask of the series whose transforms act on any of these."""
         return np.array([transform.acts_on in what for transform in self.each])
 
-    def check(self, table: Table) -> None:
-        """Require levels that the transforms are defined for."""
-        if not self.groups:
-            return
-        if (
-            cells := (table.values <= 0) & self.acting_on("log") & (self.floors == 0)
-        ).any():
-            raise ValueError(
-                f"Cannot take the log of a value that is not positive: "
-                f'{table.locate(cells)}. Use a transform without a log, such as "diff",'
-                " or make such values NaN to treat them as gaps."
-            )
-        if (cells := (table.values == 0) & self.acting_on("growth")).any():
-            raise ValueError(
-                f"Cannot take a growth rate from zero: {table.locate(cells)}. Use "
-                'a transform such as "diff", or make such values NaN to treat them as '
-                "gaps."
-            )
+    @cached_property
+    def is_differenced(self) -> Mask:
+        return np.array([transform.order > 0 for transform in self.each])
+
+    @cached_property
+    def must_be_positive(self) -> Mask:
+        """The series whose log the user asked for."""
+        return self.acting_on("log") & (self.floors == 0)
 
     @cached_property
     def is_relative(self) -> Mask:
@@ -198,7 +191,7 @@ class SeriesTransforms:
         for transform, columns in self.groups.items():
             earlier = {
                 lag: levels[np.ix_(np.maximum(times - lag, 0), columns)]
-                for lag in transform.carried
+                for lag in transform.lag_weights
             }
             with np.errstate(all="ignore"):  # an explosive forecast may overflow
                 part = transform.undo(values[:, columns], earlier)
@@ -221,7 +214,7 @@ class SeriesTransforms:
         for step, error in zip(range(steps), errors, strict=False):
             total = error.copy()
             for transform, series in self.groups.items():
-                for lag, weight in transform.carried.items():
+                for lag, weight in transform.lag_weights.items():
                     if step >= lag:
                         total[series] += weight * kept[transform, step - lag]
                 if step + transform.period < steps:

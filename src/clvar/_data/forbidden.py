@@ -6,7 +6,6 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array, issparse
 
 from clvar._messages import listed
@@ -33,8 +32,6 @@ class ForbiddenLinks:
         """From ``(source, target)`` pairs or a boolean matrix; None if empty."""
         if forbidden is None:
             return None
-        if isinstance(forbidden, pd.DataFrame):
-            forbidden = _from_frame(forbidden, names)
         if issparse(forbidden):
             forbidden = forbidden.toarray()
         if isinstance(forbidden, str | dict) or not np.iterable(forbidden):
@@ -57,17 +54,6 @@ class ForbiddenLinks:
     def take(self, series: Indices) -> Self:
         """The links among these series alone."""
         return type(self)(self.sources[series], self.pairs[series][:, series])
-
-
-def _from_frame(frame: pd.DataFrame, names: list[Any]) -> Any:
-    if {"source", "target"} <= {*frame} and frame["source"].dtype.kind != "b":
-        return zip(frame["source"], frame["target"], strict=True)
-    if {*frame.index} == {*frame.columns} == {*names}:
-        return frame.loc[names, names].to_numpy()
-    raise ValueError(
-        'As a frame, forbidden needs columns "source" and "target", or a row and a '
-        "column named after each series."
-    )
 
 
 def _holds_booleans(rows: Any) -> bool:

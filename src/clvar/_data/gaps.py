@@ -1,7 +1,6 @@
 """Filling gaps from the past, and finding the rows that touch none."""
 
 import numpy as np
-import pandas as pd
 
 from clvar._data.differencing import SeriesTransforms
 from clvar._typing import Floats, Mask
@@ -70,18 +69,3 @@ def ends_complete_run(values: Floats, length: int) -> Mask:
     result = np.zeros(len(values), dtype=bool)
     result[length - 1 :] = gaps_so_far[length:] == gaps_so_far[:-length]
     return result
-
-
-def list_gaps(gaps: Mask, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
-    """A row for each unbroken run of gaps in a series."""
-    edges = np.diff(gaps.T.astype(np.int8), prepend=np.int8(0), append=np.int8(0))
-    series, start = np.nonzero(edges == 1)
-    _, stop = np.nonzero(edges == -1)
-    return pd.DataFrame(
-        {
-            "series": columns.to_flat_index()[series],
-            "start": index.to_flat_index()[start],
-            "end": index.to_flat_index()[stop - 1],
-            "count": stop - start,
-        }
-    )

@@ -5,7 +5,6 @@ the errors of `Sample.own_errors`.
 """
 
 import numpy as np
-import pandas as pd
 from scipy.sparse import csr_array
 
 from clvar._data.history import History
@@ -52,9 +51,8 @@ def correlations_between(errors: Floats, history: History) -> tuple[Floats, floa
 
     Rows go together by their times or by their places, whichever shows more.
     """
-    times = pd.factorize(history.index.get_level_values(-1), use_na_sentinel=False)[0]
-    places = history.spans.places.clip(min=0)
-    found = [_within_groups(errors, groups) for groups in (times, places)]
+    groupings = history.given.moments, history.spans.places.clip(min=0)
+    found = [_within_groups(errors, groups) for groups in groupings]
     return max(found, key=lambda each: each[1] * each[0].sum())
 
 

@@ -13,14 +13,17 @@ from clvar._typing import Floats, Mask
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
-    """Each series' mean and standard deviation, which is 0 for a constant one.
+    """Each series' mean in each recording, and its standard deviation about those.
 
-    With several recordings the mean is (recordings, K), and the standard deviation is
-    about each recording's own mean.
+    Attributes
+    ----------
+    mean : (recordings, K) array
+    std : (K,) array
+        0 for a constant series.
     """
 
     mean: Floats
-    spread: Floats
+    std: Floats
     standardize: bool
 
     @classmethod
@@ -38,7 +41,7 @@ class Scaling:
         shrunk[gaps] = 0.0
         std = np.sqrt(np.square(shrunk, out=shrunk).sum(axis=0) / counts)
         return cls(
-            np.where(constant, low, mean * size),
+            np.where(constant, low, mean * size)[None],
             np.where(constant, 0.0, std * size),
             standardize,
         )
@@ -51,28 +54,33 @@ class Scaling:
         counts = np.array([(~np.isnan(part)).sum(axis=0) for part in parts])
         each = [cls.measure(part, standardize) for part in parts]
         shares = counts / np.maximum(counts.sum(axis=0), 1)
-        means = np.array([own.mean for own in each])
-        spreads = np.array([own.spread for own in each]) * np.sqrt(shares)
+        means = np.vstack([own.mean for own in each])
+        stds = np.array([own.std for own in each]) * np.sqrt(shares)
         means = np.where(counts > 0, means, (shares * means).sum(axis=0))
-        return cls(means, np.hypot.reduce(spreads), standardize)
+        return cls(means, np.hypot.reduce(stds), standardize)
 
     def of(self, recording: int) -> Self:
-        return replace(self, mean=np.atleast_2d(self.mean)[recording])
+        return replace(self, mean=self.mean[[recording]])
 
     def centred_on(self, values: Floats) -> Self:
         """For a recording that was not measured, and has these values."""
-        usual = np.atleast_2d(self.mean).mean(axis=0)
+        usual = self.mean.mean(axis=0)
         own = self.measure(values, self.standardize).mean
         return replace(self, mean=np.where(np.isnan(values).all(axis=0), usual, own))
 
     @property
     def constant(self) -> Mask:
-        return self.spread == 0
+        return self.std == 0
 
     @property
     def scale(self) -> Floats:
         """What each series is divided by."""
-        return np.where(self.standardize & ~self.constant, self.spread, 1.0)
+        return np.where(self.standardize & ~self.constant, self.std, 1.0)
+
+    @property
+    def sizes(self) -> Floats:
+        """(K,) standard deviations once scaled, and 1 for a constant series."""
+        return np.where(self.constant, 1.0, self.std / self.scale)
 
     def apply(self, values: Floats, spans: Spans | None = None) -> Floats:
         """Scaled values, zero for a constant series. Gaps stay gaps."""

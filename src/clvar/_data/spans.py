@@ -43,6 +43,11 @@ class Spans:
         return places
 
     @property
+    def longest(self) -> int:
+        """The number of the longest recording, or of the first of several."""
+        return int(self.lengths.argmax())
+
+    @property
     def typical_length(self) -> int:
         """Half the rows are in recordings of at least this length."""
         ranked = np.sort(self.lengths)
@@ -59,7 +64,7 @@ class Spans:
 
     def by_row(self, values: Floats) -> Floats:
         """(recordings, K) values for each row. A single row is left to broadcast."""
-        return values if values.ndim == 1 or len(values) == 1 else values[self.owners]
+        return values if len(values) == 1 else values[self.owners]
 
     def means(self, values: Floats, counted: Mask) -> Floats:
         """(recordings, K) means of the counted cells, and 0 where there are none."""

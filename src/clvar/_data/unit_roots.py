@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from clvar._data.baseline.own_lags import OwnLags
+from clvar._data.own_lags import OwnLags
 from clvar._typing import Floats
 
 # The 5% point of the Dickey-Fuller statistic for a regression with a constant.
@@ -77,5 +77,5 @@ def _dickey_fuller(levels: Floats, changes: Floats) -> float:
     )
     rows -= rows.mean(axis=1, keepdims=True)
     freedom = len(last) - lags - 1  # of which the constant takes one more
-    reversion = OwnLags.of_lagged(rows[None]).reversion[0]
-    return float(reversion * np.sqrt((freedom - 1) / freedom))
+    adf_statistic = OwnLags.of_lagged(rows[None]).adf_statistic[0]
+    return float(adf_statistic * np.sqrt((freedom - 1) / freedom))

@@ -1,35 +1,25 @@
-"""A blend of VARs, which is again one VAR."""
+"""The estimator that blends three others."""
 
-import copy
-from collections.abc import Sequence
-from functools import partial
-from itertools import combinations
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from sklearn.exceptions import NotFittedError
-
-from clvar._data.design import LaggedDesign
 from clvar._estimators.ar import AR
-from clvar._estimators.base import BaseVAR
+from clvar._estimators.base import BaseVAR, LinkedVAR
 from clvar._estimators.clustered import CLVAR
 from clvar._estimators.minnesota import MinnesotaVAR
-from clvar._estimators.tuning import ignoring_grid_edges, split_design
-from clvar._parallel import run_jobs
-from clvar._typing import Floats, Indices, Weights
-from clvar._weights import SparsePlusLowRank
+from clvar._fitting.blend import Blend
+from clvar._fitting.method import Method
+from clvar._fitting.result import FitResult
 
-# Refits and files take these as they are now, and not as they were at the fit.
-_PASSED_ON = ("cv", "n_jobs", "verbose")
-_BASELINE_ALONE = "baseline"
-# A structure found on all rows flatters its part on the folds. That can be corrected
-# only roughly, so a search is repeated on each fold while it is cheap.
-_MOST_TO_SEARCH_AGAIN = 200
-# Parts whose errors are the same to this precision share their weight.
-_TIE = 1e-12
+_PARTS: dict[str, type[BaseVAR]] = {
+    "CLVAR": CLVAR,
+    "MinnesotaVAR": MinnesotaVAR,
+    "AR": AR,
+}
 
 
-class AutoVAR(BaseVAR):
+@dataclass(kw_only=True, eq=False, repr=False)
+class AutoVAR(LinkedVAR):
     """The VAR to use when only the forecast matters.
 
     It fits `CLVAR`, `MinnesotaVAR` and `AR`, and averages their coefficients. The
@@ -75,38 +65,10 @@ class AutoVAR(BaseVAR):
         The fitted parts, by the same names.
     """
 
-    _fitted_parts: dict[str, BaseVAR]
+    random_state: Any = 0
 
-    def __init__(
-        self,
-        *,
-        lags: int | str = 5,
-        standardize: bool = True,
-        missing: str = "raise",
-        transforms: Any = None,
-        baseline: bool | None = None,
-        robust: bool | None = None,
-        season: Any = "auto",
-        bounds: Any = None,
-        forbidden: Any = None,
-        cv: Any = 3,
-        n_jobs: int | None = None,
-        random_state: Any = 0,
-        verbose: bool | None = None,
-    ) -> None:
-        self.lags = lags
-        self.standardize = standardize
-        self.missing = missing
-        self.transforms = transforms
-        self.baseline = baseline
-        self.robust = robust
-        self.season = season
-        self.bounds = bounds
-        self.forbidden = forbidden
-        self.cv = cv
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.verbose = verbose
+    def _method(self, names: list[Any]) -> Method:
+        return Blend({name: part()._method(names) for name, part in _PARTS.items()})
 
     def __getattr__(self, name: str) -> Any:
         if name.endswith("_") and not name.startswith("_"):
@@ -122,134 +84,27 @@ class AutoVAR(BaseVAR):
     @property
     def estimators_(self) -> dict[str, BaseVAR]:
         """The fitted parts, set to run as the blend now is."""
-        if "_fitted_parts" not in vars(self):
-            raise NotFittedError("This AutoVAR is not fitted yet. Call fit(y) first.")
-        return {name: self._run_alike(p) for name, p in self._fitted_parts.items()}
+        running = self._result.recipe.running._asdict()
+        for part in self._fitted_parts.values():
+            _set_those_known(part, running)
+        return dict(self._fitted_parts)
 
-    @estimators_.setter
-    def estimators_(self, parts: dict[str, BaseVAR]) -> None:
-        self._fitted_parts = parts
-
-    def _run_alike(self, part: BaseVAR) -> BaseVAR:
-        ours = {name: getattr(self, name) for name in _PASSED_ON if hasattr(part, name)}
-        if all(getattr(part, name) is value for name, value in ours.items()):
-            return part
-        return copy.copy(part).set_params(**ours)
-
-    @property
-    def _leading_part(self) -> BaseVAR:
-        return self.estimators_["CLVAR"] if self.__sklearn_is_fitted__() else self
-
-    def _adapts_by_default(self) -> bool:
-        return True
-
-    @property
-    def _selection_optimism(self) -> float:  # type: ignore[override]
-        return 1 + sum(
-            w * (part._selection_optimism - 1) for w, part in self._blended()
-        )
-
-    def _parts(self) -> list[BaseVAR]:
-        shared = {name: getattr(self, name) for name in _PASSED_ON}
-        return [CLVAR(**shared), MinnesotaVAR(**shared), AR()]
-
-    def _fit_design(self, design: LaggedDesign) -> Weights:
-        folds = split_design(design, self.cv)
-        with ignoring_grid_edges():  # a user cannot give the parts a wider grid
-            parts = [self._fit_part(part, design) for part in self._parts()]
-        self.estimators_ = {type(part).__name__: part for part in parts}
-        names, baseline = list(self.estimators_), self._training.baseline
-        if with_baseline := bool(baseline and baseline.is_on.any()):
-            names.append(_BASELINE_ALONE)
-        if design.n_series <= _MOST_TO_SEARCH_AGAIN:
-            parts = [part._choosing_anew() for part in parts]
-        jobs = partial(_error_products, parts, with_baseline, design)
-        products = run_jobs(
-            [partial(jobs, *rows) for rows in folds],
-            n_jobs=self.n_jobs,
-            label="Blending",
-            verbose=self.verbose,
-        )
-        shares = _mean_shares(np.sum(products, axis=0)).tolist()
-        self.weights_ = dict(zip(names, shares, strict=True))
-        return self._blend()
-
-    def _refit(self, design: LaggedDesign) -> Weights:
-        parts = [(share, part._as_fitted()) for share, part in self._blended()]
-        return _total([share * part._refit(design) for share, part in parts])
-
-    def _update_design(self, design: LaggedDesign) -> Weights:
-        self.estimators_ = {
-            name: copy.copy(part)._update_sample(self._training, design)
-            for name, part in self.estimators_.items()
+    def _keep(self, fit: FitResult, parameters: dict[str, Any]) -> None:
+        options, parts = fit.recipe.options, {}
+        shared = parameters | {
+            "lags": fit.sample.lags,
+            "baseline": options.baseline,
+            "robust": options.robust,
         }
-        return self._blend()
-
-    def _blend(self) -> Weights:
-        return _total([share * part._process.solved for share, part in self._blended()])
-
-    def _blended(self) -> list[tuple[float, BaseVAR]]:
-        """The parts that add to the weights, as the baseline alone does not."""
-        pairs = [(self.weights_[name], part) for name, part in self.estimators_.items()]
-        return [(share, part) for share, part in pairs if share > 0] or pairs[-1:]
-
-    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
-        return max(part._bytes_needed(n_rows, n_series, lags) for part in self._parts())
-
-    def _describe(self) -> list[str]:
-        shares = (f"{name} {share:.0%}" for name, share in self.weights_.items())
-        lines = [f"Blend: {', '.join(shares)}"]
-        for name, part in self.estimators_.items():
-            lines += [f"  {name}'s {line}" for line in part._as_fitted()._describe()]
-        return lines
+        shared |= {"bounds": options.bounds, "forbidden": options.forbidden}
+        for name, result in fit.parts.items():
+            parts[name] = part = _PARTS[name]()
+            _set_those_known(part, shared)
+            part._keep(result, part._remembered())
+        super()._keep(fit, parameters)
+        self.weights_, self._fitted_parts = dict(fit.solution.shares), parts
 
 
-def _error_products(
-    parts: Sequence[BaseVAR],
-    with_baseline: bool,
-    design: LaggedDesign,
-    train: Indices,
-    test: Indices,
-) -> Floats:
-    """(K, parts, parts) inner products among the parts' errors on one fold."""
-    fitted_on, held_out = design.split(train, test)
-    each = [held_out.residuals(part._refit(fitted_on)) for part in parts]
-    errors = np.stack([*each, held_out.targets] if with_baseline else each, axis=1)
-    # A part that keeps its structure lacks its own errors in choosing it.
-    excess = [part._selection_optimism - 1 for part in parts] + [0] * with_baseline
-    return errors @ errors.transpose(0, 2, 1) * (1 + np.diag(excess))
-
-
-def _mean_shares(products: Floats) -> Floats:
-    """The mean of each series' best shares.
-
-    Shares fitted to all series at once go nearly whole to a narrow winner, whose lead
-    often does not last. The mean is more even unless the series agree.
-    """
-    products = products[products.any(axis=(1, 2))]
-    if not len(products):
-        return np.full(products.shape[1], 1 / products.shape[1])
-    return _best_shares(products).mean(axis=0)
-
-
-def _best_shares(products: Floats) -> Floats:
-    """For each series, the point w of the simplex that minimises wᵀ ``products`` w.
-
-    It is the best of the minima on the simplex's faces that lie within them.
-    """
-    n_series, n_parts, _ = products.shape
-    products = products / np.trace(products, axis1=1, axis2=2)[:, None, None]
-    products += _TIE * np.eye(n_parts)
-    best, least = np.zeros((n_series, n_parts)), np.full(n_series, np.inf)
-    for size in range(1, n_parts + 1):
-        for face in map(list, combinations(range(n_parts), size)):
-            shares = np.linalg.inv(products[:, face][:, :, face]).sum(axis=2)
-            totals = shares.sum(axis=1)
-            better = (shares >= 0).all(axis=1) & (1 / totals < least)
-            best[better], least[better] = 0.0, 1 / totals[better]
-            best[np.ix_(better, face)] = shares[better] / totals[better, None]
-    return best
-
-
-def _total(terms: Sequence[Weights]) -> Weights:
-    return sum(terms[1:], start=SparsePlusLowRank.of(terms[0]))
+def _set_those_known(part: BaseVAR, parameters: dict[str, Any]) -> None:
+    known = parameters.keys() & part.get_params(deep=False)
+    part.set_params(**{name: parameters[name] for name in known})

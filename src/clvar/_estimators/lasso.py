@@ -1,147 +1,27 @@
 """VARs made sparse by a lasso or a group-lasso penalty."""
 
-from abc import abstractmethod
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from clvar._checks import check_integer, check_number
-from clvar._data.design import LaggedDesign
-from clvar._data.forbidden import ForbiddenLinks
-from clvar._estimators.base import BaseVAR
-from clvar._estimators.tuning import (
-    PAPER_LAMS,
-    Fold,
-    Trial,
-    best_point,
-    cross_validate,
-    in_units_of,
-    is_auto,
-    read_grid,
-)
-from clvar._messages import warn
-from clvar._solvers.lasso import (
-    GroupedInputs,
-    Path,
-    Stopping,
-    batches,
-    keeps_gram,
-    residuals,
-    solve_path,
-)
-from clvar._typing import Floats, Tunable, Weights
-from clvar.exceptions import ConvergenceWarning
-
-# Small penalties cost by far the most, so the default grid is left once the test error
-# is this many times its lowest. Small systems are quick, and their errors too noisy to
-# trust that way.
-_OVERFITTED = 1.05
-_MAX_INPUTS_FOR_WHOLE_GRID = 50
+from clvar._checks import check_from_zero, check_integer
+from clvar._estimators.base import LinkedVAR
+from clvar._fitting.lasso import Lasso
+from clvar._fitting.method import Method
+from clvar._fitting.tuning import read_grid
+from clvar._solvers.lasso import Stopping
+from clvar._typing import Tunable
 
 
-class _SparseVAR(BaseVAR):
-    """The lasso and the group lasso, which differ in the width of a group."""
+@dataclass(kw_only=True, eq=False, repr=False)
+class _SparseVAR(LinkedVAR):
+    lam: Tunable = "auto"
+    tol: float = 1e-6
+    max_iter: int = 1000
 
-    def __init__(
-        self,
-        *,
-        lags: int | str = 5,
-        lam: Tunable = "auto",
-        standardize: bool = True,
-        missing: str = "raise",
-        transforms: Any = None,
-        baseline: bool | None = None,
-        robust: bool | None = None,
-        season: Any = "auto",
-        bounds: Any = None,
-        forbidden: Any = None,
-        cv: Any = 3,
-        tol: float = 1e-6,
-        max_iter: int = 1000,
-        n_jobs: int | None = None,
-        verbose: bool | None = None,
-    ) -> None:
-        self.lags = lags
-        self.lam = lam
-        self.standardize = standardize
-        self.missing = missing
-        self.transforms = transforms
-        self.baseline = baseline
-        self.robust = robust
-        self.season = season
-        self.bounds = bounds
-        self.forbidden = forbidden
-        self.cv = cv
-        self.tol = tol
-        self.max_iter = max_iter
-        self.n_jobs = n_jobs
-        self.verbose = verbose
-
-    @abstractmethod
-    def _width(self, lags: int) -> int:
-        """How many neighbouring inputs are penalised together."""
-
-    @property
-    def _stopping(self) -> Stopping:
-        return Stopping(
-            check_number("tol", self.tol, allow_zero=True),
-            check_integer("max_iter", self.max_iter, minimum=1),
-        )
-
-    def _fit_design(self, design: LaggedDesign) -> Weights:
-        self.cv_results_ = self._tune(design)
-        self.lam_ = best_point(self.cv_results_, watch=["lam"])["lam"]
-        return self._refit(design)
-
-    def _tune(self, design: LaggedDesign) -> pd.DataFrame:
-        lams = np.array(read_grid("lam", self.lam, in_units_of(design, PAPER_LAMS)))
-        may_stop = is_auto(self.lam) and len(design.inputs) > _MAX_INPUTS_FOR_WHOLE_GRID
-        floor = np.inf if may_stop else 0.0
-        while True:
-            score = partial(_score, lams, floor, self._stopping)
-            results = cross_validate(
-                design,
-                pd.DataFrame({"lam": lams}),
-                [
-                    Trial(range(len(lams)), partial(score, batch))
-                    for batch in batches(design.n_series)
-                ],
-                cv=self.cv,
-                n_jobs=self.n_jobs,
-                verbose=self.verbose,
-                prepare=partial(_prepare, self._width(design.lags)),
-            )
-            # Batches stop on their own errors, and one may do so too soon for the sum.
-            errors = results["mean_mse"].to_numpy()
-            last = int(np.isnan(errors).sum())
-            if last in (0, len(lams)) or np.nanargmin(errors) > last:
-                return results
-            floor = lams[max(last - 2, 0)]
-
-    def _refit(self, design: LaggedDesign) -> Weights:
-        (weights,), gaps = solve_path(
-            design, self._width(design.lags), [self.lam_], self._stopping, self.n_jobs
-        )
-        if unfinished := np.count_nonzero(gaps > self.tol):
-            warn(
-                f"{type(self).__name__} did not converge for {unfinished} of "
-                f"{len(gaps)} series in max_iter={self.max_iter} passes: the duality "
-                f"gap is up to {gaps.max():.2g} of the objective, and tol is "
-                f"{self.tol:g}. Raise max_iter, tol or lam.",
-                ConvergenceWarning,
-            )
-        return weights
-
-    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
-        n_inputs = n_series * lags
-        # Without the whole Gram matrix, a working set still needs its own block.
-        gram = (n_inputs if keeps_gram(n_inputs, n_rows) else 2 * n_rows) ** 2
-        return 8 * (3 * gram + n_inputs * (5 * n_rows + 512))
-
-    def _describe(self) -> list[str]:
-        return [f"Penalty: lam = {self.lam_:.4g}"]
+    def _lasso(self, is_grouped: bool) -> Lasso:
+        max_iter = check_integer("max_iter", self.max_iter, minimum=1)
+        stopping = Stopping(check_from_zero("tol", self.tol), max_iter)
+        return Lasso(read_grid("lam", self.lam), stopping, is_grouped)
 
 
 class LassoVAR(_SparseVAR):
@@ -193,8 +73,8 @@ class LassoVAR(_SparseVAR):
         NaN for a penalty that was not reached.
     """
 
-    def _width(self, lags: int) -> int:
-        return 1
+    def _method(self, names: list[Any]) -> Method:
+        return self._lasso(is_grouped=False)
 
 
 class GroupLassoVAR(_SparseVAR):
@@ -206,40 +86,5 @@ class GroupLassoVAR(_SparseVAR):
     It has the parameters and attributes of `LassoVAR`.
     """
 
-    def _width(self, lags: int) -> int:
-        return lags
-
-
-class _PreparedFold(NamedTuple):
-    shared: GroupedInputs
-    targets: Floats
-    test_inputs: Floats
-    test_targets: Floats
-    forbidden: ForbiddenLinks | None
-
-
-def _prepare(width: int, fold: Fold) -> _PreparedFold:
-    shared = GroupedInputs.of(fold.train.inputs, width)
-    return _PreparedFold(
-        shared,
-        fold.train.targets,
-        shared.turn(fold.test.inputs),
-        fold.test.targets,
-        fold.train.forbidden,
-    )
-
-
-def _score(
-    lams: Floats, floor: float, stopping: Stopping, batch: slice, fold: _PreparedFold
-) -> Floats:
-    """Test errors from the largest λ down: to ``floor``, then until it overfits."""
-    forbidden = fold.forbidden.mask(batch) if fold.forbidden else None
-    path = Path(fold.shared, fold.targets[batch], stopping, forbidden)
-    errors = np.full(len(lams), np.nan)
-    for point in reversed(range(len(lams))):
-        path.descend_to(lams[point])
-        misses = residuals(path.weights, fold.test_inputs, fold.test_targets[batch])
-        errors[point] = np.vdot(misses, misses)
-        if lams[point] <= floor and errors[point] > _OVERFITTED * errors[point:].min():
-            break
-    return errors
+    def _method(self, names: list[Any]) -> Method:
+        return self._lasso(is_grouped=True)

@@ -1,102 +1,82 @@
 """What a fitted model offers, whichever estimator made it."""
 
-from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from clvar._checks import (
-    check_choice,
-    check_flag,
-    check_integer,
-    check_running,
-    check_share,
-)
-from clvar._data.baseline.findings import baseline_table
-from clvar._data.sample import Sample
-from clvar._extras import import_extra
-from clvar._process import forecasting, graph, shocks
-from clvar._process.fitted import FittedProcess
-from clvar._process.intervals import Calibration, ForecastInterval
-from clvar._process.response_bands import ResponseInterval, response_interval
-from clvar._typing import Floats, Indices, Mask
-from clvar._weights import SparsePlusLowRank
+from clvar._checks import check_integer, check_running, check_share
+from clvar._fitting.method import Running
+from clvar._fitting.result import FitResult
+from clvar._forecasting.forecast import Forecast
+from clvar._forecasting.predict import predict
+from clvar._forecasting.responses import responses_with_bands
+from clvar._process.graph import link_matrix
+from clvar._process.intervals import ForecastInterval
+from clvar._process.response_bands import ResponseInterval
+from clvar._process.shocks import impulse_responses, variance_shares
+from clvar._summary import tables
+from clvar._typing import Floats, Mask
 
 
-class FittedVAR(ABC):
-    """Forecasts, coefficients, graph and dynamics of a fitted process.
+class FittedVAR:
+    """Forecasts, coefficients, graph and dynamics of a fitted model.
 
     Matrices are indexed ``[target, source]``. Forecasts are in the units of the data
     as given; everything else describes the series after ``transforms``, and less
     their baselines.
     """
 
-    _fitted: FittedProcess
-
-    @abstractmethod
-    def _calibration(self) -> Calibration:
-        """What errors showed on rows that their fit did not see."""
+    _fitted: FitResult
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)
 
     @property
-    def _process(self) -> FittedProcess:
+    def _result(self) -> FitResult:
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(
                 f"This {type(self).__name__} is not fitted yet. Call fit(y) first."
             )
-        return self._fitted
+        return self._fitted.run_as(self._running)
 
     @property
-    def _sample(self) -> Sample:
-        return self._process.sample
-
-    @property
-    def _weights(self) -> SparsePlusLowRank:
-        return self._process.weights
-
-    @property
-    def _link_weights(self) -> SparsePlusLowRank:
-        """The part of the weights that links one series to another."""
-        return self._weights
-
-    @property
-    def _leading_part(self) -> Any:
-        """The model whose leaders stand for this one."""
-        return self
+    def _running(self) -> Running:
+        given = vars(self).keys() & Running._fields
+        return Running(**{name: getattr(self, name) for name in given})
 
     @property
     def coefs_(self) -> Floats:
         """(lags, K, K) coefficients, indexed ``[lag - 1, target, source]``."""
-        return self._process.coefs()
+        return self._result.model.coefs()
 
     @property
     def intercept_(self) -> Floats:
         """(K,) constant terms. With recordings, a row for each, in their order."""
-        return self._process.intercept()
+        intercepts = self._result.model.intercepts()
+        return intercepts[0] if self._result.panel.is_table else intercepts
 
     @property
     def exog_coefs_(self) -> Floats:
         """(K, n_exog) effects of one unit of each outside input."""
-        return self._process.exog_coefs()
+        return self._result.exog_coefs()
 
     @property
     def sigma_u_(self) -> Floats:
         """(K, K) covariance of the training residuals, divided by their number."""
-        return self._process.covariance()
+        model = self._result.model
+        return model.covariance(model.noise.sample(), "sigma_u_")
 
     @property
     def granger_matrix_(self) -> Mask:
         """(K, K), true where a source's lags enter a target's equation."""
-        return graph.link_matrix(self._link_weights)
+        return link_matrix(self._result.link_weights)
 
     @property
     def filled_(self) -> pd.DataFrame:
         """Each run of values that was filled: its series, start, end and count."""
-        return self._sample.history.filled()
+        return tables.filled_table(self._result.panel)
 
     @property
     def baseline_(self) -> pd.DataFrame:
@@ -106,19 +86,18 @@ class FittedVAR(ABC):
         drifts, and whether that is on a log scale. ``periods`` has the rows in each
         of its seasons, and ``found`` says it all in words.
         """
-        course = self._sample.course
-        return baseline_table(
-            course.baseline, course.transforms.floors > 0, course.history.table.columns
-        )
+        fit = self._result
+        return tables.baseline_table(fit.sample.preprocessor, fit.panel.columns)
 
     @property
     def row_weights_(self) -> Any:
         """The weight of each fitted row, at most 1: a Series unless y was an array."""
-        sample = self._sample
-        if sample.table.kind == "array":
+        panel, sample = self._result.panel, self._result.sample
+        if panel.kind == "array":
             return sample.row_weights
-        index = sample.history.index[sample.times]
-        return pd.Series(sample.row_weights, index, name="weight")
+        return pd.Series(
+            sample.row_weights, panel.step_index[sample.times], name="weight"
+        )
 
     def predict(self, y: Any, exog: Any = None) -> Any:
         """Forecast each row of ``y[lags:]`` from the rows before it.
@@ -135,7 +114,7 @@ class FittedVAR(ABC):
             NaN where the rows before are too few to difference, or, with
             ``missing="drop"``, touch a gap.
         """
-        return forecasting.predict(self._process, y, exog)
+        return predict(self._result, y, exog).export()
 
     def forecast(
         self, steps: int, history: Any = None, exog: Any = None, given: Any = None
@@ -163,7 +142,7 @@ class FittedVAR(ABC):
         array or frame of shape (steps, K)
             Of the same kind as the history, with its dates continued.
         """
-        return self._forecast(steps, history, exog, given).point.export()
+        return Forecast.make(self._result, steps, history, exog, given).point.export()
 
     def forecast_interval(
         self,
@@ -190,8 +169,9 @@ class FittedVAR(ABC):
         point, lower, upper : arrays or frames of shape (steps, K)
         """
         level = check_share("level", level)
-        forecast = self._forecast(steps, history, exog, given)
-        return forecast.interval(level, self._calibration())
+        forecast = Forecast.make(self._result, steps, history, exog, given)
+        panels = forecast.point, *forecast.ends(level)
+        return ForecastInterval(*(panel.export() for panel in panels))
 
     def simulate(
         self,
@@ -224,9 +204,8 @@ class FittedVAR(ABC):
         """
         n_paths = check_integer("n_paths", n_paths, minimum=1)
         check_running(random_state=random_state)
-        forecast = self._forecast(steps, history, exog, given)
-        rng = np.random.default_rng(random_state)
-        return forecast.paths(n_paths, self._calibration(), rng)
+        forecast = Forecast.make(self._result, steps, history, exog, given)
+        return forecast.paths(n_paths, np.random.default_rng(random_state))
 
     def shock_covariance(self) -> Floats:
         """Give the (K, K) covariance that scenarios and nowcasts rest on.
@@ -235,13 +214,8 @@ class FittedVAR(ABC):
         `sigma_u_`. With fewer, its correlations are shrunk by as much as held-out rows
         show them to be chance.
         """
-        return self._process.shock_covariance()
-
-    def _forecast(
-        self, steps: int, history: Any, exog: Any, given: Any = None
-    ) -> forecasting.Forecast:
-        steps = check_integer("steps", steps, minimum=1)
-        return forecasting.Forecast.make(self._process, steps, history, exog, given)
+        model = self._result.model
+        return model.covariance(model.noise.shrunk, "shock_covariance()")
 
     def edges(self) -> Any:
         """List the links between different series, strongest first.
@@ -253,35 +227,19 @@ class FittedVAR(ABC):
             lags, of the coefficients between the standardised series. It is a pandas
             frame unless the model was fitted on Polars or PyArrow data.
         """
-        return self._as_frame(self._edges())
+        return self._result.panel.export_findings(tables.edge_table(self._result))
 
     def to_networkx(self) -> Any:
         """Make a ``networkx.DiGraph`` of all series and of `edges`.
 
         An edge points from source to target. Its ``strength`` is also its ``weight``.
         """
-        names = self._sample.table.names
-        networkx = import_extra("networkx", extra="graph", purpose="to_networkx")
-        network = networkx.DiGraph()
-        network.add_nodes_from(names)
-        network.add_edges_from(
-            (source, target, {"strength": strength, "weight": strength})
-            for source, target, strength in self._edges().itertuples(index=False)
-        )
-        return network
-
-    def _edges(self) -> pd.DataFrame:
-        sample = self._sample
-        return graph.list_edges(
-            self._link_weights, sample.scaling, sample.table.columns
-        )
-
-    def _as_frame(self, frame: pd.DataFrame) -> Any:
-        return self._sample.table.export_findings(frame)
+        fit = self._result
+        return tables.as_network(fit.panel.names, tables.edge_table(fit))
 
     def is_stable(self) -> bool:
         """Tell whether every root lies inside the unit circle, so shocks die out."""
-        return self._process.explosive_root is None
+        return self._result.model.explosive_root is None
 
     def irf(self, steps: int, kind: str = "plain", cumulative: bool = False) -> Floats:
         """Compute the impulse responses.
@@ -302,7 +260,10 @@ class FittedVAR(ABC):
         array of shape (steps + 1, K, K)
             Indexed ``[step, target, source]``, from step 0.
         """
-        return self._responses(steps, kind, cumulative)
+        model = self._result.model
+        return impulse_responses(
+            model, steps, kind, cumulative, np.arange(model.n_series)
+        )
 
     def irf_interval(
         self,
@@ -343,48 +304,9 @@ class FittedVAR(ABC):
         point, lower, upper : arrays of shape (steps + 1, K, K)
             Indexed ``[step, target, source]``. ``point`` is `irf`.
         """
-        return self._response_interval(
-            steps, level, kind, cumulative, None, n_draws, random_state
-        )
-
-    def _responses(
-        self, steps: int, kind: str, cumulative: bool, sources: Indices | None = None
-    ) -> Floats:
-        return self._process.responses(
-            check_integer("steps", steps, minimum=0),
-            check_choice("kind", kind, shocks.KINDS),
-            check_flag("cumulative", cumulative),
-            sources,
-        )
-
-    def _response_interval(
-        self,
-        steps: int,
-        level: float,
-        kind: str,
-        cumulative: bool,
-        sources: Indices | None,
-        n_draws: int = 500,
-        random_state: Any = 0,
-    ) -> ResponseInterval:
-        running = {name: getattr(self, name, None) for name in ("n_jobs", "verbose")}
-        check_running(random_state=random_state, **running)
-        level = check_share("level", level)
-        n_draws = check_integer("n_draws", n_draws, minimum=1)
-        is_dense = self._link_weights.rank > 0
-        return response_interval(
-            self._process,
-            self._responses(steps, kind, cumulative, sources),
-            np.arange(self._process.n_series) if sources is None else sources,
-            kind=kind,
-            cumulative=cumulative,
-            is_dense=is_dense,
-            # A model that cannot be forbidden links has none, by design.
-            omits_links=hasattr(self, "forbidden") and not is_dense,
-            level=level,
-            n_draws=n_draws,
-            rng=np.random.default_rng(random_state),
-            **running,
+        fit, sources = self._result, np.arange(self._result.sample.n_series)
+        return responses_with_bands(
+            fit, sources, steps, level, kind, cumulative, n_draws, random_state
         )
 
     def fevd(self, steps: int, kind: str = "orthogonal") -> Floats:
@@ -401,7 +323,7 @@ class FittedVAR(ABC):
         array of shape (steps, K, K)
             Indexed ``[step - 1, target, source]``. A target's shares add up to 1.
         """
-        return self._variance_shares(steps, kind, first_step=1)
+        return variance_shares(self._result.model, steps, kind)
 
     def spillover(self, steps: int = 10, kind: str = "generalized") -> Any:
         """Make Diebold and Yilmaz's table of who explains whose forecast errors.
@@ -418,12 +340,8 @@ class FittedVAR(ABC):
             ``to_others`` and ``net``. Where the first two cross is the total
             spillover: the mean share that comes from other series.
         """
-        shares = self._variance_shares(steps, kind, first_step=steps)[0]
-        return self._as_frame(
-            shocks.spillover_table(shares, self._sample.table.columns)
+        fit = self._result
+        (shares,) = variance_shares(fit.model, steps, kind, last_only=True)
+        return fit.panel.export_findings(
+            tables.spillover_table(shares, fit.panel.columns)
         )
-
-    def _variance_shares(self, steps: int, kind: str, first_step: int) -> Floats:
-        steps = check_integer("steps", steps, minimum=1)
-        kind = check_choice("kind", kind, shocks.KINDS[1:])
-        return self._process.variance_shares(steps, kind, first_step)

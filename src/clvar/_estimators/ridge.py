@@ -1,28 +1,18 @@
 """The VAR with a ridge penalty."""
 
-from functools import partial
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from clvar._checks import check_number
-from clvar._data.design import LaggedDesign
-from clvar._estimators.base import BaseVAR
-from clvar._estimators.tuning import (
-    PAPER_LAMS,
-    Fold,
-    Trial,
-    best_point,
-    cross_validate,
-    in_units_of,
-    read_grid,
-)
-from clvar._solvers.ridge import ridge_test_errors, solve_ridge
-from clvar._typing import Floats, Tunable, Weights
+from clvar._checks import check_from_zero
+from clvar._estimators.base import LinkedVAR
+from clvar._fitting.method import Method
+from clvar._fitting.ridge import Ridge
+from clvar._fitting.tuning import read_grid
+from clvar._typing import Tunable
 
 
-class RidgeVAR(BaseVAR):
+@dataclass(kw_only=True, eq=False, repr=False)
+class RidgeVAR(LinkedVAR):
     """A VAR whose coefficients are all shrunk alike: ‖Y − XW‖² + λ Σ w².
 
     Every series is linked to every other, unless that is forbidden. The paper calls
@@ -66,63 +56,7 @@ class RidgeVAR(BaseVAR):
         Each penalty tried, with the mean and spread of its error over the folds.
     """
 
-    def __init__(
-        self,
-        *,
-        lags: int | str = 5,
-        lam: Tunable = "auto",
-        standardize: bool = True,
-        missing: str = "raise",
-        transforms: Any = None,
-        baseline: bool | None = None,
-        robust: bool | None = None,
-        season: Any = "auto",
-        bounds: Any = None,
-        forbidden: Any = None,
-        cv: Any = 3,
-        n_jobs: int | None = None,
-        verbose: bool | None = None,
-    ) -> None:
-        self.lags = lags
-        self.lam = lam
-        self.standardize = standardize
-        self.missing = missing
-        self.transforms = transforms
-        self.baseline = baseline
-        self.robust = robust
-        self.season = season
-        self.bounds = bounds
-        self.forbidden = forbidden
-        self.cv = cv
-        self.n_jobs = n_jobs
-        self.verbose = verbose
+    lam: Tunable = "auto"
 
-    def _fit_design(self, design: LaggedDesign) -> Weights:
-        check = partial(check_number, allow_zero=True)
-        lams = np.array(
-            read_grid("lam", self.lam, in_units_of(design, PAPER_LAMS), check)
-        )
-        self.cv_results_ = cross_validate(
-            design,
-            pd.DataFrame({"lam": lams}),
-            [Trial(range(len(lams)), partial(_score, lams))],
-            cv=self.cv,
-            n_jobs=self.n_jobs,
-            verbose=self.verbose,
-        )
-        self.lam_ = best_point(self.cv_results_, watch=["lam"])["lam"]
-        return self._refit(design)
-
-    def _refit(self, design: LaggedDesign) -> Weights:
-        return solve_ridge(design, self.lam_, self.n_jobs)
-
-    def _bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
-        n_inputs = n_series * lags
-        return 8 * (n_inputs * 4 * n_rows + 6 * min(n_inputs, n_rows) ** 2)
-
-    def _describe(self) -> list[str]:
-        return [f"Penalty: lam = {self.lam_:.4g}"]
-
-
-def _score(lams: Floats, fold: Fold) -> Floats:
-    return ridge_test_errors(fold.train, fold.test, lams)
+    def _method(self, names: list[Any]) -> Method:
+        return Ridge(read_grid("lam", self.lam, check_from_zero))

@@ -9,12 +9,15 @@ import pandas as pd
 from scipy.sparse import csr_array
 from sklearn.base import clone
 
-from clvar._checks import check_integer, check_running, check_share
+from clvar._checks import check_integer, check_repeats, check_running, check_share
 from clvar._data.sample import Sample
-from clvar._estimators.base import BaseVAR, show_kind
+from clvar._estimators.auto import AutoVAR
+from clvar._estimators.base import BaseVAR, result_of, show_kind
+from clvar._fitting.recipe import Recipe
 from clvar._messages import counted
 from clvar._parallel import run_jobs
 from clvar._process.graph import block_norms
+from clvar._summary.tables import link_table
 from clvar._typing import Floats, Indices
 
 _LISTED_LEADERS = 20
@@ -54,25 +57,21 @@ class SelectionFrequency:
             With columns ``source``, ``target`` and ``frequency``, most frequent
             first. It is a pandas frame unless the data was a Polars one.
         """
-        return self.model._as_frame(self._edges())
-
-    def _edges(self) -> pd.DataFrame:
-        links = self._links.tocoo()
-        order = np.argsort(-links.data, kind="stable")
-        order = order[links.row[order] != links.col[order]]
-        names = self.model._sample.table.columns.to_flat_index()
-        return pd.DataFrame(
-            {
-                "source": names[links.col[order]],
-                "target": names[links.row[order]],
-                "frequency": links.data[order],
-            }
-        )
+        return result_of(self.model).panel.export_findings(frequency_table(self))
 
     @property
     def matrix(self) -> Floats:
         """The mean of the resamples' Granger matrices, ``[target, source]``."""
         return self._links.toarray()
+
+
+def frequency_table(frequency: SelectionFrequency) -> pd.DataFrame:
+    links, panel = frequency._links.tocoo(), result_of(frequency.model).panel
+    order = np.argsort(-links.data, kind="stable")
+    order = order[links.row[order] != links.col[order]]
+    return link_table(
+        panel, links.row[order], links.col[order], frequency=links.data[order]
+    )
 
 
 def selection_frequency(
@@ -122,12 +121,14 @@ def selection_frequency(
         With ``leaders``, ``edges()`` and ``matrix``.
     """
     check_running(n_jobs=n_jobs, verbose=verbose, random_state=random_state)
-    n_resamples = check_integer("n_resamples", n_resamples, minimum=1)
+    n_resamples = check_repeats("n_resamples", n_resamples)
     fraction = check_share("fraction", fraction)
     if block_length is not None:
         block_length = check_integer("block_length", block_length, minimum=1)
-    model = _fitted(estimator, y, exog)._leading_part
-    sample = model._sample
+    model = _fitted(estimator, y, exog)
+    model = model.estimators_["CLVAR"] if isinstance(model, AutoVAR) else model
+    fit = result_of(model)
+    sample = fit.sample
     n_rows = len(sample.times)
     if block_length is None:
         wanted = max(round(n_rows ** (1 / 3)), sample.lags + 1)
@@ -135,12 +136,11 @@ def selection_frequency(
 
     rng = np.random.default_rng(random_state)
     draws = [draw_rows(n_rows, block_length, fraction, rng) for _ in range(n_resamples)]
-    template = clone(model._as_fitted())
-    jobs = [partial(_links_chosen, template, sample, rows) for rows in draws]
+    jobs = [partial(_links_chosen, fit.recipe, sample, rows) for rows in draws]
     graphs = run_jobs(jobs, n_jobs=n_jobs, label="Resampling", verbose=verbose)
 
     n_led = sum(graph.sum(axis=0) > graph.diagonal() for graph in graphs)
-    names = sample.table.columns.to_flat_index()
+    names = fit.panel.columns.to_flat_index()
     leaders = pd.Series(n_led / n_resamples, names, name="frequency")
     links = sum(graphs, start=csr_array(graphs[0].shape))
     links.data /= n_resamples
@@ -180,6 +180,8 @@ def _fitted(estimator: Any, y: Any, exog: Any) -> BaseVAR:
     return estimator
 
 
-def _links_chosen(template: BaseVAR, sample: Sample, rows: Indices) -> csr_array:
-    model = clone(template)._fit_sample(sample, sample.design().take(rows))
-    return block_norms(model._link_weights).astype(bool)
+def _links_chosen(recipe: Recipe, sample: Sample, rows: Indices) -> csr_array:
+    solution = recipe.method.solve(sample.design().take(rows), recipe.running)
+    return block_norms(solution.links(sample.preprocessor.baseline.carried)).astype(
+        bool
+    )

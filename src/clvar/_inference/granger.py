@@ -7,27 +7,25 @@ from typing import Any
 import numpy as np
 from scipy.stats import false_discovery_control
 
-from clvar._blas_limit import single_threaded_blas
-from clvar._checks import check_flag, check_number, check_running
-from clvar._data.baseline.seasons import read_periods
+from clvar._checks import check_number, check_running
 from clvar._data.design import LaggedDesign
-from clvar._data.diagnostics import remarks_on_ending, remarks_on_fit
 from clvar._data.sample import Sample
-from clvar._estimators.base import BaseVAR
+from clvar._diagnostics.training import remarks_on_data
+from clvar._estimators.base import BaseVAR, recipe_of, result_of
 from clvar._estimators.clustered import CLVAR
-from clvar._estimators.lags import choose_lags, read_lags
+from clvar._fitting.preparing import lagged_sample
 from clvar._inference.errors import correlations, own_errors
 from clvar._inference.pairs import LEVELS_KEPT, log_p_values
 from clvar._inference.ranking import scores
-from clvar._inference.recordings import design_with_one_mean, trusted_share
+from clvar._inference.recordings import design_with_one_mean
 from clvar._inference.regression import fewest_rows, free_rows
 from clvar._inference.results import GrangerTests
 from clvar._inference.untested import find_untested
 from clvar._memory import require_blas_sizes, require_memory
-from clvar._messages import counted, warn
+from clvar._messages import counted, warn_of_data
+from clvar._panel.training import read_training
 from clvar._parallel import Threads, progress_bar
 from clvar._typing import Floats, Indices
-from clvar.exceptions import DataWarning
 
 
 def granger_tests(
@@ -77,24 +75,29 @@ def granger_tests(
     if (fdr := check_number("fdr", fdr)) >= 1:
         raise ValueError(f"fdr must be below 1, such as 0.05; got {fdr:g}.")
     check_running(n_jobs=n_jobs, verbose=verbose)
-    reading = {"missing": missing, "transforms": transforms, "forbidden": forbidden}
-    switches = {"baseline": baseline, "robust": robust}
+    options: dict[str, Any] = {
+        "missing": missing,
+        "transforms": transforms,
+        "forbidden": forbidden,
+    }
+    options |= {"baseline": baseline, "robust": robust, "season": season}
     remarks: list[str] = []
     if isinstance(y, BaseVAR):
-        sample = y._sample
-        options = reading | switches | {"exog": exog, "season": season}
+        panel, sample = result_of(y).panel, result_of(y).sample
+        options["exog"] = exog
         _refuse_options(options if lags == sample.lags else options | {"lags": lags})
         _require_room(sample)
     else:
-        number = read_lags(lags)
-        sample = Sample.read(y, exog, lags=number or 1, standardize=True, **reading)
-        if number is None:
-            model = CLVAR(season=season, n_jobs=n_jobs, verbose=verbose)
-            sample = sample.with_lags(choose_lags(model.set_params(**switches), sample))
+        panel = read_training(y, exog, missing)
+        model = CLVAR(lags=lags, n_jobs=n_jobs, verbose=verbose, **options)
+        recipe = recipe_of(model, panel.names)
+        sample = lagged_sample(recipe, panel)
         _require_room(sample)
-        sample, remarks = _adapted(sample, switches, season)
-    for remark in remarks:
-        warn(remark, DataWarning)
+        sample = recipe.adapted(sample)
+        remarks = remarks_on_data(
+            panel, sample, recipe.options.baseline, recipe.options.periods
+        )
+    warn_of_data(remarks)
 
     design = sample.design()
     _require_rows(design)
@@ -104,15 +107,24 @@ def granger_tests(
         log_p = looks[-1]
         errors = own_errors(design)
         correlation = correlations(errors)
-        tested, reasons = find_untested(sample, log_p, correlation)
+        tested, reasons = find_untested(panel, sample, log_p, correlation)
         if (joint := design_with_one_mean(sample)) is not None:
             looks = test(joint)
         score = scores(looks, tested, errors, design.times, correlation)
-    log_p *= trusted_share(sample)
+    log_p *= sample.unbiased_share
     p_value = np.where(tested, np.exp(log_p.clip(max=0)), 1.0)
     q_value = _q_values(p_value, int(tested.sum()))
     return GrangerTests(
-        score, p_value, q_value, tested, correlation, fdr, sample, reasons, remarks
+        score,
+        p_value,
+        q_value,
+        tested,
+        correlation,
+        fdr,
+        panel,
+        sample,
+        reasons,
+        remarks,
     )
 
 
@@ -137,21 +149,8 @@ def _refuse_options(options: dict[str, Any]) -> None:
             )
 
 
-def _adapted(
-    sample: Sample, switches: dict[str, Any], season: Any
-) -> tuple[Sample, list[str]]:
-    """With its baseline and row weights, and the remarks that concern no forecast."""
-    on = {name: v is None or check_flag(name, v) for name, v in switches.items()}
-    periods = read_periods(season)
-    with single_threaded_blas():
-        sample = sample.adapted(**on, periods=periods)
-        remarks = remarks_on_fit(sample, on["baseline"], periods)
-    ending = remarks_on_ending(sample.course, is_robust=sample.robust is not None)
-    return sample, [remark for remark in remarks if remark not in ending]
-
-
 def _require_room(sample: Sample) -> None:
-    n_rows, n_series = len(sample.times), len(sample.table.columns)
+    n_rows, n_series = len(sample.times), sample.n_series
     n_inputs = n_series * sample.lags
     require_blas_sizes(n_rows, n_inputs)
     floats = 14 * n_series**2 + 4 * min(n_rows, n_inputs) ** 2

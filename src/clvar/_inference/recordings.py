@@ -4,18 +4,8 @@ import numpy as np
 
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.gaps import zero_gaps
-from clvar._data.own_means import unbiased_share
 from clvar._data.sample import Sample
 from clvar._inference.errors import residuals
-
-
-def trusted_share(sample: Sample) -> float:
-    """The share of a log p-value that counts, given the bias of short recordings."""
-    if len(sample.history.parts) == 1:
-        return 1.0
-    spans = sample.history.spans
-    scaled = sample.scaling.apply(sample.history.values, spans)
-    return unbiased_share(scaled, spans, len(sample.times))
 
 
 def design_with_one_mean(sample: Sample) -> LaggedDesign | None:
@@ -24,13 +14,11 @@ def design_with_one_mean(sample: Sample) -> LaggedDesign | None:
     Trials that relax to one state from different starts show their links mostly in
     how they differ, which own means take away. Only the score may rely on it.
     """
-    parts = sample.baseline.parts()
-    is_seasonal = any(parts[season.title].any() for season in sample.baseline.seasons)
-    if len(sample.history.parts) == 1 or is_seasonal:
+    if len(sample.recordings) == 1 or sample.preprocessor.baseline.has_seasons().any():
         return None
-    history, times, scaling = sample.history, sample.times, sample.scaling
+    history, times, scaling = sample.history, sample.times, sample.preprocessor.scaling
     values = history.values - np.nanmean(history.values, axis=0)
-    values /= np.where(scaling.constant, np.inf, scaling.spread)
+    values /= np.where(scaling.constant, np.inf, scaling.std)
     sums = history.spans.each(lambda rows: zero_gaps(rows).cumsum(axis=0), values)
     counts = history.spans.each(
         lambda rows: (~np.isnan(rows)).cumsum(axis=0), values, 0
@@ -47,5 +35,5 @@ def design_with_one_mean(sample: Sample) -> LaggedDesign | None:
         return None
     scale = np.sqrt(sample.row_weights)
     return LaggedDesign.from_series(
-        values, sample.lags, times, sample.regressors(), row_scale=scale
+        values, sample.lags, times, sample.unpenalised, row_scale=scale
     )

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy.special import ndtri
 
 from clvar._data.sample import Sample
-from clvar._extras import import_extra
 from clvar._messages import counted, listed, printable
+from clvar._panel.panel import Panel
+from clvar._summary.tables import as_network, link_table
 from clvar._typing import Floats, Indices, Mask
 
 _LISTED_LINKS, _LISTED_CORRELATIONS = 10, 3
@@ -45,6 +46,7 @@ class GrangerTests:
     tested: Mask
     correlation: Floats
     fdr: float
+    _panel: Panel
     _sample: Sample
     _reasons: list[str]
     _remarks: list[str]
@@ -55,7 +57,7 @@ class GrangerTests:
 
     @property
     def series_names(self) -> list[Any]:
-        return self._sample.table.names
+        return self._panel.names
 
     def __repr__(self) -> str:
         return self.summary()
@@ -69,97 +71,93 @@ class GrangerTests:
             With columns ``source``, ``target``, ``score``, ``p_value`` and
             ``q_value``. It is a pandas frame unless the data was another library's.
         """
-        edges = self._edges(self.significant if significant_only else self.tested)
-        return self._sample.table.export_findings(edges)
+        edges = pair_table(self, self.significant if significant_only else self.tested)
+        return self._panel.export_findings(edges)
 
     def to_networkx(self) -> Any:
         """Make a ``networkx.DiGraph`` of all series and of `edges`.
 
         An edge points from source to target. Its ``score`` is also its ``weight``.
         """
-        networkx = import_extra("networkx", extra="graph", purpose="to_networkx")
-        network = networkx.DiGraph()
-        network.add_nodes_from(self.series_names)
-        network.add_edges_from(
-            (edge.pop("source"), edge.pop("target"), edge | {"weight": edge["score"]})
-            for edge in self._edges(self.significant).to_dict("records")
-        )
-        return network
+        return as_network(self.series_names, pair_table(self, self.significant))
 
     def summary(self) -> str:
         """Describe the links found, same-time correlation, and what was not tested."""
-        return self._summary(self._remarks)
+        notes = (printable(f"Note: {remark}") for remark in self._remarks)
+        return "\n".join([describe(self), *notes])
 
-    def _summary(self, remarks: list[str]) -> str:
-        sample = self._sample
-        lines = [
-            f"Granger tests: {len(self.score):,} series, "
-            f"{counted(sample.lags, 'lag')}, {counted(len(sample.times), 'row')}",
-            *self._link_lines(),
-            *self._correlation_lines(),
-        ]
-        if count := np.count_nonzero(sample.baseline.is_on):
-            lines.append(
-                f"A level, drift or season was first taken out of {count:,} series."
-            )
-        lines += [f"Not tested: {reason}" for reason in self._reasons]
-        lines += [f"Note: {remark}" for remark in remarks]
-        return "\n".join(map(printable, lines))
 
-    def _edges(self, pairs: Mask) -> pd.DataFrame:
-        targets, sources = cells = _largest_first(self.score, pairs)
-        names = self._sample.table.columns.to_flat_index()
-        values = {n: getattr(self, n)[cells] for n in ("score", "p_value", "q_value")}
-        return pd.DataFrame(
-            {"source": names[sources], "target": names[targets], **values}
+def describe(tests: GrangerTests) -> str:
+    """The summary without its remarks on the data."""
+    sample = tests._sample
+    lines = [
+        f"Granger tests: {len(tests.score):,} series, "
+        f"{counted(sample.lags, 'lag')}, {counted(len(sample.times), 'row')}",
+        *_link_lines(tests),
+        *_correlation_lines(tests),
+    ]
+    if count := np.count_nonzero(sample.preprocessor.baseline.is_on):
+        lines.append(
+            f"A level, drift or season was first taken out of {count:,} series."
         )
+    lines += [f"Not tested: {reason}" for reason in tests._reasons]
+    return "\n".join(map(printable, lines))
 
-    def _title(self) -> str:
-        links = counted(self.significant.sum(), "link")
-        return f"{links} at a false discovery rate of {100 * self.fdr:g}%"
 
-    def _link_lines(self) -> list[str]:
-        edges = self._edges(self.significant)
-        heading = f"{self._title()}, of {counted(self.tested.sum(), 'pair')} tested"
-        if edges.empty:
-            return [
-                heading,
-                "  That does not show that there are none. A link is missed if it is",
-                "  weak, if it acts within one row, or if other series say the same.",
-            ]
-        shown = edges.head(_LISTED_LINKS)
-        links = [f"{s} -> {t}" for s, t in zip(shown.source, shown.target, strict=True)]
-        width = max(map(len, links))
-        lines = [heading, f"  {'':{width}}  {'score':>7}  {'q-value':>8}"]
-        lines += [
-            f"  {link:{width}}  {score:7.1f}  {f'{q:.2g}' if q else '<1e-300':>8}"
-            for link, score, q in zip(links, shown.score, shown.q_value, strict=True)
-        ]
-        if len(edges) > len(shown):
-            counts = [*edges.source.value_counts().items()]
-            sources = listed(counts, lambda item: f"{item[0]} ({item[1]:,})")
-            lines.append(f"  and {len(edges) - len(shown):,} more in edges()")
-            lines.append(f"Sources with the most links: {sources}")
-        return lines
+def pair_table(tests: GrangerTests, pairs: Mask) -> pd.DataFrame:
+    cells = _largest_first(tests.score, pairs)
+    values = {n: getattr(tests, n)[cells] for n in ("score", "p_value", "q_value")}
+    return link_table(tests._panel, *cells, **values)
 
-    def _correlation_lines(self) -> list[str]:
-        n_series, n_rows = len(self.score), len(self._sample.times)
-        # With few rows and many pairs, some would be strong by chance.
-        chance = np.tanh(-ndtri(self.fdr / n_series**2) / np.sqrt(n_rows - 3))
-        sizes = np.abs(self.correlation)
-        strong = np.triu(sizes >= max(_STRONG_CORRELATION, chance), 1)
-        if not strong.any():
-            return []
-        names, cells = self.series_names, _largest_first(sizes, strong)
-        unlinked = strong & ~self.significant & ~self.significant.T
+
+def title_of(tests: GrangerTests) -> str:
+    links = counted(tests.significant.sum(), "link")
+    return f"{links} at a false discovery rate of {100 * tests.fdr:g}%"
+
+
+def _link_lines(tests: GrangerTests) -> list[str]:
+    edges = pair_table(tests, tests.significant)
+    heading = f"{title_of(tests)}, of {counted(tests.tested.sum(), 'pair')} tested"
+    if edges.empty:
         return [
-            "Strong correlation at the same time, which is not a lead: "
-            f"{counted(len(cells[0]), 'pair')}, {unlinked.sum():,} without a link",
-            *(
-                f"  {names[i]} and {names[j]}  {self.correlation[i, j]:.2f}"
-                for i, j in np.transpose(cells)[:_LISTED_CORRELATIONS]
-            ),
+            heading,
+            "  That does not show that there are none. A link is missed if it is",
+            "  weak, if it acts within one row, or if other series say the same.",
         ]
+    shown = edges.head(_LISTED_LINKS)
+    links = [f"{s} -> {t}" for s, t in zip(shown.source, shown.target, strict=True)]
+    width = max(map(len, links))
+    lines = [heading, f"  {'':{width}}  {'score':>7}  {'q-value':>8}"]
+    lines += [
+        f"  {link:{width}}  {score:7.1f}  {f'{q:.2g}' if q else '<1e-300':>8}"
+        for link, score, q in zip(links, shown.score, shown.q_value, strict=True)
+    ]
+    if len(edges) > len(shown):
+        counts = [*edges.source.value_counts().items()]
+        sources = listed(counts, lambda item: f"{item[0]} ({item[1]:,})")
+        lines.append(f"  and {len(edges) - len(shown):,} more in edges()")
+        lines.append(f"Sources with the most links: {sources}")
+    return lines
+
+
+def _correlation_lines(tests: GrangerTests) -> list[str]:
+    n_series, n_rows = len(tests.score), len(tests._sample.times)
+    # With few rows and many pairs, some would be strong by chance.
+    chance = np.tanh(-ndtri(tests.fdr / n_series**2) / np.sqrt(n_rows - 3))
+    sizes = np.abs(tests.correlation)
+    strong = np.triu(sizes >= max(_STRONG_CORRELATION, chance), 1)
+    if not strong.any():
+        return []
+    names, cells = tests.series_names, _largest_first(sizes, strong)
+    unlinked = strong & ~tests.significant & ~tests.significant.T
+    return [
+        "Strong correlation at the same time, which is not a lead: "
+        f"{counted(len(cells[0]), 'pair')}, {unlinked.sum():,} without a link",
+        *(
+            f"  {names[i]} and {names[j]}  {tests.correlation[i, j]:.2f}"
+            for i, j in np.transpose(cells)[:_LISTED_CORRELATIONS]
+        ),
+    ]
 
 
 def _largest_first(values: Floats, cells: Mask) -> tuple[Indices, Indices]:

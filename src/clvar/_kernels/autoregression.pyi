@@ -1,5 +1,5 @@
 from clvar._typing import Floats
 
 def autoregress(
-    series: Floats, errors: Floats, residuals: Floats, reversion: Floats
+    series: Floats, errors: Floats, residuals: Floats, adf_statistic: Floats
 ) -> None: ...

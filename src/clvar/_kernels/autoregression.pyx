@@ -24,7 +24,7 @@ def autoregress(
     const double[:, ::1] series,
     double[:, ::1] errors,
     double[:, ::1] residuals,
-    double[::1] reversion,
+    double[::1] adf_statistic,
 ):
     """Fill the arrays of `OwnLags` from `series`, which is (K, T)."""
     cdef Py_ssize_t p = errors.shape[1] - 1, q = p + 1, m = residuals.shape[1], k, i, j
@@ -57,7 +57,7 @@ def autoregress(
                 work[i] = 1.0
             solve_forward(1, q, &factor[0, 0], &work[0])
             variance = errors[k, p] / max(m - p, 1) * inner(p, &work[0], &work[0])
-            reversion[k] = (total - 1) / sqrt(variance)
+            adf_statistic[k] = (total - 1) / sqrt(variance)
 
 
 cdef void fill_products(

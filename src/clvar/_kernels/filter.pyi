@@ -13,7 +13,7 @@ MEMORY: int
 UNKNOWN: float
 
 class Filter:
-    def __init__(self, components: Any, guard: Any, state: Any) -> None: ...
+    def __init__(self, components: Any, thresholds: Any, state: Any) -> None: ...
     def follow(
         self,
         some: slice,

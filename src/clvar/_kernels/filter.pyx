@@ -66,8 +66,8 @@ cdef class Filter:
     """Moves a state on, in place.
 
     components : a `Components`, with a row for each series
-    guard : a `Guard`, with a value for each series
-    state : a `State`
+    thresholds : the `OutlierThresholds` of one recording
+    state : a `FilterState`
     """
 
     cdef const double[:, ::1] steps
@@ -76,10 +76,10 @@ cdef class Filter:
     cdef double[:, ::1] means, covariances, memory
     cdef double[::1] covariance
 
-    def __init__(self, components, guard, state):
+    def __init__(self, components, thresholds, state):
         self.steps, self.sizes = components.steps, components.sizes
         self.damping, self.persistence = components.damping, components.persistence
-        self.settled, self.usual, self.limit, self.may_shift = guard
+        self.settled, (self.usual,), (self.limit,), self.may_shift = thresholds
         self.means, self.covariances, self.memory = state
         self.covariance = np.empty(self.means.shape[1])
 

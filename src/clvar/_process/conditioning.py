@@ -16,8 +16,8 @@ from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
 from clvar._memory import require_memory
 from clvar._messages import warn
+from clvar._process.covariance import Covariance
 from clvar._process.propagation import MOST_SEPARATE, Propagation
-from clvar._process.shock_model import ShockModel
 from clvar._typing import Floats, Mask
 from clvar.exceptions import ConvergenceWarning
 
@@ -37,7 +37,7 @@ class Conditioning:
     """Of errors whose ``cells``, (steps, K), are known. Arrays are (steps, K, n)."""
 
     def __init__(
-        self, propagation: Propagation, shocks: ShockModel, cells: Mask
+        self, propagation: Propagation, shocks: Covariance, cells: Mask
     ) -> None:
         self._propagation, self._shocks = propagation, shocks
         self._steps = len(cells)
@@ -62,9 +62,9 @@ class Conditioning:
         # The two parts of a draw are independent, so their shares are what is measured.
         known, rng = len(self._cells), np.random.default_rng(0)
         left, explained = np.zeros((2, *free.shape))
-        for lot in self._propagation.lots(_DRAWS, self._steps):
-            shocks = self._shocks.draw(known, lot.stop - lot.start, rng)
-            errors = self._propagation.effects(self._padded(shocks))
+        for batch in self._propagation.batches(_DRAWS, self._steps):
+            shocks = self._shocks.draw(known, batch.stop - batch.start, rng)
+            errors = self._propagation.matvec(self._padded(shocks))
             part = self.unexplained(errors)
             left += _squares(part)
             explained += _squares(errors - part)
@@ -81,22 +81,24 @@ class Conditioning:
             weights = cho_solve((self._factor, True), known, check_finite=False)
         else:
             weights = self._iterate(known, tolerance)
-        return self._propagation.effects(self._padded(self._shocks_of(weights)))
+        return self._propagation.matvec(self._padded(self._shocks_of(weights)))
 
     def _explained_variances(self) -> Floats:
         total = np.zeros((self._steps, self._cells.shape[1]))
-        for lot in self._propagation.lots(self._count, self._steps):
-            weights = solve_triangular(self._factor, self._units(lot), "T", lower=True)
+        for batch in self._propagation.batches(self._count, self._steps):
+            weights = solve_triangular(
+                self._factor, self._units(batch), "T", lower=True
+            )
             shocks = self._padded(self._shocks_of(weights))
-            total += _squares(self._propagation.effects(shocks))
+            total += _squares(self._propagation.matvec(shocks))
         return total
 
     def _shocks_of(self, weights: Floats) -> Floats:
         """Σ Mᵀ Sᵀ @ weights, which have a row for each cell."""
-        return self._shocks.times(self._propagation.causes(self._placed(weights)))
+        return self._shocks.times(self._propagation.rmatvec(self._placed(weights)))
 
     def _covariance_times(self, weights: Floats) -> Floats:
-        product = self._propagation.effects(self._shocks_of(weights))[self._cells]
+        product = self._propagation.matvec(self._shocks_of(weights))[self._cells]
         if not np.isfinite(product).all():
             raise ValueError(
                 f"The model's errors overflow within {len(self._cells)} steps, so it "
@@ -114,15 +116,15 @@ class Conditioning:
         later = np.zeros((self._steps - len(shocks), *shocks.shape[1:]))
         return np.concatenate([shocks, later])
 
-    def _units(self, lot: slice) -> Floats:
-        return np.eye(self._count, lot.stop - lot.start, -lot.start)
+    def _units(self, batch: slice) -> Floats:
+        return np.eye(self._count, batch.stop - batch.start, -batch.start)
 
     @cached_property
     def _factor(self) -> Floats:
         """Cholesky's, of the cells' covariance, in the lower triangle."""
         covariance = np.empty((self._count, self._count), order="F")
-        for lot in self._propagation.lots(self._count, len(self._cells)):
-            covariance[:, lot] = self._covariance_times(self._units(lot))
+        for batch in self._propagation.batches(self._count, len(self._cells)):
+            covariance[:, batch] = self._covariance_times(self._units(batch))
         covariance[np.diag_indices(self._count)] *= 1 + _JITTER * self._count
         return cho_factor(covariance, lower=True, overwrite_a=True)[0]
 
@@ -160,7 +162,7 @@ class _RoughInverse:
     It whitens each series' cells by its own responses, and then each step's by Σ.
     """
 
-    def __init__(self, responses: Floats, shocks: ShockModel, cells: Mask) -> None:
+    def __init__(self, responses: Floats, shocks: Covariance, cells: Mask) -> None:
         series, steps = np.flatnonzero(cells.any(axis=0)), np.arange(len(cells))
         require_memory(
             32 * len(series) * len(steps) ** 2,

@@ -1,4 +1,4 @@
-"""The covariance of residuals that have gaps, held as a root: Σ = root @ root.T.
+"""The covariance of shocks, and its estimate from residuals that have gaps.
 
 Taking a gap for an error of zero would shrink every covariance. So each variance comes
 from its series' own rows, and each correlation from the rows that the pair shares. Such
@@ -6,6 +6,8 @@ correlations need not agree with each other, and are moved until they do.
 
 Residuals are (K, T), and ``counted`` is false at their gaps.
 """
+
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -21,6 +23,62 @@ _FEW_SHARED_ROWS, _IMPLYING_ROUNDS = 10, 20
 _PAIRS_AT_ONCE = 2**17
 # Errors are plainly larger than others if they are so by this many standard errors.
 _PLAINLY = 2.0
+
+
+class Covariance(NamedTuple):
+    """Σ = loadings @ loadings.T + diag(own²), of the shocks at one step.
+
+    Attributes
+    ----------
+    loadings : (K, rank) array
+    own : (K,) array
+    persistence : float
+        The autocorrelation of the first component, which only `draw` heeds.
+    """
+
+    loadings: Floats
+    own: Floats
+    persistence: float = 0.0
+
+    @classmethod
+    def from_root(cls, root: Floats, persistence: float = 0.0) -> Self:
+        return cls(root, np.zeros(len(root)), persistence)
+
+    @property
+    def rank(self) -> int:
+        return self.loadings.shape[1]
+
+    @property
+    def variances(self) -> Floats:
+        return sums_of_squares(self.loadings) + self.own**2
+
+    def times(self, vectors: Floats) -> Floats:
+        """Σ @ vectors, of shape (..., K, n)."""
+        product = self.loadings @ (self.loadings.T @ vectors)
+        product += self.own[:, None] ** 2 * vectors
+        return product
+
+    def toarray(self, units: Floats) -> Floats:
+        """Σ of the shocks when they are multiplied by ``units``."""
+        loadings = self.loadings * units[:, None]
+        matrix = loadings @ loadings.T
+        matrix[np.diag_indices_from(matrix)] += (self.own * units) ** 2
+        return matrix
+
+    def draw(self, steps: int, count: int, rng: np.random.Generator) -> Floats:
+        """(steps, K, count) shocks, which are the same if they are drawn in parts."""
+        n_own = len(self.own) * self.own.any()
+        normal = rng.standard_normal((count, steps, self.rank + n_own))
+        if self.persistence:
+            first = normal[:, :, 0].T
+            first[1:] *= np.sqrt(1 - self.persistence**2)
+            for step in range(1, steps):
+                first[step] += self.persistence * first[step - 1]
+        common, own = np.hsplit(normal.reshape(count * steps, -1), [self.rank])
+        shocks = common @ self.loadings.T
+        if n_own:
+            shocks += own * self.own
+        return shocks.reshape(count, steps, -1).transpose(1, 2, 0)
 
 
 def counted_errors(residuals: Floats, observed: Mask, before: Mask) -> Mask:
@@ -47,15 +105,15 @@ def mean_squares(residuals: Floats, counted: Mask) -> Floats:
 
 
 def covariance_root(residuals: Floats, counted: Mask) -> Floats:
-    """(K, at most T). Without gaps it is the residuals over the root of T."""
+    """R of (K, at most T), with Σ = R Rᵀ. Without gaps it is the residuals over √T."""
     if counted.all():
         return residuals / np.sqrt(residuals.shape[1])
-    spreads = np.sqrt(mean_squares(residuals, counted))
+    stds = np.sqrt(mean_squares(residuals, counted))
     complete = counted.all(axis=0)
     root = unit_rows(residuals[:, complete])
-    if complete.mean() < _MOSTLY_COMPLETE or (spreads > 0)[~root.any(axis=1)].any():
+    if complete.mean() < _MOSTLY_COMPLETE or (stds > 0)[~root.any(axis=1)].any():
         root = _pairwise_root(unit_rows(residuals * counted), counted)
-    return root * spreads[:, None]
+    return root * stds[:, None]
 
 
 def unit_rows(rows: Floats) -> Floats:

@@ -16,10 +16,11 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, eye_array
 
+from clvar._data.design import LaggedDesign
 from clvar._parallel import Threads
 from clvar._process.covariance import mean_squares
-from clvar._process.fitted import FittedProcess
 from clvar._process.graph import block_norms
+from clvar._process.noise import Noise
 from clvar._typing import Floats, Indices
 from clvar._weights import SparsePlusLowRank
 
@@ -44,14 +45,15 @@ class Posterior:
 
     def __init__(
         self,
-        process: FittedProcess,
+        weights: SparsePlusLowRank,
+        design: LaggedDesign,
+        noise: Noise,
         is_dense: bool,
         bootstrap: Floats,
         rng: np.random.Generator,
         threads: Threads,
     ) -> None:
-        weights, design, sizes = process.solved, process.sample.design(), process.sizes
-        n_series, lags = design.n_series, design.lags
+        n_series, lags, sizes = design.n_series, design.lags, noise.sizes
         # Unless it holds links, the low-rank part holds hidden drivers.
         sparse = SparsePlusLowRank.of(weights.sparse)
         links, drivers = (weights, sparse) if is_dense else (sparse, weights)
@@ -63,7 +65,7 @@ class Posterior:
         self._left = np.zeros((len(bootstrap), n_series, drivers.rank), np.float32)
         self._form = replace(drivers, right=drivers.right * sizes.repeat(lags))
         # A filled value is no evidence, and its error is far too small.
-        observed = process.sample.history.observed[process.sample.times].T
+        observed = noise.observed
         noises = mean_squares(design.residuals(weights), observed) / sizes**2
         driver_inputs, shifts = drivers.right @ design.inputs, bootstrap - 1
         seeds = rng.integers(2**63, size=n_series)
@@ -97,9 +99,9 @@ class Posterior:
             self._left[:, target, followed] = on_drivers
 
         threads.map(draw_equation, range(n_series))
-        if (carried := process.sample.carried) is not None:
+        if design.carried is not None:
             rows = np.arange(n_series).repeat(np.diff(self._starts))
-            self._values[:, self._columns == rows * lags] += carried
+            self._values[:, self._columns == rows * lags] += design.carried
 
     def __getitem__(self, draw: int) -> SparsePlusLowRank:
         shape = self._form.shape
@@ -129,8 +131,8 @@ def _draw_coefficients(
     variances = _WIDENING * fitted**2 + least
     variances[own] = _OWN_VARIANCE
     # On this scale the prior is N(0, I). A constant series keeps its zeros.
-    spreads = np.sqrt(variances) * inputs.any(axis=1)
-    inputs = inputs * spreads[:, None]
+    stds = np.sqrt(variances) * inputs.any(axis=1)
+    inputs = inputs * stds[:, None]
     if n_inputs <= n_rows:
         gain = np.linalg.inv(inputs @ inputs.T + noise * np.eye(n_inputs)) @ inputs
     else:
@@ -140,4 +142,4 @@ def _draw_coefficients(
     left_over = np.maximum(1 - np.einsum("it,it->t", gain, inputs), _LEAST_NOISE)
     errors = (target - mean @ inputs) / np.sqrt(left_over)
     prior = rng.standard_normal((len(shifts), n_inputs))
-    return spreads * (mean + prior + (shifts * errors - prior @ inputs) @ gain.T)
+    return stds * (mean + prior + (shifts * errors - prior @ inputs) @ gain.T)

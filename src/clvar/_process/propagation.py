@@ -6,23 +6,21 @@ which learns from it, and then adds up as the differences are undone. Arrays are
 """
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import accumulate, islice
 
 import numpy as np
 from scipy.fft import irfft, rfft
 
-from clvar._data.baseline.filtering import State
-from clvar._data.course import Course
 from clvar._data.differencing import SeriesTransforms
 from clvar._parallel import checkpoint, chunks
-from clvar._process.recursion import advance, responses
-from clvar._process.shock_model import ShockModel
+from clvar._process.covariance import Covariance
+from clvar._process.recursion import recurse, responses, stack
 from clvar._typing import Floats
-from clvar._weights import SparsePlusLowRank
+from clvar._weights import SparsePlusLowRank, on_own_lags
 
-# Paths are followed in lots of about this many numbers.
+# Paths are followed in batches of about this many numbers.
 _HELD_AT_ONCE = 2**18
 # Up to so many steps a convolution is quicker as a sum than by Fourier transform.
 _SHORT = 32
@@ -37,28 +35,25 @@ class Propagation:
     Attributes
     ----------
     gains : (steps, K) array or None
-        See `baseline_gains`. None if no series has a baseline.
+        The effect of a unit departure on its own series, then and at each later step,
+        since a baseline learns from each error. None if no series has a baseline.
     """
 
     weights: SparsePlusLowRank
     gains: Floats | None
     transforms: SeriesTransforms
 
-    def effects(self, shocks: Floats) -> Floats:
+    def matvec(self, shocks: Floats) -> Floats:
         """M @ shocks."""
         checkpoint()
-        state, departures = self._still(shocks), np.empty(shocks.shape)
-        for step, shock in enumerate(shocks):
-            latest = advance(self.weights, state) if step else state[:, 0]
-            latest += shock
-            departures[step] = latest
-        return self._to_levels(departures)
+        departures = recurse(self.weights, shocks)
+        return self._to_levels(stack(departures, len(shocks), shocks.shape[1:]))
 
-    def causes(self, errors: Floats) -> Floats:
+    def rmatvec(self, errors: Floats) -> Floats:
         """Mᵀ @ errors, which runs backwards in time."""
         shocks = self._to_levels(errors[::-1])[::-1]
         sparse, left, right = self._transposed
-        owed = self._still(errors)
+        owed = np.zeros((errors.shape[1], self.weights.lags, errors.shape[2]))
         for step in range(len(shocks) - 1, 0, -1):
             owed += (sparse @ shocks[step]).reshape(owed.shape)
             if self.weights.rank:
@@ -69,86 +64,61 @@ class Propagation:
 
     def own_responses(self, steps: int) -> Floats:
         """(steps, K) effects of each series' shock on itself, by its own lags alone."""
-        own, lags = self._own_weights, self.weights.lags
-        path = np.zeros((lags + steps, len(own)))
-        path[lags] = 1.0
-        for row in range(lags + 1, len(path)):
-            path[row] = np.einsum("kl,lk->k", own[:, ::-1], path[row - lags : row])
-        return self._to_levels(path[lags:, :, None])[:, :, 0]
+        shocks = np.zeros((steps, self.weights.n_series, 1))
+        shocks[0] = 1.0
+        return self._own_lags_alone.matvec(shocks)[:, :, 0]
 
-    def variances(self, shocks: ShockModel, steps: int) -> Floats:
+    def in_levels(self, departures: Iterable[Floats], steps: int) -> Iterator[Floats]:
+        """Errors of the (log) levels at each step, from (K, n) of the departures."""
+        errors: Iterator[Floats] = islice(departures, steps)
+        if self.gains is not None:
+            errors = iter(_convolved(np.stack(list(errors)), self.gains))
+        return self.transforms.accumulate(errors, steps)
+
+    def variances(
+        self, shocks: Covariance, steps: int, lasting: bool = False
+    ) -> Floats:
         """(steps, K) variances of the errors, exact up to `MOST_SEPARATE` series.
 
-        Beyond that, series share paths with random signs. The sum of squares then
+        Each step has new shocks, unless the first are ``lasting`` and repeat in all.
+        With more series, they share paths with random signs. The sum of squares then
         errs only where two of them reach the same series, and not on average.
         """
         n_series, rng = len(shocks.own), np.random.default_rng(0)
         places = shocks.rank + rng.permutation(n_series) % MOST_SEPARATE
         own = shocks.own * rng.choice([-1.0, 1.0], n_series)
+        n_paths = places.max() + 1 if own.any() else shocks.rank
         squares = np.zeros((steps, n_series))
-        for lot in self.lots(places.max() + 1, 1 if self.gains is None else steps):
+        for batch in self.batches(n_paths, 1 if self.gains is None else steps):
             checkpoint()
-            first = own[:, None] * (places[:, None] == np.arange(lot.start, lot.stop))
-            common = shocks.loadings[:, lot]
+            first = own[:, None] * (places[:, None] == np.r_[batch])
+            common = shocks.loadings[:, batch]
             first[:, : common.shape[1]] = common
-            departures = responses(self.weights, first)
-            effects = in_levels(departures, steps, self.gains, self.transforms)
-            for total, effect in zip(squares, effects, strict=True):
+            effects = self.in_levels(responses(self.weights, first), steps)
+            each = accumulate(effects) if lasting else effects
+            for total, effect in zip(squares, each, strict=True):
                 total += np.einsum("kn,kn->k", effect, effect)
-        return squares.cumsum(axis=0)
+        return squares if lasting else squares.cumsum(axis=0)
 
-    def lots(self, n_paths: int, steps: int) -> list[slice]:
+    def batches(self, n_paths: int, steps: int) -> list[slice]:
         """The paths to follow at one time."""
         each = self.weights.n_series * (steps + self.weights.lags)
         return chunks(n_paths, max(_HELD_AT_ONCE // each, 4))
 
-    def _still(self, like: Floats) -> Floats:
-        return np.zeros((like.shape[1], self.weights.lags, like.shape[2]))
-
     def _to_levels(self, errors: Floats) -> Floats:
-        if self.transforms.reach:
-            each = in_levels(errors, len(errors), self.gains, self.transforms)
-            return np.stack(list(each))
-        return errors.copy() if self.gains is None else _convolved(errors, self.gains)
+        errors = errors.copy() if self.gains is None else _convolved(errors, self.gains)
+        if not self.transforms.reach:
+            return errors
+        added = self.transforms.accumulate(iter(errors), len(errors))
+        return stack(added, len(errors), errors.shape[1:])
 
     @cached_property
     def _transposed(self) -> tuple[Floats, Floats, Floats]:
         return self.weights.sparse.T, self.weights.left.T, self.weights.right.T
 
     @cached_property
-    def _own_weights(self) -> Floats:
-        """(K, lags)"""
-        weights = self.weights
-        columns = np.arange(weights.shape[1])
-        own = weights.sparse[columns // weights.lags, columns].reshape(-1, weights.lags)
-        for lag in range(weights.lags if weights.rank else 0):
-            products = weights.left * weights.right[:, lag :: weights.lags].T
-            own[:, lag] += products.sum(axis=1)
-        return own
-
-
-def in_levels(
-    errors: Iterable[Floats],
-    steps: int,
-    gains: Floats | None,
-    transforms: SeriesTransforms,
-) -> Iterator[Floats]:
-    """Errors of the (log) levels at each step, from (K, n) of the departures."""
-    errors = islice(errors, steps)
-    if gains is not None:
-        errors = iter(_convolved(np.stack(list(errors)), gains))
-    return transforms.accumulate(errors, steps)
-
-
-def baseline_gains(course: Course, state: State, regressors: Floats) -> Floats:
-    """(steps, K) effects on the values of a unit departure just after ``state``.
-
-    A baseline learns from each error, and so passes part of it on to later steps.
-    """
-    departures = np.zeros((2, len(regressors), len(state.means)))
-    departures[1, 0] = 1.0
-    still, moved = (course.project(state, each, regressors) for each in departures)
-    return moved - still
+    def _own_lags_alone(self) -> "Propagation":
+        return replace(self, weights=on_own_lags(self.weights.own_lags()))
 
 
 def _convolved(errors: Floats, gains: Floats) -> Floats:

@@ -1,10 +1,7 @@
-"""Running the recursion y[t] = W (y[t-1], ..., y[t-lags]).
+"""Running the recursion y[t] = W (y[t-1], ..., y[t-lags]) + shock[t]."""
 
-A state is (K, lags, m): m separate paths, each with its latest value first.
-"""
-
-from collections.abc import Iterator
-from itertools import repeat
+from collections.abc import Iterable, Iterator
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -16,24 +13,49 @@ from clvar._weights import SparsePlusLowRank
 _ROWS_PER_STEP = 128
 
 
-def advance(weights: SparsePlusLowRank, state: Floats) -> Floats:
-    """Move ``state`` one step on, in place, and return a view of its new values."""
-    latest = weights @ state.reshape(weights.shape[1], -1)
-    for lag in range(state.shape[1] - 1, 0, -1):
+def advance(
+    weights: SparsePlusLowRank, state: Floats, shock: Floats | float = 0.0
+) -> Floats:
+    """Move the (K, lags, n) ``state``, latest first, one step on. Give its new values."""
+    latest = weights @ state.reshape(weights.shape[1], state.shape[2])
+    latest += shock
+    for lag in range(weights.lags - 1, 0, -1):
         state[:, lag] = state[:, lag - 1]
     state[:, 0] = latest
-    return state[:, 0]
+    return latest
 
 
-def run(weights: SparsePlusLowRank, recent: Floats, inputs: Floats) -> Floats:
-    """The rows after ``recent``, with a row of ``inputs`` added at each step."""
-    state = recent[::-1].T[:, :, None].copy()
-    path = np.empty_like(inputs)
-    for row, added in zip(path, inputs, strict=True):
-        latest = advance(weights, state)[:, 0]
-        latest += added
-        row[:] = latest
-    return path
+def recurse(
+    weights: SparsePlusLowRank,
+    shocks: Iterable[Floats | float],
+    past: Floats | None = None,
+) -> Iterator[Floats]:
+    """The (K, n) values of n separate paths, for as many steps as there are shocks.
+
+    They follow the (lags, K) rows of ``past``, or else start from rest.
+    """
+    shocks = iter(shocks)
+    first = np.asarray(next(shocks))
+    state = np.zeros((len(first), weights.lags, first.shape[1]), first.dtype)
+    if past is None:
+        state[:, 0] = first
+        yield first
+    else:
+        state[:] = past[::-1].T[:, :, None]
+        yield advance(weights, state, first)
+    for shock in shocks:
+        yield advance(weights, state, shock)
+
+
+def responses(weights: SparsePlusLowRank, shocks: Floats) -> Iterator[Floats]:
+    """What becomes of each column of the (K, n) ``shocks`` at steps 0, 1, 2, ..."""
+    # Following them further would only lead into slow, subnormal numbers.
+    negligible, quiet_steps = 1e-30 * abs(shocks).max(axis=1, keepdims=True), 0
+    for latest in recurse(weights, chain([shocks], repeat(0.0))):
+        yield latest
+        quiet_steps = quiet_steps + 1 if (abs(latest) <= negligible).all() else 0
+        if quiet_steps == weights.lags:
+            yield from repeat(np.zeros_like(shocks))
 
 
 def one_step(weights: SparsePlusLowRank, values: Floats, times: Indices) -> Floats:
@@ -46,15 +68,6 @@ def one_step(weights: SparsePlusLowRank, values: Floats, times: Indices) -> Floa
     return expected.T
 
 
-def responses(weights: SparsePlusLowRank, shocks: Floats) -> Iterator[Floats]:
-    """What becomes of each column of the (K, m) ``shocks`` at steps 0, 1, 2, ..."""
-    state = np.zeros((len(shocks), weights.lags, shocks.shape[1]), shocks.dtype)
-    state[:, 0] = shocks
-    yield shocks
-    negligible = 1e-30 * abs(shocks).max(axis=1, keepdims=True)
-    quiet_steps = 0
-    while quiet_steps < state.shape[1]:
-        latest = advance(weights, state).copy()
-        quiet_steps = quiet_steps + 1 if (abs(latest) <= negligible).all() else 0
-        yield latest
-    yield from repeat(np.zeros_like(shocks))
+def stack(matrices: Iterator[Floats], count: int, shape: tuple[int, ...]) -> Floats:
+    """The first ``count`` matrices in one array, without holding them twice."""
+    return np.fromiter(matrices, (float, shape), count)

@@ -1,6 +1,7 @@
 """Bands on impulse responses: quantiles of the responses of the posterior's draws."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -10,19 +11,22 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import breadth_first_order
 
 from clvar._blas_limit import single_threaded_blas
+from clvar._data.design import LaggedDesign
 from clvar._memory import require_memory
 from clvar._parallel import Threads, checkpoint, chunks, progress_bar
-from clvar._process.fitted import FittedProcess, impact_of
 from clvar._process.graph import block_norms
+from clvar._process.model import VARModel
+from clvar._process.noise import Noise
 from clvar._process.omitted_links import widen_for_omitted_links
 from clvar._process.posterior import Posterior
 from clvar._process.recursion import responses
+from clvar._process.shocks import impact
 from clvar._typing import Floats, Indices, Mask
 from clvar._weights import SparsePlusLowRank
 
 _Draws = NDArray[np.floating]
 
-# Shocks are taken in lots whose responses, in all draws, are about this many numbers.
+# Shocks are taken in batches whose responses, in all draws, are about this many numbers.
 _HELD_AT_ONCE = 2**26
 # So many responses are sorted at a time: their draws then stay in the cache.
 _SORTED_AT_ONCE = 512
@@ -37,7 +41,9 @@ class ResponseInterval(NamedTuple):
 
 
 def response_interval(
-    process: FittedProcess,
+    model: VARModel,
+    solved: SparsePlusLowRank,
+    design: LaggedDesign,
     point: Floats,
     sources: Indices,
     *,
@@ -51,60 +57,68 @@ def response_interval(
     n_jobs: int | None,
     verbose: bool | None,
 ) -> ResponseInterval:
-    """The band around ``point``, the (steps + 1, K, sources) responses."""
+    """The band around the responses ``point``, of a model ``solved`` on ``design``."""
     if n_draws < (fewest := math.ceil(round(2 / (1 - level), 6)) - 1):
         raise ValueError(
             f"level={level} needs at least {fewest:,} draws, and n_draws is "
             f"{n_draws:,}. Raise n_draws, or lower level."
         )
-    is_apart = kind == "plain" and not process.weights.rank
-    reached, columns = _shared_columns(process, sources, is_apart)
-    n_columns, per_column = columns.max() + 1, n_draws * len(point) * process.n_series
-    lots = chunks(n_columns, max(_HELD_AT_ONCE // per_column, 1))
-    a_draw = draw_size(process, is_dense, kind, len(sources))
-    _require_memory(process, point, n_draws, a_draw, per_column * lots[0].stop)
-    bootstrap = rng.exponential(size=(n_draws, len(process.sample.times)))
+    is_apart = kind == "plain" and not model.weights.rank
+    reached, columns = _shared_columns(model.weights, sources, is_apart)
+    n_columns, per_column = columns.max() + 1, n_draws * len(point) * model.n_series
+    batches = chunks(n_columns, max(_HELD_AT_ONCE // per_column, 1))
+    a_draw = draw_size(model.weights, is_dense, kind, len(sources))
+    _require_memory(design, point, n_draws, a_draw, per_column * batches[0].stop)
+    bootstrap = rng.exponential(size=(n_draws, design.n_rows))
     bootstrap /= bootstrap.mean(axis=1, keepdims=True)
-    ends = np.empty((2, len(point), process.n_series, n_columns), np.float32)
-    with Threads(n_jobs) as threads, progress_bar("Bands", len(lots), verbose) as bar:
-        posterior = Posterior(process, is_dense, bootstrap, rng, threads)
+    ends = np.empty((2, len(point), model.n_series, n_columns), np.float32)
+    with (
+        Threads(n_jobs) as threads,
+        progress_bar("Bands", len(batches), verbose) as bar,
+    ):
+        posterior = Posterior(
+            solved, design, model.noise, is_dense, bootstrap, rng, threads
+        )
         if kind == "plain":
             first = np.zeros(ends.shape[2:], np.float32)
             first[sources, columns] = 1.0
             impacts = np.broadcast_to(first, (n_draws, *first.shape))
         else:
-            impacts = _impacts(process, kind, sources, bootstrap, threads)
-        for lot in lots:
+            impacts = _impacts(model.noise, kind, sources, bootstrap, threads)
+        for batch in batches:
             paths = _paths(
-                posterior, impacts[..., lot], len(point), cumulative, threads
+                posterior, impacts[..., batch], len(point), cumulative, threads
             )
-            ends[..., lot] = _middles(paths, level, threads)
-            del paths  # before the next lot's are made
+            ends[..., batch] = _middles(paths, level, threads)
+            del paths  # before the next batch's are made
             bar.update()
     bounds = np.where(reached, ends[..., columns], 0).astype(float)
-    spreads = process.sizes * process.sample.scaling.scale
-    bounds *= spreads[:, None]
+    stds = model.noise.sizes * model.scale
+    bounds *= stds[:, None]
     if kind == "plain":
-        bounds /= spreads[sources]
+        bounds /= stds[sources]
     lower, upper = bounds
     np.fmin(lower, point, out=lower)
     np.fmax(upper, point, out=upper)
     if omits_links:
         with single_threaded_blas(), np.errstate(over="ignore", invalid="ignore"):
-            widen_for_omitted_links(process, sources, level, point, lower, upper)
+            widen_for_omitted_links(
+                model, solved, design, sources, level, point, lower, upper
+            )
     return ResponseInterval(point, lower, upper)
 
 
-def draw_size(process: FittedProcess, is_dense: bool, kind: str, n_sources: int) -> int:
+def draw_size(
+    weights: SparsePlusLowRank, is_dense: bool, kind: str, n_sources: int
+) -> int:
     """About how many numbers one draw of the weights and the shocks holds."""
-    weights = process.weights
     links = block_norms(SparsePlusLowRank.of(weights.sparse)).nnz * weights.lags
     size = math.prod(weights.shape) if is_dense else links + weights.left.size
     return size + (kind != "plain") * weights.n_series * n_sources
 
 
 def _shared_columns(
-    process: FittedProcess, sources: Indices, is_apart: bool
+    weights: SparsePlusLowRank, sources: Indices, is_apart: bool
 ) -> tuple[Mask, Indices]:
     """The (K, sources) series that each shock reaches, and the column to follow it in.
 
@@ -112,8 +126,8 @@ def _shared_columns(
     """
     if not is_apart:
         return np.ones((1, len(sources)), bool), np.arange(len(sources))
-    links = block_norms(process.weights).T.astype(bool).tocsr()
-    reached, taken = np.zeros((2, process.n_series, len(sources)), bool)
+    links = block_norms(weights).T.astype(bool).tocsr()
+    reached, taken = np.zeros((2, weights.n_series, len(sources)), bool)
     columns = np.empty(len(sources), np.intp)
     for place, source in enumerate(sources):
         series = breadth_first_order(links, source, return_predecessors=False)
@@ -123,39 +137,35 @@ def _shared_columns(
 
 
 def _require_memory(
-    process: FittedProcess, point: Floats, n_draws: int, a_draw: int, n_held: int
+    design: LaggedDesign, point: Floats, n_draws: int, a_draw: int, n_held: int
 ) -> None:
-    n_rows, lags = len(process.sample.times), process.sample.lags
-    n_inputs = process.n_series * lags
+    n_rows, n_inputs = design.n_rows, design.n_series * design.lags
     singles = n_draws * (a_draw + 8 * n_rows) + n_held
     require_memory(
         4 * singles + 32 * (point.size + n_inputs * n_rows),
-        f"irf_interval({len(point) - 1}) for {process.n_series:,} series",
+        f"irf_interval({len(point) - 1}) for {design.n_series:,} series",
         "Lower steps or n_draws, or use a sparse estimator such as CLVAR.",
     )
 
 
 def _impacts(
-    process: FittedProcess,
-    kind: str,
-    sources: Indices,
-    bootstrap: Floats,
-    threads: Threads,
+    noise: Noise, kind: str, sources: Indices, bootstrap: Floats, threads: Threads
 ) -> _Draws:
     """(draws, K, sources) effects on the standardised series at step 0."""
-    residuals, counted = process.counted_residuals()
-    residuals /= process.sizes[:, None]
-    impacts = np.empty((len(bootstrap), process.n_series, len(sources)), np.float32)
+    errors = noise.errors / noise.sizes[:, None]
+    impacts = np.empty((len(bootstrap), len(errors), len(sources)), np.float32)
+
+    def impact_of(errors: Floats) -> Floats:
+        return impact(replace(noise, errors=errors).sample(), kind)
 
     def weigh(draw: int) -> None:
-        weighed = residuals * np.sqrt(bootstrap[draw])
-        impacts[draw] = impact_of(weighed, counted, kind)[:, sources]
+        impacts[draw] = impact_of(errors * np.sqrt(bootstrap[draw]))[:, sources]
 
     threads.map(weigh, range(len(bootstrap)))
     # An orthogonal shock is what earlier series leave over, and they fit some of it by
     # chance. That makes the estimate too small, and a draw smaller again by as much.
     own = sources, np.arange(len(sources))
-    fitted = impact_of(residuals, counted, kind)[sources, sources]
+    fitted = impact_of(errors)[sources, sources]
     drawn = impacts[:, *own].mean(axis=0)
     impacts *= np.divide(fitted, drawn, np.ones(len(drawn)), where=drawn > 0) ** 2
     return impacts

@@ -1,65 +1,72 @@
 """Responses to shocks, and the shares of forecast error that shocks explain.
 
-Arrays are indexed ``[step, target, source]``, and residuals are (K, T).
+Arrays are indexed ``[step, target, source]``.
 """
 
 from collections.abc import Iterator
 from itertools import islice
 
 import numpy as np
-import pandas as pd
 
-from clvar._data.table import unused_name
-from clvar._process.recursion import responses
-from clvar._typing import Floats
-from clvar._weights import SparsePlusLowRank
+from clvar._checks import check_choice, check_flag, check_integer, check_repeats
+from clvar._process.covariance import Covariance, unit_rows
+from clvar._process.model import VARModel
+from clvar._process.recursion import responses, stack
+from clvar._typing import Floats, Indices
 
 KINDS = ("plain", "orthogonal", "generalized")
 # Lets the Cholesky factor exist with twin series, or with more series than rows.
 _JITTER = 1e-11
 
 
-def impact(residuals: Floats, kind: str) -> Floats:
+def impact(shocks: Covariance, kind: str) -> Floats:
     """(K, K) effects, at step 0, of a shock of one standard deviation."""
-    norms = np.linalg.norm(residuals, axis=1, keepdims=True)
-    directions = residuals / np.where(norms > 0, norms, 1.0)
+    directions = unit_rows(shocks.loadings)
     correlation = directions @ directions.T
     if kind == "orthogonal":
         correlation[np.diag_indices_from(correlation)] += _JITTER
         correlation[:] = np.linalg.cholesky(correlation)
-    return correlation * norms / np.sqrt(residuals.shape[1])
+    return correlation * np.sqrt(shocks.variances)[:, None]
 
 
-def stack(matrices: Iterator[Floats], count: int, shape: tuple[int, ...]) -> Floats:
-    """The first ``count`` matrices in one array, without holding them twice."""
-    result = np.empty((count, *shape))
-    for step, matrix in enumerate(islice(matrices, count)):
-        result[step] = matrix
+def impulse_responses(
+    model: VARModel, steps: int, kind: str, cumulative: bool, sources: Indices
+) -> Floats:
+    """(steps + 1, K, sources) responses to a shock in each of ``sources``."""
+    steps = check_integer("steps", steps, minimum=0)
+    kind = check_choice("kind", kind, KINDS)
+    count = (steps + model.weights.lags + 3) * len(sources) / model.n_series
+    model.require_matrices(count + 3 * (kind != "plain"), f"irf({steps})")
+    if kind == "plain":
+        first = (np.arange(model.n_series)[:, None] == sources).astype(float)
+    else:
+        first = impact(model.noise.sample(), kind)[:, sources]
+    result = stack(responses(model.weights, first), steps + 1, first.shape)
+    if check_flag("cumulative", cumulative):
+        np.cumsum(result, axis=0, out=result)
+    result *= model.scale[:, None]
+    if kind == "plain":
+        result /= model.scale[sources]
     return result
 
 
 def variance_shares(
-    weights: SparsePlusLowRank, first_impact: Floats
-) -> Iterator[Floats]:
-    """Each source's share of each target's error variance at 1, 2, ... steps."""
-    explained = np.zeros_like(first_impact)
-    for response in responses(weights, first_impact):
-        explained += response**2
+    model: VARModel, steps: int, kind: str, last_only: bool = False
+) -> Floats:
+    """Each source's share of each target's error variance, at each horizon."""
+    n_kept = 1 if last_only else check_integer("steps", steps, minimum=1)
+    kind = check_choice("kind", kind, KINDS[1:])
+    model.require_matrices(n_kept + model.weights.lags + 6, "The decomposition")
+    steps = check_repeats("steps", steps)
+    shares = _shares(responses(model.weights, impact(model.noise.sample(), kind)))
+    shape = model.n_series, model.n_series
+    return stack(islice(shares, steps - n_kept, None), n_kept, shape)
+
+
+def _shares(each: Iterator[Floats]) -> Iterator[Floats]:
+    explained = np.zeros(())
+    for response in each:
+        explained = explained + response**2
         total = explained.sum(axis=1, keepdims=True)
         # A series without error, such as a constant, owes nothing to the others.
         yield np.divide(explained, total, np.eye(len(total)), where=total != 0)
-
-
-def spillover_table(shares: Floats, names: pd.Index) -> pd.DataFrame:
-    """``shares`` with the margins of Diebold and Yilmaz's table."""
-    others = shares - np.diag(np.diag(shares))
-    received, given = others.sum(axis=1), others.sum(axis=0)
-    body = np.vstack([shares, given, given - received])
-    to_others, net, from_others = (
-        unused_name(margin, {*names}) for margin in ("to_others", "net", "from_others")
-    )
-    return pd.DataFrame(
-        np.column_stack([body, np.r_[received, received.mean(), 0.0]]),
-        pd.Index([*names, to_others, net], name="target", tupleize_cols=False),
-        pd.Index([*names, from_others], name="source", tupleize_cols=False),
-    )

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from clvar._data.baseline.sizes import relative_sizes
 from clvar._data.gaps import zero_gaps
+from clvar._data.sizes import relative_sizes
 from clvar._data.spans import Spans
-from clvar._typing import Floats, Indices
+from clvar._typing import Floats, Indices, Mask
 
 # An error counts as at most this many usual ones, so that a crisis soon fades.
 LARGEST = 8.0
@@ -44,13 +44,19 @@ def _running(errors: Floats, usual: Floats) -> Floats:
     return _OWN * quick + _COMMON * common + _SLOW * slow + ~varies
 
 
+def marked(errors: Floats, discounted: Mask, observed: Mask) -> Floats:
+    """One-step errors, with NaN at a gap and infinity where a value was discounted."""
+    is_extreme = discounted & ~np.isnan(errors)
+    return np.where(observed, np.where(is_extreme, np.inf, errors), np.nan)
+
+
 def faded(volatility: Floats, steps_later: int | Indices) -> Floats:
     """What is left of a volatility after the first step of a forecast."""
     return volatility ** (_HALF_FADED / (_HALF_FADED + steps_later))
 
 
 class ErrorSizes:
-    """Of (T, K) one-step errors at the training rows, with NaN for none.
+    """Of (T, K) one-step errors at the training rows, as `marked` gives them.
 
     Attributes
     ----------
@@ -60,7 +66,7 @@ class ErrorSizes:
     """
 
     def __init__(self, errors: Floats, spans: Spans) -> None:
-        self._errors, self._spans = errors, spans
+        self.errors, self._spans = errors, spans
         self._own = np.array([_usual_errors(errors[rows]) for rows in spans])
         self._counts = spans.counts(np.isfinite(errors))
         self.sizes = relative_sizes(self._own, self._counts)
@@ -78,7 +84,7 @@ class ErrorSizes:
         """(T, K) volatilities, relative to each recording's size."""
         return self._spans.stack(
             [
-                _running(self._errors[rows], size * self.usual)[:-1]
+                _running(self.errors[rows], size * self.usual)[:-1]
                 for rows, size in zip(self._spans, self.sizes, strict=True)
             ]
         )

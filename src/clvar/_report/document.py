@@ -11,11 +11,10 @@ from typing import Any, NamedTuple
 
 import clvar
 from clvar._checks import check_integer, check_share
-from clvar._estimators.leader_lines import Leaders
-from clvar._estimators.summary import data_lines, fit_lines, headline
 from clvar._extras import import_extra
 from clvar._files import replacing
-from clvar._messages import with_warnings
+from clvar._fitting.result import FitResult
+from clvar._messages import held_back
 from clvar._report.leaders import (
     cluster_section,
     cluster_titles,
@@ -37,6 +36,9 @@ from clvar._report.markup import (
 from clvar._report.packing import as_script
 from clvar._report.paths import Paths
 from clvar._report.scores import Scores, rival_of
+from clvar._summary.leaders import Leaders
+from clvar._summary.summary import data_lines, fit_lines, headline
+from clvar._summary.tables import baseline_table
 
 _SCRIPTS = "common.js", "chart.js", "series.js", "search.js", "map.js"
 
@@ -63,7 +65,7 @@ def plotly_script() -> Html:
 
 
 def write_report(
-    model: Any,
+    fit: FitResult,
     path: str | os.PathLike[str],
     *,
     steps: int = 12,
@@ -76,15 +78,16 @@ def write_report(
     level = check_share("level", level)
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f'path must name a file, such as "report.html"; got {path!r}.')
-    names = [legible(name) for name in model._sample.table.names]
+    names = [legible(name) for name in fit.panel.names]
     origin, plotly = origin or Origin(), plotly_script()
     # Opened first, so that a wrong path is found before the work.
     with replacing(path) as file:
-        paths, raised = with_warnings(partial(Paths.of, model, steps, level, exog))
-        leaders, links = model._findings(), Links.of(model._leading_part)
-        scores = Scores.of(model, steps)
+        with held_back() as raised:
+            paths = Paths.of(fit, steps, level, exog)
+        leaders, links = Leaders.of(fit), Links.of(fit.leading)
+        scores = Scores.of(fit, steps)
         own = [
-            *fit_warnings(model),
+            *fit_warnings(fit),
             *(message for message, _ in raised),
             *paths.warnings,
             *scores.warnings,
@@ -97,24 +100,24 @@ def write_report(
             "clusters": cluster_titles(leaders),
             "seeksLeaders": leaders is not None,
             "links": links.for_scripts(),
-            "treatments": _treatments(model),
+            "treatments": _treatments(fit),
             "ratios": scores.ratios,
-            "rival": rival_of(type(model).__name__),
+            "rival": rival_of(fit.recipe.name),
             **paths.for_scripts,
         }
-        findings = _findings(model, leaders, name, links, scores, origin.reword)
+        findings = _findings(fit, leaders, name, links, scores, origin.reword)
         sections: dict[str, Content] = {
             "title": origin.title or f"A report on {len(names):,} series",
-            "subtitle": " · ".join([headline(model), data_lines(model._process)[0]]),
+            "subtitle": " · ".join([headline(fit), data_lines(fit)[0]]),
             "findings": [findings, _pointer_to(warnings)],
-            "leaders": leader_section(model, leaders, name),
+            "leaders": leader_section(fit, leaders, name),
             "clusters": cluster_section(leaders, name),
-            "links": " ".join(_link_sentences(model, links)),
+            "links": " ".join(_link_sentences(fit, links)),
             "left_out": [*map(note, paths.left_out)],
             "scores": scores.section,
             "warnings": bullets(warnings, class_="warnings")
             or note("There were none."),
-            "model": bullets([*origin.notes, *_model_lines(model)]),
+            "model": bullets([*origin.notes, *_model_lines(fit)]),
             "version": clvar.__version__,
             "style": Html(_asset("page.css")),
             "plotly": plotly,
@@ -126,9 +129,9 @@ def write_report(
     return warnings
 
 
-def fit_warnings(model: Any) -> list[str]:
+def fit_warnings(fit: FitResult) -> list[str]:
     """What the fit said of the data, and of its own solver and tuning."""
-    return [*model._kept_remarks(), *(model._warnings_at_fit or [])]
+    return [*fit.remarks, *fit.warnings]
 
 
 def _asset(name: str) -> str:
@@ -140,7 +143,7 @@ def _link_to(names: list[str], column: int) -> Html:
 
 
 def _findings(
-    model: Any,
+    fit: FitResult,
     leaders: Leaders | None,
     name: Callable[[int], Html],
     links: Links,
@@ -150,9 +153,9 @@ def _findings(
     after = links.sentences()[:1] if leaders is None else leaders.conclusion()
     drivers = [] if leaders is None else leaders.driver_lines
     # Unless the fit looked for hidden drivers, these lines cast doubt on its leaders.
-    is_doubt = leaders is not None and leaders.model.factors == 0
+    is_doubt = leaders is not None and leaders.method.n_factors == 0
     return [
-        paragraph([*leader_sentences(model, leaders, name), *map(reword, after)]),
+        paragraph([*leader_sentences(fit, leaders, name), *map(reword, after)]),
         paragraph([*map(reword, drivers)], class_="caution" if is_doubt else ""),
         paragraph([*map(reword, scores.sentences)]),
     ]
@@ -166,33 +169,34 @@ def _pointer_to(warnings: list[str]) -> Content:
     return tag("p", "Read ", link, " before you rely on this.", class_="caution")
 
 
-def _link_sentences(model: Any, links: Links) -> list[str]:
-    if type(part := model._leading_part) is type(model):
+def _link_sentences(fit: FitResult, links: Links) -> list[str]:
+    if not fit.solution.parts:
         return links.sentences()
     return [
-        f"Leaders and links are those of the {type(part).__name__} part. The blend's "
+        f"Leaders and links are those of the {fit.leading.recipe.name} part. The blend's "
         "forecasts may also give a small weight to every other series, and those are "
         "left out.",
         *links.sentences(),
     ]
 
 
-def _treatments(model: Any) -> dict[str, list[Any]]:
+def _treatments(fit: FitResult) -> dict[str, list[Any]]:
     """By series: its transform, and what its baseline has, if it has one."""
-    sample = model._sample
-    found = zip(model.baseline_["found"], sample.baseline.is_on, strict=True)
+    preprocessor = fit.sample.preprocessor
+    table = baseline_table(preprocessor, fit.panel.columns)
+    found = zip(table["found"], preprocessor.baseline.is_on, strict=True)
     return {
-        "transform": [str(each) for each in sample.transforms.as_asked()],
+        "transform": [str(each) for each in preprocessor.transforms.as_asked()],
         "baseline": [
             None if text == "nothing" and not is_on else text for text, is_on in found
         ],
     }
 
 
-def _model_lines(model: Any) -> list[str]:
+def _model_lines(fit: FitResult) -> list[str]:
     """The summary's, with each indented line joined to the one above."""
     lines: list[str] = []
-    for line in [*data_lines(model._process)[1:], *fit_lines(model._as_fitted())]:
+    for line in [*data_lines(fit)[1:], *fit_lines(fit)]:
         if line.startswith(" "):
             ends_a_sentence = not lines[-1].endswith((":", "."))
             lines[-1] += "." * ends_a_sentence + " " + line.strip()

@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
-import pandas as pd
-
-from clvar._estimators.leader_lines import Leaders, percent
+from clvar._fitting.importance import LeaderGain
+from clvar._fitting.result import FitResult
 from clvar._messages import counted
 from clvar._report.markup import Content, Html, legible, note, table, tag
+from clvar._summary.leaders import Leaders, percent
 from clvar._typing import Indices
 
 # Makes the markup of the series in a column.
@@ -23,11 +23,13 @@ def some_of(columns: Sequence[int] | Indices, name: Namer, limit: int) -> Html:
     return Html(f"{text} and {more:,} more" if more > 0 else text)
 
 
-def leader_sentences(model: Any, leaders: Leaders | None, name: Namer) -> list[Content]:
+def leader_sentences(
+    fit: FitResult, leaders: Leaders | None, name: Namer
+) -> list[Content]:
     """Who leads. `Leaders.conclusion` goes on from these."""
     if leaders is None:
-        return [f"{type(model).__name__} does not look for leaders."]
-    n_found, n_used = len(leaders.found), len(leaders.model.leaders_)
+        return [f"{fit.recipe.name} does not look for leaders."]
+    n_found, n_used = len(leaders.found), leaders.n_used
     if not n_used:
         return []
     count = counted(n_found, "leader")
@@ -39,14 +41,14 @@ def leader_sentences(model: Any, leaders: Leaders | None, name: Namer) -> list[C
             tag("strong", "Held-out rows confirm no leader."),
             f"The fit uses {n_used:,}, but none alone clearly helps.",
         ]
-    first = next(leaders.importance.table.itertuples())
+    first = leaders.importance.gains[0]
     sentences: list[Content] = [
         [tag("strong", f"Held-out rows confirm {count}: "), names, "."],
         [
             # Not "adds most": the next may be within a standard error of it.
-            [name(first.Index), " removes "] if n_found > 1 else "It removes ",
+            [name(first.leader), " removes "] if n_found > 1 else "It removes ",
             f"{percent(first.error_removed, first.std_error)} of the error of its "
-            f"{counted(first.n_followers, 'follower')}.",
+            f"{counted(len(first.followers), 'follower')}.",
         ],
     ]
     if n_used > n_found:
@@ -57,14 +59,13 @@ def leader_sentences(model: Any, leaders: Leaders | None, name: Namer) -> list[C
     return sentences
 
 
-def leader_section(model: Any, leaders: Leaders | None, name: Namer) -> Content:
+def leader_section(fit: FitResult, leaders: Leaders | None, name: Namer) -> Content:
     """The confirmed leaders by what they add, and the others folded away."""
     if leaders is None:
         return note(
-            f"{type(model).__name__} does not look for leaders. CLVAR, SCVAR and "
-            "AutoVAR do."
+            f"{fit.recipe.name} does not look for leaders. CLVAR, SCVAR and AutoVAR do."
         )
-    if not leaders.model.leaders_:
+    if not leaders.n_used:
         return note("No leader was found.")
     if leaders.importance is None:
         return [
@@ -74,9 +75,7 @@ def leader_section(model: Any, leaders: Leaders | None, name: Namer) -> Content:
             ),
             tag("p", some_of(leaders.found, name, len(leaders.found)), class_="scroll"),
         ]
-    rows = leaders.importance.table
-    confirmed, others = rows[rows["confirmed"]], rows[~rows["confirmed"]]
-    reach = (rows["error_removed"] + rows["std_error"])[rows["confirmed"]].max()
+    confirmed, others = leaders.importance.confirmed, leaders.importance.unconfirmed
     parts = [
         note(
             "A leader is a series whose past helps to forecast others, its followers. "
@@ -84,8 +83,11 @@ def leader_section(model: Any, leaders: Leaders | None, name: Namer) -> Content:
             "its followers' squared error that it removes, on rows held out of the fit."
         )
     ]
-    if len(confirmed):
-        parts.append(tag("div", leader_table(confirmed, name, reach), class_="scroll"))
+    if confirmed:
+        longest = max(row.error_removed + row.std_error for row in confirmed)
+        parts.append(
+            tag("div", leader_table(confirmed, name, longest), class_="scroll")
+        )
     else:
         parts.append(tag("p", "Held-out rows confirm no leader."))
     if len(others):
@@ -103,25 +105,29 @@ def leader_section(model: Any, leaders: Leaders | None, name: Namer) -> Content:
     return parts
 
 
-def leader_table(rows: pd.DataFrame, name: Namer, reach: float | None = None) -> Html:
-    """Rows of `Importance.table`. With a ``reach``, each has a bar on that scale."""
+def leader_table(
+    rows: Sequence[LeaderGain], name: Namer, longest: float | None = None
+) -> Html:
+    """Given the ``longest`` that a bar may be, each row has one."""
     cells = (
         [
-            name(row.Index),
+            name(row.leader),
             [
-                "" if reach is None else _bar(row.error_removed, row.std_error, reach),
+                ""
+                if longest is None
+                else _bar(row.error_removed, row.std_error, longest),
                 tag("span", percent(row.error_removed, row.std_error), class_="figure"),
             ],
             some_of(row.followers, name, _IN_A_ROW),
         ]
-        for row in rows.itertuples()
+        for row in rows
     )
     return table(["Series", "Error removed", "Followers"], cells, class_="leaders")
 
 
-def _bar(share: float, error: float, reach: float) -> Html:
-    fill = tag("span", class_="fill", style=f"width:{share / reach:.1%}")
-    place = f"left:{(share - error) / reach:.1%};width:{2 * error / reach:.1%}"
+def _bar(share: float, error: float, longest: float) -> Html:
+    fill = tag("span", class_="fill", style=f"width:{share / longest:.1%}")
+    place = f"left:{(share - error) / longest:.1%};width:{2 * error / longest:.1%}"
     whisker = tag("span", class_="whisker", style=place)
     return tag("span", fill, whisker, class_="bar")
 
@@ -170,9 +176,9 @@ def standings(leaders: Leaders | None) -> list[dict[str, Any]]:
         return [{"series": int(k), "status": "not checked"} for k in leaders.found]
     return [
         {
-            "series": int(row.Index),
+            "series": int(row.leader),
             "status": "confirmed" if row.confirmed else "not confirmed",
             "removes": percent(row.error_removed, row.std_error),
         }
-        for row in leaders.importance.table.itertuples()
+        for row in leaders.importance.gains
     ]

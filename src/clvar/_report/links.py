@@ -5,9 +5,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from clvar._estimators.summary import link_count
+from clvar._fitting.result import FitResult
 from clvar._process import graph
 from clvar._report.packing import packed
+from clvar._summary.summary import link_count
 from clvar._typing import Floats, Indices
 
 # These take about 1 MB of the file.
@@ -31,14 +32,14 @@ class Links(NamedTuple):
     each: int | None
 
     @classmethod
-    def of(cls, model: Any) -> Self:
-        n_series = model._process.n_series
+    def of(cls, fit: FitResult) -> Self:
+        n_series = fit.sample.n_series
         each = max(_MOST_LINKS // (2 * n_series), 1)
         counts = np.zeros((2, n_series), np.intp)
         held: list[tuple[Any, ...]] = []
-        for lot in graph.strengths(model._link_weights, model._sample.scaling):
-            counts += [np.bincount(end, minlength=n_series) for end in lot[:2]]
-            held.append(lot)
+        for batch in graph.strengths(fit.link_weights, fit.sizes):
+            counts += [np.bincount(end, minlength=n_series) for end in batch[:2]]
+            held.append(batch)
             if sum(len(part[0]) for part in held) > _HELD_AT_ONCE:
                 held = [_strongest(held, each)]
         limit = each if counts[0].sum() > _MOST_LINKS else None
@@ -68,9 +69,9 @@ class Links(NamedTuple):
 
 
 def _strongest(
-    lots: list[tuple[Any, ...]], each: int | None
+    batches: list[tuple[Any, ...]], each: int | None
 ) -> tuple[Indices, Indices, Floats]:
-    targets, sources, strengths = map(np.concatenate, zip(*lots, strict=True))
+    targets, sources, strengths = map(np.concatenate, zip(*batches, strict=True))
     order = np.argsort(-strengths, kind="stable")
     if each is not None:
         order = order[np.minimum(_ranks(targets[order]), _ranks(sources[order])) < each]

@@ -1,12 +1,12 @@
 """The short form that a notebook shows: no script, and no colour of its own."""
 
-from typing import Any
-
-from clvar._estimators.leader_lines import Leaders
-from clvar._estimators.summary import data_lines, headline
+from clvar._fitting.leaders import LeaderMethod
+from clvar._fitting.result import FitResult
 from clvar._report.document import fit_warnings
 from clvar._report.leaders import leader_sentences, leader_table
 from clvar._report.markup import Content, Html, bullets, legible, paragraph, tag
+from clvar._summary.leaders import Leaders
+from clvar._summary.summary import data_lines, headline
 
 # Up to so many lagged values, the search checks its leaders in about a second.
 _QUICK_TO_CHECK = 500_000
@@ -18,32 +18,33 @@ _BOX = (
 )
 
 
-def short_html(model: Any) -> str:
+def short_html(fit: FitResult) -> str:
     """What a fitted model found, with nothing that would keep a notebook waiting."""
-    sample, names = model._sample, model._sample.table.names
-    is_small = sample.table.values.size * sample.lags <= _QUICK_TO_CHECK
-    leaders = _findings(model, is_small)
+    names, method = fit.panel.names, fit.leading.solution.method
+    is_small = fit.panel.values.size * fit.sample.lags <= _QUICK_TO_CHECK
+    searches = isinstance(method, LeaderMethod) and method.searches
+    leaders = Leaders.of(fit, may_check=is_small and searches)
 
     def name(column: int) -> Html:
         return tag("code", tag("bdi", legible(names[column])))
 
-    sentences = leader_sentences(model, leaders, name)
+    sentences = leader_sentences(fit, leaders, name)
     ranking: Content = ""
     if leaders is not None:
         sentences += leaders.conclusion()
         if leaders.importance is not None and leaders.names:
             sentences += leaders.driver_lines if is_small else [_DRIVERS_UNCHECKED]
-            rows = leaders.importance.table.loc[leaders.found[:_LEADERS_SHOWN]]
+            rows = leaders.importance.confirmed[:_LEADERS_SHOWN]
             ranking = leader_table(rows, name)
     # A loaded model has to look through its data again for these.
-    is_known = is_small or model._remarks_at_fit is not None
-    warnings = fit_warnings(model) if is_known else []
+    is_known = is_small or "remarks" in fit.cache
+    warnings = fit_warnings(fit) if is_known else []
     box = tag(
         "div",
         tag(
             "p",
-            tag("strong", headline(model)),
-            ([Html("<br>"), line] for line in data_lines(model._process)),
+            tag("strong", headline(fit)),
+            ([Html("<br>"), line] for line in data_lines(fit)),
         ),
         paragraph(sentences),
         ranking,
@@ -59,13 +60,3 @@ def short_html(model: Any) -> str:
         class_="tex2jax_ignore mathjax_ignore",
     )
     return str(box)
-
-
-def _findings(model: Any, is_small: bool) -> Leaders | None:
-    """Checked on held-out rows if that is quick, or has been done."""
-    part = model._leading_part._as_fitted()
-    if not hasattr(part, "leaders_"):
-        return None
-    if is_small and part.method == "search" and getattr(part, "init", None) is None:
-        return model._findings()
-    return Leaders(part, model._checked_leaders)

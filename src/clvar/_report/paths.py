@@ -5,10 +5,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from clvar._data.course import Course
-from clvar._data.dates import as_dates, show_label
-from clvar._data.outside import read_future, share_out
+from clvar._data.filtered import FilteredSeries
+from clvar._fitting.result import FitResult
+from clvar._forecasting.forecast import Forecast
 from clvar._messages import counted, listed
+from clvar._panel.dates import as_dates, show_label
+from clvar._panel.exog import next_rows
 from clvar._report.markup import legible
 from clvar._report.packing import packed
 from clvar._typing import Floats
@@ -31,32 +33,28 @@ class Paths(NamedTuple):
     warnings: list[str]
 
     @classmethod
-    def of(cls, model: Any, steps: int, level: float, exog: Any) -> Self:
-        table, courses = model._sample.table, model._sample.course.parts
-        bands, warnings = _forecast(model, steps, level, exog)
-        longest, n_steps = max(len(each.history) for each in courses), bands.shape[2]
-        room = _Room.within_budget(len(table.columns), len(courses), longest, n_steps)
-        inputs = [None] * len(courses) if exog is None else share_out(exog, table)
-        units = _units(table.values)
-        recordings = []
-        for number, course in enumerate(courses[: room.recordings]):
-            history, ahead = course.history, course.history.following(steps)
-            if exog is not None:
-                ahead = read_future(inputs[number], history, steps)[1]
-            past = slice(-room.rows, None)
-            observed = history.spread_out(history.table.values)[past]
-            lines = [observed, _baseline(course)[past], *bands[:, number, : room.steps]]
+    def of(cls, fit: FitResult, steps: int, level: float, exog: Any) -> Self:
+        panel, each = fit.panel, fit.sample.recordings
+        bands, warnings = _forecast(fit, steps, level, exog)
+        longest, n_steps = panel.axis.n_steps, bands.shape[2]
+        room = _Room.within_budget(len(panel.columns), len(each), longest, n_steps)
+        _, future = next_rows(panel, steps, exog, panel.inputs, has_past=False)
+        units, past, recordings = _units(panel.values), slice(-room.rows, None), []
+        for number, series in enumerate(each[: room.recordings]):
+            observed = series.history.given.levels[past]
+            labels, ahead = panel.axes[number].steps.labels, future.axes[number].labels
+            lines = [observed, _baseline(series)[past], *bands[:, number, : room.steps]]
             recordings.append(
                 {
-                    "name": table.recordings and legible(table.label_of(number)),
+                    "name": None if panel.is_table else legible(panel.label_of(number)),
                     "rows": len(observed),
                     "steps": room.steps,
-                    **_time_axis(history.index[past], ahead[: room.steps]),
+                    **_time_axis(labels[past], ahead[: room.steps]),
                     "values": packed((np.vstack(lines) / units).T),
                 }
             )
         data = {"recordings": recordings, "units": units.tolist(), "level": level}
-        return cls(data, room.left_out(len(courses), longest, n_steps), warnings)
+        return cls(data, room.left_out(len(each), longest, n_steps), warnings)
 
 
 class _Room(NamedTuple):
@@ -95,28 +93,27 @@ class _Room(NamedTuple):
 
 
 def _forecast(
-    model: Any, steps: int, level: float, exog: Any
+    fit: FitResult, steps: int, level: float, exog: Any
 ) -> tuple[Floats, list[str]]:
     """[point, lower or upper; recording; step; series], and why any is missing."""
-    sample = model._sample
-    table = sample.table
-    shape = 3, len(table.parts), -1, len(table.columns)
-    nothing = np.empty((3, len(table.parts), 0, len(table.columns)))
-    if sample.exog is not None and exog is None:
+    panel = fit.panel
+    shape = 3, len(panel.axes), -1, len(panel.columns)
+    nothing = np.empty((3, len(panel.axes), 0, len(panel.columns)))
+    if panel.exog is not None and exog is None:
         return nothing, [
             "There are no forecasts, since the future of the outside inputs "
-            f"({listed(sample.exog.table.names)}) is not known. Pass it to report() as "
+            f"({listed(panel.exog.columns.tolist())}) is not known. Pass it to report() as "
             "exog."
         ]
     try:
-        forecast = model._forecast(steps, None, exog)
+        forecast = Forecast.make(fit, steps, None, exog)
     except ValueError as error:
         if exog is not None:
             raise
         return nothing, [f"There are no forecasts. {error}"]
     point = forecast.point.values
     try:
-        lower, upper = forecast.ends(level, model._calibration())
+        lower, upper = forecast.ends(level)
     except (ValueError, MemoryError) as error:
         unknown = np.full_like(point, np.nan)
         reason = f"The forecasts have no bands. {error}"
@@ -124,14 +121,17 @@ def _forecast(
     return np.reshape([point, lower.values, upper.values], shape), []
 
 
-def _baseline(course: Course) -> Floats:
+def _baseline(series: FilteredSeries) -> Floats:
     """(T, K) what each row would have been, had it not departed from the baseline."""
-    history, track, transforms = course.history, course.track, course.transforms
-    values = course.scaling.undo(track.expected)
+    history, output, preprocessor = series.history, series.output, series.preprocessor
+    values, transforms = (
+        preprocessor.scaling.undo(output.expected),
+        preprocessor.transforms,
+    )
     levels = transforms.undo(values, history.levels, np.arange(len(history)))
     # That of mere changes would only repeat the row before.
-    is_drawn = course.baseline.is_on | [not each.reach for each in transforms.each]
-    return np.where(is_drawn & (track.spreads <= _LEARNT), levels, np.nan)
+    is_drawn = preprocessor.baseline.is_on | ~transforms.is_differenced
+    return np.where(is_drawn & (output.spreads <= _LEARNT), levels, np.nan)
 
 
 def _units(values: Floats) -> Floats:

@@ -1,12 +1,13 @@
 """How the model forecasts its last rows when it is fitted without them."""
 
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from clvar._evaluation.hold_out import dominant_series, hold_out, show_p, verdict
-from clvar._evaluation.scores import AR_NAME
+from clvar._backtesting.hold_out import dominant_series, hold_out, show_p, verdict
+from clvar._backtesting.scores import AR_NAME, rows_held_out
+from clvar._fitting.result import FitResult
 from clvar._messages import counted
 from clvar._report.markup import Content, Html, note, table, tag
 
@@ -26,12 +27,11 @@ class Scores(NamedTuple):
     warnings: list[str]
 
     @classmethod
-    def of(cls, model: Any, steps: int) -> Self:
-        sample = model._sample
-        n_rows = min(map(len, sample.table.parts))
+    def of(cls, fit: FitResult, steps: int) -> Self:
+        n_rows = min(map(len, fit.panel.axes))
         furthest = max(min(steps, n_rows // _ROWS_FOR_EACH_STEP, _FURTHEST), 1)
         try:
-            result, warnings = hold_out(model, [1, -(-furthest // 4), furthest])
+            result, warnings = hold_out(fit, [1, -(-furthest // 4), furthest])
         except (ValueError, MemoryError) as error:
             failure = "The forecasts could not be tested on held-out rows."
             reason = f"There are no hold-out scores. {error}"
@@ -39,9 +39,7 @@ class Scores(NamedTuple):
         name, by_series = result.scores["estimator"].iloc[0], result.series_scores
         own = result.scores[result.scores["estimator"] == name]
         first = own.iloc[0]
-        rows = counted(first.n_forecasts, "row") + (
-            " of each recording" if sample.table.recordings else ""
-        )
+        rows = rows_held_out(result)
         rivals = ["random_walk"] if name == AR_NAME else ["ar", "random_walk"]
         own_series = by_series[by_series["estimator"] == name]
         ratios = own_series.loc[own_series["horizon"] == 1, f"mse_vs_{rivals[0]}"]
@@ -58,7 +56,7 @@ class Scores(NamedTuple):
                 "squared error over that of a simpler forecast, so below 1 is better. "
                 "AR uses each series' own past alone, and a random walk repeats the "
                 "last value. A small p says that the difference is hardly chance.",
-                " The outside inputs were taken as known." if sample.exog else "",
+                " The outside inputs were taken as known." if fit.panel.exog else "",
             ),
             _score_table(own, own_series, rivals),
         ]

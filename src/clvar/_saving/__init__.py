@@ -1,22 +1,31 @@
-"""Models to files and back, without pickle. docs/saved-format.md has the format."""
+"""Fits to files and back, without pickle. docs/saved-format.md has the format."""
 
 import os
 from pathlib import Path
-from typing import Any
 
 from clvar._files import replacing
-from clvar._saving.archive import DAMAGE, Reader, UnreadableFileError, Writer
-from clvar._saving.models import ModelDecoder, ModelEncoder
+from clvar._saving.archive import (
+    DAMAGE,
+    Reader,
+    UnreadableFileError,
+    Writer,
+    from_newer_release,
+    require_known,
+)
+from clvar._saving.models import RecipeMaker, Saved, read_model, write_model
+from clvar._saving.values import Decoder, Encoder
 from clvar._saving.versions import VERSION, up_to_date
 
+__all__ = ["VERSION", "Saved", "from_newer_release", "load", "require_known", "save"]
 
-def save(model: Any, path: str | os.PathLike[str]) -> None:
+
+def save(saved: Saved, path: str | os.PathLike[str], make_recipe: RecipeMaker) -> None:
     """Write a fitted model, unless `load` could not read it back."""
     writer = Writer()
-    manifest = {"version": VERSION, **ModelEncoder(writer).manifest(model)}
+    manifest = {"version": VERSION, **write_model(saved, Encoder(writer))}
     try:
         contents = writer.contents(manifest)
-        ModelDecoder(contents).model()
+        read_model(contents.manifest, Decoder(contents), make_recipe)
     except (UnreadableFileError, *DAMAGE) as error:
         raise TypeError(
             f"Cannot save this model, since it would not load again ({error}). Fit it "
@@ -26,28 +35,12 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         writer.write(file, manifest, contents.budget.spent)
 
 
-def load(path: str | os.PathLike[str]) -> Any:
-    """Read a model that its ``save`` method wrote.
-
-    Parameters
-    ----------
-    path : str or path
-
-    Returns
-    -------
-    estimator
-        Fitted, and with the same forecasts as the one that was saved.
-
-    Raises
-    ------
-    ValueError
-        If the file is damaged, is not a model, or is from a newer version of clvar.
-    """
+def load(path: str | os.PathLike[str], make_recipe: RecipeMaker) -> Saved:
     with Path(path).expanduser().open("rb") as file:
         try:
             contents = Reader(file).contents()
             manifest = up_to_date(contents.manifest)
-            return ModelDecoder(contents._replace(manifest=manifest)).model()
+            return read_model(manifest, Decoder(contents), make_recipe)
         except UnreadableFileError as error:
             raise ValueError(f"Cannot load {path}: {error}") from None
         except DAMAGE as error:

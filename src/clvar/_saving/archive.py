@@ -47,13 +47,16 @@ class UnreadableFileError(Exception):
     """A file that is foreign, cut short or newer. The message says which."""
 
 
+def from_newer_release(what: str, name: str) -> UnreadableFileError:
+    """For a name that this release lacks. Checksums rule out damage as the cause."""
+    return UnreadableFileError(
+        f"it is from a newer clvar, which has the {what} {name!r}. Upgrade clvar."
+    )
+
+
 def require_known(what: str, names: Iterable[str], known: Iterable[str]) -> None:
-    """Refuse names that this release lacks. Checksums rule out damage as the cause."""
     if unknown := sorted({*names} - {*known}):
-        raise UnreadableFileError(
-            f"it is from a newer clvar, which has the {what} {unknown[0]!r}. "
-            "Upgrade clvar."
-        )
+        raise from_newer_release(what, unknown[0])
 
 
 class Contents(NamedTuple):

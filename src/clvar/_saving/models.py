@@ -1,134 +1,157 @@
-"""Estimators, as the sections of a manifest. A file names them as `clvar` does."""
+"""A fit as the sections of a manifest. The keys are the format's, and never change."""
 
-from typing import Any
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
 
 import clvar
 from clvar._data.sample import Sample
-from clvar._process.fitted import FittedProcess
+from clvar._fitting.blend import Blend
+from clvar._fitting.leaders import LeaderMethod
+from clvar._fitting.method import Leadership, Method, Solution
+from clvar._fitting.recipe import Recipe
+from clvar._fitting.result import FitResult
 from clvar._process.intervals import KNOTS, Calibration
-from clvar._saving.archive import Contents, Writer, require_known
-from clvar._saving.names import ATTRIBUTES, OPTIONAL
+from clvar._saving.archive import require_known
 from clvar._saving.samples import join_sample, split_sample
 from clvar._saving.values import Decoder, Encoder, Fields, checked_floats
-from clvar._weights import SparsePlusLowRank
+from clvar._solvers.descent import Structure
+from clvar._solvers.factor_analysis import Factors
+from clvar._weights import SparsePlusLowRank, with_carried
+
+# From an estimator's name and parameters, and the names of the series.
+RecipeMaker: TypeAlias = Callable[[str, Fields, list[Any]], Recipe]
+
+_OPTIONAL = "parameters_at_fit", "warnings", "selection_optimism", "factors"
+_LEADERSHIP = "prototypes_", "memberships_", "leaders_", "labels_", "objective_path_"
 
 
-class ModelEncoder(Encoder):
-    """Also encodes estimators. A blend and its parts share one copy of the data."""
+class Saved(NamedTuple):
+    """An estimator's parameters as they are and as they were at the fit, and that fit."""
 
-    def __init__(self, writer: Writer) -> None:
-        super().__init__(writer)
-        self._samples: list[Sample] = []
+    parameters: Fields
+    parameters_at_fit: Fields
+    fit: FitResult
 
-    def manifest(self, model: Any) -> Fields:
-        self._samples.append(model._sample)
-        encoded = self.encode(model)
-        data = [self._section(split_sample(each), "data") for each in self._samples]
-        return {"written_by": clvar.__version__, "model": encoded, "data": data}
 
-    def encode(self, value: Any) -> Any:
-        if not _is_estimator(value):
-            return super().encode(value)
-        name = type(value).__name__
-        if name not in ATTRIBUTES or getattr(clvar, name) is not type(value):
-            raise TypeError(
-                f"Only clvar's own estimators can be saved, not {name}. Use pickle."
-            )
-        parameters = self._parameters(value)
-        encoded: Fields = {"type": "estimator", "name": name, "parameters": parameters}
-        if value.__sklearn_is_fitted__():
-            if value._sample not in self._samples:
-                self._samples.append(value._sample)
-            encoded |= {
-                "data": self._samples.index(value._sample),
-                "weights": self.encode(value._weights),
-                "exog_weights": self.encode(value._process.exog_weights),
-                "state": self._section(_state(value), "attribute"),
-            }
-        return encoded
-
-    def _parameters(self, model: Any) -> Fields:
+def write_model(saved: Saved, encoder: Encoder) -> Fields:
+    parameters, at_fit, fit = saved
+    model: Fields = {"parameters": {}}
+    for name, value in parameters.items():
         # A file also holds the values that shaped the fit, which only a fit replaces.
-        at_fit = getattr(model, "_parameters_at_fit", {})
-        encoded: Fields = {}
-        for name, value in model.get_params(deep=False).items():
-            then = "fit and save" if name in at_fit else "save"
-            advice = f" Replace it with set_params, and {then} again."
-            encoded |= self._section({name: value}, "parameter", advice)
-        return encoded
-
-    def _section(self, fields: Fields, what: str, advice: str = "") -> Fields:
-        encoded = {}
-        for name, value in fields.items():
-            try:
-                encoded[name] = self.encode(value)
-            except TypeError as error:
-                raise TypeError(
-                    f"Cannot save the {what} {name}: {error}.{advice}"
-                ) from None
-        return encoded
+        then = "fit and save" if name in at_fit else "save"
+        advice = f" Replace it with set_params, and {then} again."
+        model["parameters"] |= encoder.section({name: value}, "parameter", advice)
+    model |= _split_fit(fit, encoder)
+    remembered = {"parameters_at_fit": at_fit, "warnings": [*fit.warnings]}
+    model["state"] |= encoder.section(remembered, "attribute")
+    data = encoder.section(split_sample(fit.panel, fit.sample, fit.states), "data")
+    return {"written_by": clvar.__version__, "model": model, "data": [data]}
 
 
-class ModelDecoder(Decoder):
-    """Rebuilds estimators, and checks that their parts fit together."""
-
-    def __init__(self, contents: Contents) -> None:
-        super().__init__(contents)
-        data = contents.manifest["data"]
-        self._samples = [join_sample(self.decode(each)) for each in data]
-
-    def model(self) -> Any:
-        model = self.decode(self._contents.manifest["model"])
-        if not model.__sklearn_is_fitted__():
-            raise ValueError("it holds no fitted model")
-        return model
-
-    def decode(self, item: Any) -> Any:
-        if not isinstance(item, dict) or item.get("type") != "estimator":
-            return super().decode(item)
-        require_known("estimator", [item["name"]], ATTRIBUTES)
-        cls, attributes = getattr(clvar, item["name"]), ATTRIBUTES[item["name"]]
-        require_known("parameter", item["parameters"], cls().get_params(deep=False))
-        model = cls(**self.decode(item["parameters"]))
-        if "data" in item:
-            if absent := sorted(attributes.keys() - OPTIONAL - {*item["state"]}):
-                raise ValueError(f"{item['name']} lacks {', '.join(absent)}")
-            require_known("attribute", item["state"], attributes)
-            process, state = self._process(item), self.decode(item["state"])
-            if (calibration := state["calibration"]) is not None:
-                state["calibration"] = _join_calibration(calibration, process.n_series)
-            model._take_sample(process.sample)
-            for key, value in state.items():
-                setattr(model, attributes[key], value)
-            model._fitted = process
-        return model
-
-    def _process(self, item: Fields) -> FittedProcess:
-        sample = self._samples[item["data"]]
-        n_series = len(sample.table.columns)
-        weights = checked_floats(
-            self.decode(item["weights"]), n_series, n_series * sample.lags
-        )
-        exog_weights = self.decode(item["exog_weights"])
-        if sample.exog is not None or exog_weights is not None:
-            n_exog = 0 if sample.exog is None else len(sample.exog.table.columns)
-            checked_floats(exog_weights, n_series, 1 + n_exog)
-        return FittedProcess(sample, SparsePlusLowRank.of(weights), exog_weights)
+def read_model(manifest: Fields, decoder: Decoder, make_recipe: RecipeMaker) -> Saved:
+    model = manifest["model"]
+    panel, sample, states = join_sample(decoder.decode(manifest["data"][0]))
+    parameters = decoder.decode(model["parameters"])
+    at_fit = decoder.decode(model["state"]["parameters_at_fit"])
+    recipe = make_recipe(model["name"], parameters | at_fit, panel.names)
+    solution, cache = _join_fit(model, recipe.method, sample, panel.names, decoder)
+    warnings = decoder.decode(model["state"].get("warnings")) or []
+    fit = FitResult(
+        recipe, panel, sample, solution, warnings, cache | {"states": states}
+    )
+    return Saved(parameters, at_fit, fit)
 
 
-def _is_estimator(value: Any) -> bool:
-    return hasattr(type(value), "_fit_design")
-
-
-def _state(model: Any) -> Fields:
-    attributes = ATTRIBUTES[type(model).__name__]
-    state = {
-        key: getattr(model, name)
-        for key, name in attributes.items()
-        if key not in OPTIONAL or name in vars(model)
+def _split_fit(fit: FitResult, encoder: Encoder) -> Fields:
+    solution, calibration = fit.solution, fit.cache.get("calibration")
+    state = {f"{name}_": value for name, value in solution.tuned.items()}
+    state["calibration"] = calibration and {
+        "variances": calibration.variances,
+        "tails": calibration.tails,
     }
-    calibration = state["calibration"]
-    return state | {"calibration": calibration and calibration._asdict()}
+    if solution.cv_results is not None:
+        state["cv_results_"] = pd.DataFrame(solution.cv_results)
+    if solution.leadership is not None:
+        structure, factors, leaders, labels, objective_path = solution.leadership
+        named = [fit.panel.names[leader] for leader in leaders]
+        values = *structure, named, labels, objective_path
+        state |= zip(_LEADERSHIP, values, strict=True)
+        state["selection_optimism"] = solution.optimism
+        state["factors"] = [*factors] if factors.number else None
+    state = encoder.section(state, "attribute")
+    if parts := {name: _split_fit(part, encoder) for name, part in fit.parts.items()}:
+        state |= {"estimators_": parts, "weights_": {**solution.shares}}
+    weights = {"weights": solution.weights, "exog_weights": fit.exog_weights}
+    return {"name": fit.recipe.name, **encoder.encode(weights), "state": state}
+
+
+def _join_fit(
+    item: Fields, method: Method, sample: Sample, names: list[Any], decoder: Decoder
+) -> tuple[Solution, Fields]:
+    """The solution, and what the file knows of the `FitResult.cache`."""
+    keys = ["calibration", *(f"{name}_" for name in method.tunes)]
+    keys += ["cv_results_"] * bool(method.tunes)
+    keys += _LEADERSHIP * isinstance(method, LeaderMethod)
+    keys += ["estimators_", "weights_"] * isinstance(method, Blend)
+    if absent := sorted({*keys} - {*item["state"]}):
+        raise ValueError(f"{item['name']} lacks {', '.join(absent)}")
+    require_known("attribute", item["state"], [*keys, *_OPTIONAL])
+    wanted = {*keys, "selection_optimism", "factors"} - {"estimators_"}
+    state = decoder.decode({key: item["state"].get(key) for key in wanted})
+
+    n_series = len(names)
+    cache: Fields = {}
+    weights = checked_floats(
+        decoder.decode(item["weights"]), n_series, n_series * sample.lags
+    )
+    weights = SparsePlusLowRank.of(weights)
+    if item.get("with_carried"):
+        cache["weights"] = weights
+        weights = with_carried(weights, -sample.preprocessor.baseline.carried)
+    if sample.unpenalised is not None:
+        shape = n_series, sample.unpenalised.shape[1]
+        cache["exog_weights"] = checked_floats(
+            decoder.decode(item["exog_weights"]), *shape
+        )
+    if state["calibration"] is not None:
+        cache["calibration"] = _join_calibration(state["calibration"], n_series)
+
+    if isinstance(method, Blend):
+        parts, cache["parts"] = {}, {}
+        for name, each in method.methods.items():
+            part = item["state"]["estimators_"][name]
+            parts[name], cache["parts"][name] = _join_fit(
+                part, each, sample, names, decoder
+            )
+        return replace(method.of(parts, state["weights_"]), weights=weights), cache
+    results = state.get("cv_results_")
+    return Solution(
+        method,
+        weights,
+        {name: state[f"{name}_"] for name in method.tunes},
+        None if results is None else {key: results[key].to_numpy() for key in results},
+        _join_leadership(state, names) if isinstance(method, LeaderMethod) else None,
+        state["selection_optimism"],
+    ), cache
+
+
+def _join_leadership(state: Fields, names: list[Any]) -> Leadership:
+    prototypes, memberships, leaders, labels, objective_path = (
+        state[k] for k in _LEADERSHIP
+    )
+    columns = {name: column for column, name in enumerate(names)}
+    return Leadership(
+        Structure(csr_array(prototypes), csr_array(memberships)),
+        Factors(*state["factors"]) if state["factors"] else Factors.none(len(names)),
+        np.array([columns[name] for name in leaders], np.intp),
+        labels,
+        checked_floats(objective_path, max(len(objective_path), 1)),
+    )
 
 
 def _join_calibration(fields: Fields, n_series: int) -> Calibration:

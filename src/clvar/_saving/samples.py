@@ -1,122 +1,130 @@
 """The training data of a fit, and what was learnt from it, as plain fields."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from clvar._data.baseline.components import COEFFICIENTS, Components
-from clvar._data.baseline.filtering import Guard
-from clvar._data.baseline.fitted import Baseline
-from clvar._data.baseline.row_weights import RowWeights
-from clvar._data.baseline.seasons import CLOCKS, Season
-from clvar._data.bounds import Bounds
+from clvar._checks import check_choice, check_integer
+from clvar._data.baseline import Baseline, Components, OutlierThresholds, Season
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.forbidden import ForbiddenLinks
-from clvar._data.outside import OutsideInputs
+from clvar._data.preprocessor import Bounds, Preprocessor
+from clvar._data.row_weights import RowWeights
 from clvar._data.sample import Sample
 from clvar._data.scaling import Scaling
-from clvar._data.table import KINDS, Recordings, Table
+from clvar._data.state import State
 from clvar._memory import require_memory
-from clvar._saving.archive import require_known
+from clvar._panel.panel import Panel
+from clvar._panel.training import require_rows
+from clvar._saving import legacy
+from clvar._saving.filtered import join_rows, join_state, split_rows, split_state
+from clvar._saving.panels import join_panel, split_calendar, split_panel, with_calendar
 from clvar._saving.values import Fields, checked_floats
 
+# The keys of a baseline's components and then of its thresholds, with their axes.
+_BASELINE_ARRAYS = {
+    "initial": ("K", "width"),
+    "steps": ("K", "width"),
+    "damping": ("K",),
+    "persistence": ("K",),
+    "settled": ("K",),
+    "usual": ("recordings", "K"),
+    "limit": ("recordings", "K"),
+    "may_shift": ("K",),
+}
 
-def split_sample(sample: Sample) -> Fields:
-    exog, transforms, forbidden = sample.exog, sample.transforms, sample.forbidden
+
+def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
+    preprocessor, forbidden, robust = (
+        sample.preprocessor,
+        sample.forbidden,
+        sample.robust,
+    )
+    transforms, bounds, baseline = (
+        preprocessor.transforms,
+        preprocessor.bounds,
+        preprocessor.baseline,
+    )
+    inputs, exog_scaling = panel.inputs, preprocessor.exog_scaling
     return {
         "lags": sample.lags,
-        "standardize": sample.scaling.standardize,
-        "missing": sample.history.missing,
+        "standardize": preprocessor.scaling.standardize,
+        "missing": panel.missing,
         "transforms": transforms.each if transforms.groups else None,
-        "nowcasts": sample.course.nowcasts,
+        "nowcasts": preprocessor.nowcasts,
         "floors": transforms.floors if transforms.floors.any() else None,
-        "y": _split_table(sample.table, sample.scaling),
-        "exog": exog and _split_table(exog.table, exog.scaling),
-        "bounds": sample.bounds and sample.bounds._asdict(),
-        "forbidden": forbidden and vars(forbidden),
-        "baseline": None
-        if sample.baseline.is_idle
-        else _split_baseline(sample.baseline),
-        "row_weights": sample.robust and sample.robust._asdict(),
+        "y": _split_table(panel, preprocessor.scaling),
+        "exog": inputs and exog_scaling and _split_table(inputs, exog_scaling),
+        "bounds": bounds and {"low": bounds.low, "high": bounds.high},
+        "forbidden": forbidden
+        and {"sources": forbidden.sources, "pairs": forbidden.pairs},
+        "baseline": None if baseline.is_idle else _split_baseline(baseline),
+        "row_weights": robust
+        and {
+            "weights": robust.weights,
+            "evidence_share": robust.effective_sample_fraction,
+        },
+        "calendars": [*map(split_calendar, panel.axes)],
+        "rows": split_rows(sample),
+        "states": [*map(split_state, states)],
     }
 
 
-def join_sample(fields: Fields) -> Sample:
-    y, exog = fields["y"], fields["exog"]
-    table = _join_table(y)
-    n_series = len(table.columns)
-    transforms = SeriesTransforms.read(fields["transforms"], table.names)
+def join_sample(fields: Fields) -> tuple[Panel, Sample, list[State]]:
+    panel, lags = join_panel(fields["y"]), check_integer("lags", fields["lags"], 1)
+    missing = check_choice("missing", fields["missing"], ("raise", "drop", "fill"))
+    if fields["exog"] is not None:
+        inputs = join_panel(fields["exog"])
+        checked_floats(inputs.values, len(panel), len(inputs.columns))
+        panel = panel.with_inputs(inputs)
+    preprocessor, n_series = _join_preprocessor(fields, panel), len(panel.columns)
+    require_rows(panel, "y", lags, preprocessor.transforms, 0)
+    if fields["states"] is None:
+        panel, sample, states = legacy.replay(fields, panel, preprocessor)
+    else:
+        pairs = zip(panel.axes, fields["calendars"], strict=True)
+        panel = replace(
+            panel, axes=tuple(with_calendar(*p) for p in pairs), missing=missing
+        )
+        states = [join_state(each, preprocessor, lags) for each in fields["states"]]
+        sample = join_rows(fields["rows"], panel, preprocessor, lags, states)
+    weights = fields["row_weights"]
+    robust = weights and RowWeights(
+        checked_floats(weights["weights"], len(sample.history)),
+        checked_floats(weights["evidence_share"], n_series),
+    )
+    forbidden = fields["forbidden"] and _join_forbidden(fields["forbidden"], n_series)
+    return panel, replace(sample, forbidden=forbidden, robust=robust), states
+
+
+def _split_table(panel: Panel, scaling: Scaling) -> Fields:
+    return split_panel(panel) | {"mean": scaling.mean, "spread": scaling.std}
+
+
+def _join_scaling(fields: Fields, panel: Panel, standardize: bool) -> Scaling:
+    mean = checked_floats(
+        np.atleast_2d(fields["mean"]), len(panel.axes), len(panel.columns)
+    )
+    return Scaling(
+        mean, checked_floats(fields["spread"], len(panel.columns)), standardize
+    )
+
+
+def _join_preprocessor(fields: Fields, panel: Panel) -> Preprocessor:
+    n_series, inputs, bounds = len(panel.columns), panel.inputs, fields["bounds"]
+    transforms = SeriesTransforms.read(fields["transforms"], panel.names)
     if fields["floors"] is not None:
         transforms.floors = checked_floats(fields["floors"], n_series)
-    sample = Sample.read(
-        table,
-        None if exog is None else _join_table(exog),
-        lags=fields["lags"],
-        standardize=fields["standardize"],
-        missing=fields["missing"],
-        transforms=transforms,
+    baseline = Baseline.absent(n_series, len(panel.axes))
+    return Preprocessor(
+        transforms,
+        _join_scaling(fields["y"], panel, bool(fields["standardize"])),
+        _join_baseline(fields["baseline"], panel) if fields["baseline"] else baseline,
+        None if inputs is None else _join_scaling(fields["exog"], inputs, True),
+        bounds
+        and Bounds(*(checked_floats(bounds[k], n_series) for k in ("low", "high"))),
+        bool(fields.get("nowcasts")),
     )
-    # The weights go with the saved scaling, whatever this machine's rounding.
-    outside, regressors = sample.exog, None
-    if outside is not None:
-        outside = OutsideInputs(outside.table, _join_scaling(exog, outside.scaling))
-        regressors = outside.fitted_regressors(sample.history)
-    course = replace(
-        sample.course,
-        scaling=_join_scaling(y, sample.scaling),
-        baseline=_join_baseline(fields["baseline"], sample)
-        if fields["baseline"]
-        else sample.baseline,
-        exog=regressors,
-        outside=outside,
-        nowcasts=bool(fields.get("nowcasts")),
-    )
-    bounds, weights = fields["bounds"], fields["row_weights"]
-    return Sample(
-        course,
-        fields["forbidden"] and _join_forbidden(fields["forbidden"], n_series),
-        bounds and Bounds(*_vectors(bounds, Bounds._fields, n_series)),
-        weights
-        and RowWeights(
-            checked_floats(weights["weights"], len(sample.history)),
-            checked_floats(weights["evidence_share"], n_series),
-        ),
-    )
-
-
-def _split_baseline(baseline: Baseline) -> Fields:
-    seasons = [season._asdict() for season in baseline.seasons]
-    return (
-        {"seasons": seasons} | baseline.components._asdict() | baseline.guard._asdict()
-    )
-
-
-def _join_baseline(fields: Fields, sample: Sample) -> Baseline:
-    """Every size is checked, since the filter's kernel takes them on trust."""
-    seasons = [
-        Season(float(each["period"]), each["clock"], tuple(map(int, each["harmonics"])))
-        for each in fields["seasons"]
-    ]
-    if not all(s.clock in CLOCKS and s.period >= 2 and s.harmonics for s in seasons):
-        raise ValueError("it holds a season that cannot be")
-    n_series, width = len(sample.table.columns), fields["initial"].shape[-1]
-    n_exog = width - COEFFICIENTS - sum(season.width for season in seasons)
-    if n_exog not in (0, 0 if sample.exog is None else len(sample.exog.table.columns)):
-        raise ValueError("the baseline does not fit its seasons and outside inputs")
-    require_memory(
-        8 * n_series * width**2, "Loading this model", "Load it on a larger machine."
-    )
-    components = Components(
-        *_vectors(fields, Components._fields[:2], n_series, width),
-        *_vectors(fields, Components._fields[2:], n_series),
-    )
-    if not (components.initial[:, COEFFICIENTS - 1] > 0).all():
-        raise ValueError("a baseline lacks its noise")
-    # Each recording may have limits of its own.
-    shapes = {1: (n_series,), 2: (len(sample.history.parts), n_series)}
-    guard = [_vectors(fields, (k,), *shapes[fields[k].ndim])[0] for k in Guard._fields]
-    return Baseline(seasons, components, Guard(*guard))
 
 
 def _join_forbidden(fields: Fields, n_series: int) -> ForbiddenLinks:
@@ -126,60 +134,36 @@ def _join_forbidden(fields: Fields, n_series: int) -> ForbiddenLinks:
     return links
 
 
-def _vectors(fields: Fields, keys: tuple[str, ...], *shape: int) -> list[Any]:
-    return [np.ascontiguousarray(checked_floats(fields[key], *shape)) for key in keys]
+def _split_baseline(baseline: Baseline) -> Fields:
+    seasons = [
+        {"period": each.period, "clock": each.clock, "harmonics": each.harmonics}
+        for each in baseline.seasons
+    ]
+    arrays = *baseline.components, *baseline.thresholds
+    return {"seasons": seasons, **dict(zip(_BASELINE_ARRAYS, arrays, strict=True))}
 
 
-def _split_table(table: Table, scaling: Scaling) -> Fields:
-    codes = {"codes": table.codes} if table.codes else {}
-    return _split_rows(table) | codes | {"mean": scaling.mean, "std": scaling.spread}
-
-
-def _split_rows(table: Table) -> Fields:
-    if table.recordings is not None:
-        tables = [_split_rows(part) for part in table.parts]
-        return {"recordings": tables, "names": table.recordings.names}
-    return {
-        "values": table.values,
-        "columns": table.columns,
-        "index": table.index,
-        "kind": table.kind,
-        "date_column": table.date_column,
-        "date_position": table.date_position,
-        "row_labels": table.row_labels,
-        "whole_days": table.whole_days,
-    }
-
-
-def _join_table(fields: Fields) -> Table:
-    """Codes are not looked for again: the weights go with the values as saved."""
-    table, codes = _join_rows(fields), fields.get("codes", {})
-    return table.with_codes(table.values, {float(c): [*codes[c]] for c in codes})
-
-
-def _join_rows(fields: Fields) -> Table:
-    if "recordings" in fields:
-        tables, names = [*map(_join_rows, fields["recordings"])], fields["names"]
-        if not tables or not all(t.columns.equals(tables[0].columns) for t in tables):
-            raise ValueError("its recordings differ in their series")
-        return Table.pool(Recordings(tables, names))
-    require_known("kind of table", [fields["kind"]], KINDS)
-    columns, index, labels = fields["columns"], fields["index"], fields["row_labels"]
-    if labels is not None and len(labels) != len(index):
-        raise ValueError("the rows and their labels differ in size")
-    return Table(
-        values=checked_floats(fields["values"], len(index), len(columns)),
-        columns=columns,
-        index=index,
-        kind=fields["kind"],
-        date_column=fields["date_column"],
-        date_position=int(fields.get("date_position", 0)),
-        row_labels=labels,
-        whole_days=fields["whole_days"],
+def _join_baseline(fields: Fields, panel: Panel) -> Baseline:
+    """Every size is checked, since the filter's kernel takes them on trust."""
+    seasons = [
+        Season(float(each["period"]), each["clock"], tuple(map(int, each["harmonics"])))
+        for each in fields["seasons"]
+    ]
+    n_series, width = len(panel.columns), fields["initial"].shape[-1]
+    require_memory(
+        8 * n_series * width**2, "Loading this model", "Load it on a larger machine."
     )
-
-
-def _join_scaling(fields: Fields, like: Scaling) -> Scaling:
-    mean = checked_floats(fields["mean"], *like.mean.shape)
-    spread = checked_floats(fields["std"], *like.spread.shape)
-    return replace(like, mean=mean, spread=spread)
+    sizes = {"K": n_series, "width": width, "recordings": len(panel.axes)}
+    arrays = [
+        checked_floats(
+            np.array(fields[key], order="C", ndmin=len(axes)),
+            *map(sizes.__getitem__, axes),
+        )
+        for key, axes in _BASELINE_ARRAYS.items()
+    ]
+    baseline = Baseline(
+        seasons, Components(*arrays[:4]), OutlierThresholds(*arrays[4:])
+    )
+    if not baseline.is_possible(0 if panel.exog is None else len(panel.exog.columns)):
+        raise ValueError("the baseline does not fit its seasons and outside inputs")
+    return baseline

@@ -20,6 +20,7 @@ from scipy.sparse import csr_array
 from sklearn import model_selection
 
 from clvar._data.differencing import NAMES, Transform
+from clvar._panel.clocks import Elapsed, Months, Timetable
 from clvar._saving.archive import PLAIN_KINDS, Contents, Writer, require_known
 from clvar._weights import SparsePlusLowRank
 
@@ -60,6 +61,17 @@ class Encoder:
                 fields = codec.split(value).items()
                 return {"type": name} | {k: self.encode(v) for k, v in fields}
         raise _unsupported(value)
+
+    def section(self, fields: Fields, what: str, advice: str = "") -> Fields:
+        """Each field encoded, or else an error that names it."""
+        encoded = {}
+        for name, value in fields.items():
+            try:
+                encoded[name] = self.encode(value)
+            except TypeError as error:
+                message = f"Cannot save the {what} {name}: {error}.{advice}"
+                raise TypeError(message) from None
+        return encoded
 
 
 class Decoder:
@@ -261,6 +273,11 @@ def _instances(module: Any, base: type, split: Callable[[Any], Fields]) -> _Code
     return _Codec(base, split, join)
 
 
+def _record(cls: type, *keys: str, join: Callable[..., Any] | None = None) -> _Codec:
+    """The codec of a class that is made from its attributes of these names."""
+    return _Codec(cls, lambda v: {key: getattr(v, key) for key in keys}, join or cls)
+
+
 def _text(cls: type, parse: Callable[[str], Any]) -> _Codec:
     return _Codec(cls, lambda value: {"text": str(value)}, lambda text: parse(text))
 
@@ -293,7 +310,9 @@ _CODECS = {
         _join_objects,
     ),
     "sparse": _Codec(csr_array, _split_sparse, _join_sparse),
-    "sparse plus low rank": _Codec(SparsePlusLowRank, vars, _join_weights),
+    "sparse plus low rank": _record(
+        SparsePlusLowRank, "sparse", "left", "right", "cancelled", join=_join_weights
+    ),
     "frame": _Codec(pd.DataFrame, _split_frame, _join_frame),
     "series": _Codec(
         pd.Series,
@@ -340,5 +359,11 @@ _CODECS = {
     "splitter": _instances(
         model_selection, model_selection.BaseCrossValidator, _split_splitter
     ),
-    "transform": _Codec(Transform, vars, _join_transform),
+    "transform": _record(Transform, "name", "period", join=_join_transform),
+    "numpy duration": _Codec(
+        np.timedelta64, lambda v: {"values": v.reshape(1)}, lambda values: values[0]
+    ),
+    "elapsed clock": _record(Elapsed, "unit"),
+    "monthly clock": _record(Months, "day", "time", "roll", "weekdays"),
+    "timetable": _record(Timetable, "weekdays", "times"),
 }

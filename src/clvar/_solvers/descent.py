@@ -46,7 +46,7 @@ class Structure(NamedTuple):
         return type(self)(*map(_shares, self))
 
 
-class Solution(NamedTuple):
+class DescentResult(NamedTuple):
     structure: Structure
     weights: csr_array
     objective_path: Floats
@@ -104,7 +104,7 @@ class Descent:
 
     def solve(
         self, *, lam: float, kappa: float, lag_decay: float, tol: float, max_iter: int
-    ) -> Solution:
+    ) -> DescentResult:
         """Descend from the start, for at most ``max_iter`` V steps.
 
         The ridge weight on V is ``lam * lag**lag_decay``.
@@ -114,7 +114,9 @@ class Descent:
         for path in paths:
             objective_path[: len(path)] += path
             objective_path[len(path) :] += path[-1]
-        return Solution(*self._collect(runs, kappa), objective_path, all(converged))
+        return DescentResult(
+            *self._collect(runs, kappa), objective_path, all(converged)
+        )
 
     def dense_weights(
         self, *, lam: float, kappa: float, lag_decay: float, tol: float, max_iter: int

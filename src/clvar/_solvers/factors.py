@@ -49,18 +49,15 @@ def with_inputs(design: LaggedDesign, inputs: Floats) -> LaggedDesign:
     """The design with more outside inputs, which its `take` or `split` will fit."""
     exog = inputs if design.exog is None else np.vstack([design.exog, inputs])
     share = np.full(design.n_series, 1 - len(inputs) / design.n_rows)
-    if design.evidence_share is not None:
-        share *= design.evidence_share
-    return replace(design, exog=exog, evidence_share=share)
+    if design.effective_sample_fraction is not None:
+        share *= design.effective_sample_fraction
+    return replace(design, exog=exog, effective_sample_fraction=share)
 
 
 def with_factors(
-    design: LaggedDesign, factors: Factors, links: csr_array, carried: Floats | None
+    design: LaggedDesign, factors: Factors, links: csr_array
 ) -> SparsePlusLowRank:
-    """``links`` plus the low-rank part, B M, that explains most of what they leave.
-
-    ``carried`` is the weight on each series' last value that the targets already lack.
-    """
+    """``links`` plus the low-rank part, B M, that explains most of what they leave."""
     if not factors.number:
         return SparsePlusLowRank.of(links)
     loadings, shocks = factors.loadings, factors.shocks
@@ -69,8 +66,8 @@ def with_factors(
     spread = np.sqrt(factors.noise)[:, None]
 
     passed_on = links @ np.kron(loadings, np.eye(design.lags, n_lags))
-    if carried is not None:
-        passed_on[:, ::n_lags] += carried[:, None] * loadings
+    if design.carried is not None:
+        passed_on[:, ::n_lags] += design.carried[:, None] * loadings
     # θ is read from the part of A Λ that Λ Φ cannot imitate.
     apart = (passed_on - loadings @ shocks(passed_on)) / spread @ inputs
     theta = -np.vdot(apart, residuals / spread) / (np.vdot(apart, apart) or 1.0)

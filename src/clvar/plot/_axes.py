@@ -4,10 +4,6 @@ from collections.abc import Iterable, Sequence
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
-from sklearn.utils.validation import check_is_fitted
-
-from clvar._estimators.base import show_kind
-from clvar._estimators.results import FittedVAR
 from clvar._extras import import_extra
 from clvar._messages import printable
 
@@ -28,17 +24,6 @@ class Label(NamedTuple):
 
 def matplotlib(module: str) -> ModuleType:
     return import_extra(f"matplotlib.{module}", extra="plot", purpose="Plotting")
-
-
-def check_model(model: Any) -> Any:
-    """``model``, if it is a fitted estimator."""
-    if not isinstance(model, FittedVAR):
-        raise TypeError(
-            "model must be a fitted estimator such as CLVAR().fit(y), got "
-            f"{show_kind(model)}."
-        )
-    check_is_fitted(model)
-    return model
 
 
 def axes_or_new(ax: Any, width: float = 7.0, height: float = 4.0) -> Any:

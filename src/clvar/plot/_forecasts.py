@@ -1,22 +1,26 @@
 """Paths over time: forecasts with their bands, and responses to a shock."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from clvar._checks import check_integer, check_share
-from clvar._data.table import Table
-from clvar._estimators.tuning import is_auto
+from clvar._estimators.base import result_of
+from clvar._fitting.result import FitResult
+from clvar._fitting.tuning import is_auto
+from clvar._forecasting.forecast import Forecast
+from clvar._forecasting.responses import responses_with_bands
 from clvar._messages import listed
+from clvar._panel.panel import Panel
 from clvar._process.response_bands import draw_size
+from clvar._process.shocks import impulse_responses
+from clvar._summary.leaders import Leaders
 from clvar._typing import Floats
 from clvar.plot._axes import (
     LITERAL,
     add_legend,
     axes_or_new,
-    check_model,
     matplotlib,
     shown,
 )
@@ -63,22 +67,22 @@ def forecast(
     -------
     matplotlib Axes
     """
-    column = _find_series(check_model(model), series, "series")
-    level = check_share("level", level)
-    whole = model._forecast(steps, history, exog)
-    made, title = whole.of(recording), shown(model.series_names_[column])
-    if whole.point.recordings is not None:
-        label = whole.point.label_of(0) if recording is None else recording
-        title += f", recording {shown(label)}"
-    # As an array table, so that the band comes back without a date column.
-    plain = replace(made, point=replace(made.point, kind="array"))
-    point, low, high = (
-        values[:, column] for values in plain.interval(level, model._calibration())
+    fit = result_of(model)
+    column, level = _find_series(fit, series, "series"), check_share("level", level)
+    made = Forecast.make(fit, steps, history, exog)
+    number, title = (
+        _find_recording(made.point, recording),
+        shown(fit.panel.names[column]),
     )
+    if not made.point.is_table:
+        title += f", recording {shown(made.point.label_of(number))}"
+    panels = made.history, made.point, *made.ends(level)
+    known, future, lower, upper = (panel.split()[number] for panel in panels)
+    point, low, high = (each.values[:, column] for each in (future, lower, upper))
     n_past = max(4 * steps, 24) if n_past is None else n_past
     n_past = check_integer("n_past", n_past, minimum=1)
-    past = made.course.history.table.rows(slice(-n_past, None))
-    then, ahead = _times(past, made.point, len(made.course.history.table))
+    past = known.rows(slice(-n_past, None))
+    then, ahead = _times(past, future, len(known))
 
     ax = axes_or_new(ax)
     handles = [
@@ -141,17 +145,16 @@ def responses(
     -------
     matplotlib Axes
     """
-    check_model(model)
-    caveat = ""
-    if source is None and (link := main_link(model)):
-        source, findings = link[0], model._findings()
+    fit, caveat = result_of(model), ""
+    if source is None and (link := main_link(fit)):
+        source, findings = link[0], Leaders.of(fit)
         if findings and source not in findings.names:
             caveat = " (not a confirmed leader)"
-    column = _find_series(model, source, "source")
-    chosen = None if targets is None else _find_targets(model, targets)
+    column = _find_series(fit, source, "source")
+    chosen = None if targets is None else _find_targets(fit, targets)
     if is_auto(level):
-        level = 0.9 if _has_quick_bands(model, kind) else None
-    paths, *band = _response_paths(model, column, steps, level, kind, cumulative)
+        level = 0.9 if _has_quick_bands(fit, kind) else None
+    paths, *band = _response_paths(fit, column, steps, level, kind, cumulative)
     sizes = np.linalg.norm(paths, axis=0)
     others = [k for k in np.argsort(-sizes, kind="stable") if k != column and sizes[k]]
     named, rest = others[:_NAMED_RESPONSES], others[_NAMED_RESPONSES:]
@@ -185,37 +188,37 @@ def responses(
     return ax
 
 
-def _has_quick_bands(model: Any, kind: str) -> bool:
+def _has_quick_bands(fit: FitResult, kind: str) -> bool:
     # Even for one source, a draw of correlated shocks forms their whole covariance.
-    process, is_dense = model._process, model._link_weights.rank > 0
-    return draw_size(process, is_dense, kind, process.n_series) <= _QUICK_BANDS
+    is_dense = fit.link_weights.rank > 0
+    return draw_size(fit.weights, is_dense, kind, fit.sample.n_series) <= _QUICK_BANDS
 
 
 def _response_paths(
-    model: Any, source: int, steps: int, level: Any, kind: str, cumulative: bool
+    fit: FitResult, source: int, steps: int, level: Any, kind: str, cumulative: bool
 ) -> list[Floats]:
     """One source's standardised responses, then the ends of any band around them."""
     steps, sources = check_integer("steps", steps, minimum=1), np.array([source])
     if level is None:
-        paths = [model._responses(steps, kind, cumulative, sources)]
+        paths = [impulse_responses(fit.model, steps, kind, cumulative, sources)]
     else:
-        paths = model._response_interval(steps, level, kind, cumulative, sources)
-    spreads = model._process.sizes * model._sample.scaling.scale
-    shock = spreads[source] if kind == "plain" else 1.0
-    return [each[:, :, 0] / spreads * shock for each in paths]
+        paths = [*responses_with_bands(fit, sources, steps, level, kind, cumulative)]
+    stds = fit.sizes * fit.model.scale
+    shock = stds[source] if kind == "plain" else 1.0
+    return [each[:, :, 0] / stds * shock for each in paths]
 
 
-def _find_targets(model: Any, targets: Any) -> list[int]:
+def _find_targets(fit: FitResult, targets: Any) -> list[int]:
     # A tuple is one name, of a column with several levels.
     if isinstance(targets, str | tuple) or not np.iterable(targets):
         targets = [targets]
-    if not (found := [_find_series(model, each, "targets") for each in targets]):
+    if not (found := [_find_series(fit, each, "targets") for each in targets]):
         raise ValueError("targets is empty. Name a series, or leave it out for all.")
     return found
 
 
-def _find_series(model: Any, series: Any, parameter: str) -> int:
-    names = model._sample.table.names
+def _find_series(fit: FitResult, series: Any, parameter: str) -> int:
+    names = fit.panel.names
     if series is None:
         return 0
     if series in names:
@@ -227,10 +230,22 @@ def _find_series(model: Any, series: Any, parameter: str) -> int:
     )
 
 
-def _times(past: Table, future: Table, n_known: int) -> tuple[Any, Any]:
+def _find_recording(panel: Panel, recording: Any) -> int:
+    labels = [] if panel.recordings is None else panel.recordings.tolist()
+    if recording is not None and recording not in labels:
+        raise ValueError(
+            f"recording={recording!r} is not among the recordings: "
+            f"{listed(labels) if labels else 'there are none'}."
+        )
+    return 0 if recording is None else labels.index(recording)
+
+
+def _times(past: Panel, future: Panel, n_known: int) -> tuple[Any, Any]:
     """Where the rows go along the axis: at their dates, numbers or positions."""
-    index = past.index if past.dates is None else past.dates
-    index = index.append(future.index if future.dates is None else future.dates)
+    index = past.index if past.axis.dates is None else past.axis.dates
+    index = index.append(
+        future.index if future.axis.dates is None else future.axis.dates
+    )
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif isinstance(index, pd.DatetimeIndex):

@@ -39,15 +39,15 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     matplotlib Axes
     """
     max_edges = check_integer("max_edges", max_edges, minimum=1)
-    layout, edges, value = graph_of(model)
+    layout, edges, title = graph_of(model)
     ax = axes_or_new(ax, 7.0, 7.0)
-    one_each = layout.links(edges.drop_duplicates("target"), value)
+    one_each = layout.links(edges.drop_duplicates("target"))
     n_rows = layout.count_rows(one_each, label_room(ax, "y"))
     ax.set(xlim=(-0.02, 1.02), ylim=(n_rows - 0.5, -0.5), frame_on=False)
     ax.set_xticks([0, 0.5, 1], ["Leader", "leads →", "Follower"])
     ax.tick_params(length=0)
 
-    links = layout.links(edges.head(max_edges), value)
+    links = layout.links(edges.head(max_edges))
     links = links.take(links.values >= _FAINTEST * links.values.max(initial=0))
     leaders = links.strongest_sources()[: label_room(ax, "y")]
     links = links.take(np.isin(links.sources, leaders))
@@ -59,10 +59,10 @@ def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
     _draw_followers(ax, layout, n_rows)
     if len(links.values) < len(edges):
         ax.set_title(f"Main links: {len(links.values):,} of {len(edges):,}")
-    elif value == "score":
-        ax.set_title(model._title())
     else:
-        ax.set_title("Leaders and their followers" if len(edges) else "No leaders")
+        ax.set_title(
+            title or ("Leaders and their followers" if len(edges) else "No leaders")
+        )
     return ax
 
 

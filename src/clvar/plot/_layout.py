@@ -7,9 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from clvar._inference.results import GrangerTests
+from clvar._estimators.base import result_of
+from clvar._fitting.method import Leadership
+from clvar._fitting.result import FitResult
+from clvar._inference.results import GrangerTests, pair_table, title_of
+from clvar._summary.leaders import Leaders
+from clvar._summary.tables import edge_table
 from clvar._typing import Floats, Indices
-from clvar.plot._axes import Label, check_model, cluster_name, shown
+from clvar.plot._axes import Label, cluster_name, shown
 
 
 class Links(NamedTuple):
@@ -29,26 +34,28 @@ class Links(NamedTuple):
         return sources[np.argsort(-totals, kind="stable")]
 
 
-def graph_of(model: Any) -> tuple["Layout", pd.DataFrame, str]:
-    """The layout and edges of an estimator or of tests, and the column to shade by."""
+def graph_of(model: Any) -> tuple["Layout", pd.DataFrame, str | None]:
+    """The layout and edges of an estimator or of tests, and the title of the tests."""
     if isinstance(model, GrangerTests):
-        edges, value = model._edges(model.significant), "score"
-    else:
-        edges, value = check_model(model)._edges(), "strength"
-    return Layout(model, edges), edges, value
+        edges = pair_table(model, model.significant)
+        return Layout(model.series_names, None, edges), edges, title_of(model)
+    fit = result_of(model)
+    edges = edge_table(fit)
+    return Layout(fit.panel.names, fit.leading.solution.leadership, edges), edges, None
 
 
-def main_link(model: Any) -> list[Any]:
+def main_link(fit: FitResult) -> list[Any]:
     """The strongest leader, a confirmed one if any is, and its closest follower."""
-    edges = model._edges()
+    edges = edge_table(fit)
     if edges.empty:
         return []
     sources, names = pd.factorize(edges["source"])
     codes = {name: code for code, name in enumerate(names)}
     leaders = []
-    if findings := model._findings():
-        found = {*findings.names}
-        leaders = sorted(findings.model.leaders_, key=lambda name: name not in found)
+    if findings := Leaders.of(fit):
+        found = {*findings.found}
+        ranked = sorted(findings.leadership.leaders, key=lambda k: k not in found)
+        leaders = [fit.panel.names[k] for k in ranked]
     strongest = np.bincount(sources, edges["strength"] ** 2).argmax()
     top = next((codes[name] for name in leaders if name in codes), strongest)
     return [edges[end].iloc[np.argmax(sources == top)] for end in ("source", "target")]
@@ -62,11 +69,15 @@ class Layout:
     first source among ``edges``.
     """
 
-    def __init__(self, model: Any, edges: pd.DataFrame | None = None) -> None:
-        names, part = model._sample.table.names, getattr(model, "_leading_part", None)
-        self.clustered = hasattr(part, "labels_")
-        labels = np.asarray(getattr(part, "labels_", np.full(len(names), -1)))
-        leaders = getattr(part, "leaders_", [])
+    def __init__(
+        self,
+        names: list[Any],
+        found: Leadership | None,
+        edges: pd.DataFrame | None = None,
+    ) -> None:
+        self.clustered = found is not None
+        labels = found.labels if found else np.full(len(names), -1)
+        leaders = [names[k] for k in found.leaders] if found else []
         ranks = {name: rank for rank, name in enumerate(leaders)}
         if not self.clustered and edges is not None:
             main = edges.drop_duplicates("target")
@@ -83,11 +94,12 @@ class Layout:
     def __len__(self) -> int:
         return len(self.order)
 
-    def links(self, edges: Any, value: str) -> Links:
+    def links(self, edges: pd.DataFrame) -> Links:
+        """With the values of the column that follows their ends."""
         return Links(
             self._locate(edges["source"]),
             self._locate(edges["target"]),
-            np.asarray(edges[value], dtype=float),
+            np.asarray(edges.iloc[:, 2], dtype=float),
         )
 
     def clusters(self) -> Iterator[tuple[int, range]]:

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from clvar._estimators.base import result_of
+from clvar._evaluation.resampling import SelectionFrequency, frequency_table
 from clvar._typing import Floats
 from clvar.plot._axes import (
     NEUTRAL,
     Label,
     add_caption,
     axes_or_new,
-    check_model,
     label_room,
     matplotlib,
     set_labels,
@@ -42,18 +43,17 @@ def granger_matrix(model: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib Axes
     """
-    layout, edges, value = graph_of(model)
-    links = layout.links(edges, value)
+    layout, edges, title = graph_of(model)
+    links = layout.links(edges)
     ax = axes_or_new(ax, 7.5, 6.5)
     # Without the palest shades, so that the weakest link differs from none.
     blues = matplotlib("cm").Blues(np.linspace(0.2, 1, 256))
     colours = matplotlib("colors").ListedColormap(blues)
     top = links.values.max() if len(links.values) else 1.0
-    _draw_links(ax, layout, links, colours, top, value.capitalize())
-    if value == "score":
-        ax.set_title(model._title())
-    else:
-        ax.set_title("Granger links" if len(edges) else "No links between series")
+    _draw_links(ax, layout, links, colours, top, edges.columns[2].capitalize())
+    ax.set_title(
+        title or ("Granger links" if len(edges) else "No links between series")
+    )
     return ax
 
 
@@ -69,10 +69,10 @@ def selection_frequency(frequency: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib Axes
     """
-    if not hasattr(frequency, "n_resamples"):
+    if not isinstance(frequency, SelectionFrequency):
         raise TypeError("frequency must be the result of clvar.selection_frequency.")
-    layout = Layout(frequency.model, frequency.model._edges())
-    links = layout.links(frequency._edges(), "frequency")
+    layout, *_ = graph_of(frequency.model)
+    links = layout.links(frequency_table(frequency))
     ax = axes_or_new(ax, 7.5, 6.5)
     _draw_links(ax, layout, links, "Greys", 1.0, "Share of resamples")
     ax.set_title(f"Links chosen in {frequency.n_resamples} resamples")
@@ -91,15 +91,15 @@ def memberships(model: Any, *, ax: Any = None) -> Any:
     -------
     matplotlib Axes
     """
-    model = check_model(model)._leading_part
-    layout = Layout(model)
-    if not layout.clustered:
+    fit = result_of(model).leading
+    if (found := fit.solution.leadership) is None:
         raise TypeError(
             f"{type(model).__name__} has no clusters. Use CLVAR or SCVAR, or draw its "
             "links with granger_matrix."
         )
-    weights = np.asarray(model.memberships_)[layout.order]
-    prototypes = np.asarray(model.prototypes_)[:, layout.order]
+    layout = Layout(fit.panel.names, found)
+    weights = found.structure.memberships.toarray()[layout.order]
+    prototypes = found.structure.prototypes.toarray()[:, layout.order]
     ax = axes_or_new(ax, 6.5, 6.5)
     ax.set(xlabel="Cluster and its leaders", ylabel="Series")
     ax.set_title("Memberships" if weights.any() else "No series follows a leader")

@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from clvar.plot._axes import LITERAL, check_model, matplotlib
+from clvar._estimators.base import result_of
+from clvar._summary.leaders import Leaders
+from clvar.plot._axes import LITERAL, matplotlib
 from clvar.plot._forecasts import forecast, responses
 from clvar.plot._graph import leader_graph
 from clvar.plot._layout import main_link
@@ -31,11 +33,12 @@ def overview(
     -------
     matplotlib Figure
     """
-    pair = main_link(check_model(model)) or model.series_names_[:2]
+    fit = result_of(model)
+    pair = main_link(fit) or model.series_names_[:2]
     if figure is None:
         figure = matplotlib("figure").Figure(figsize=(14, 10))
     figure.set_layout_engine("constrained")
-    if findings := model._findings():
+    if findings := Leaders.of(fit):
         figure.suptitle(findings.caption(), **LITERAL)
     top, bottom = figure.subfigures(2, 1, height_ratios=[7, 3])
     left, right = (part.subplots() for part in top.subfigures(1, 2))

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import pandas as pd
+
 from clvar._checks import check_choice
-from clvar.plot._axes import axes_or_new, check_model
+from clvar._estimators.base import result_of
+from clvar.plot._axes import axes_or_new
 
 
 def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) -> Any:
@@ -23,15 +26,13 @@ def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) ->
     -------
     matplotlib Axes
     """
-    model = check_model(model)._leading_part
-    results = getattr(model, "cv_results_", None)
-    if results is None:
-        raise ValueError(
-            f"{type(model).__name__} has nothing to tune, so it has no tuning curve."
-        )
+    fit = result_of(model).leading
+    name, results = fit.recipe.name, pd.DataFrame(fit.solution.cv_results)
+    if results.empty:
+        raise ValueError(f"{name} has nothing to tune, so it has no tuning curve.")
     if results["mean_mse"].count() < 2:
         raise ValueError(
-            f"This {type(model).__name__} cross-validated no grid, so it has no tuning "
+            f"This {name} cross-validated no grid, so it has no tuning "
             f"curve. Give a parameter such as {results.columns[0]} a sequence of "
             "values."
         )
@@ -42,7 +43,7 @@ def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) ->
     curve = results.sort_values("mean_mse").drop_duplicates(parameter)
     curve = curve.sort_values(parameter)
     values, mean = curve[parameter], curve["mean_mse"]
-    chosen = getattr(model, f"{parameter}_")
+    chosen = fit.solution.tuned[parameter]
 
     ax = axes_or_new(ax)
     # No band: folds differ far more than values do, and it would flatten the curve.
@@ -60,7 +61,7 @@ def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) ->
     ax.set(
         xlabel=parameter,
         ylabel="Cross-validated MSE",
-        title=f"Tuning {type(model).__name__}",
+        title=f"Tuning {name}",
     )
     ax.legend(fontsize="small")
     return ax

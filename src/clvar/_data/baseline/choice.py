@@ -22,12 +22,12 @@ from clvar._data.baseline.components import (
     PERSISTENCE,
     Grid,
 )
-from clvar._data.baseline.extremes import evidence_share, seldom_moves
-from clvar._data.baseline.filtering import Guard, follow_each, innovations
+from clvar._data.baseline.extremes import effective_sample_fraction, seldom_moves
+from clvar._data.baseline.filtering import OutlierThresholds, follow_each, innovations
 from clvar._data.baseline.likelihoods import log_likelihoods
-from clvar._data.baseline.own_lags import OwnLags
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.gaps import zero_gaps
+from clvar._data.own_lags import OwnLags
 from clvar._data.scaling import Scaling
 from clvar._data.spans import Spans
 from clvar._parallel import share_out
@@ -49,7 +49,7 @@ _TABLE_CHARGE = 5.0
 _BENEFIT_OF_DOUBT = 0.5
 # Log odds against a drift, so that it loses a tie with a moving level.
 _DRIFT_CHARGE = 0.3
-# So much `_lack_of_return` is common in short stationary series.
+# Short stationary series often fail to return to their mean by these log odds.
 _USUAL_DOUBT = 1.5
 # Log odds against the log scale, which the likelihood of rounded counts favours.
 _LOG_CHARGE = 1.0
@@ -61,8 +61,8 @@ _LAG_CHARGE = 1.0
 _FAR_MORE = 1.5
 # The 5% and the 25% point of Dickey and Fuller's statistic.
 _REVERTS, _WANDERS = -2.86, -2.1
-# A typical random walk's `_travel`. A trend's is less, and a stationary series' more.
-_RANDOM_WALK_TRAVEL = 8.0
+# A typical random walk's `sargan_bhargava`. A trend's is less, and a stationary series' more.
+_RANDOM_WALK_STATISTIC = 8.0
 # The quick tests send about this share of stationary series on to the grid.
 _QUICK_LEVEL = 0.01
 # Where these shares of the series have a baseline, all are tried, and all keep theirs.
@@ -153,8 +153,8 @@ class Chooser:
             steady = _STEADY_SUMS * sums.shape[1] * own.errors[:, -1]
             unsteady[some] = (
                 (sums_of_squares(sums) > steady)
-                | (own.reversion > _REVERTS - 1)
-                | (_travel(series) < _RANDOM_WALK_TRAVEL)
+                | (own.adf_statistic > _REVERTS - 1)
+                | (sargan_bhargava(series) < _RANDOM_WALK_STATISTIC)
                 | (own.p_values(series, terms) < _QUICK_LEVEL)
             )
 
@@ -291,7 +291,7 @@ class _Series:
 
         given = self.without_exog(self.scaled[: self.count])
         own = OwnLags.fit(zero_gaps(given), order, self.spans)
-        odds *= evidence_share(own.residuals.T, seldom_moves(given.T))
+        odds *= effective_sample_fraction(own.residuals.T, seldom_moves(given.T))
         odds += _lack_of_return(
             given, own, self.grid.is_restless(points), len(self.spans)
         )
@@ -300,10 +300,13 @@ class _Series:
     def _evidence(self, points: Indices, order: int) -> Floats:
         everyone = np.arange(self.count)
         values = self.scaled[everyone + self.count * points[:, LOG]].T
-        components, guard = self.grid.components(points), Guard.absent(self.count)
+        components, thresholds = (
+            self.grid.components(points),
+            OutlierThresholds.absent(self.count),
+        )
         spans, later = self.spans, self.spans.places >= order
         departures = follow_each(
-            components, guard, values, self.regressors, spans
+            components, thresholds, values, self.regressors, spans
         ).departures
         errors = innovations(departures, components.persistence)[later]
         n_rows = np.count_nonzero(~np.isnan(values[later]), axis=0)[:, None]
@@ -335,16 +338,16 @@ def _lack_of_return(
     n_rows = np.count_nonzero(~np.isnan(series), axis=1) / n_recordings
     # The more rows, the surer a stationary series is to pass Dickey and Fuller's test.
     power = np.sqrt(n_rows) / 8
-    doubt = power * (own.reversion - _REVERTS).clip(0, 3)
-    doubt += 4 * np.log(_RANDOM_WALK_TRAVEL * n_recordings / _travel(series)).clip(
-        min=0
-    )
+    doubt = power * (own.adf_statistic - _REVERTS).clip(0, 3)
+    doubt += 4 * np.log(
+        _RANDOM_WALK_STATISTIC * n_recordings / sargan_bhargava(series)
+    ).clip(min=0)
     # Only a restless level would surely fail that test. A slow one hides in the noise.
-    returns = 2 * power * restless * (_WANDERS - own.reversion).clip(0, 3)
+    returns = 2 * power * restless * (_WANDERS - own.adf_statistic).clip(0, 3)
     return (doubt - _USUAL_DOUBT).clip(min=0) - returns
 
 
-def _travel(series: Floats) -> Floats:
+def sargan_bhargava(series: Floats) -> Floats:
     """Sargan and Bhargava's sum of squared changes, of series with unit variance."""
     return sums_of_squares(zero_gaps(np.diff(series))) + 1e-3
 
@@ -359,7 +362,7 @@ def _links_explain_more(
     """
     n_series, n_rows = series.shape
     own = OwnLags.fit(series[kept], order, spans)
-    if 2 * n_series * order > n_rows or own.reversion.mean() > _REVERTS:
+    if 2 * n_series * order > n_rows or own.adf_statistic.mean() > _REVERTS:
         return False
     design = LaggedDesign.from_series(
         series.T, order, np.flatnonzero(spans.places >= order)

@@ -9,10 +9,9 @@ from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
 from clvar._data.baseline.seasons import Season
-from clvar._data.history import History
+from clvar._data.history import Times
 from clvar._kernels.filter import UNKNOWN
 from clvar._typing import Floats, Indices, Mask
 
@@ -75,24 +74,12 @@ class Grid(NamedTuple):
         trend = 2, len(_PERSISTENCES), len(_LEVEL_STEPS), len(_DRIFTS)
         return trend + (len(_SHAPES), len(_CHANGES)) * len(self.seasons)
 
-    def regressors(
-        self, exog: Floats | None, dates: pd.Index | None, rows: Indices
-    ) -> Floats:
-        """The filter's x for these rows. An unknown input stands at its mean."""
-        inputs = np.zeros((len(rows), self.n_exog))
+    def regressors(self, exog: Floats | None, times: Times) -> Floats:
+        """The filter's x at these times. An unknown input stands at its mean."""
+        inputs = np.zeros((len(times.rows), self.n_exog))
         if exog is not None and self.n_exog:
             inputs = np.nan_to_num(exog[:, 1:])
-        return np.hstack([inputs, *(each.waves(dates, rows) for each in self.seasons)])
-
-    def regressors_of(self, history: History, exog: Floats | None) -> Floats:
-        """`regressors` at each row of a history. Each recording counts anew."""
-        parts = [
-            self.regressors(
-                None if exog is None else exog[rows], part.dates, np.arange(len(part))
-            )
-            for part, rows in zip(history.parts, history.spans, strict=True)
-        ]
-        return history.spans.stack(parts)
+        return np.hstack([inputs, *(each.waves(times) for each in self.seasons)])
 
     @staticmethod
     def has_baseline(points: Indices) -> Mask:

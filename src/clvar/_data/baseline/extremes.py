@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import stdtrit
 
-from clvar._data.baseline.filtering import Guard, Track
+from clvar._data.baseline.filtering import FilterOutput, OutlierThresholds
 from clvar._data.gaps import zero_gaps
 from clvar._data.spans import Spans
 from clvar._typing import Floats, Indices, Mask
@@ -16,8 +16,9 @@ _FALSE_ALARM = 4e-8
 _CLIP_AT, _CLIP_STEPS = 3.0, 40
 # Up to so many episodes of extremes, in this share of the rows, are taken for crises.
 _RARE, _LONGEST_CRISIS = 3, 0.2
-# Floods carry on, so that discounting them raises the next errors by this factor.
-# Their limit lies this far beyond all but the rare ones, and beyond any that lasted.
+# Extremes that last, as floods do, are normal for a series if discounting them raises
+# its next errors by the first factor. Its limit is then the second factor times all but
+# its rare extremes, and at least the third times any that lasted.
 _HURTS, _BEYOND_COMMON, _BEYOND_LASTING = 1.25, 3.0, 1.25
 # Where stray values fill this share of the cells, milder ones are mostly stray too.
 _RIFE, _STRICTER = 0.004, 0.7
@@ -48,7 +49,7 @@ def usual_size(errors: Floats) -> Floats:
     return np.sqrt(variances)
 
 
-def evidence_share(errors: Floats, sparse: Mask) -> Floats:
+def effective_sample_fraction(errors: Floats, sparse: Mask) -> Floats:
     """(K,) shares of the rows that a series' evidence may count. NaN is a gap.
 
     Two series with kurtosis κ have their variance in T / κ rows. A correlation between
@@ -85,17 +86,17 @@ def excused_rows(
 
 
 def set_limits(
-    run: Callable[[Guard], Track],
-    guard: Guard,
+    run: Callable[[OutlierThresholds], FilterOutput],
+    thresholds: OutlierThresholds,
     values: Floats,
     persistence: Floats,
     spans: Spans,
-) -> tuple[Guard, Track]:
-    """The guard with its usual errors and limits, and the track under it.
+) -> tuple[OutlierThresholds, FilterOutput]:
+    """The thresholds with their usual errors and limits, and the output under them.
 
     ``run`` filters ``values`` from their first row.
     """
-    free = run(guard)
+    free = run(thresholds)
     errors = filter_errors(free, values, persistence, spans)
     usual = np.maximum(usual_size(errors), _LEAST_ERROR)
     # Where every change is far from the rest, only the changes say what is extreme.
@@ -105,17 +106,17 @@ def set_limits(
             usual[k] = max(np.quantile(changes, 0.75, method="higher"), usual[k])
     counts = np.count_nonzero(~np.isnan(errors), axis=0)
     limit = -stdtrit(np.maximum(counts, 1), _FALSE_ALARM / 2) * usual
-    guard = guard._replace(usual=usual, limit=limit)
+    thresholds = thresholds._replace(usual=usual[None], limit=limit[None])
     if not (np.fmax.reduce(abs(errors)) > limit).any():
-        return guard, free
+        return thresholds, free
 
-    guarded = run(guard)
+    guarded = run(thresholds)
     begins = guarded.discounted & ~_delayed(guarded.discounted)
     # A crisis is one episode, however many rows and series it takes in.
     troubled = begins.sum(axis=1) > 0
     n_episodes = np.count_nonzero(troubled[1:] > troubled[:-1])
     if n_episodes <= _RARE and troubled.mean() < _LONGEST_CRISIS:
-        return guard, guarded
+        return thresholds, guarded
     kept, dropped = (
         zero_gaps(abs(each)) / usual
         for each in (errors, filter_errors(guarded, values, persistence, spans))
@@ -123,7 +124,7 @@ def set_limits(
     if begins.mean() > _RIFE:
         limit *= _STRICTER
     np.maximum(limit, usual * _tolerated(kept, dropped, guarded.discounted), out=limit)
-    return guard, run(guard)
+    return thresholds, run(thresholds)
 
 
 def _tolerated(kept: Floats, dropped: Floats, discounted: Mask) -> Floats:
@@ -146,12 +147,12 @@ def _tolerated(kept: Floats, dropped: Floats, discounted: Mask) -> Floats:
 
 
 def filter_errors(
-    track: Track, values: Floats, persistence: Floats, spans: Spans
+    output: FilterOutput, values: Floats, persistence: Floats, spans: Spans
 ) -> Floats:
     """The filter's own standardised errors, discounted or not."""
-    errors = values - track.expected
-    errors /= track.spreads
-    errors[1:] -= persistence * track.departures[:-1]
+    errors = values - output.expected
+    errors /= output.spreads
+    errors[1:] -= persistence * output.departures[:-1]
     # A series' first value only tells its level.
     for rows in spans:
         firsts = rows.start + np.isnan(values[rows]).argmin(axis=0)

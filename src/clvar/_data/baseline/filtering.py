@@ -23,25 +23,23 @@ from clvar._typing import Floats, Mask
 _SERIES_AT_ONCE = 64
 
 
-class Guard(NamedTuple):
-    """The size of each series' errors, (K,) each.
-
-    With several recordings, ``usual`` and ``limit`` may have a row for each.
-    """
+class OutlierThresholds(NamedTuple):
+    """The size of each series' errors: (K,), or (recordings, K) where marked."""
 
     settled: Floats  # F, once the first rows have been learnt from
-    usual: Floats  # the standard deviation of an error at that F
-    limit: Floats  # beyond which such an error is discounted
+    usual: Floats  # by recording, the standard deviation of an error at that F
+    limit: Floats  # by recording, the size beyond which such an error is discounted
     # 1, or 0 for changes, since a shift in those would go on adding up for ever.
     may_shift: Floats
 
     @classmethod
-    def absent(cls, n_series: int) -> Self:
-        settled, usual, may_shift = np.ones((3, n_series))
-        return cls(settled, usual, np.full(n_series, np.inf), may_shift)
+    def absent(cls, n_series: int, n_recordings: int = 1) -> Self:
+        settled, may_shift = np.ones((2, n_series))
+        usual = np.ones((n_recordings, n_series))
+        return cls(settled, usual, np.inf * usual, may_shift)
 
 
-class State(NamedTuple):
+class FilterState(NamedTuple):
     """What the filter expects of the next row. See filter.pyx."""
 
     means: Floats
@@ -73,7 +71,7 @@ class State(NamedTuple):
         return state
 
 
-class Track(NamedTuple):
+class FilterOutput(NamedTuple):
     """What the filter made of each row, (T, K) each.
 
     A value's forecast is ``expected + spreads *`` the forecast of its departure.
@@ -91,9 +89,11 @@ class Track(NamedTuple):
         return cls(zeros, ones, values, np.broadcast_to(np.uint8(TAKEN), values.shape))
 
     @classmethod
-    def stack(cls, tracks: Sequence[Self], spans: Spans) -> Self:
-        """Those of recordings, end to end."""
-        fields = zip(zip(*tracks, strict=True), (0.0, 1.0, 0.0, TAKEN), strict=True)
+    def stack(cls, outputs: Sequence[Self], spans: Spans, between: float = 0.0) -> Self:
+        """Those of recordings end to end, with this departure ``between`` them."""
+        fields = zip(
+            zip(*outputs, strict=True), (0.0, 1.0, between, TAKEN), strict=True
+        )
         return cls(*(spans.stack(parts, empty) for parts, empty in fields))
 
     def rows(self, rows: slice) -> Self:
@@ -103,6 +103,11 @@ class Track(NamedTuple):
     def then(self, later: Self) -> Self:
         pairs: Iterable[Any] = zip(self, later, strict=True)
         return type(self)(*map(np.vstack, pairs))
+
+    @property
+    def values(self) -> Floats:
+        """The scaled values as the filter took them, with extremes and gaps replaced."""
+        return self.expected + self.spreads * self.departures
 
     @property
     def discounted(self) -> Mask:
@@ -120,41 +125,45 @@ class Track(NamedTuple):
 
 def follow(
     components: Components,
-    guard: Guard,
-    state: State,
+    thresholds: OutlierThresholds,
+    state: FilterState,
     values: Floats,
     regressors: Floats,
     excused: Mask | None = None,
-) -> Track:
+) -> FilterOutput:
     """Move ``state`` through ``values``, which have time in rows and NaN for gaps."""
     expected, spreads, departures = (np.empty(values.shape) for _ in range(3))
-    track = Track(expected, spreads, departures, np.empty(values.shape, np.uint8))
+    output = FilterOutput(
+        expected, spreads, departures, np.empty(values.shape, np.uint8)
+    )
     flags = (
         np.zeros(len(values), np.uint8) if excused is None else excused.view(np.uint8)
     )
     values, regressors = np.ascontiguousarray(values), np.ascontiguousarray(regressors)
 
     def run(some: slice) -> None:
-        Filter(components, guard, state).follow(some, values, regressors, flags, *track)
+        Filter(components, thresholds, state).follow(
+            some, values, regressors, flags, *output
+        )
 
     share_out(run, values.shape[1], _SERIES_AT_ONCE)
-    return track
+    return output
 
 
 def follow_each(
     components: Components,
-    guard: Guard,
+    thresholds: OutlierThresholds,
     values: Floats,
     regressors: Floats,
     spans: Spans,
     excused: Mask | None = None,
-) -> Track:
+) -> FilterOutput:
     """`follow` each recording from its first row, knowing nothing of the others."""
-    first = State.first(components)
-    tracks = [
+    first = FilterState.first(components)
+    outputs = [
         follow(
             components,
-            guard,
+            thresholds,
             first.copy() if len(spans) > 1 else first,
             values[rows],
             regressors[rows],
@@ -162,19 +171,19 @@ def follow_each(
         )
         for rows in spans
     ]
-    return Track.stack(tracks, spans)
+    return FilterOutput.stack(outputs, spans)
 
 
 def project(
     components: Components,
-    guard: Guard,
-    state: State,
+    thresholds: OutlierThresholds,
+    state: FilterState,
     departures: Floats,
     regressors: Floats,
 ) -> Floats:
     """The values after ``state`` that would have these departures."""
     values = np.empty(departures.shape)
-    Filter(components, guard, state.copy()).project(
+    Filter(components, thresholds, state.copy()).project(
         np.ascontiguousarray(departures), np.ascontiguousarray(regressors), values
     )
     return values

@@ -6,7 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from clvar._data.baseline.choice import Chooser
-from clvar._data.baseline.components import LOG, NOISE, Components, Grid
+from clvar._data.baseline.components import (
+    DRIFT_KIND,
+    FIRST_SEASON,
+    LEVEL_STEP,
+    LOG,
+    NOISE,
+    Components,
+    Grid,
+)
 from clvar._data.baseline.extremes import (
     excused_rows,
     filter_errors,
@@ -14,14 +22,14 @@ from clvar._data.baseline.extremes import (
     set_limits,
     usual_size,
 )
-from clvar._data.baseline.filtering import Guard, Track, follow_each
+from clvar._data.baseline.filtering import FilterOutput, OutlierThresholds, follow_each
 from clvar._data.baseline.fitted import Baseline
-from clvar._data.baseline.seasons import Season
-from clvar._data.baseline.sizes import evening_weights, relative_sizes
+from clvar._data.baseline.seasons import seasons_of
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
 from clvar._data.scaling import Scaling
+from clvar._data.sizes import evening_weights, relative_sizes
 from clvar._data.spans import Spans
 from clvar._typing import Floats, Indices, Mask
 
@@ -38,113 +46,145 @@ class Learnt(NamedTuple):
     logs: Mask
 
 
-class Learner:
-    """Learns from a transformed history, whose scaling without baselines is ``plain``.
+def learn_baseline(
+    history: History,
+    transforms: SeriesTransforms,
+    plain: Scaling,
+    exog: Floats | None,
+    *,
+    periods: list[float] | None,
+    lags: int,
+    baseline: bool,
+    robust: bool,
+) -> Learnt:
+    """Learn from a history whose scaling without baselines is ``plain``.
 
-    With ``seasons=None`` no series gets a baseline, and only limits are learnt.
+    Without ``baseline`` no series gets one, and only the thresholds are learnt.
     """
+    grid, regressors = _grid_of(history, exog, periods if baseline else [])
+    values, spans = history.observed_values(), history.spans
+    # An outside input adds to a series, and would multiply it on the log scale.
+    may_log = (np.fmin.reduce(values) > 0) & (grid.n_exog == 0)
+    may_log &= [transform.name == "none" for transform in transforms.each]
+    points = np.zeros((values.shape[1], len(grid.shape)), dtype=np.intp)
+    if baseline:
+        points = Chooser(grid, values, regressors, may_log, lags, spans).choose()
+    fitter = _Fitter(history, transforms, plain, exog, grid, regressors)
+    learnt, output = fitter.settle(points, robust)
+    if baseline and output.discounted.mean(axis=0).max() > _FEW_EXTREMES:
+        # Extremes sway the likelihood, so choose again without them.
+        values = np.where(output.discounted, np.nan, values)
+        again = Chooser(grid, values, regressors, may_log, lags, spans).choose()
+        if not np.array_equal(again, points):
+            learnt, _ = fitter.settle(again, robust)
+    return learnt._replace(baseline=learnt.baseline.without_unused_parts())
 
-    def __init__(
-        self,
-        history: History,
-        transforms: SeriesTransforms,
-        plain: Scaling,
-        exog: Floats | None,
-        seasons: list[Season] | None,
-    ) -> None:
-        self._history, self._transforms, self._plain = history, transforms, plain
-        self._grid = Grid(seasons or [], 0 if exog is None else exog.shape[1] - 1)
-        self._looks = seasons is not None
-        self._regressors = self._grid.regressors_of(history, exog)
-        self._exog, self._spans = exog, history.spans
 
-    def learn(self, lags: int, robust: bool) -> Learnt:
-        values = self._history.observed_values()
-        # An outside input adds to a series, and would multiply it on the log scale.
-        may_log = (np.fmin.reduce(values) > 0) & (self._grid.n_exog == 0)
-        may_log &= [transform.name == "none" for transform in self._transforms.each]
-        points = self._choose(values, may_log, lags)
-        learnt, track = self._settle(points, robust)
-        discounted = track.discounted
-        if self._looks and discounted.mean(axis=0).max() > _FEW_EXTREMES:
-            # They sway the likelihood, so choose again without them.
-            again = self._choose(np.where(discounted, np.nan, values), may_log, lags)
-            if not np.array_equal(again, points):
-                learnt, _ = self._settle(again, robust)
-        return learnt._replace(baseline=learnt.baseline.without_unused_parts())
+def find_trends_and_seasons(
+    history: History,
+    series: Indices,
+    exog: Floats | None,
+    periods: list[float] | None,
+    lags: int,
+) -> tuple[Mask, Mask]:
+    """Which of these series would get a moving level or a drift, and which a season."""
+    grid, regressors = _grid_of(history, exog, periods)
+    values, no_logs = history.observed_values()[:, series], np.zeros(len(series), bool)
+    points = Chooser(grid, values, regressors, no_logs, lags, history.spans).choose()
+    trends, seasons = points[:, [LEVEL_STEP, DRIFT_KIND]], points[:, FIRST_SEASON::2]
+    return np.count_nonzero(trends, axis=1) > 0, np.count_nonzero(seasons, axis=1) > 0
 
-    def _choose(self, values: Floats, may_log: Mask, lags: int) -> Indices:
-        if not self._looks:
-            return np.zeros((values.shape[1], len(self._grid.shape)), dtype=np.intp)
-        chooser = Chooser(
-            self._grid, values, self._regressors, may_log, lags, self._spans
-        )
-        return chooser.choose()
 
-    def _settle(self, points: Indices, robust: bool) -> tuple[Learnt, Track]:
+def _grid_of(
+    history: History, exog: Floats | None, periods: list[float] | None
+) -> tuple[Grid, Floats]:
+    """The models to choose among, and their regressors at each row."""
+    grid = Grid(seasons_of(history, periods), 0 if exog is None else exog.shape[1] - 1)
+    regressors = grid.regressors(exog, history.given.times)
+    regressors[history.spans.places < 0] = np.nan
+    return grid, regressors
+
+
+class _Fitter(NamedTuple):
+    """Sets the scale and the thresholds of models that have been chosen."""
+
+    history: History
+    transforms: SeriesTransforms
+    plain: Scaling
+    exog: Floats | None
+    grid: Grid
+    regressors: Floats
+
+    def settle(self, points: Indices, robust: bool) -> tuple[Learnt, FilterOutput]:
         """The chosen models and their limits, on a scale that gives unit departures."""
-        is_on, logs = self._grid.has_baseline(points), points[:, LOG] > 0
+        is_on, logs = self.grid.has_baseline(points), points[:, LOG] > 0
         first_scale, scaled = self._standardised(is_on, logs)
-        components = self._grid.components(points)
+        components = self.grid.components(points)
         components.initial[~is_on] = np.eye(components.initial.shape[1])[NOISE]
-        spans = self._spans
+        spans = self.history.spans
         centres = np.zeros((len(spans), len(points)))
         if robust and not is_on.all():
             centres = _centre_plain_series(components, ~is_on, scaled, spans)
 
-        guard = Guard.absent(len(points))
-        baseline = Baseline(list(self._grid.seasons), components, guard)
+        thresholds = OutlierThresholds.absent(len(points))
+        baseline = Baseline(list(self.grid.seasons), components, thresholds)
         excused = excused_rows(
-            spans.places, baseline.learning_rows, self._exog, self._exog
+            spans.places, baseline.learning_rows, self.exog, self.exog
         )
 
-        def run(guard: Guard) -> Track:
+        def run(thresholds: OutlierThresholds) -> FilterOutput:
             return follow_each(
-                components, guard, scaled, self._regressors, spans, excused
+                components, thresholds, scaled, self.regressors, spans, excused
             )
 
-        guard.may_shift[:] = [not each.reach for each in self._transforms.each]
+        thresholds.may_shift[:] = ~self.transforms.is_differenced
         if is_on.any():
-            guard.settled[is_on] = _settled(
-                run(guard).spreads[:, is_on], scaled[:, is_on], spans
+            thresholds.settled[is_on] = _settled(
+                run(thresholds).spreads[:, is_on], scaled[:, is_on], spans
             )
-        sizes = np.ones(len(points))
+        sizes = np.ones((len(spans), len(points)))
         if robust and len(spans) > 1:
-            errors = filter_errors(run(guard), scaled, components.persistence, spans)
+            errors = filter_errors(
+                run(thresholds), scaled, components.persistence, spans
+            )
             errors[:, seldom_moves(scaled)] = np.nan
             usual = np.array([usual_size(errors[rows]) for rows in spans])
             sizes = relative_sizes(usual, spans.counts(~np.isnan(errors)))
             scaled /= spans.by_row(sizes)
         if robust:
-            guard, track = set_limits(run, guard, scaled, components.persistence, spans)
+            thresholds, output = set_limits(
+                run, thresholds, scaled, components.persistence, spans
+            )
         else:
-            track = run(guard)
+            output = run(thresholds)
 
         means, spreads = _measure_departures(
-            track, scaled, is_on, centres, sizes, spans
+            output, scaled, is_on, centres, sizes, spans
         )
         scaling = Scaling(
-            first_scale.undo(means.reshape(first_scale.mean.shape)),
-            first_scale.spread * spreads,
-            self._plain.standardize,
+            first_scale.undo(means),
+            first_scale.std * spreads,
+            self.plain.standardize,
         )
         units = sizes * first_scale.scale / scaling.scale
-        guard = guard._replace(usual=guard.usual * units, limit=guard.limit * units)
-        return Learnt(replace(baseline, guard=guard), scaling, logs), track
+        thresholds = thresholds._replace(
+            usual=thresholds.usual * units, limit=thresholds.limit * units
+        )
+        return Learnt(replace(baseline, thresholds=thresholds), scaling, logs), output
 
     def _standardised(self, is_on: Mask, logs: Mask) -> tuple[Scaling, Floats]:
         """The values as the filter takes them: with gaps, if it is to skip them."""
-        history, plain = self._history, self._plain
-        scaling = Scaling(plain.mean.copy(), plain.spread.copy(), standardize=True)
+        history, plain = self.history, self.plain
+        scaling = Scaling(plain.mean.copy(), plain.std.copy(), standardize=True)
         values = history.values
         if is_on.any():
             values = np.where(history.observed | ~is_on, values, np.nan)
             values[:, logs] = np.log(values[:, logs])
-            parts = [values[rows, is_on] for rows in self._spans]
+            parts = [values[rows, is_on] for rows in self.history.spans]
             measured = Scaling.within(parts, standardize=True)
-            scaling.mean[..., is_on] = measured.mean
-            scaling.spread[is_on] = measured.spread
-        return scaling, scaling.apply(values, self._spans)
+            scaling.mean[:, is_on] = measured.mean
+            scaling.std[is_on] = measured.std
+        return scaling, scaling.apply(values, self.history.spans)
 
 
 def _settled(spreads: Floats, values: Floats, spans: Spans) -> Floats:
@@ -187,7 +227,7 @@ def _medians(values: Floats) -> Floats:
 
 
 def _measure_departures(
-    track: Track,
+    output: FilterOutput,
     scaled: Floats,
     is_on: Mask,
     centres: Floats,
@@ -196,16 +236,15 @@ def _measure_departures(
 ) -> tuple[Floats, Floats]:
     """Their means, by recording, and their spreads, as the fit will weigh them.
 
-    The track is in units of ``sizes``. An untouched series keeps 0 and 1 exactly.
+    The output is in units of ``sizes``. An untouched series keeps 0 and 1 exactly.
     """
     means, spreads = np.zeros(centres.shape), np.ones(len(is_on))
-    sizes = np.atleast_2d(sizes)
-    changed = is_on | track.verdicts.any(axis=0) | (sizes != 1).any(axis=0)
-    departures = track.departures[:, changed] * spans.by_row(sizes[:, changed])
+    changed = is_on | output.verdicts.any(axis=0) | (sizes != 1).any(axis=0)
+    departures = output.departures[:, changed] * spans.by_row(sizes[:, changed])
     counted = ~np.isnan(scaled[:, changed])
     # A series without a baseline keeps to its mean only until it first shifts.
     on_mean = counted & ~is_on[changed]
-    on_mean &= ~spans.each(np.logical_or.accumulate, track.shifted[:, changed], False)
+    on_mean &= ~spans.each(np.logical_or.accumulate, output.shifted[:, changed], False)
     offsets = spans.means(departures, on_mean)
     means[:, changed] = centres[:, changed] + offsets
     squares = np.square(departures - spans.by_row(offsets) * on_mean) * counted

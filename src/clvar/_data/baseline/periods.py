@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from clvar._data.baseline.own_lags import OwnLags
 from clvar._data.baseline.seasons import find_seasons
+from clvar._data.history import Times
+from clvar._data.own_lags import OwnLags
 from clvar._typing import Floats
 
 _FEWEST_CYCLES, _FEWEST_ROWS, _MOST_ROWS = 3, 24, 2000
@@ -29,7 +30,7 @@ def likely_period(series: Floats, exog: Floats | None) -> int | None:
     best, most = None, 0.0
     for period in _candidates(series):
         (season,) = find_seasons([float(period)], None, n_rows)
-        p_values = own.p_values(series, season.waves(None, np.arange(n_rows)))
+        p_values = own.p_values(series, season.waves(Times(np.arange(n_rows))))
         evidence = -np.log(p_values[p_values < _LEVEL / n_series] + 1e-300).sum()
         if evidence > most:
             best, most = period, evidence

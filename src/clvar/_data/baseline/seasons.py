@@ -5,22 +5,21 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from clvar._data.clocks import wall_time
-from clvar._data.history import History
-from clvar._typing import Floats, Indices
+from clvar._data.history import History, Times
+from clvar._typing import Floats
 
 _DAYS_IN_YEAR = 365.2425
 # The days in each cycle of the calendar, the likeliest to matter first.
 _CYCLES = {"day": 1.0, "week": 7.0, "year": _DAYS_IN_YEAR, "hour": 1 / 24}
-CLOCKS = ("rows", "months", *_CYCLES)
 # Rows this many days apart are counted in months, whose lengths differ.
 _MONTHLY = 27.0
 _MOST_SEASONS = 2
 # A cycle of up to a year of weeks may take any shape, and a longer one is smooth.
 _LONGEST_FREE_PERIOD, _SMOOTH_HARMONICS = 53, 10
 _FEWEST_CYCLES = 2
+# With more, the points of the grid cannot be numbered.
+_MOST_GIVEN_SEASONS = 9
 
 
 class Season(NamedTuple):
@@ -45,12 +44,20 @@ class Season(NamedTuple):
     def width(self) -> int:
         return 2 * len(self.harmonics)
 
-    def waves(self, dates: pd.Index | None, rows: Indices) -> Floats:
-        """(T, width) sines and cosines, at these dates or numbers of rows."""
-        if self.clock == "rows" or dates is None:
+    @property
+    def is_possible(self) -> bool:
+        clocks = "rows", "months", *_CYCLES
+        return self.clock in clocks and self.period >= 2 and bool(self.harmonics)
+
+    def waves(self, times: Times) -> Floats:
+        """(T, width) sines and cosines."""
+        rows, days, months = times
+        if self.clock == "rows" or days is None or months is None:
             phases = rows / self.period
         else:
-            phases = _phases(dates, self.clock)
+            phases = (
+                months / 12 if self.clock == "months" else days / _CYCLES[self.clock]
+            )
         angles = 2 * np.pi * np.outer(phases % 1, self.harmonics)
         return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(rows), -1)
 
@@ -73,20 +80,28 @@ def read_periods(season: Any) -> list[float] | None:
 
 def seasons_of(history: History, periods: list[float] | None) -> list[Season]:
     """Those that a typical recording of the history can learn."""
-    return find_seasons(periods, history.longest.dates, history.spans.typical_length)
+    spans = history.spans
+    longest = history.given.times.take(spans[spans.longest])
+    return find_seasons(periods, longest.days, spans.typical_length)
 
 
 def find_seasons(
-    periods: list[float] | None, dates: pd.Index | None, n_rows: int
+    periods: list[float] | None, days: Floats | None, n_rows: int
 ) -> list[Season]:
     """Those of ``periods``, or else of the calendar, that the rows cover twice."""
-    cycles = [] if dates is None or len(dates) < 2 else _calendar_cycles(dates)
+    cycles = [] if days is None or len(days) < 2 else _calendar_cycles(days)
     if periods is not None:
         cycles = [_on_calendar(period, cycles) for period in periods]
     covered = [c for c in cycles if _FEWEST_CYCLES * c.period <= n_rows + 0.5]
     seasons: list[Season] = []
     for cycle in sorted(covered[:_MOST_SEASONS] if periods is None else covered):
         seasons.append(Season(cycle.period, cycle.clock, _harmonics(cycle, seasons)))
+        if sum(bool(season.harmonics) for season in seasons) > _MOST_GIVEN_SEASONS:
+            raise ValueError(
+                f"season has {len(covered):,} periods, and at most {_MOST_GIVEN_SEASONS} "
+                "can be learnt together. Give only those that the series have, such as "
+                "12 or [24, 168]."
+            )
     return [season for season in seasons if season.harmonics]
 
 
@@ -96,8 +111,8 @@ class _Cycle(NamedTuple):
     slots: float  # steps in a cycle, with those of nights and weekends
 
 
-def _calendar_cycles(dates: pd.Index) -> list[_Cycle]:
-    distances = np.diff(days_of(dates))
+def _calendar_cycles(dates: Floats) -> list[_Cycle]:
+    distances = np.diff(dates)
     step = float(np.median(distances))
     if step >= _MONTHLY:
         period = 12 / round(12 * step / _DAYS_IN_YEAR)
@@ -130,22 +145,3 @@ def _harmonics(cycle: _Cycle, shorter: Sequence[Season]) -> tuple[int, ...]:
     taken = [number / each.period for each in shorter for number in each.harmonics]
     ratios = np.divide.outer(numbers / cycle.period, taken)
     return tuple(numbers[(abs(ratios - 1) > 1e-3).all(axis=1)].tolist())
-
-
-def _phases(dates: pd.Index, clock: str) -> Floats:
-    if clock == "months":
-        return np.asarray(_with_fields(dates).month, dtype=float) / 12
-    return days_of(dates) / _CYCLES[clock]
-
-
-def days_of(dates: pd.Index) -> Floats:
-    """Days since 1970 by the clock on the wall, which daily habits follow."""
-    if isinstance(dates, pd.PeriodIndex):
-        return dates.asfreq("s", how="start").asi8 / 86_400
-    wall = wall_time(_with_fields(dates))
-    return (wall - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
-
-
-def _with_fields(dates: pd.Index) -> Any:
-    is_duration = isinstance(dates, pd.TimedeltaIndex)
-    return pd.Timestamp("1970-01-01") + dates if is_duration else dates

@@ -1,0 +1,1 @@
+"""Replaying history: fit on the past, forecast, move on."""

@@ -1,0 +1,55 @@
+"""All that an estimator's parameters say about a fit."""
+
+from typing import Any, NamedTuple
+
+from clvar._data.sample import Sample
+from clvar._fitting.method import Method, Running
+from clvar._memory import require_blas_sizes, require_memory
+from clvar._parallel import Threads
+
+
+class Options(NamedTuple):
+    """How the data is prepared. None stands for "auto" in ``lags`` and ``periods``.
+
+    The last three name series, and are as the user gave them.
+    """
+
+    lags: int | None
+    standardize: bool
+    missing: str
+    baseline: bool
+    robust: bool
+    periods: list[float] | None
+    transforms: Any
+    bounds: Any
+    forbidden: Any
+
+
+class Recipe(NamedTuple):
+    """``name`` is the estimator's."""
+
+    name: str
+    options: Options
+    method: Method
+    running: Running
+
+    def adapted(self, sample: Sample) -> Sample:
+        """A plain sample with the baselines and row weights that the options ask for."""
+        options = self.options
+        with Threads(self.running.n_jobs):
+            return sample.adapted(options.baseline, options.robust, options.periods)
+
+    def bytes_needed(self, sample: Sample) -> int:
+        shape = len(sample.times), sample.n_series, sample.lags
+        return self.method.bytes_needed(*shape, self.running)
+
+    def require_memory(self, sample: Sample) -> None:
+        n_rows, n_series, lags = len(sample.times), sample.n_series, sample.lags
+        require_blas_sizes(n_rows, n_series * lags)
+        copies = 1 if sample.unpenalised is None else 3
+        design = 8 * n_rows * n_series * (copies * (lags + 1) + 3)
+        require_memory(
+            design + self.bytes_needed(sample),
+            f"{self.name} on {n_series:,} series, {n_rows:,} rows and lags={lags}",
+            "Use fewer series, rows or lags, or a sparser estimator.",
+        )

@@ -1,0 +1,218 @@
+"""All that is kept of a fit."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+
+from clvar._data.gaps import LONGEST_RAGGED
+from clvar._data.sample import Sample
+from clvar._data.state import State
+from clvar._diagnostics.training import remarks_on_fit
+from clvar._fitting.calibration import calibrate
+from clvar._fitting.importance import Importance, measure_importance
+from clvar._fitting.method import Running, Solution
+from clvar._fitting.recipe import Recipe
+from clvar._panel.panel import Panel
+from clvar._process.covariance import counted_errors
+from clvar._process.intervals import Calibration
+from clvar._process.model import VARModel
+from clvar._process.noise import Noise
+from clvar._process.propagation import Propagation
+from clvar._process.recursion import one_step
+from clvar._process.volatility import ErrorSizes, marked
+from clvar._typing import Floats
+from clvar._weights import SparsePlusLowRank, with_carried
+
+Value = TypeVar("Value")
+
+
+class _Kept(Generic[Value]):
+    """A property that is computed on first need, and then kept in ``cache``."""
+
+    def __init__(self, compute: Callable[["FitResult"], Value]) -> None:
+        self._compute, self._name = compute, compute.__name__
+
+    def __get__(self, fit: "FitResult", _: type) -> Value:
+        if self._name not in fit.cache:
+            fit.cache[self._name] = self._compute(fit)
+        return fit.cache[self._name]
+
+
+@dataclass(frozen=True, eq=False)
+class FitResult:
+    """Read-only, and shared by summaries, pictures, the report and the commands.
+
+    Attributes
+    ----------
+    warnings : sequence of str
+        Those of the reading, the tuning and the solver, which a report repeats.
+    cache : dict
+        By name, the properties below that are known so far. A file fills in some.
+    """
+
+    recipe: Recipe
+    panel: Panel
+    sample: Sample
+    solution: Solution
+    warnings: Sequence[str] = ()
+    cache: dict[str, Any] = field(default_factory=dict)
+
+    def run_as(self, running: Running) -> Self:
+        """The same result, whose later work is run so."""
+        return replace(self, recipe=self.recipe._replace(running=running))
+
+    @property
+    def parts(self) -> dict[str, "FitResult"]:
+        """Of a blend, by the names of their estimators."""
+        return {name: self._part(name) for name in self.solution.parts}
+
+    def _part(self, name: str) -> Self:
+        solution = self.solution.parts[name]
+        options = self.recipe.options._replace(lags=self.sample.lags)
+        recipe = Recipe(name, options, solution.method, self.recipe.running)
+        cache = self.cache.setdefault("parts", {}).setdefault(name, {})
+        return replace(self, recipe=recipe, solution=solution, cache=cache)
+
+    @property
+    def leading(self) -> "FitResult":
+        """The fit whose leaders stand for this one: itself, unless it is a blend."""
+        return next((p for p in self.parts.values() if p.solution.leadership), self)
+
+    @_Kept
+    def weights(self) -> SparsePlusLowRank:
+        """Those of the solution, and what the baselines carry."""
+        carried = self.sample.preprocessor.baseline.carried
+        return with_carried(self.solution.weights, carried)
+
+    @_Kept
+    def link_weights(self) -> SparsePlusLowRank:
+        return self.solution.links(self.sample.preprocessor.baseline.carried)
+
+    @_Kept
+    def exog_weights(self) -> Floats | None:
+        sample = self.sample
+        if sample.unpenalised is None:
+            return None
+        scale = np.sqrt(sample.row_weights)
+        inputs = sample.unpenalised[sample.times].T * scale
+        effects = (self._unexplained() * scale) @ np.linalg.pinv(inputs, rcond=1e-10)
+        # A baseline holds its own effects, and would add these up step by step.
+        effects[sample.preprocessor.baseline.is_on] = 0.0
+        return effects
+
+    def _unexplained(self) -> Floats:
+        """(K, T) errors of the lags alone."""
+        departures, times = self.sample.output.departures, self.sample.times
+        return (departures[times] - one_step(self.weights, departures, times)).T
+
+    @_Kept
+    def model(self) -> VARModel:
+        sample, times, errors = self.sample, self.sample.times, self._unexplained()
+        if self.exog_weights is not None and sample.unpenalised is not None:
+            errors -= self.exog_weights @ sample.unpenalised[times].T
+        observed, before = (sample.history.observed[at].T for at in (times, times - 1))
+        counted, sizes = counted_errors(errors, observed, before), self.sizes
+        noise = Noise(errors, observed, counted, sample.row_weights, sizes)
+        return VARModel(sample.preprocessor, self.weights, self.exog_weights, noise)
+
+    @property
+    def sizes(self) -> Floats:
+        """(K,) standard deviations of the series on the scale of the regression."""
+        return self.sample.preprocessor.scaling.sizes
+
+    @_Kept
+    def states(self) -> list[State]:
+        """Where each recording stands after its last row."""
+        return self.sample.final_states()
+
+    def exog_coefs(self) -> Floats:
+        """(K, n_exog) effects of one unit of each outside input."""
+        preprocessor = self.sample.preprocessor
+        if preprocessor.exog_scaling is None or self.exog_weights is None:
+            return np.empty((self.sample.n_series, 0))
+        effects, baseline = self.exog_weights[:, 1:], preprocessor.baseline
+        if baseline.n_exog:
+            # Each recording's baseline learns effects of its own.
+            own = [baseline.exog_effects(state.filter) for state in self.states]
+            effects = effects + np.average(own, 0, self.panel.spans.lengths)
+        scale = preprocessor.scaling.scale[:, None]
+        return effects * scale / preprocessor.exog_scaling.scale
+
+    def propagation(self, steps: int) -> Propagation:
+        """From the last complete row, since a baseline learns faster after a gap."""
+        if steps <= LONGEST_RAGGED + 1:
+            return self._short_propagation
+        return self._propagation(steps, before_edge=True)
+
+    def relative_propagation(self, steps: int) -> Propagation:
+        """From the last row, for each unit of the first step's error."""
+        whole = self._propagation(steps, before_edge=False)
+        gains = None if whole.gains is None else whole.gains / whole.gains[0]
+        return replace(whole, gains=gains)
+
+    @_Kept
+    def _short_propagation(self) -> Propagation:
+        return self._propagation(LONGEST_RAGGED + 1, before_edge=True)
+
+    def _propagation(self, steps: int, before_edge: bool) -> Propagation:
+        longest, transforms = (
+            self.panel.spans.longest,
+            self.sample.preprocessor.transforms,
+        )
+        if not self.sample.has_baseline:
+            return Propagation(self.weights, None, transforms)
+        baseline, last = (
+            self.sample.preprocessor.baseline.of(longest),
+            self.states[longest],
+        )
+        state, first, inputs = last.filter, last.position, None
+        if before_edge and last.filter_before_edge is not None:
+            state, first = last.filter_before_edge, first - last.edge.n_rows
+            if (known := last.edge.unpenalised) is not None:
+                inputs = np.pad(known, [(0, steps), (0, 0)])[:steps]
+        regressors = baseline.regressors(
+            inputs, self.panel.axis.times_from(first, steps)
+        )
+        return Propagation(self.weights, baseline.gains(state, regressors), transforms)
+
+    @_Kept
+    def error_sizes(self) -> ErrorSizes:
+        sample, noise = self.sample, self.model.noise
+        errors = np.full(sample.history.values.shape, np.nan)
+        errors[sample.times] = noise.errors.T
+        errors = marked(errors, sample.output.discounted, sample.history.observed)
+        return ErrorSizes(errors, sample.history.spans)
+
+    @_Kept
+    def calibration(self) -> Calibration:
+        """What errors showed on rows that their fit did not see."""
+        running, solution = self.recipe.running, self.solution
+        self.recipe.require_memory(self.sample)
+        refit, optimism = partial(solution.refit, running=running), solution.optimism
+        return calibrate(
+            self.sample,
+            self.relative_propagation,
+            refit,
+            optimism or 1.0,
+            running.verbose,
+        )
+
+    @_Kept
+    def importance(self) -> Importance:
+        """What held-out rows say of the leaders."""
+        self.recipe.require_memory(self.sample)
+        design, anew = self.sample.design(), self.solution.choosing_anew()
+        return measure_importance(
+            design, self.sizes, self.link_weights, anew, self.recipe.running
+        )
+
+    @_Kept
+    def remarks(self) -> list[str]:
+        """On the data. A file holds none, so a loaded model makes them again."""
+        options = self.recipe.options
+        return remarks_on_fit(
+            self.panel, self.sample, options.baseline, options.periods
+        )

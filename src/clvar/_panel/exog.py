@@ -1,0 +1,147 @@
+"""Outside inputs: a row of them for each row of the series, past or future."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from clvar._messages import counted, listed, warn_of_data
+from clvar._panel.alignment import Fallback, align, pair_recordings
+from clvar._panel.codes import remarks_on_codes, without_codes
+from clvar._panel.dates import show_label
+from clvar._panel.panel import Form, Panel
+from clvar._panel.reading import as_panel, refuse_gaps
+from clvar._panel.time_axis import DAYS_OFF
+from clvar._typing import Floats, Indices
+
+
+def check_presence(exog: Any, fitted: Panel, rows: str) -> None:
+    """Require ``exog`` exactly if the model was fitted with it."""
+    if fitted.exog is None and exog is not None:
+        raise ValueError("exog was given, but the model was fitted without it.")
+    if fitted.exog is not None and exog is None:
+        raise ValueError(
+            f"The model was fitted with exog ({listed(fitted.exog.columns.tolist())}), "
+            f"so pass exog with a row for each {rows}."
+        )
+
+
+def with_exog(y: Panel, exog: Any, missing: str, fitted: Panel | None = None) -> Panel:
+    """``y`` with its outside inputs, which have the columns of any ``fitted`` ones."""
+    table = _read(exog, y, fitted)
+    by_date = table.axis.dates is not None and y.axis.dates is not None
+    if table.is_table and len(table) == len(y) and not (y.is_table or by_date):
+        values = table.values if y.order is None else table.values[y.order]
+    else:
+        rows = []
+        for number, (share, part) in enumerate(
+            zip(shares_of(table, y, "exog"), y.split(), strict=True)
+        ):
+            with y.naming(number):
+                rows.append(share.values[_required_rows(share, part, "row of y")])
+        values = np.concatenate(rows)
+    inputs = _as_series(y, table, values)
+    if missing == "raise" and not table.codes:
+        refuse_gaps(inputs, "exog")
+    if inputs.codes is None:
+        inputs = without_codes(inputs, fitted)
+        warn_of_data(remarks_on_codes(inputs, "exog"))
+    return y.with_inputs(inputs)
+
+
+def next_rows(
+    history: Panel, steps: int, exog: Any, fitted: Panel | None, has_past: bool
+) -> tuple[Panel, Panel]:
+    """The history and an empty panel of its next steps, each with what ``exog`` has.
+
+    If it ``has_past``, ``exog`` may also hold the inputs of the history's own rows.
+    """
+    if exog is None:
+        return history, history.followed_by([a.following(steps) for a in history.axes])
+    table, pasts, futures = _read(exog, history, fitted), [], []
+    pairs = zip(shares_of(table, history, "exog"), history.split(), strict=True)
+    for number, (share, part) in enumerate(pairs):
+        labels = part.axis.following(steps, share.axis.dates)
+        if not part.axis.is_certain and labels[0] > part.axis.following(DAYS_OFF)[-1]:
+            labels = part.axis.following(steps)
+        future, rows = part.followed_by([labels]), _labelled_rows(share, part)
+        past = np.where(rows[:, None] < 0, np.nan, share.values[rows])
+        is_dated = share.axis.dates is not None and part.axis.dates is not None
+        if has_past and not is_dated and len(share) == len(part) + steps:
+            past, share = share.values[: len(part)], share.rows(slice(len(part), None))
+        with history.naming(number):
+            rows = _required_rows(share, future, "step")
+            if (gaps := np.isnan(share.values[rows])).any():
+                raise ValueError(
+                    f"exog has missing values (NaN): {share.rows(rows).locate(gaps)}. A "
+                    "forecast needs all of its future values."
+                )
+        pasts.append(part.with_inputs(_as_series(part, table, past)))
+        futures.append(
+            future.with_inputs(_as_series(future, table, share.values[rows]))
+        )
+    return history.join(pasts), history.join(futures)
+
+
+def refuse_copy_of_series(y: Panel) -> None:
+    """Catch ``fit(y, y)`` and ``fit(y[:-1], y[1:])``, which leave nothing to find."""
+    if y.exog is None or y.exog.values.shape != y.values.shape:
+        return
+    pairs = [(y.exog.values, y.values), (y.exog.values[:-1], y.values[1:])]
+    if any(np.array_equal(*pair, equal_nan=True) for pair in pairs):
+        raise ValueError(
+            "exog holds the series of y themselves. The second argument of fit is for "
+            "outside inputs, and is not a target as in scikit-learn: a VAR makes its "
+            "own targets. Call fit(y) alone."
+        )
+
+
+def _read(exog: Any, y: Panel, fitted: Panel | None) -> Panel:
+    table = as_panel(exog, "exog", like=y)
+    return table if fitted is None else table.ordered_like(fitted, "exog")
+
+
+def _as_series(y: Panel, table: Panel, values: Floats) -> Panel:
+    """A panel with the rows of ``y`` and the columns of ``table``."""
+    inputs = replace(y, forms=(Form(table.kind),) * len(y.axes), exog=None)
+    return replace(inputs, values=values, columns=table.columns, codes=table.codes)
+
+
+def shares_of(table: Panel, y: Panel, name: str) -> list[Panel]:
+    """What ``table`` holds for each recording of ``y``."""
+    parts, pairs = table.split(), pair_recordings(table, y, name, Fallback.IN_ORDER)
+    shares = {target: parts[source] for source, target in pairs}
+    if absent := [y.label_of(n) for n in range(len(y.axes)) if n not in shares]:
+        raise ValueError(
+            f"{name} has no recording {listed(absent)}. Index it by the same "
+            "(recording, time) as the series."
+        )
+    return [shares[number] for number in range(len(y.axes))]
+
+
+def _labelled_rows(share: Panel, y: Panel) -> Indices:
+    """The row of ``share`` that has the label of each row of ``y``, or -1."""
+    ((*_, positions, is_exact, labels),) = align(share, y, "exog", Fallback.IN_ORDER)
+    rows = np.full(y.axis.n_steps, -1)
+    if labels is not None and positions is not None:
+        found = np.flatnonzero(is_exact & (positions < len(rows)))
+        rows[positions[found]] = found
+    return rows[y.axis.positions]
+
+
+def _required_rows(share: Panel, y: Panel, unit: str) -> Indices:
+    """The row of ``share`` for each of ``y``: by label, or else by position."""
+    if ((rows := _labelled_rows(share, y)) >= 0).all():
+        return rows
+    if share.axis.dates is not None and (dates := y.axis.dates) is not None:
+        raise ValueError(
+            f"exog has no row for {show_label(dates[rows.argmin()])}. Give it the "
+            f"date of each {unit}, as {dates.dtype}, or pass an array to match "
+            "rows by position."
+        )
+    if len(share) != len(y):
+        raise ValueError(
+            f"exog has {counted(len(share), 'row')}, but needs {len(y)}: one for each "
+            f"{unit}."
+        )
+    return np.arange(len(y))

@@ -1,0 +1,52 @@
+"""The adapter for formats 1 and 2.
+
+They hold what was learnt from the training rows, but not what came of them. So the
+rows are laid out on their calendar, filled and filtered again.
+"""
+
+from typing import Any
+
+from clvar._data.history import History
+from clvar._data.preprocessor import Preprocessor
+from clvar._data.sample import Sample
+from clvar._data.state import State
+from clvar._panel.panel import Panel
+from clvar._saving.values import Fields
+
+
+def replay(
+    fields: Fields, panel: Panel, preprocessor: Preprocessor
+) -> tuple[Panel, Sample, list[State]]:
+    panel = panel.laid_out(fields["missing"])
+    fills = panel.missing == "fill"
+    history = History.prepare(panel.observations(), preprocessor.transforms, fills)
+    sample = Sample.filter(preprocessor, history, fields["lags"], None)
+    return panel, sample, sample.final_states()
+
+
+def from_version_1(manifest: Fields) -> Fields:
+    """It has no baselines, row weights, bounds, forbidden links or factors."""
+    absent = dict.fromkeys(["floors", "bounds", "forbidden", "baseline", "row_weights"])
+    plain = {"baseline": False, "robust": False}
+    for item in _estimators(manifest["model"]):
+        item["parameters"] |= plain
+        state = item["state"]
+        state["parameters_at_fit"] |= plain | {"season": "auto"}
+        if item["name"] in ("CLVAR", "SCVAR"):
+            state["parameters_at_fit"]["factors"] = 0
+        variances = state.pop("error_variances", None)
+        state["calibration"] = variances and {"variances": variances, "tails": None}
+    return manifest | {"data": [each | absent for each in manifest["data"]]}
+
+
+def from_version_2(manifest: Fields) -> Fields:
+    """Its weights include what baselines carry, and it has attributes to spare."""
+    for item in _estimators(manifest["model"]):
+        item["with_carried"] = True
+        for derived in ("objective_", "n_iter_"):
+            item["state"].pop(derived, None)
+    return manifest | {"data": [each | {"states": None} for each in manifest["data"]]}
+
+
+def _estimators(model: Fields) -> list[Any]:
+    return [model, *model["state"].get("estimators_", {}).values()]
