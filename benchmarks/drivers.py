@@ -23,6 +23,7 @@ from benchmarks.recovery import HOLD_OUT, LAGS, hold_out_error
 from clvar import CLVAR
 from clvar.datasets import make_system, paper_system
 from clvar.metrics import selection_error
+from tests.support.internals import driver_lines
 
 BURN_IN = 200
 
@@ -95,7 +96,7 @@ def fit_both(train):
         "factors": auto.factors_,
         "leaders": len(default.leaders_),
         "leaders, auto": len(auto.leaders_),
-        "warned": bool(default._driver_lines()),
+        "warned": bool(driver_lines(default)),
         "time": seconds[1] / seconds[0],
     }
 

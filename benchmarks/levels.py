@@ -20,7 +20,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import csr_array
 from scipy.stats import gmean
 from threadpoolctl import threadpool_limits
 
@@ -29,6 +28,8 @@ from benchmarks.leaderboard import markdown
 from benchmarks.panels import DATA_FOLDER
 from benchmarks.peers import ets
 from benchmarks.peers.environments import interpreter
+from clvar._fitting.autoregression import Autoregression
+from clvar._weights import on_own_lags
 from clvar.exceptions import DataWarning, ExplosiveWarning, GridEdgeWarning
 
 MOST_FITTED, MOST_SCORED, MOST_ORIGINS = 150, 30, 60
@@ -54,11 +55,16 @@ LEVELS = {
 }
 
 
+class NoLags(Autoregression):
+    def _weights(self, design):
+        return on_own_lags(np.zeros((design.n_series, design.lags)))
+
+
 class BaselineAlone(clvar.AR):
     """Each series' baseline, with no lags on top of it."""
 
-    def _refit(self, design):
-        return csr_array((design.n_series, design.n_series * design.lags))
+    def _method(self, names):
+        return NoLags()
 
 
 _ADAPTED = {"baseline": True, "robust": True}

@@ -17,6 +17,7 @@ scaled    the same with each series in those units, so that none is the whole to
 """
 
 import argparse
+import copy
 import time
 import tracemalloc
 import warnings
@@ -29,6 +30,8 @@ from tqdm import tqdm
 import clvar
 from benchmarks.coverage import panels
 from benchmarks.levels import evenly
+from clvar._data.sample import Sample
+from clvar._estimators.base import result_of
 from clvar.datasets import make_system
 from clvar.exceptions import DataWarning, ExplosiveWarning, GridEdgeWarning
 
@@ -37,10 +40,11 @@ LEVEL, N_PATHS = 0.9, 500
 
 def without_nowcasts(model):
     """The same model as a file of format 1 would give it."""
-    process = model._process
-    course = replace(process.sample.course, nowcasts=False)
-    twin = model._as_fitted()
-    twin._fitted = replace(process, sample=replace(process.sample, course=course))
+    fit, twin = result_of(model), copy.copy(model)
+    old = fit.sample
+    preprocessor = replace(old.preprocessor, nowcasts=False)
+    sample = Sample.filter(preprocessor, old.history, old.lags, old.forbidden)
+    twin._fitted = replace(fit, sample=replace(sample, robust=old.robust), cache={})
     return twin
 
 

@@ -13,6 +13,7 @@ from clvar import CLVAR, AutoVAR, GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVA
 from clvar._data.design import LaggedDesign
 from clvar._fitting.tuning import split_rows
 from clvar.datasets import make_system
+from tests.support.internals import refit
 
 pytestmark = [
     pytest.mark.usefixtures("one_thread"),
@@ -61,7 +62,7 @@ def test_minnesotas_part_of_the_blend(benchmark, record_ratio, best_times):
 
     def fit_and_refit():
         model = MinnesotaVAR(n_jobs=1).fit(y)
-        return [model._refit(fold).rank for fold in folds]
+        return [refit(model, fold).rank for fold in folds]
 
     runs = fit_and_refit, lambda: (inputs @ inputs.T).shape
     (ours, _), (gram, _) = benchmark.pedantic(best_times, (runs, 3))

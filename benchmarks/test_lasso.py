@@ -18,13 +18,13 @@ import pytest
 
 from benchmarks.peers import ALPHAS, path_problem, time_peer
 from clvar import LassoVAR
-from clvar._solvers.lasso import solve_path
+from clvar._solvers.lasso import Stopping, solve_path
 from clvar.datasets import make_system
 from tests.support.descent import standard_design
 from tests.support.penalised import sparse_objectives
 
 N_ROWS, LAGS = 500, 5
-STOPPING = LassoVAR()._stopping
+STOPPING = Stopping(LassoVAR().tol, LassoVAR().max_iter)
 # The peers that come closest get the largest samples.
 SAMPLES = {
     100: {"scikit-learn": 100, "adelie": 100, "celer": 20, "skglm": 10},

@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csr_array
 
 import clvar
+from clvar._estimators.base import result_of
 from clvar._process import graph
+from clvar._summary.tables import strongest_edges
 from clvar._weights import SparsePlusLowRank
 
 K, LAGS = 170, 3  # more than one tile
@@ -74,10 +76,7 @@ def test_norms_neither_underflow_nor_overflow(size):
 def test_the_strongest_edges_head_the_whole_list():
     y = np.random.default_rng(0).standard_normal((30, K)) * np.arange(1, K + 1)
     model = clvar.RidgeVAR(lags=LAGS, lam=1e4, standardize=False).fit(y)
-    sample = model._sample
-    n_links, edges = graph.strongest_edges(
-        model._weights, sample.scaling, sample.table.columns, 7
-    )
+    n_links, edges = strongest_edges(result_of(model), 7)
     assert n_links == K * (K - 1)
     pd.testing.assert_frame_equal(edges, model.edges()[:7])
 
@@ -116,7 +115,7 @@ def test_a_wide_model_forms_no_square_matrix(model, tmp_path):
 def test_a_blend_keeps_factors():
     y = np.random.default_rng(0).standard_normal((30, 60))
     model = clvar.AutoVAR(lags=2, n_jobs=1).fit(y)
-    assert 0 < model._weights.rank <= 28
+    assert 0 < result_of(model).weights.rank <= 28
     parts = [share * model.estimators_[n].coefs_ for n, share in model.weights_.items()]
     assert_allclose(model.coefs_, sum(parts), atol=1e-12)
 
@@ -125,5 +124,5 @@ def test_the_summary_of_a_dense_model_takes_less_than_its_weights():
     n_series = 700
     y = np.random.default_rng(0).standard_normal((700, n_series))
     model = clvar.RidgeVAR(lags=2, lam=1e4, n_jobs=1).fit(y)
-    assert model._weights.rank == n_series
+    assert result_of(model).weights.rank == n_series
     assert peak_of(model.summary) < 8 * 2 * n_series**2

@@ -7,8 +7,6 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any, TypeAlias
 
-from clvar.exceptions import DataWarning
-
 Remark: TypeAlias = tuple[str, type[Warning]]
 
 # Not `warnings.catch_warnings`, which other threads would share.
@@ -46,9 +44,9 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def warn_of_data(remarks: Iterable[str]) -> None:
-    for remark in remarks:
-        warn(remark, DataWarning)
+def warn_each(messages: Iterable[str], category: type[Warning]) -> None:
+    for message in messages:
+        warn(message, category)
 
 
 def warn_all(remarks: Iterable[Remark]) -> None:

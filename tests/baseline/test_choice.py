@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import clvar
 from benchmarks.disturbances import KINDS, error_on_clusters, finds_no_leader
 from clvar import AR, CLVAR
+from clvar._estimators.base import result_of
 from clvar.datasets import make_system, paper_system
 from clvar.exceptions import DataWarning
 from tests.support.messy import dated, noise, sales, wave
@@ -226,6 +227,9 @@ def test_the_baseline_alone_is_a_part_of_the_blend():
     rest = blend.coefs_ - sum(
         blend.weights_[name] * part.coefs_ for name, part in blend.estimators_.items()
     )
-    carried = blend.weights_["baseline"] * blend._sample.baseline.carried
+    carried = (
+        blend.weights_["baseline"]
+        * result_of(blend).sample.preprocessor.baseline.carried
+    )
     assert_allclose(rest[0], np.diag(carried), atol=1e-12)
     assert_allclose(rest[1:], 0, atol=1e-12)

@@ -5,12 +5,13 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from clvar._data.table import as_table
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy.sparse import csr_array
 
 from clvar import AR, RidgeVAR
+from clvar._panel.reading import as_panel
+from clvar._panel.training import read_training
 from tests.support.models import monthly
 
 Y = monthly(30)
@@ -21,7 +22,7 @@ Y = monthly(30)
 )
 def test_other_types_are_refused(y):
     with pytest.raises(TypeError, match="y must be a NumPy array"):
-        as_table(y)
+        read_training(y, None, "raise")
 
 
 @pytest.mark.parametrize(
@@ -47,7 +48,7 @@ def test_other_types_are_refused(y):
 )
 def test_bad_contents_are_named(y, message):
     with pytest.raises(ValueError, match=message):
-        as_table(y)
+        read_training(y, None, "raise")
 
 
 def test_every_spelling_of_a_number_and_of_a_gap():
@@ -64,7 +65,7 @@ def test_every_spelling_of_a_number_and_of_a_gap():
         pd.DataFrame(columns).drop(columns="b").assign(b=[1, None]).convert_dtypes(),
         pl.DataFrame(columns),
     ):
-        assert_array_equal(as_table(y, allow_gaps=True).values, expected)
+        assert_array_equal(as_panel(y).values, expected)
 
 
 def test_a_date_column_stays_a_column():

@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from sklearn.exceptions import NotFittedError
 
 import clvar
-from clvar._estimators.auto import _best_shares
+from clvar._fitting.blend import _best_shares
 from clvar.datasets import make_system, paper_system
 from clvar.exceptions import GridEdgeWarning
 

@@ -9,11 +9,13 @@ from sklearn.model_selection import KFold, TimeSeriesSplit
 
 from clvar import AR, GroupLassoVAR, LassoVAR, MinnesotaVAR, RidgeVAR, load
 from clvar._data.design import LaggedDesign
-from clvar._estimators import lasso
-from clvar._estimators import minnesota as minnesota_var
+from clvar._estimators.base import result_of
+from clvar._fitting import lasso
+from clvar._fitting import minnesota as minnesota_var
 from clvar._fitting.tuning import PAPER_LAMS
 from clvar.datasets import make_system
 from clvar.exceptions import ConvergenceWarning, GridEdgeWarning
+from tests.support.internals import refit
 from tests.support.models import monthly
 from tests.support.penalised import (
     FORBIDDEN,
@@ -133,7 +135,7 @@ def test_each_row_of_cv_results_scores_the_values_that_it_names(estimator):
     assert len(results) == 2 ** len(grids)
     for _, row in results.iterrows():
         direct = estimator(lags=2, **row[list(grids)]).fit(Y)
-        errors = [test.residuals(direct._refit(train)) ** 2 for train, test in folds]
+        errors = [test.residuals(refit(direct, train)) ** 2 for train, test in folds]
         assert row["mean_mse"] == pytest.approx(np.mean(errors), rel=1e-4)
 
 
@@ -239,7 +241,7 @@ def test_forbidden_links_give_the_constrained_optimum(estimator, shape, links):
     errors = []
     for rows in KFold(3).split(design.targets.T):
         train, test = design.split(*rows)
-        check(weights := model._refit(train).toarray(), train)
+        check(weights := refit(model, train).toarray(), train)
         errors.append(np.mean(test.residuals(weights) ** 2))
     assert model.cv_results_["mean_mse"].min() == pytest.approx(np.mean(errors), 1e-5)
 
@@ -248,7 +250,7 @@ def test_a_few_forbidden_pairs_leave_a_wide_model_in_factors(tmp_path):
     y = make_system([60]).simulate(25)
     MinnesotaVAR(lags=2, forbidden=[(0, 1), (5, 2)]).fit(y).save(tmp_path / "model")
     model = load(tmp_path / "model")
-    assert model._weights.rank == 23
+    assert result_of(model).weights.rank == 23
     assert_array_equal(np.argwhere(~model.granger_matrix_), [[1, 0], [2, 5]])
 
 

@@ -8,9 +8,11 @@ from sklearn.base import clone
 from sklearn.metrics import adjusted_rand_score
 
 from clvar import CLVAR, SCVAR
+from clvar._estimators.base import result_of
 from clvar.datasets import make_system
 from clvar.exceptions import ConvergenceWarning
 from tests.support.descent import random_start, standard_design, true_start
+from tests.support.internals import refit
 
 SYSTEM = make_system([6, 6], 2, strength=0.35, random_state=1)
 Y = SYSTEM.simulate(400, as_frame=True)
@@ -74,8 +76,8 @@ def test_clone_and_pickle(model):
 
 
 def test_refit_repeats_the_fit(model):
-    weights = model._refit(standard_design(Y.to_numpy()))
-    assert_allclose(weights.toarray(), model._weights.toarray(), atol=1e-8)
+    weights = refit(model, standard_design(Y.to_numpy()))
+    assert_allclose(weights.toarray(), result_of(model).weights.toarray(), atol=1e-8)
 
 
 def test_init_is_the_start_and_is_not_modified():

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 import clvar
 from clvar import _memory
 from clvar.exceptions import DataWarning
+from tests.support.internals import method_class
 from tests.support.models import ESTIMATORS, events, levels, monthly, quick
 
 pytestmark = [
@@ -39,7 +40,7 @@ def fitted(name):
 def unsolved(name, monkeypatch):
     """An estimator that fails the test if its solver is reached."""
     model = quick(name)
-    monkeypatch.setattr(type(model), "_fit_design", lambda *_: pytest.fail("solved"))
+    monkeypatch.setattr(method_class(model), "solve", lambda *_: pytest.fail("solved"))
     return model
 
 
@@ -246,13 +247,13 @@ def test_clone_and_pickle(fitted):
 
 def test_an_interrupted_refit_leaves_the_model_as_it_was(name, monkeypatch):
     model = quick(name).fit(Y)
-    before, solve = dict(vars(model)), type(model)._fit_design
+    before, solve = dict(vars(model)), method_class(model).solve
 
-    def interrupted(self, design):
-        solve(self, design)
+    def interrupted(self, design, running):
+        solve(self, design, running)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(type(model), "_fit_design", interrupted)
+    monkeypatch.setattr(method_class(model), "solve", interrupted)
     with pytest.raises(KeyboardInterrupt):
         model.fit(Y[["a", "b"]])
     assert vars(model).keys() == before.keys()

@@ -12,8 +12,10 @@ from sklearn.decomposition import FactorAnalysis
 
 import clvar
 from clvar import CLVAR, SCVAR
+from clvar._estimators.base import result_of
 from clvar._solvers.factor_analysis import _analyse
 from clvar.datasets import make_system
+from tests.support.internals import driver_lines, refit
 
 LAGS = 2
 SYSTEM = make_system([8] * 3, 1, lags=LAGS, strength=0.3, random_state=1)
@@ -79,7 +81,7 @@ def test_each_driver_is_named_by_its_own_series(plain, model):
     for name, column in loadings.items():
         assert max(np.corrcoef(column, LOADINGS)[0, 1:]) > 0.9
         assert f"({', '.join(column.nlargest(3).index)})" in name
-        assert name in model._driver_lines()[0]
+        assert name in driver_lines(model)[0]
 
 
 def test_the_analysis_agrees_with_scikit_learn():
@@ -106,7 +108,7 @@ def test_a_clean_system_gets_the_plain_fit(sizes, n_leaders, correlation):
     y = system.simulate(200)
     plain, auto = (CLVAR(**FIXED, factors=f).fit(y) for f in (0, "auto"))
     assert np.array_equal(auto.coefs_, plain.coefs_)
-    assert not plain._driver_lines()
+    assert not driver_lines(plain)
 
 
 def test_drivers_over_unlinked_series_leave_no_leader():
@@ -139,7 +141,7 @@ def test_a_driver_that_a_series_measures_is_a_leader():
 def test_a_large_system_is_checked_on_a_sample():
     y = make_system([10] * 22, 1, lags=LAGS).simulate(150)
     y += drivers(150, 1) * np.random.default_rng(0).standard_normal(220)
-    assert "stand-ins" in CLVAR(**FIXED).fit(y)._driver_lines()[0]
+    assert "stand-ins" in driver_lines(CLVAR(**FIXED).fit(y))[0]
 
 
 @pytest.mark.parametrize("columns", [[], [0, 3, 5], range(24)])
@@ -201,9 +203,11 @@ def test_with_inputs_gaps_trends_twins_and_constants():
 
 
 def test_a_refit_that_chooses_anew_finds_them_again(model):
-    design = model._sample.design()
-    weights = model._choosing_anew()._refit(design)
-    np.testing.assert_allclose(weights.toarray(), model._weights.toarray(), atol=0.05)
+    design = result_of(model).sample.design()
+    weights = refit(model, design, anew=True)
+    np.testing.assert_allclose(
+        weights.toarray(), result_of(model).weights.toarray(), atol=0.05
+    )
 
 
 def test_bands_cover(model):

@@ -7,8 +7,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from clvar import CLVAR, SCVAR
+from clvar._estimators.base import result_of
 from clvar.datasets import make_system
 from tests.support.descent import random_start, standard_design
+from tests.support.internals import refit
 
 SYSTEM = make_system([8, 8], 2, strength=0.4)
 Y = SYSTEM.simulate(400)
@@ -42,8 +44,8 @@ def test_forbidden_links_are_zero_and_the_rest_is_the_ridge_solution(model):
     design, scale = standard_design(Y), Y.std(axis=0)
     ridge = model.lam_ * np.tile(np.arange(1, 6) ** model.lag_decay_, 16)
     coefs = model.coefs_ * scale / scale[:, None]
-    refitted = model._refit(
-        replace(design, forbidden=model._sample.forbidden)
+    refitted = refit(
+        model, replace(design, forbidden=result_of(model).sample.forbidden)
     ).toarray()
     for target, gamma in enumerate(model.gamma_.repeat(5, axis=1)):
         Z = gamma[:, None] * design.inputs

@@ -10,9 +10,10 @@ from pandas.testing import assert_frame_equal
 
 import clvar
 from clvar import CLVAR, plot
-from clvar._estimators import base
+from clvar._estimators.base import result_of
 from clvar.datasets import make_system
 from clvar.exceptions import DataWarning
+from tests.support.internals import refit
 
 SYSTEM = make_system([5, 5, 2], [2, 1, 0], lags=2, strength=0.5, mixed_units=True)
 Y = SYSTEM.simulate(302, as_frame=True)
@@ -44,7 +45,7 @@ def test_the_share_is_that_of_least_squares_with_and_without_the_leader(model):
     sums = np.zeros((2, 12))
     for test in np.split(rows, 3):
         train = np.delete(rows, test)
-        refitted = model._choosing_anew()._refit(model._sample.design().take(train))
+        refitted = refit(model, result_of(model).sample.design().take(train), anew=True)
         links = refitted.toarray().reshape(12, 12, 2).any(axis=2)
         for target, leader in np.argwhere(links | model.granger_matrix_):
             kept = np.flatnonzero(links[target])
@@ -97,9 +98,11 @@ def test_pictures_do_not_pass_it_off_as_one():
 
 
 def test_pictures_start_from_a_confirmed_leader(model, monkeypatch):
-    first, checked = model.leaders_[1], model._importance()
-    table = checked.table.assign(confirmed=Y.columns[checked.table.index] == first)
-    monkeypatch.setattr(model, "_checked_leaders", checked._replace(table=table))
+    first, fit = model.leaders_[1], result_of(model)
+    gains = [
+        g._replace(confirmed=Y.columns[g.leader] == first) for g in fit.importance.gains
+    ]
+    monkeypatch.setitem(fit.cache, "importance", fit.importance._replace(gains=gains))
     ax = plot.responses(model, level=None, ax=Figure().subplots())
     assert ax.get_title() == f"After a shock in {first}"
 
@@ -119,8 +122,8 @@ def test_the_table_and_the_remarks_are_kept(monkeypatch, tmp_path):
     assert clvar.load(tmp_path / "model").summary() == summary
 
     model.leader_importance()["followers"].iloc[0].clear()
-    monkeypatch.delattr(base, "measure_importance")
-    monkeypatch.delattr(base, "remarks_on_fit")
+    monkeypatch.delattr("clvar._fitting.result.measure_importance")
+    monkeypatch.delattr("clvar._fitting.result.remarks_on_fit")
     assert_frame_equal(model.leader_importance(), table)
     assert model.summary() == summary
 
@@ -155,8 +158,8 @@ def test_the_summary_fits_a_screen_and_the_full_one_names_everything():
 
 
 def test_a_large_model_is_summarised_without_refits(model, monkeypatch):
-    monkeypatch.setattr(base, "_QUICK_FIT_BYTES", 0)
-    monkeypatch.delattr(base, "measure_importance")
+    monkeypatch.setattr("clvar._summary.leaders._QUICK_FIT_BYTES", 0)
+    monkeypatch.delattr("clvar._fitting.result.measure_importance")
     assert f"Leaders, not checked: {model.leaders_[0]}" in model.summary()
 
 

@@ -12,12 +12,14 @@ from benchmarks import recovery
 from benchmarks.panels import DATA_FOLDER, PANELS, window
 from clvar import CLVAR, SCVAR, AutoVAR
 from clvar._data.design import LaggedDesign
+from clvar._estimators.base import result_of
 from clvar._fitting.lattice import Axis, walk_lattice
 from clvar._solvers.search.noise import effective_rows
 from clvar.datasets import make_system
 from clvar.exceptions import GridEdgeWarning
 from clvar.metrics import selection_error
 from tests.support.descent import standard_design
+from tests.support.internals import refit
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -300,7 +302,7 @@ def test_a_default_fit_never_builds_the_inputs_or_a_square_table(monkeypatch):
 
 def test_a_refit_is_ridge_on_the_fitted_structure(model):
     design = standard_design(SYSTEM.simulate(200, random_state=1))
-    weights = model._refit(design).toarray()
+    weights = refit(model, design).toarray()
     ridge = model.lam_ * np.tile(np.arange(1, 6) ** model.lag_decay_, 30)
     for target, gamma in enumerate(model.gamma_.repeat(5, axis=1)):
         Z = gamma[:, None] * design.inputs
@@ -311,10 +313,16 @@ def test_a_refit_is_ridge_on_the_fitted_structure(model):
 def test_a_refit_can_search_again(model):
     other = make_system([30], 1, strength=0.4)
     design = standard_design(other.simulate(400))
-    weights = model._choosing_anew()._refit(design).toarray()
+    weights = refit(model, design, anew=True).toarray()
     assert_array_equal(weights.reshape(30, 30, 5).any(axis=2), other.granger_matrix)
 
 
 def test_optimism_is_small_for_a_clear_structure_and_larger_for_a_doubtful_one(model):
     doubtful = CLVAR().fit(make_system([10] * 4, noise_correlation=0.3).simulate(150))
-    assert 1 <= model._selection_optimism < 1.01 < doubtful._selection_optimism < 1.3
+    assert (
+        1
+        <= result_of(model).solution.optimism
+        < 1.01
+        < result_of(doubtful).solution.optimism
+        < 1.3
+    )

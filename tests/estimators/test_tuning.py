@@ -13,6 +13,7 @@ from sklearn.model_selection import (
 
 from clvar import SCVAR, LassoVAR, MinnesotaVAR, RidgeVAR
 from clvar._data.design import LaggedDesign
+from clvar._fitting.method import Running
 from clvar._fitting.tuning import (
     Trial,
     best_point,
@@ -27,13 +28,13 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 # Two series, whose targets are 1 to 6 and -1 to -6.
 DESIGN = LaggedDesign.from_series(np.outer(np.arange(7.0), [1, -1]), lags=1)
-OPTIONS = {"cv": 3, "n_jobs": 2, "verbose": False}
+RUNNING = Running(cv=3, n_jobs=2, verbose=False)
 
 
 @pytest.mark.parametrize(
     ("value", "grid"),
     [
-        ("auto", [1, 2]),
+        ("auto", None),
         (np.float32(3), [3]),
         ((5, 3, 5.0), [3, 5]),
         (np.array([4, 3]), [3, 4]),
@@ -41,13 +42,13 @@ OPTIONS = {"cv": 3, "n_jobs": 2, "verbose": False}
     ],
 )
 def test_a_grid_is_sorted_and_distinct(value, grid):
-    assert read_grid("lam", value, [2, 1]) == grid
+    assert read_grid("lam", value) == grid
 
 
 @pytest.mark.parametrize("value", ["Auto", [], None, True, [1, "2"], [[1, 2]], [1, -1]])
 def test_a_bad_grid_is_named(value):
     with pytest.raises((TypeError, ValueError), match="kappa"):
-        read_grid("kappa", value, [1])
+        read_grid("kappa", value)
 
 
 def test_a_count_gives_contiguous_folds():
@@ -83,15 +84,20 @@ def test_bad_folds_are_refused(cv, message):
         RidgeVAR(lags=1, cv=cv).fit(make_system([3]).simulate(11))
 
 
+def columns(lists):
+    return {name: np.array(values) for name, values in lists.items()}
+
+
 def test_trials_add_up_to_a_mean_over_series_rows_and_folds():
     def squares_of(series):
         return lambda fold: np.sum(fold.test.targets[series] ** 2) * np.array([1, 2])
 
     trials = [Trial([0, 1], squares_of(0)), Trial([0, 2], squares_of(1))]
-    results = cross_validate(DESIGN, pd.DataFrame({"a": [7, 8, 9]}), trials, **OPTIONS)
+    results = cross_validate(DESIGN, columns({"a": [7, 8, 9]}), trials, RUNNING)
     by_fold = [2.5, 12.5, 30.5]
     assert_allclose(
-        results, [[a, np.mean(by_fold), np.std(by_fold)] for a in (7, 8, 9)]
+        pd.DataFrame(results),
+        [[a, np.mean(by_fold), np.std(by_fold)] for a in (7, 8, 9)],
     )
 
 
@@ -103,20 +109,20 @@ def test_each_fold_is_prepared_once_for_all_trials():
         return 8.0
 
     trials = [Trial([point], lambda shared: np.array([shared])) for point in (0, 1)]
-    grid = pd.DataFrame({"a": [1, 2]})
-    results = cross_validate(DESIGN, grid, trials, prepare=prepare, **OPTIONS)
+    grid = columns({"a": [1, 2]})
+    results = cross_validate(DESIGN, grid, trials, RUNNING, prepare)
     assert sorted(prepared) == [[1, 2, 3, 4], [1, 2, 5, 6], [3, 4, 5, 6]]
     assert_allclose(results["mean_mse"], 2)
 
 
 def test_a_single_point_is_chosen_without_being_tried():
     trials = [Trial([0], lambda _: pytest.fail("tried"))]
-    results = cross_validate(DESIGN, pd.DataFrame({"a": [4]}), trials, **OPTIONS)
+    results = cross_validate(DESIGN, columns({"a": [4]}), trials, RUNNING)
     assert best_point(results, watch=["a"]) == {"a": 4}
 
 
 def curve(*errors):
-    return pd.DataFrame({"lam": range(len(errors)), "mean_mse": errors, "std_mse": 0})
+    return columns({"lam": range(len(errors)), "mean_mse": errors, "std_mse": errors})
 
 
 @pytest.mark.parametrize(
@@ -139,7 +145,7 @@ def test_only_a_watched_edge_warns(errors, edge):
 
 
 def test_an_edge_is_judged_with_the_other_values_at_their_best():
-    results = pd.DataFrame(
+    results = columns(
         {"lam": [1, 1, 2, 2], "rank": [1, 2, 1, 2], "mean_mse": [1, 5, 5, 1.001]}
     )
     assert best_point(results, watch=["lam"]) == {"lam": 1, "rank": 1}

@@ -12,6 +12,7 @@ from pandas.testing import assert_frame_equal
 import clvar
 from clvar.datasets import make_system
 from clvar.exceptions import DataWarning
+from tests.support.internals import method_class
 
 ESTIMATORS = [
     *(clvar.AR, clvar.RidgeVAR, clvar.LassoVAR, clvar.GroupLassoVAR),
@@ -303,7 +304,7 @@ def test_an_interrupted_update_leaves_a_blend_and_its_parts(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(clvar.AR, "_refit", interrupt)
+    monkeypatch.setattr(method_class(clvar.AR()), "refit", interrupt)
     with pytest.raises(KeyboardInterrupt):
         model.update(y[200:])
     assert_frame_equal(model.forecast(1), before[0])

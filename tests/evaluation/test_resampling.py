@@ -6,6 +6,7 @@ from sklearn.exceptions import NotFittedError
 
 from clvar import AR, CLVAR, AutoVAR, LassoVAR, RidgeVAR, selection_frequency
 from clvar._evaluation.resampling import draw_rows
+from clvar._fitting.autoregression import Autoregression
 from clvar.datasets import make_system
 
 
@@ -35,16 +36,16 @@ def test_unlinked_series_are_seldom_leaders(correlation):
     assert leaders.mean() <= 0.05
 
 
-def test_resamples_are_whole_lagged_rows_without_repeats():
-    designs = []
+def test_resamples_are_whole_lagged_rows_without_repeats(monkeypatch):
+    designs, solve = [], Autoregression.solve
 
-    class Spy(AR):
-        def _fit_design(self, design):
-            designs.append(design)
-            return super()._fit_design(design)
+    def spy(self, design, running):
+        designs.append(design)
+        return solve(self, design, running)
 
+    monkeypatch.setattr(Autoregression, "solve", spy)
     clock = np.arange(103.0)
-    selection_frequency(Spy(lags=3, standardize=False), clock, block_length=10)
+    selection_frequency(AR(lags=3, standardize=False), clock, block_length=10)
     assert len(designs) == 1 + 50
     for design in designs[1:]:
         times = design.targets[0]

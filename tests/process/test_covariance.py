@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from clvar._process.shock_model import ShockModel
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
 from clvar import AR, RidgeVAR
+from clvar._process.noise import Noise
 
 pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.DataWarning")
 
@@ -84,10 +84,9 @@ def test_the_covariance_stays_positive_semidefinite(shape):
 
 def estimate(residuals):
     counted = ~np.isnan(residuals)
-    model = ShockModel.estimate(
-        np.nan_to_num(residuals), counted, np.ones(len(residuals))
-    )
-    return model.times(np.eye(len(residuals)))
+    ones = map(np.ones, residuals.shape[::-1])
+    noise = Noise(np.nan_to_num(residuals), counted, counted, *ones)
+    return noise.shrunk.times(np.eye(len(residuals)))
 
 
 def test_with_ample_rows_the_shocks_are_the_residuals():

@@ -11,6 +11,8 @@ from statsmodels.tsa.vector_ar.var_model import ma_rep
 
 import clvar
 from clvar import _memory, plot
+from clvar._estimators.base import result_of
+from clvar._forecasting.responses import responses_with_bands
 from clvar._process import response_bands
 from clvar._process.shocks import KINDS
 from clvar.datasets import make_system
@@ -102,7 +104,9 @@ def test_a_link_that_cannot_be_has_no_width():
 
 def test_neither_lots_nor_shared_columns_nor_threads_matter(clustered, monkeypatch):
     expected = clustered.irf_interval(4, **FEW)
-    alone = clustered._response_interval(4, 0.9, "plain", False, np.array([4]), **FEW)
+    alone = responses_with_bands(
+        result_of(clustered), np.array([4]), 4, 0.9, "plain", False, **FEW
+    )
     assert_allclose(alone, np.array(expected)[..., [4]], atol=1e-6)
     monkeypatch.setattr(clustered, "n_jobs", 2)
     assert_array_equal(clustered.irf_interval(4, **FEW), expected)
@@ -117,7 +121,7 @@ def test_draws_keep_what_a_baseline_carries():
     for t in range(1, 300):
         shocks[t] += 0.6 * shocks[t - 1]
     model = clvar.AR(lags=2, baseline=True).fit(y + shocks)
-    assert model._sample.carried is not None
+    assert result_of(model).sample.preprocessor.baseline.carried.any()
     point, lower, upper = model.irf_interval(1, n_draws=199)
     assert_allclose((lower + upper)[1] / 2, point[1], atol=0.03)
 
@@ -159,7 +163,7 @@ def test_the_picture_shows_the_models_band(clustered):
     ax = plot.responses(
         clustered, 0, targets=1, steps=3, ax=Figure().subplots(), **asked
     )
-    spread = clustered._sample.scaling.std[1]
+    spread = result_of(clustered).sample.preprocessor.scaling.std[1]
     point, lower, upper = (
         np.array(clustered.irf_interval(3, **asked))[..., 1, 0] / spread
     )

@@ -6,6 +6,7 @@ from scipy import sparse
 from statsmodels.tsa.vector_ar.util import comp_matrix
 
 from clvar import AR
+from clvar._fitting.autoregression import Autoregression
 from clvar._process.stability import explosive_root, spectral_radius
 from clvar._weights import SparsePlusLowRank
 from clvar.exceptions import ExplosiveWarning
@@ -72,17 +73,21 @@ def test_an_explosive_model_warns_and_suggests_differencing():
     assert [warning.filename for warning in caught] == [__file__]
 
 
+class RingMethod(Autoregression):
+    def _weights(self, design):
+        size, series = design.n_series, np.arange(design.n_series)
+        places = series, np.roll(series, 1) * design.lags
+        shape = size, size * design.lags
+        return SparsePlusLowRank.of(
+            sparse.csr_array((np.full(size, 0.99), places), shape)
+        )
+
+
 class Ring(AR):
     """Each series follows the next, so the system cannot be taken apart."""
 
-    def _refit(self, design):
-        size, series = design.n_series, np.arange(design.n_series)
-        places = series, np.roll(series, 1) * design.lags
-        return sparse.csr_array(
-            (np.full(size, 0.99), places), (size, size * design.lags)
-        )
-
-    _fit_design = _refit
+    def _method(self, names):
+        return RingMethod()
 
 
 @pytest.mark.parametrize("kind", [AR, Ring])

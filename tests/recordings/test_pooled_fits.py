@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.model_selection import GroupKFold, KFold, LeaveOneGroupOut
 
 from clvar import AR, CLVAR, RidgeVAR
+from clvar._estimators.base import result_of
 from clvar._fitting.tuning import split_design
 from tests.support.models import ESTIMATORS, quick
 from tests.support.recordings import frames, simulate, stacked
@@ -119,7 +120,7 @@ def test_gaps_are_filled_and_listed_by_recording():
 def test_folds_keep_recordings_whole_if_there_are_enough():
     def folds(lengths, cv):
         model = AR(lags=1).fit(simulate(lengths, np.zeros(2)))
-        design = model._sample.design()
+        design = result_of(model).sample.design()
         pairs = split_design(design, cv)
         assert_array_equal(
             np.sort(np.hstack([p[1] for p in pairs])), range(design.n_rows)
@@ -161,7 +162,7 @@ def test_sites_that_share_their_shocks_count_as_fewer():
     model = CLVAR(lags=2, n_jobs=1).fit([2 * shared + each for each in own])
     assert model.leaders_ == []
     # Moulton's factor, at a correlation of 4 / 5.
-    assert_allclose(1 / model._sample.pooled_share, 1 + 29 * 0.8**2, rtol=0.2)
+    assert_allclose(1 / result_of(model).sample.pooled_share, 1 + 29 * 0.8**2, rtol=0.2)
 
 
 def test_trends_are_found_in_many_rows_as_in_few():

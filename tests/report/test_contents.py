@@ -9,8 +9,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 import clvar
-from clvar._estimators import base
+from clvar._estimators.base import recipe_of, result_of
 from clvar._report import links, paths
+from clvar._summary.leaders import _QUICK_FIT_BYTES
 from clvar.datasets import make_system
 from clvar.exceptions import DataWarning
 from tests.support.models import ESTIMATORS, events, levels, monthly, quick
@@ -96,7 +97,7 @@ def test_noise_has_no_leader(report, parameters, finding):
 
 
 def test_leaders_too_many_to_check_are_called_so(report, monkeypatch):
-    monkeypatch.setattr("clvar._estimators.base._QUICK_FIT_BYTES", 0)
+    monkeypatch.setattr("clvar._summary.leaders._QUICK_FIT_BYTES", 0)
     page = report(quick("CLVAR").fit(led()))
     assert "not checked: y0" in page.text["findings"]
     assert "These are not findings" in page.text["leaders"]
@@ -104,7 +105,8 @@ def test_leaders_too_many_to_check_are_called_so(report, monkeypatch):
 
 
 def test_leaders_are_checked_up_to_the_size_that_the_manual_gives():
-    assert clvar.CLVAR()._bytes_needed(495, 5000, 5) <= base._QUICK_FIT_BYTES
+    _, _, method, running = recipe_of(clvar.CLVAR(), [*range(5000)])
+    assert method.bytes_needed(495, 5000, 5, running) <= _QUICK_FIT_BYTES
 
 
 def test_hidden_drivers_are_named_and_are_no_links(report):
@@ -239,7 +241,7 @@ def test_an_updated_model_shows_its_new_rows(report):
 )
 def test_a_kept_file_has_a_report(report, path):
     model = clvar.load(path)
-    exog = np.ones((2, len(model._sample.exog.table.names)))
+    exog = np.ones((2, len(result_of(model).panel.inputs.names)))
     page = report(model, steps=2, exog=exog)
     assert_forecasts(page, model, 2, exog=exog)
     assert "Against" in page.text["scores"]

@@ -5,6 +5,7 @@ import sklearn
 
 import clvar
 from clvar.exceptions import DataWarning
+from tests.support.internals import method_class
 from tests.support.models import ESTIMATORS, monthly, quick
 from tests.support.reports import AWKWARD_NAMES, Report, led
 
@@ -52,7 +53,9 @@ def test_a_large_model_is_not_fitted_again_to_be_shown(monkeypatch):
     monkeypatch.setattr("clvar._report.notebook._QUICK_TO_CHECK", 0)
     model = quick("CLVAR").fit(led())
     with monkeypatch.context() as patch:
-        patch.setattr(clvar.CLVAR, "_refit", lambda *_: pytest.fail("refitted"))
+        patch.setattr(
+            method_class(clvar.CLVAR()), "refit", lambda *_: pytest.fail("refitted")
+        )
         assert "not checked: y0" in shown(model).text[None]
     model.leader_importance()
     text = shown(model).text[None]

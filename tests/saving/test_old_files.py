@@ -8,7 +8,9 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import clvar
+from clvar._estimators.base import result_of
 from clvar._saving import VERSION
+from tests.support.internals import method_class
 from tests.support.models import ESTIMATORS
 
 HERE = Path(__file__).parent
@@ -45,7 +47,9 @@ def test_a_kept_file_still_forecasts_as_it_did(path):
 def test_a_calibrated_file_keeps_its_intervals_and_its_calendar(path, monkeypatch):
     expected = json.loads(path.with_name("expected.json").read_text())
     model = clvar.load(path)
-    monkeypatch.setattr(type(model), "_refit", lambda *_: pytest.fail("refitted"))
+    monkeypatch.setattr(
+        method_class(model), "refit", lambda *_: pytest.fail("refitted")
+    )
     interval = model.forecast_interval(len(expected["dates"]))
     assert interval.point.index.astype(str).tolist() == expected["dates"]
     assert model.filled_["count"].tolist() == expected["filled"]
@@ -63,7 +67,7 @@ def test_a_seasonal_file_keeps_its_baselines(path):
     assert model.baseline_["found"].tolist() == expected["found"]
     assert_allclose(model.row_weights_, expected["row_weights"], rtol=1e-6)
     assert not model.granger_matrix_[5, 0]
-    elsewhere = model._sample.table.to_pandas()[:9].shift(200, "MS")
+    elsewhere = result_of(model).panel.to_pandas()[:9].shift(200, "MS")
     bands = [model.forecast_interval(30, history=y) for y in (None, elsewhere)]
     assert_allclose(np.array(bands)[:, :, ::7], expected["intervals"], rtol=1e-6)
 
@@ -81,7 +85,7 @@ def test_a_file_of_recordings_continues_each(path):
     dates = pd.date_range("2001-01", periods=len(expected["exog"]), freq="MS")
     exog = pd.DataFrame({"wave": expected["exog"]}, dates)
     assert isinstance(model.forecast(1, exog=exog), list) == (path.stem == "listed")
-    newcomer = [model._sample.table.parts[2].to_pandas() + 1]
+    newcomer = [result_of(model).panel.split()[2].to_pandas() + 1]
     for history, bands in zip((None, newcomer), expected["intervals"], strict=True):
         interval = model.forecast_interval(3, history=history, exog=exog)
         assert_allclose(np.reshape(interval, (3, -1, 4)), bands, rtol=1e-6)

@@ -14,8 +14,9 @@ from sklearn.model_selection import KFold, PredefinedSplit, TimeSeriesSplit
 
 import clvar
 from clvar import AR, CLVAR, AutoVAR, RidgeVAR
-from clvar._saving import names, values
+from clvar._saving import values
 from clvar.transforms import seasonal_log_diff
+from tests.support.internals import method_class
 from tests.support.models import levels, monthly
 
 pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
@@ -122,12 +123,6 @@ def test_what_would_not_load_is_not_written(tmp_path, monkeypatch):
     assert path.read_text() == "earlier"
 
 
-def test_a_renamed_attribute_keeps_its_key(tmp_path, monkeypatch):
-    RidgeVAR(lam=2).fit(Y).save(tmp_path / "model")
-    monkeypatch.setitem(names.ATTRIBUTES["RidgeVAR"], "lam_", "penalty_")
-    assert clvar.load(tmp_path / "model").penalty_ == 2
-
-
 def test_arrays_and_polars_frames_stay_what_they_were(reloaded):
     model = AR().fit(Y.to_numpy())
     assert_array_equal(reloaded(model).forecast(2), model.forecast(2), strict=True)
@@ -156,7 +151,9 @@ def test_parameters_survive(reloaded, parameters):
 def test_calibration_is_kept(reloaded, monkeypatch):
     model = AR().fit(Y)
     expected = model.forecast_interval(9)
-    monkeypatch.setattr(AR, "_refit", lambda *_: pytest.fail("calibrated again"))
+    monkeypatch.setattr(
+        method_class(AR()), "refit", lambda *_: pytest.fail("calibrated again")
+    )
     assert_array_equal(reloaded(model).forecast_interval(9), expected)
 
 

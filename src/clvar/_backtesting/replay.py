@@ -21,7 +21,7 @@ from clvar._diagnostics.rows import remarks_on_rows
 from clvar._fitting.preparing import lagged_sample
 from clvar._fitting.recipe import Recipe
 from clvar._fitting.tuning import is_auto
-from clvar._messages import counted, warn, warn_of_data
+from clvar._messages import counted, warn, warn_each
 from clvar._panel.codes import without_codes
 from clvar._panel.panel import Panel
 from clvar._panel.reading import refuse_gaps
@@ -63,7 +63,7 @@ def replay(
     origins = range(n_rows - _count_test_rows(test_size, panel), n_rows)
     horizons = _read_horizons(horizons, len(origins))
     schedule = _schedule(origins, window, refit_every)
-    warn_of_data(remarks_on_rows(panel))
+    warn_each(remarks_on_rows(panel), DataWarning)
 
     jobs = [
         Stretch(name, estimator, given, start, stretch, horizons[-1])

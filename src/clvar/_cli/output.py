@@ -8,10 +8,10 @@ from pathlib import Path
 import pandas as pd
 
 from clvar._cli.messages import tell
-from clvar._data.table import unused_name
 from clvar._extras import import_extra
 from clvar._files import replacing
 from clvar._messages import printable
+from clvar._panel.panel import unused_name
 
 # A cell also begins after a semicolon or a tab where a spreadsheet splits on those.
 _FORMULA_START = re.compile(r"(^|[;\t\n])(?=[\s\"]*[=+\-@＝＋－＠])")

@@ -11,7 +11,7 @@ from clvar._data.gaps import LONGEST_RAGGED, fill_levels
 from clvar._data.history import History
 from clvar._data.preprocessor import Preprocessor
 from clvar._data.state import RaggedEdge, State
-from clvar._typing import Floats, Mask
+from clvar._typing import Floats, Indices, Mask
 
 # An extreme change is taken for a stray level only if it is alone in so many rows.
 _CALM_ROWS = 6
@@ -66,11 +66,14 @@ class FilteredSeries:
         # The shocks of these rows are known only where the rows before them are.
         most = min(LONGEST_RAGGED, end - lags - preprocessor.transforms.reach)
         most *= history.fills and preprocessor.nowcasts
-        n_rows = int(late[late <= most].max(initial=0))
+        return self.edge(end, lags, np.minimum(late, late[late <= most].max(initial=0)))
+
+    def edge(self, end: int, lags: int, rows_late: Indices) -> RaggedEdge:
+        n_rows = int(rows_late.max())
         rows = slice(end - n_rows, end)
-        filled = preprocessor.scaling.apply(history.values[rows])
+        filled = self.preprocessor.scaling.apply(self.history.values[rows])
         return RaggedEdge(
-            np.minimum(late, n_rows),
+            rows_late,
             self.departures[end - n_rows - lags : end],
             None if self.unpenalised is None else self.unpenalised[rows],
             self.output.rows(rows).values - filled,

@@ -5,10 +5,10 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from clvar._data.filtered import FilteredSeries
+from clvar._data.sample import Sample
 from clvar._data.unit_roots import has_unit_root
 from clvar._diagnostics.ending import last_outliers
 from clvar._messages import listed
-from clvar._process.model import VARModel
 from clvar._typing import Floats
 
 _REMEDIES = {
@@ -44,20 +44,20 @@ class Explosion(NamedTuple):
 
 
 def explain_explosion(
-    model: VARModel,
+    root: float | None,
+    sample: Sample,
     series: FilteredSeries,
     forecasts: Floats,
     names: list[Any],
-    is_robust: bool,
 ) -> Explosion | None:
     """None if the model is stable and its (steps, K) forecasts are finite."""
-    root, baseline = model.explosive_root, model.preprocessor.baseline
+    baseline = sample.preprocessor.baseline
     if root is None and np.isfinite(forecasts).all():
         return None
-    if not is_robust and len(outliers := last_outliers(series, model.weights.lags)):
+    if sample.robust is None and len(outliers := last_outliers(series, sample.lags)):
         return Explosion(root, "outlier", [names[k] for k in outliers])
     levels = series.history.levels
-    is_plain = ~model.preprocessor.transforms.is_differenced & ~baseline.is_on
+    is_plain = ~sample.preprocessor.transforms.is_differenced & ~baseline.is_on
     if drifting := [k for k in np.flatnonzero(is_plain) if has_unit_root(levels[:, k])]:
         trending = [names[k] for k in drifting]
         return Explosion(root, "trend", trending, bool(baseline.is_on.any()))

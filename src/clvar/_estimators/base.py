@@ -27,13 +27,14 @@ from clvar._fitting.preparing import prepare_sample, updated_sample
 from clvar._fitting.recipe import Options, Recipe
 from clvar._fitting.result import FitResult
 from clvar._forecasting.predict import one_step_score
-from clvar._messages import noted_in, warn_of_data
+from clvar._messages import noted_in, warn_each
 from clvar._panel.exog import refuse_copy_of_series
 from clvar._panel.merging import merged
 from clvar._panel.training import read_training
 from clvar._report import short_html, write_report
 from clvar._summary.summary import summarize
 from clvar._summary.tables import importance_table
+from clvar.exceptions import DataWarning
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -143,7 +144,7 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
         remarks = remarks_on_fit(
             panel, sample, recipe.options.baseline, recipe.options.periods
         )
-        warn_of_data(remarks)
+        warn_each(remarks, DataWarning)
         with noted_in(warnings):
             solution = recipe.method.solve(sample.design(), recipe.running)
         fit = FitResult(recipe, panel, sample, solution, warnings, {"remarks": remarks})
@@ -181,8 +182,9 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
             if panel.has_rows_of(old.panel):
                 return self
             sample = updated_sample(old, panel)
-        warn_of_data(
-            remarks_on_new_rows(old.panel, panel) + remarks_on_last_rows(panel, sample)
+        warn_each(
+            remarks_on_new_rows(old.panel, panel) + remarks_on_last_rows(panel, sample),
+            DataWarning,
         )
         with noted_in(warnings):
             solution = recipe.method.update(

@@ -239,7 +239,7 @@ class FittedVAR:
 
     def is_stable(self) -> bool:
         """Tell whether every root lies inside the unit circle, so shocks die out."""
-        return self._result.model.explosive_root is None
+        return self._result.explosive_root is None
 
     def irf(self, steps: int, kind: str = "plain", cumulative: bool = False) -> Floats:
         """Compute the impulse responses.

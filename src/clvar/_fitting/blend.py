@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
-from operator import add
 from itertools import combinations
+from operator import add
 
 import numpy as np
 

@@ -22,6 +22,7 @@ from clvar._process.model import VARModel
 from clvar._process.noise import Noise
 from clvar._process.propagation import Propagation
 from clvar._process.recursion import one_step
+from clvar._process.stability import explosive_root
 from clvar._process.volatility import ErrorSizes, marked
 from clvar._typing import Floats
 from clvar._weights import SparsePlusLowRank, with_carried
@@ -90,6 +91,10 @@ class FitResult:
     @_Kept
     def link_weights(self) -> SparsePlusLowRank:
         return self.solution.links(self.sample.preprocessor.baseline.carried)
+
+    @_Kept
+    def explosive_root(self) -> float | None:
+        return explosive_root(self.weights)
 
     @_Kept
     def exog_weights(self) -> Floats | None:

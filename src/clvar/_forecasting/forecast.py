@@ -17,7 +17,7 @@ from clvar._forecasting.histories import (
     training_origins,
 )
 from clvar._memory import require_memory
-from clvar._messages import warn, warn_of_data
+from clvar._messages import warn, warn_each
 from clvar._panel.exog import check_presence, next_rows
 from clvar._panel.given import read_given
 from clvar._panel.panel import Panel
@@ -68,11 +68,7 @@ class Forecast:
                 _check_ending(origin, past, fit.sample.lags)
             plain.append(_plain_path(fit, origin, ahead))
             explosion = explosion or explain_explosion(
-                fit.model,
-                origin.series,
-                plain[-1],
-                history.names,
-                fit.sample.robust is not None,
+                fit.explosive_root, fit.sample, origin.series, plain[-1], history.names
             )
         if explosion is not None:
             warn(explosion.message(), ExplosiveWarning)
@@ -147,7 +143,7 @@ def _warn_of_history(fit: FitResult, history: Panel, origins: list[Origin]) -> N
             and np.isnan(series.unpenalised[part.positions]).any()
         ):
             lacking.append("A new recording's mean" if is_new else "The baseline")
-    warn_of_data(history.first_remark(endings))
+    warn_each(history.first_remark(endings), DataWarning)
     if lacking:
         warn(
             f"{lacking[0]} needs the outside inputs of the history's rows, and those "

@@ -10,7 +10,7 @@ from clvar._data.history import History, Times
 from clvar._data.state import State
 from clvar._diagnostics.rows import remarks_on_rows
 from clvar._fitting.result import FitResult
-from clvar._messages import warn, warn_of_data
+from clvar._messages import warn, warn_each
 from clvar._panel.alignment import Fallback, Placement, align
 from clvar._panel.codes import without_codes
 from clvar._panel.dates import days_of
@@ -114,7 +114,7 @@ def read_history(fit: FitResult, y: Any, name: str, beyond: int) -> Panel:
             f"Series {panel.named(constant[woken])}: constant in the training rows but "
             f"not in {name}, so forecast at its last value. Use update or fit to learn it."
         )
-    warn_of_data(remarks)
+    warn_each(remarks, DataWarning)
     return panel
 
 

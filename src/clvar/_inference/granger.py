@@ -22,10 +22,11 @@ from clvar._inference.regression import fewest_rows, free_rows
 from clvar._inference.results import GrangerTests
 from clvar._inference.untested import find_untested
 from clvar._memory import require_blas_sizes, require_memory
-from clvar._messages import counted, warn_of_data
+from clvar._messages import counted, warn_each
 from clvar._panel.training import read_training
 from clvar._parallel import Threads, progress_bar
 from clvar._typing import Floats, Indices
+from clvar.exceptions import DataWarning
 
 
 def granger_tests(
@@ -97,7 +98,7 @@ def granger_tests(
         remarks = remarks_on_data(
             panel, sample, recipe.options.baseline, recipe.options.periods
         )
-    warn_of_data(remarks)
+    warn_each(remarks, DataWarning)
 
     design = sample.design()
     _require_rows(design)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from clvar._messages import counted, listed, warn_of_data
+from clvar._messages import counted, listed, warn_each
 from clvar._panel.alignment import Fallback, align, pair_recordings
 from clvar._panel.codes import remarks_on_codes, without_codes
 from clvar._panel.dates import show_label
@@ -13,6 +13,7 @@ from clvar._panel.panel import Form, Panel
 from clvar._panel.reading import as_panel, refuse_gaps
 from clvar._panel.time_axis import DAYS_OFF
 from clvar._typing import Floats, Indices
+from clvar.exceptions import DataWarning
 
 
 def check_presence(exog: Any, fitted: Panel, rows: str) -> None:
@@ -45,7 +46,7 @@ def with_exog(y: Panel, exog: Any, missing: str, fitted: Panel | None = None) ->
         refuse_gaps(inputs, "exog")
     if inputs.codes is None:
         inputs = without_codes(inputs, fitted)
-        warn_of_data(remarks_on_codes(inputs, "exog"))
+        warn_each(remarks_on_codes(inputs, "exog"), DataWarning)
     return y.with_inputs(inputs)
 
 

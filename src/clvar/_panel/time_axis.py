@@ -67,7 +67,7 @@ class TimeAxis:
 
     @property
     def n_steps(self) -> int:
-        return int(self.positions[-1]) + 1
+        return len(self) + (0 if self.skipped is None else int(self.skipped.sum()))
 
     @cached_property
     def steps(self) -> "TimeAxis":

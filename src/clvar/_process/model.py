@@ -1,7 +1,6 @@
 """A VAR in the data's own units, which needs no training data."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,7 +13,6 @@ from clvar._memory import require_memory
 from clvar._process.covariance import Covariance
 from clvar._process.noise import Noise
 from clvar._process.recursion import one_step, recurse, stack
-from clvar._process.stability import explosive_root
 from clvar._typing import Floats, Indices
 from clvar._weights import SparsePlusLowRank
 
@@ -43,10 +41,6 @@ class VARModel:
     def scale(self) -> Floats:
         """(K,) units of the departures."""
         return self.preprocessor.scaling.scale
-
-    @cached_property
-    def explosive_root(self) -> float | None:
-        return explosive_root(self.weights)
 
     def coefs(self) -> Floats:
         """(lags, K, K), indexed ``[lag - 1, target, source]``."""

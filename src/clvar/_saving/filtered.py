@@ -1,5 +1,6 @@
 """What came of the training rows: their filled values, departures and last states."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,15 +11,16 @@ from clvar._data.filtered import FilteredSeries
 from clvar._data.history import History
 from clvar._data.preprocessor import Preprocessor
 from clvar._data.sample import Sample
-from clvar._data.state import RaggedEdge, State
+from clvar._data.state import State
+from clvar._memory import require_memory
 from clvar._panel.panel import Panel
 from clvar._saving.values import Fields, checked_floats
 
 _OUTPUTS = "expected", "spreads", "departures", "verdicts"
 
 
-def split_rows(sample: Sample) -> Fields:
-    """Only the cells that differ from those of a plain model without gaps."""
+def split_filtered(sample: Sample, states: list[State]) -> Fields:
+    """Only what differs from a plain model's without gaps."""
     history, preprocessor = sample.history, sample.preprocessor
     unfilled = History.prepare(history.given, preprocessor.transforms, fills=False)
     plain = FilterOutput.plain(preprocessor.scaled(history))
@@ -26,77 +28,64 @@ def split_rows(sample: Sample) -> Fields:
         "levels": _changes(history.levels, unfilled.levels),
         "values": _changes(history.values, unfilled.values),
         **{k: _changes(getattr(sample.output, k), getattr(plain, k)) for k in _OUTPUTS},
+        "states": [*map(_split_state, states, sample.recordings)],
     }
 
 
-def join_rows(
-    fields: Fields,
-    panel: Panel,
-    preprocessor: Preprocessor,
-    lags: int,
-    states: list[State],
-) -> Sample:
-    if (
-        not 0
-        <= 8 * len(fields["levels"]["cells"])
-        - panel.spans.stops[-1] * len(panel.columns)
-        < 8
-    ):
-        raise ValueError("the filtered rows do not fit the dates")
-    given, transforms = panel.observations(), preprocessor.transforms
-    unfilled = History.prepare(given, transforms, fills=False)
-    levels = _changed(unfilled.levels, fields["levels"])
-    values = _changed(unfilled.values, fields["values"])
-    history = History(given, panel.missing == "fill", levels, values, unfilled.observed)
-    scaled, recordings = preprocessor.scaled(history), []
-    plain = FilterOutput.plain(scaled)
+def join_filtered(
+    fields: Fields, panel: Panel, preprocessor: Preprocessor, lags: int
+) -> tuple[Sample, list[State]]:
+    size = 64 * int(panel.spans.stops[-1]) * len(panel.columns)
+    require_memory(size, "Loading this model", "Load it on a larger machine.")
+    unfilled = History.prepare(
+        panel.observations(), preprocessor.transforms, fills=False
+    )
+    history = replace(
+        unfilled,
+        fills=panel.missing == "fill",
+        levels=_changed(unfilled.levels, fields["levels"]),
+        values=_changed(unfilled.values, fields["values"]),
+    )
+    plain = FilterOutput.plain(scaled := preprocessor.scaled(history))
     output = FilterOutput(*(_changed(getattr(plain, k), fields[k]) for k in _OUTPUTS))
-    for number, (rows, state) in enumerate(zip(panel.spans, states, strict=True)):
+    recordings, states, first = [], [], preprocessor.baseline.start()
+    for number, (rows, end) in enumerate(
+        zip(panel.spans, fields["states"], strict=True)
+    ):
         own, part = preprocessor.of(number), history.recording(number)
-        inputs = own.unpenalised(part.given.exog)
-        recordings.append(
-            FilteredSeries(
-                own, part, scaled[rows], inputs, output.rows(rows), state.filter
-            )
+        inputs, last = (
+            own.unpenalised(part.given.exog),
+            _join_filter(end["filter"], first),
         )
-    return Sample(preprocessor, history, recordings, lags)
+        series = FilteredSeries(
+            own, part, scaled[rows], inputs, output.rows(rows), last or first
+        )
+        recordings.append(series)
+        states.append(_join_state(end, series, lags))
+    return Sample(preprocessor, history, recordings, lags), states
 
 
-def split_state(state: State) -> Fields:
-    before = state.filter_before_edge
+def _split_state(state: State, series: FilteredSeries) -> Fields:
+    before, is_idle = state.filter_before_edge, series.preprocessor.baseline.is_idle
     return {
-        "position": state.position,
-        "levels": state.levels,
-        "filter": _split_filter(state.filter),
+        "levels": _changes(state.levels, series.history.levels[-len(state.levels) :]),
+        "rows_late": state.edge.rows_late if state.edge.n_rows else None,
+        "filter": None if is_idle else _split_filter(state.filter),
         "filter_before_edge": before and _split_filter(before),
-        "rows_late": state.edge.rows_late,
-        "departures": state.edge.departures,
-        "unpenalised": state.edge.unpenalised,
-        "fill_errors": state.edge.fill_errors,
     }
 
 
-def join_state(fields: Fields, preprocessor: Preprocessor, lags: int) -> State:
-    n_series, n_ragged = len(preprocessor.scaling.std), len(fields["fill_errors"])
-    edge = RaggedEdge(
-        fields["rows_late"].reshape(n_series).clip(0, n_ragged),
-        checked_floats(fields["departures"], lags + n_ragged, n_series),
-        fields["unpenalised"],
-        checked_floats(fields["fill_errors"], n_ragged, n_series),
-    )
-    levels = checked_floats(
-        fields["levels"], max(preprocessor.transforms.reach, 1), n_series
-    )
-    first = preprocessor.baseline.start()
-    before = fields["filter_before_edge"] and _join_filter(
-        fields["filter_before_edge"], first
-    )
+def _join_state(fields: Fields, series: FilteredSeries, lags: int) -> State:
+    history, late = series.history, np.zeros(series.scaled.shape[1], np.intp)
+    if fields["rows_late"] is not None:
+        late[:] = fields["rows_late"].clip(0, len(history) - lags)
+    last = history.levels[-max(series.preprocessor.transforms.reach, 1) :]
     return State(
-        int(fields["position"]),
-        levels,
-        _join_filter(fields["filter"], first),
-        edge,
-        before,
+        len(history),
+        _changed(last, fields["levels"]),
+        series.filter_state,
+        series.edge(len(history), lags, late),
+        _join_filter(fields["filter_before_edge"], series.filter_state),
     )
 
 
@@ -115,8 +104,10 @@ def _split_filter(state: FilterState) -> Fields:
     }
 
 
-def _join_filter(fields: Fields, like: FilterState) -> FilterState:
+def _join_filter(fields: Fields | None, like: FilterState) -> FilterState | None:
     """Every size is checked, since the filter's kernel takes them on trust."""
+    if fields is None:
+        return None
     which = fields["covariance_of_series"].reshape(len(like.means))
     distinct = checked_floats(
         fields["covariances"], which.max() + 1, like.covariances.shape[1]
@@ -126,13 +117,15 @@ def _join_filter(fields: Fields, like: FilterState) -> FilterState:
     return FilterState(means, distinct[which], memory)
 
 
-def _changes(array: NDArray[Any], default: NDArray[Any]) -> Fields:
+def _changes(array: NDArray[Any], default: NDArray[Any]) -> Fields | None:
     cells = (array != default) & ~(np.isnan(array) & np.isnan(default))
-    return {"cells": np.packbits(cells), "values": array[cells]}
+    return (
+        {"cells": np.packbits(cells), "values": array[cells]} if cells.any() else None
+    )
 
 
-def _changed(default: NDArray[Any], changes: Fields) -> Any:
-    if not len(changes["values"]):
+def _changed(default: NDArray[Any], changes: Fields | None) -> Any:
+    if changes is None:
         return default
     cells = np.unpackbits(changes["cells"], count=default.size).view(bool)
     array = np.array(default, order="C")

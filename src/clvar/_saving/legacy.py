@@ -45,7 +45,7 @@ def from_version_2(manifest: Fields) -> Fields:
         item["with_carried"] = True
         for derived in ("objective_", "n_iter_"):
             item["state"].pop(derived, None)
-    return manifest | {"data": [each | {"states": None} for each in manifest["data"]]}
+    return manifest | {"data": [each | {"filtered": None} for each in manifest["data"]]}
 
 
 def _estimators(model: Fields) -> list[Any]:

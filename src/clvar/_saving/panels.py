@@ -75,7 +75,7 @@ def with_calendar(axis: TimeAxis, fields: Fields | None) -> TimeAxis:
     if fields is None:
         return axis
     ticks, skipped = fields["ticks"], fields["skipped"]
-    if ticks.shape != (len(axis),) or (skipped is not None and skipped.min() < 0):
+    if ticks.shape != (len(axis),):
         raise ValueError("the calendar does not fit the dates")
     rhythm = int(fields["step"]), fields["frequency"], fields["regular"]
     calendar = Calendar(axis.dates, fields["clock"], ticks, *rhythm)

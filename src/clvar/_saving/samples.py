@@ -17,7 +17,7 @@ from clvar._memory import require_memory
 from clvar._panel.panel import Panel
 from clvar._panel.training import require_rows
 from clvar._saving import legacy
-from clvar._saving.filtered import join_rows, join_state, split_rows, split_state
+from clvar._saving.filtered import join_filtered, split_filtered
 from clvar._saving.panels import join_panel, split_calendar, split_panel, with_calendar
 from clvar._saving.values import Fields, checked_floats
 
@@ -65,8 +65,7 @@ def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
             "evidence_share": robust.effective_sample_fraction,
         },
         "calendars": [*map(split_calendar, panel.axes)],
-        "rows": split_rows(sample),
-        "states": [*map(split_state, states)],
+        "filtered": split_filtered(sample, states),
     }
 
 
@@ -79,15 +78,14 @@ def join_sample(fields: Fields) -> tuple[Panel, Sample, list[State]]:
         panel = panel.with_inputs(inputs)
     preprocessor, n_series = _join_preprocessor(fields, panel), len(panel.columns)
     require_rows(panel, "y", lags, preprocessor.transforms, 0)
-    if fields["states"] is None:
+    if fields["filtered"] is None:
         panel, sample, states = legacy.replay(fields, panel, preprocessor)
     else:
         pairs = zip(panel.axes, fields["calendars"], strict=True)
         panel = replace(
             panel, axes=tuple(with_calendar(*p) for p in pairs), missing=missing
         )
-        states = [join_state(each, preprocessor, lags) for each in fields["states"]]
-        sample = join_rows(fields["rows"], panel, preprocessor, lags, states)
+        sample, states = join_filtered(fields["filtered"], panel, preprocessor, lags)
     weights = fields["row_weights"]
     robust = weights and RowWeights(
         checked_floats(weights["weights"], len(sample.history)),
@@ -98,16 +96,14 @@ def join_sample(fields: Fields) -> tuple[Panel, Sample, list[State]]:
 
 
 def _split_table(panel: Panel, scaling: Scaling) -> Fields:
-    return split_panel(panel) | {"mean": scaling.mean, "spread": scaling.std}
+    return split_panel(panel) | {"mean": scaling.mean, "std": scaling.std}
 
 
 def _join_scaling(fields: Fields, panel: Panel, standardize: bool) -> Scaling:
     mean = checked_floats(
         np.atleast_2d(fields["mean"]), len(panel.axes), len(panel.columns)
     )
-    return Scaling(
-        mean, checked_floats(fields["spread"], len(panel.columns)), standardize
-    )
+    return Scaling(mean, checked_floats(fields["std"], len(panel.columns)), standardize)
 
 
 def _join_preprocessor(fields: Fields, panel: Panel) -> Preprocessor:

@@ -62,7 +62,7 @@ def headline(fit: FitResult) -> str:
 
 def fit_lines(fit: FitResult) -> list[str]:
     """What was taken out of the data, and what was chosen."""
-    root = fit.model.explosive_root
+    root = fit.explosive_root
     stability = "yes" if root is None else f"no, the largest root is {root:.4g}"
     return [
         *_baseline_lines(fit.sample),
