@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from clvar import RidgeVAR
 from tests.support.models import monthly
 
 pa = pytest.importorskip("pyarrow")
+pc = pytest.importorskip("pyarrow.compute")
 xr = pytest.importorskip("xarray")
 
 Y = monthly(40).rename_axis(columns="site")
@@ -49,7 +51,7 @@ def test_forecasts_stack_under_a_polars_frame(position, tmp_path):
 
 
 @pytest.mark.parametrize("unit", ["ms", "us", "ns"])
-@pytest.mark.parametrize("zone", [None, "UTC", "Europe/Paris"])
+@pytest.mark.parametrize("zone", [None, "UTC", "Europe/Paris", "+01:00", "-08:00"])
 def test_a_polars_date_column_keeps_its_type(unit, zone, tmp_path):
     dates = pl.col("date").dt.cast_time_unit(unit).dt.replace_time_zone(zone)
     y = pl.from_pandas(with_date_column(1)).with_columns(dates)
@@ -74,6 +76,20 @@ def test_an_arrow_table_gives_arrow_tables(dates, tmp_path):
     assert len(pa.concat_tables([y, model.forecast(2)])) == 42
     assert_array_equal(fit(y).forecast(3)[Y.columns[0]], EXPECTED.iloc[:, 0])
     assert isinstance(clvar.granger_tests(y, 1).edges(), pa.Table)
+
+
+@pytest.mark.parametrize(
+    "zone", ["+05:30", "-03:30", "+0530", "-08:00", "+00:00", "UTC", "Etc/GMT+8"]
+)
+def test_arrow_dates_keep_their_offset_from_utc(zone, tmp_path):
+    y = pa.table(with_date_column(1).to_dict("series"))
+    y = y.set_column(1, "date", pc.assume_timezone(y["date"], zone))
+    clocks = partial(pc.strftime, format="%Y-%m-%d %H:%M%z")
+    model = fit(y[:-2])
+    for each in model, reloaded(model, tmp_path):
+        found = each.forecast(2)
+        assert clocks(found["date"]) == clocks(y["date"][-2:])
+        assert found.to_pandas()["date"].tolist() == found["date"].to_pylist()
 
 
 @pytest.mark.parametrize("make", [pl.DataFrame, pa.table])

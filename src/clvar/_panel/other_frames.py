@@ -3,6 +3,7 @@
 They go column by column, since Polars' own way to pandas needs pyarrow.
 """
 
+import re
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -32,6 +33,8 @@ def _to_column(column: Any) -> Any:
         return pd.Series(column.to_list(), dtype=object)
     if zone := getattr(column.dtype, "time_zone", None):
         utc = column.dt.convert_time_zone("UTC").dt.replace_time_zone(None)
+        # pandas reads "+0530" as five hours.
+        zone = re.sub(r"^([+-]\d\d):?(\d\d)$", r"\1:\2", zone)
         return pd.DatetimeIndex(utc.to_numpy(), tz="UTC").tz_convert(zone)
     return pd.DatetimeIndex(column.to_numpy())
 
@@ -50,7 +53,8 @@ def from_pandas(frame: pd.DataFrame, library: Any, whole_days: bool = False) -> 
             days = np.asarray(column, "datetime64[D]" if whole_days else None)
             return nw.new_series("", days, backend=library)
         utc = convert(column.dt.tz_convert(None)).dt.replace_time_zone("UTC")
-        return utc.dt.convert_time_zone(str(zone))
+        # What pandas calls "UTC+05:30" is "+05:30" to the others.
+        return utc.dt.convert_time_zone(re.sub(r"^UTC(?=[+-])", "", str(zone)))
 
     columns = {name: convert(column).to_native() for name, column in frame.items()}
     return nw.from_dict(columns, backend=library).to_native()
