@@ -1,6 +1,8 @@
 """Work spread over a real cluster: two worker processes on loopback."""
 
 import os
+import threading
+from concurrent.futures import Future
 
 import joblib
 import pandas as pd
@@ -58,6 +60,8 @@ def client(tmp_path_factory):
     with (
         # How long a stopped worker is called in vain.
         dask.config.set({"distributed.comm.timeouts.connect": "8s"}),
+        # Or one stop's timer would close the worker for good during its next stop.
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1h"}),
         distributed.LocalCluster(
             n_workers=2,
             threads_per_worker=1,
@@ -114,3 +118,42 @@ def test_one_fit_screens_on_the_workers_and_sends_its_sources_once(
     assert sent.count(screen.Sources) == 1
     busy = {int(record.stem) for record in tmp_path.glob("*.tasks")}
     assert busy == set(client.run(os.getpid).values())
+
+
+def fit_on(client, model, y):
+    """On a thread that can be left behind, so that a hang fails the test."""
+    fitted = Future()
+
+    def fit():
+        try:
+            with joblib.parallel_config(backend="dask", client=client):
+                fitted.set_result(model.fit(y))
+        except Exception as error:
+            fitted.set_exception(error)
+
+    threading.Thread(target=fit, daemon=True).start()
+    return fitted.result(timeout=120)
+
+
+@pytest.mark.parametrize("moment", ["after the scatter", "in a tile"])
+def test_a_screen_outlives_a_worker(client, tmp_path, monkeypatch, moment):
+    y = make_system([10] * 40).simulate(150)
+    model = CLVAR(lam=10, kappa=1, lag_decay=0)
+    expected = model.fit(y).edges()
+    client.wait_for_workers(2, timeout=120)
+    client.register_plugin(Witness(tmp_path, stop_a_worker=moment == "in a tile"))
+    stopped, scatter = tmp_path / "stopped", client.scatter
+
+    def scatter_and_lose(data, **options):
+        futures = scatter(data, **options)
+        if not stopped.exists():
+            stopped.touch()
+            client.restart_workers(list(client.who_has(futures)[futures[0].key]))
+        return futures
+
+    if moment == "after the scatter":
+        monkeypatch.setattr(client, "scatter", scatter_and_lose)
+    found = fit_on(client, model, y).edges()
+
+    pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    assert stopped.exists()

@@ -13,7 +13,7 @@ from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
-from typing import Self, TypeVar
+from typing import Any, Self, TypeVar
 
 import joblib
 from joblib.parallel import SequentialBackend, get_active_backend
@@ -117,6 +117,15 @@ def progress_bar(label: str, total: int | None, verbose: bool | None) -> tqdm:
     )
 
 
+def active_backend() -> tuple[Any, int, bool, bool]:
+    """joblib's backend, its workers, and whether it is chosen, and also remote."""
+    backend, configured = get_active_backend()
+    # A preference has no effect once a backend has been chosen.
+    chosen = type(get_active_backend(prefer="threads")[0]) is type(backend)
+    remote = chosen and not getattr(backend, "uses_threads", False)
+    return backend, configured or -1, chosen, remote
+
+
 def run_jobs(
     jobs: Sequence[Callable[[], Result]],
     *,
@@ -128,13 +137,8 @@ def run_jobs(
 
     Their warnings are given here, since a worker has its own filters and its own log.
     """
-    backend, configured = get_active_backend()
-    # A preference has no effect once a backend has been chosen.
-    chosen = type(get_active_backend(prefer="threads")[0]) is type(backend)
-    remote = chosen and not getattr(backend, "uses_threads", False)
-    if remote and n_jobs is None and not getattr(_worker, "shares_cores", False):
-        n_workers = configured or -1  # the backend's workers, and not this machine's
-    else:
+    _, n_workers, chosen, remote = active_backend()
+    if not remote or n_jobs is not None or getattr(_worker, "shares_cores", False):
         n_workers = count_threads(n_jobs)
 
     wrapped = [partial(_with_warnings, job) for job in jobs]

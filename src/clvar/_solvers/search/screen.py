@@ -48,8 +48,7 @@ class Screen:
 
     def __init__(self, evidence: Evidence, tiles: Tiles) -> None:
         self._evidence, self._tiles = evidence, tiles
-        design, sources = evidence.design, _whiten(evidence)
-        self._means, self._shared = sources.means, tiles.share(sources)
+        design, self._shared = evidence.design, _whiten(evidence)
         self._excluded = Sets(
             np.arange(design.n_series + 1), np.arange(design.n_series)
         )
@@ -100,7 +99,7 @@ class Screen:
         # About two series pass the bar by chance for each source.
         lags, count = self._evidence.design.lags, max(leaderless.sum(), 1)
         excess = np.float32(chdtri(lags, min(0.05, 2 / count)) / lags - 1)
-        margins = self._scores - excess * self._means[self._sources]
+        margins = self._scores - excess * self._shared.means[self._sources]
         margins[~leaderless] = 0
         starts, series, margins = by_source(self._sources, margins)
         seeds = choose_seeds(starts, series, margins, _LEAST_SEED_MARGIN)

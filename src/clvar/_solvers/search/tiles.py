@@ -1,34 +1,27 @@
 """Tiles of work on one large input: on threads, or on joblib's chosen backend."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from concurrent.futures import CancelledError
+from functools import partial
+from itertools import count, cycle
+from typing import Any
 
 import joblib
-from joblib.parallel import get_active_backend
 
 from clvar._blas_limit import single_threaded_blas
-from clvar._parallel import Threads, count_threads
+from clvar._parallel import Result, Threads, active_backend, count_threads
 
-Result = TypeVar("Result")
+_MOST_RETRIES = 3
 
 
 class Tiles:
     """Runs tiles on ``threads``, or with ``may_leave`` on other processes."""
 
     def __init__(self, threads: Threads, *, may_leave: bool = False) -> None:
-        self._threads = threads
-        self._backend, self._n_workers = get_active_backend()
-        # A preference has no effect once a backend has been chosen.
-        chosen = type(get_active_backend(prefer="threads")[0]) is type(self._backend)
-        remote = chosen and not getattr(self._backend, "uses_threads", False)
+        self._threads, self._sent = threads, None
+        self._backend, self._n_workers, _, remote = active_backend()
         # Within a job, whose siblings keep the workers busy, any count of threads is 1.
         self._leaves = may_leave and remote and count_threads(2) > 1
-
-    def share(self, data: Any) -> Any:
-        """What `map` takes for ``data``. Dask's workers get it now, and keep it."""
-        if self._leaves and (client := getattr(self._backend, "client", None)):
-            return client.scatter([data], broadcast=True, hash=False)[0]
-        return data
 
     def map(
         self,
@@ -37,13 +30,45 @@ class Tiles:
         prepare: Callable[[Any], tuple[Any, ...]],
         tiles: Sequence[Any],
     ) -> list[Result]:
-        """``function(shared, *prepare(tile))`` for each tile; ``prepare`` runs here."""
+        """``function(shared, *prepare(tile))`` for each tile; ``prepare`` runs here.
+
+        ``shared`` must be the same in every call, since Dask's workers keep it.
+        """
         if not self._leaves:
             return self._threads.map(lambda t: function(shared, *prepare(t)), tiles)
-        jobs = [joblib.delayed(_run)(function, shared, *prepare(t)) for t in tiles]
-        return joblib.Parallel(self._n_workers or -1)(jobs)
+        jobs = [partial(_run, function, prepare(tile)) for tile in tiles]
+        # By name, since importing the class would import Dask.
+        if type(self._backend).__name__ == "DaskDistributedBackend":
+            return self._on_dask(jobs, shared)
+        return joblib.Parallel(self._n_workers)(joblib.delayed(j)(shared) for j in jobs)
+
+    def _on_dask(self, jobs: Sequence[Callable[..., Result]], shared: Any) -> Any:
+        """Not through joblib, which waits for ever on a task whose data is lost."""
+        backend, client = self._backend, self._backend.client
+        results: list[Result] = []
+        for retries in count():
+            backend.effective_n_jobs(-1)  # waits for a worker
+            futures = []
+            try:
+                # A broadcast never ends if a worker dies, so each fetches its own copy.
+                self._sent = self._sent or client.scatter([shared], hash=False)[0]
+                # Left to itself, Dask keeps the tasks on the worker that has the data.
+                workers = cycle(client.nthreads() or [[]])
+                for job in jobs[len(results) :]:
+                    spread = {"workers": next(workers), "allow_other_workers": True}
+                    options = {"pure": False} | (backend.submit_kwargs or spread)
+                    futures.append(client.submit(job, self._sent, **options))
+                with backend.retrieval_context():
+                    results.extend(future.result() for future in futures)
+                return results
+            except (CancelledError, OSError, KeyError):  # how a lost worker shows
+                self._sent = None
+                if retries == _MOST_RETRIES:
+                    raise
+            finally:
+                client.cancel(futures)
 
 
-def _run(function: Callable[..., Result], *arguments: Any) -> Result:
+def _run(function: Callable[..., Result], tile: tuple[Any, ...], shared: Any) -> Result:
     with single_threaded_blas():
-        return function(*arguments)
+        return function(shared, *tile)
