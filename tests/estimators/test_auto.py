@@ -13,7 +13,8 @@ from clvar.exceptions import GridEdgeWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
 
-Y = make_system([10, 10, 10], mixed_units=True).simulate(200)
+CLUSTERED = make_system([10, 10, 10], mixed_units=True)
+Y = CLUSTERED.simulate(200)
 
 
 @pytest.fixture(scope="module")
@@ -61,10 +62,19 @@ def test_the_parts_follow_later_changes_to_how_work_is_run(blend):
     assert not hasattr(changed.estimators_["AR"], "cv")
 
 
-def test_the_weight_goes_to_the_model_that_suits_the_system(blend):
-    assert blend.weights_["CLVAR"] > 0.5
-    dense = clvar.AutoVAR().fit(paper_system(2).simulate(150))
-    assert dense.weights_["AR"] < 0.2
+@pytest.mark.parametrize("seed", range(3))
+def test_the_weight_goes_to_the_model_that_suits_the_system(seed):
+    blend = clvar.AutoVAR().fit(CLUSTERED.simulate(200, random_state=seed))
+    assert blend.weights_["CLVAR"] > 0.8
+    # On new rows an even blend is 7% worse than the best part, or more.
+    later = CLUSTERED.simulate(5000, random_state=1000 + seed)
+    ours, *parts = (
+        np.mean(((model.predict(later) - later[5:]) / later.std(axis=0)) ** 2)
+        for model in (blend, *blend.estimators_.values())
+    )
+    assert ours < 1.01 * min(parts)
+    dense = clvar.AutoVAR().fit(paper_system(2).simulate(150, random_state=seed))
+    assert dense.weights_["AR"] < 0.05
 
 
 @pytest.mark.filterwarnings("error::clvar.exceptions.GridEdgeWarning")
