@@ -190,20 +190,37 @@ def test_a_history_in_another_zone_keeps_the_season(rows):
     assert_allclose(abroad, model.forecast(24, y[rows]))
 
 
-@pytest.mark.parametrize("transforms", [None, "log_diff"])
+TOO_WIDE = pytest.mark.xfail(
+    raises=AssertionError,
+    reason="Errors from before the season was learnt count as typical.",
+    strict=True,
+)
+
+
+@pytest.mark.parametrize(
+    ("transforms", "wanders"),
+    [
+        (None, False),
+        ("log_diff", True),
+        pytest.param("log_diff", False, marks=TOO_WIDE),
+    ],
+)
 @pytest.mark.filterwarnings("ignore:Filled")
-def test_a_young_series_gets_a_band_of_the_same_order(transforms):
-    y = dated(
-        np.exp(
-            0.02 * np.arange(140)[:, None] + 0.05 * (wave(140, 12, 3) + noise(140, 3))
-        )
-    )
-    y.iloc[:115, 0] = np.nan
-    _, lower, upper = (
-        CLVAR(missing="fill", transforms=transforms).fit(y).forecast_interval(12)
-    )
-    widths = np.log(upper / lower).iloc[-1]
-    assert widths["s0"] < 8 * widths["s1"]
+def test_a_young_series_gets_a_band_that_fits_its_errors(transforms, wanders):
+    """Over many draws, since 25 rows leave the width of any one band to chance."""
+    widths, errors, covered = np.empty((3, 80, 12))
+    for seed in range(len(widths)):
+        shocks = noise(152, 3, seed).cumsum(axis=0) if wanders else noise(152, 3, seed)
+        logs = 0.02 * np.arange(152)[:, None] + 0.05 * (wave(152, 12, 3) + shocks)
+        y, truth = dated(np.exp(logs[:140])), logs[140:, 0]
+        y.iloc[:115, 0] = np.nan
+        model = CLVAR(missing="fill", transforms=transforms).fit(y)
+        point, lower, upper = np.log(model.forecast_interval(12))[..., 0]
+        widths[seed], errors[seed] = upper - lower, np.abs(point - truth)
+        covered[seed] = (lower < truth) & (truth < upper)
+    # A Gaussian's 90% band is 4.12 times as wide as its mean absolute error.
+    assert widths.mean() / errors.mean() == pytest.approx(4.12, rel=0.2)
+    assert covered.mean() == pytest.approx(0.9, abs=0.07)
 
 
 def test_sktime_passes_on_the_outside_inputs_of_its_updates():
