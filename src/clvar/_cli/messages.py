@@ -20,7 +20,6 @@ _KEYWORD = re.compile(
     r"""|refit_every|baseline|robust|season)=(\[[^\]]*\]|'[^']*'|"[^"]*"|\w+)"""
 )
 _PHRASES = {
-    'missing="fill" filled': "Filled",
     ' or use missing="fill"': "",
     "test_size": "--test-size",
     "horizons reaches": "--horizons reaches",

@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NoReturn
 
 import clvar
@@ -211,30 +212,17 @@ def _add_model(parser: argparse.ArgumentParser, several: bool = False) -> None:
 
 def _add_data(add: Callable[..., Any], when: str) -> None:
     """``when`` says where baselines and robust rows are on by default."""
+    add_list = partial(add, type=list_of(str), action="extend", metavar="NAME,NAME")
     add(
         "--lags",
         type=auto_or_at_least(1),
         metavar="N",
         help="past rows that it uses, or auto (5)",
     )
-    add(
-        "--columns",
-        type=list_of(str),
-        action="extend",
-        metavar="NAME,NAME",
-        help="the series to use (all)",
-    )
-    add(
-        "--exclude",
-        type=list_of(str),
-        action="extend",
-        metavar="NAME,NAME",
-        help="series to leave out",
-    )
-    add(
+    add_list("--columns", help="the series to use (all)")
+    add_list("--exclude", help="series to leave out")
+    add_list(
         "--transforms",
-        type=list_of(str),
-        action="extend",
         metavar="HOW,NAME=HOW",
         help="for all series or by name: none, diff, diff2, log, log_diff, log_diff2, "
         "growth_diff, their codes 1 to 7, seasonal_log_diff:PERIOD, or auto to "
@@ -256,13 +244,7 @@ def _add_data(add: Callable[..., Any], when: str) -> None:
         metavar="N,N",
         help="the rows in each cycle, or none (from the dates)",
     )
-    add(
-        "--leaders",
-        type=list_of(str),
-        action="extend",
-        metavar="NAME,NAME",
-        help="the only series that may lead (all)",
-    )
+    add_list("--leaders", help="the only series that may lead (all)")
     add(
         "--forbid",
         nargs=2,
