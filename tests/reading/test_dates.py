@@ -107,3 +107,9 @@ def test_stations_numbered_like_days_stay_series(read):
     table = small_table(names=["43831", "43838", "43845"])
     assert_same(read(table.to_csv())[0], table)
     assert read(table.to_csv(index=False))[0].shape == table.shape
+
+
+def test_quarters_that_pandas_guesses_give_no_warning(read):
+    frame, notes = read(dated("2000Q1", "2000Q2", "2000Q3"), date_format="mixed")
+    assert frame.index.month.tolist() == [1, 4, 7]
+    assert not notes

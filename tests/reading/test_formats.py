@@ -61,6 +61,15 @@ def test_parquet(tmp_path, reshape):
     assert_same(read_table(tmp_path / "table.pq"), TABLE)
 
 
+@pytest.mark.filterwarnings("ignore:Period.* is deprecated")  # On writing.
+def test_business_day_periods_are_read_without_a_warning(tmp_path):
+    days = pd.bdate_range("2020-01-01", periods=len(TABLE), name="date")
+    TABLE.set_axis(days.to_period("B")).to_parquet(tmp_path / "table.pq")
+    frame, notes = read_noting(tmp_path / "table.pq")
+    assert_same(frame, TABLE.set_axis(days))
+    assert not notes
+
+
 @pytest.mark.parametrize("module", [gzip, bz2, lzma])
 def test_compressed_text(read, module):
     packed = module.compress(TABLE.to_csv().encode())

@@ -1,6 +1,7 @@
 """Parquet, Stata and NumPy files, whose columns come with types."""
 
 import math
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO
@@ -39,10 +40,12 @@ def read_parquet(file: IO[bytes], request: Request) -> Records:
     request.check_bytes(sum(chunk.total_uncompressed_size for chunk in chunks))
     # Text stays encoded, or one long value could be copied into every row.
     text = {c.path_in_schema for c in chunks if c.physical_type == "BYTE_ARRAY"}
-    with damage_reported("Parquet"):
-        table = parquet.ParquetFile(file, read_dictionary=text).read(use_threads=False)
-        frame = table.to_pandas(use_threads=False)
-    return _as_records(frame, "Parquet", request)
+    # A file may hold a type that pandas deprecates, such as business-day periods.
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        with damage_reported("Parquet"):
+            reader = parquet.ParquetFile(file, read_dictionary=text)
+            frame = reader.read(use_threads=False).to_pandas(use_threads=False)
+        return _as_records(frame, "Parquet", request)
 
 
 def read_stata(file: IO[bytes], request: Request) -> Records:

@@ -1,6 +1,7 @@
 """A column of dates, written as text or as numbers, to timestamps."""
 
 import re
+import warnings
 from datetime import timedelta, timezone
 
 import numpy as np
@@ -61,7 +62,9 @@ def share_time_of_day(dates: pd.DatetimeIndex) -> bool:
 
 
 def _read_pattern(texts: np.ndarray, pattern: str) -> Reading:
-    dates = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True)
+    # Given "mixed", pandas guesses, and it deprecates some guesses, as of 2000Q1.
+    with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+        dates = pd.to_datetime(texts, format=pattern, errors="coerce", utc=True)
     wall = utc = dates.tz_localize(None)
     if pattern.endswith("%z"):
         bare = [re.sub(r"(Z|[+-]\d\d(:?\d\d)?)$", "", text) for text in texts]
