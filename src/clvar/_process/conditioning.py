@@ -14,9 +14,9 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 
-from clvar._memory import require_memory
 from clvar._messages import warn
 from clvar._process.covariance import Covariance
+from clvar._process.preconditioner import JITTER, Preconditioner
 from clvar._process.propagation import MOST_SEPARATE, Propagation
 from clvar._typing import Floats, Mask
 from clvar.exceptions import ConvergenceWarning
@@ -29,8 +29,9 @@ _MOST_ITERATIONS = 2000
 _TOLERANCE, _TOLERANCE_OF_DRAWS = 1e-11, 5e-3
 # With so many draws, a band's width is off by 2% at most, as a standard error.
 _DRAWS = 300
-# Of each cell's variance. It keeps rounding from making their covariance singular.
-_JITTER = 1e-13
+# Steps filtered at once, beyond the lags and differences. In fewer, the waves of a
+# yearly season in daily rows look too much alike.
+_BLOCK = 200
 
 
 class Conditioning:
@@ -125,13 +126,13 @@ class Conditioning:
         covariance = np.empty((self._count, self._count), order="F")
         for batch in self._propagation.batches(self._count, len(self._cells)):
             covariance[:, batch] = self._covariance_times(self._units(batch))
-        covariance[np.diag_indices(self._count)] *= 1 + _JITTER * self._count
+        covariance[np.diag_indices(self._count)] *= 1 + JITTER * self._count
         return cho_factor(covariance, lower=True, overwrite_a=True)[0]
 
     def _iterate(self, known: Floats, tolerance: float) -> Floats:
         """Preconditioned conjugate gradients, for each column."""
         weights, residual = np.zeros(known.shape), known.copy()
-        direction = self._rough_inverse.times(residual)
+        direction = self._preconditioner.times(residual)
         size = first = _dots(residual, direction)
         for _ in range(_MOST_ITERATIONS):
             if not (size > tolerance**2 * first).any():
@@ -140,7 +141,7 @@ class Conditioning:
             length = size / (_dots(direction, product) + 1e-300)
             weights += length * direction
             residual -= length * product
-            rough = self._rough_inverse.times(residual)
+            rough = self._preconditioner.times(residual)
             size, before = _dots(residual, rough), size
             direction = rough + size / (before + 1e-300) * direction
         warn(
@@ -151,53 +152,11 @@ class Conditioning:
         return weights
 
     @cached_property
-    def _rough_inverse(self) -> "_RoughInverse":
-        responses = self._propagation.own_responses(len(self._cells))
-        return _RoughInverse(responses, self._shocks, self._cells)
-
-
-class _RoughInverse:
-    """Of the cells' covariance, and exact for whole paths of series without links.
-
-    It whitens each series' cells by its own responses, and then each step's by Σ.
-    """
-
-    def __init__(self, responses: Floats, shocks: Covariance, cells: Mask) -> None:
-        series, steps = np.flatnonzero(cells.any(axis=0)), np.arange(len(cells))
-        require_memory(
-            32 * len(series) * len(steps) ** 2,
-            f"A scenario of {len(series):,} series over {len(steps):,} steps",
-            "Give fewer series or steps.",
-        )
-        self._cells, self._own = cells[:, series], shocks.own[series, None]
-        self._loadings = shocks.loadings[series] / self._own
-        effects = np.tril(responses.T[series][:, steps[:, None] - steps])
-        effects *= self._cells.T[:, :, None]
-        # Only an explosive series' overflow is cut, and a rough inverse may be rough.
-        effects = np.nan_to_num(effects).clip(-1e100, 1e100)
-        covariances = effects @ effects.swapaxes(1, 2)
-        diagonals = np.einsum("kss->ks", covariances)
-        diagonals += ~self._cells.T + _JITTER * len(steps) * diagonals
-        self._whiteners = np.linalg.inv(np.linalg.cholesky(covariances))
-        # By Woodbury's identity, once for each set of series that a step has.
-        by_set: dict[bytes, Floats] = {}
-        for known in self._cells:
-            if known.tobytes() not in by_set:
-                some = self._loadings[known]
-                factor = np.linalg.cholesky(np.eye(shocks.rank) + some.T @ some)
-                by_set[known.tobytes()] = np.linalg.inv(factor)
-        self._roots = [by_set[known.tobytes()] for known in self._cells]
-
-    def times(self, values: Floats) -> Floats:
-        """For values with a row for each cell."""
-        placed = np.zeros((*self._cells.shape, values.shape[1]))
-        placed[self._cells] = values
-        white = (self._whiteners @ placed.swapaxes(0, 1)).swapaxes(0, 1) / self._own
-        for row, root in zip(white, self._roots, strict=True):
-            row -= self._loadings @ (root.T @ (root @ (self._loadings.T @ row)))
-        white *= self._cells[:, :, None] / self._own
-        back = self._whiteners.swapaxes(1, 2) @ white.swapaxes(0, 1)
-        return back.swapaxes(0, 1)[self._cells]
+    def _preconditioner(self) -> Preconditioner:
+        propagation = self._propagation
+        responses = propagation.own_responses(len(self._cells))
+        block = _BLOCK + propagation.weights.lags + propagation.transforms.reach
+        return Preconditioner(responses, self._shocks, self._cells, block)
 
 
 def _dots(first: Floats, second: Floats) -> Floats:

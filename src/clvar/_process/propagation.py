@@ -14,6 +14,7 @@ import numpy as np
 from scipy.fft import irfft, rfft
 
 from clvar._data.differencing import SeriesTransforms
+from clvar._memory import require_memory
 from clvar._parallel import checkpoint, chunks
 from clvar._process.covariance import Covariance
 from clvar._process.recursion import recurse, responses, stack
@@ -22,6 +23,8 @@ from clvar._weights import SparsePlusLowRank, on_own_lags
 
 # Paths are followed in batches of about this many numbers.
 _HELD_AT_ONCE = 2**18
+# Each batch loops over the steps, so ever smaller ones would take quadratic time.
+_MOST_STEPS_COUNTED = 100
 # Up to so many steps a convolution is quicker as a sum than by Fourier transform.
 _SHORT = 32
 # Beyond so many series, their own shocks are followed several to a path.
@@ -89,7 +92,8 @@ class Propagation:
         own = shocks.own * rng.choice([-1.0, 1.0], n_series)
         n_paths = places.max() + 1 if own.any() else shocks.rank
         squares = np.zeros((steps, n_series))
-        for batch in self.batches(n_paths, 1 if self.gains is None else steps):
+        size = self._batch_size(1 if self.gains is None else steps)
+        for batch in chunks(n_paths, size):
             checkpoint()
             first = own[:, None] * (places[:, None] == np.r_[batch])
             common = shocks.loadings[:, batch]
@@ -101,9 +105,15 @@ class Propagation:
         return squares if lasting else squares.cumsum(axis=0)
 
     def batches(self, n_paths: int, steps: int) -> list[slice]:
-        """The paths to follow at one time."""
+        """The paths to follow at one time, through all of their steps."""
+        size = self._batch_size(min(steps, _MOST_STEPS_COUNTED))
+        needed = 100 * steps * self.weights.n_series * min(size, n_paths)
+        require_memory(needed, f"A scenario of {steps:,} steps", "Lower steps.")
+        return chunks(n_paths, size)
+
+    def _batch_size(self, steps: int) -> int:
         each = self.weights.n_series * (steps + self.weights.lags)
-        return chunks(n_paths, max(_HELD_AT_ONCE // each, 4))
+        return max(_HELD_AT_ONCE // each, 4)
 
     def _to_levels(self, errors: Floats) -> Floats:
         errors = errors.copy() if self.gains is None else _convolved(errors, self.gains)
