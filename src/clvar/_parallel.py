@@ -39,6 +39,16 @@ class _Cancellation:
     def __init__(self) -> None:
         self.requested = False
         self.outer: _Cancellation | None = getattr(_worker, "cancellation", None)
+        self.failures: list[BaseException] = []
+
+    @contextmanager
+    def on_failure(self) -> Iterator[None]:
+        """Keep what is raised within this, and stop the other workers."""
+        try:
+            yield
+        except BaseException as failure:
+            self.failures.append(failure)
+            self.requested = True
 
 
 def checkpoint() -> None:
@@ -85,6 +95,9 @@ def _working(cancellation: _Cancellation) -> Iterator[None]:
     _worker.cancellation, _worker.shares_cores = cancellation, True
     try:
         checkpoint()
+        if before.get("shares_cores"):  # then the rest holds already
+            yield
+            return
         with single_threaded_blas(), hidden_progress():
             yield
     finally:
@@ -220,32 +233,27 @@ class Threads:
         """``function`` of each item, in order."""
         waiting = deque(enumerate(items))
         results: dict[int, Result] = {}
-        failures: list[BaseException] = []
-        cancellation = _Cancellation()
+        cancellation, helpers = _Cancellation(), []
 
-        def work() -> None:
-            try:
-                with _working(cancellation):
-                    for place, item in _drain(waiting):
-                        checkpoint()
-                        results[place] = function(item)
-            except BaseException as failure:
-                failures.append(failure)
-                cancellation.requested = True
+        def help_out() -> None:
+            with cancellation.on_failure(), _working(cancellation):
+                for place, item in _drain(waiting):
+                    results[place] = function(item)
 
         try:
-            helpers = []
             if self._pool is not None and not getattr(_worker, "shares_cores", False):
                 n_helpers = min(self.count, len(waiting)) - 1
-                helpers = [self._pool.submit(work) for _ in range(n_helpers)]
-            work()
+                helpers = [self._pool.submit(help_out) for _ in range(n_helpers)]
+            with cancellation.on_failure(), _working(cancellation):
+                for place, item in _drain(waiting):
+                    results[place] = function(item)
             for helper in helpers:
                 # Ctrl-C that comes just before a wait is heard only when that ends.
                 while not (helper.cancel() or wait([helper], POLL_SECONDS).done):
                     pass
         finally:
             cancellation.requested = True
-        if failures:
+        if failures := cancellation.failures:
             # Ctrl-C outranks an error, and later errors are mostly cancellations.
             raise min(failures, key=lambda failure: isinstance(failure, Exception))
         return [results[place] for place in range(len(results))]
@@ -266,6 +274,7 @@ def _drain(queue: deque[Item]) -> Iterator[Item]:
     """The items that no other thread takes first."""
     with suppress(IndexError):
         while True:
+            checkpoint()
             yield queue.popleft()
 
 

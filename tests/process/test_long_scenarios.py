@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from clvar._process.shock_model import ShockModel
 from numpy.testing import assert_allclose
 
 from clvar import CLVAR
+from clvar._process.covariance import Covariance
 from clvar._process.preconditioner import Preconditioner
 from clvar._process.propagation import Propagation
 from tests.support.gaussian import conditional, future
@@ -33,7 +33,7 @@ RESPONSES = {
 def test_the_preconditioner_inverts_a_lone_series(response, share, block):
     known = np.random.default_rng(0).random(130) < share
     effects = np.tril(response[STEPS[:, None] - STEPS])[known]
-    shocks = ShockModel(np.array([[0.6]]), np.array([0.8]))
+    shocks = Covariance(np.array([[0.6]]), np.array([0.8]))
     inverse = Preconditioner(response[:, None], shocks, known[:, None], block)
     product = inverse.times(effects @ effects.T)
     assert_allclose(product, np.eye(known.sum()), atol=1e-3)
@@ -58,13 +58,13 @@ def test_a_long_scenario_agrees_with_a_dense_gaussian(share):
     ids=["stationary", "baseline", "diff2"],
 )
 def test_more_steps_take_no_more_passes(y, parameters, monkeypatch):
-    model, passes, causes = CLVAR(lags=2, **parameters).fit(y), [], Propagation.causes
+    model, passes, causes = CLVAR(lags=2, **parameters).fit(y), [], Propagation.rmatvec
 
     def counted(self, errors):
         passes.append(len(errors))
         return causes(self, errors)
 
-    monkeypatch.setattr(Propagation, "causes", counted)
+    monkeypatch.setattr(Propagation, "rmatvec", counted)
     for steps in (360, 900):
         model.forecast_interval(steps, given=model.forecast(steps).iloc[:, :2] + 0.01)
     assert passes.count(900) <= 1.2 * passes.count(360)

@@ -15,7 +15,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from clvar._data.filtered import SeriesFilter
-from clvar._fitting.preparing import prepare_sample
+from clvar._fitting.preparing import lagged_sample
 from clvar._fitting.recipe import Recipe
 from clvar._fitting.result import FitResult
 from clvar._forecasting.histories import filters_of, read_rows
@@ -135,7 +135,7 @@ class Stretch:
             return model
         # As `fit` does, without repeating its remarks on the data for every window.
         panel = read_training(training, None, recipe.options.missing)
-        sample = prepare_sample(recipe, panel)
+        sample = recipe.adapted(lagged_sample(recipe, panel))
         solution = recipe.method.solve(sample.design(), recipe.running)
         return FitResult(recipe, panel, sample, solution)
 

@@ -23,7 +23,7 @@ from clvar._diagnostics.training import remarks_on_fit, remarks_on_last_rows
 from clvar._estimators.results import FittedVAR
 from clvar._fitting.lags import read_lags
 from clvar._fitting.method import Method
-from clvar._fitting.preparing import prepare_sample, updated_sample
+from clvar._fitting.preparing import lagged_sample, updated_sample
 from clvar._fitting.recipe import Options, Recipe
 from clvar._fitting.result import FitResult
 from clvar._forecasting.predict import one_step_score
@@ -140,7 +140,7 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
             panel = read_training(y, exog, self.missing)
             refuse_copy_of_series(panel)
             recipe = recipe_of(self, panel.names)
-            sample = prepare_sample(recipe, panel)
+            sample = recipe.adapted(lagged_sample(recipe, panel))
         remarks = remarks_on_fit(
             panel, sample, recipe.options.baseline, recipe.options.periods
         )

@@ -37,9 +37,7 @@ def choose_lags(recipe: Recipe, sample: Sample, shortest: int) -> int:
         if lags == ladder[0] < most:
             rungs = sorted({min(rung, most) for rung in ladder})
             # All are scored on the same rows, less the same baselines.
-            longest = sample.with_lags(rungs[-1])
-            recipe.require_memory(longest)
-            design = recipe.adapted(longest).design()
+            design = recipe.adapted(sample.with_lags(rungs[-1])).design()
             lags = _climb(rungs, cache(partial(_held_out_error, recipe, design)))
     return lags
 

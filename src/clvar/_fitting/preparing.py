@@ -36,13 +36,6 @@ def lagged_sample(recipe: Recipe, panel: Panel) -> Sample:
     return sample
 
 
-def prepare_sample(recipe: Recipe, panel: Panel) -> Sample:
-    """With its baselines and row weights, if there is memory to solve it."""
-    sample = lagged_sample(recipe, panel)
-    recipe.require_memory(sample)
-    return recipe.adapted(sample)
-
-
 def updated_sample(fit: FitResult, panel: Panel) -> Sample:
     """That of a longer or revised panel, by the choices that the fit made."""
     old, preprocessor = fit.sample, fit.sample.preprocessor

@@ -35,6 +35,7 @@ class Recipe(NamedTuple):
 
     def adapted(self, sample: Sample) -> Sample:
         """A plain sample with the baselines and row weights that the options ask for."""
+        self.require_memory(sample)
         options = self.options
         with Threads(self.running.n_jobs):
             return sample.adapted(options.baseline, options.robust, options.periods)

@@ -1,5 +1,7 @@
 """``method="search"``: find the structure, tune the penalties on it, then descend."""
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import csr_array
 
@@ -33,21 +35,18 @@ def fit(design: LaggedDesign, request: Request, running: Running) -> Outcome:
     design = design.take_series(order)
     labels = None if request.clusters is None else request.clusters[order]
     ranks: list[int | None] = [*request.rank] if request.rank else [None]
-    findings, may_leave = [], running.n_jobs != 1
-    with Threads(running.n_jobs) as threads:
+    by_rank, tables, may_leave = {}, [], running.n_jobs != 1
+    bar = progress_bar("Searching", len(ranks) * MAX_ROUNDS, running.verbose)
+    with Threads(running.n_jobs) as threads, bar:
         gram = small_gram(design, threads)
-        with progress_bar("Searching", len(ranks) * MAX_ROUNDS, running.verbose) as bar:
-            for rank in ranks:
-                findings.append(
-                    find_structure(
-                        design, gram, threads, may_leave, bar.update, rank, labels
-                    )
-                )
-        tables = [_tune(design, gram, f, request, running, threads) for f in findings]
+        search = partial(find_structure, design, gram, threads, may_leave, bar.update)
+        for rank in ranks:
+            found = search(rank, labels)
+            by_rank[found.structure.prototypes.shape[0]] = found
+            tables.append(_tune(design, gram, found, request, running, threads))
         results = {key: np.concatenate([t[key] for t in tables]) for key in tables[0]}
         watched = [name for name in ("lam", "kappa") if getattr(request, name)]
         point = best_point(results, watch=watched)
-        by_rank = {found.structure.prototypes.shape[0]: found for found in findings}
         start, optimism, _ = by_rank[point.pop("rank")]
         descent = Descent(design, start, grow=False, gram=gram, threads=threads).solve(
             **point,

@@ -159,18 +159,15 @@ def follow_each(
     excused: Mask | None = None,
 ) -> FilterOutput:
     """`follow` each recording from its first row, knowing nothing of the others."""
-    first = FilterState.first(components)
-    outputs = [
-        follow(
-            components,
-            thresholds,
-            first.copy() if len(spans) > 1 else first,
+    first, outputs = FilterState.first(components), []
+    for rows in spans:
+        state = first.copy() if len(spans) > 1 else first
+        given = (
             values[rows],
             regressors[rows],
             None if excused is None else excused[rows],
         )
-        for rows in spans
-    ]
+        outputs.append(follow(components, thresholds, state, *given))
     return FilterOutput.stack(outputs, spans)
 
 

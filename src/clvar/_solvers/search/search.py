@@ -91,7 +91,7 @@ class Search:
         self._refine_leaders(_RAW_ROUNDS)
         self._clean_noise()
         self._refine_leaders(_CLEANED_ROUNDS)
-        self._conclude()
+        self._conclude(self._updated_screen())
         return self.leaders
 
     def _set_clusters(self, labels: Indices, leaders: Sets) -> None:
@@ -113,7 +113,7 @@ class Search:
 
     def _round(self, starts: Groups) -> float:
         """Propose and choose. Returns the objective's rise, over the sum of gains."""
-        proposals = self._score_clusters()
+        proposals = self._score_clusters(self._updated_screen())
         n_starts = proposals.plan(self._changed, starts)
         self._threads.map(proposals.propose, chunks(n_starts, _CLUSTERS_AT_ONCE))
         candidates = Candidates.collect(proposals, self._cluster_penalties())
@@ -141,8 +141,8 @@ class Search:
             self._unscreened[:] = False
         return self._screen
 
-    def _score_clusters(self) -> Proposals:
-        evidence, screen = self._evidence, self._updated_screen()
+    def _score_clusters(self, screen: Screen) -> Proposals:
+        evidence = self._evidence
         proposals = Proposals(
             evidence.moments,
             self._clusters,
@@ -177,7 +177,7 @@ class Search:
     def _refine_leaders(self, n_rounds: int) -> None:
         """Improve the leaders, and leave the members."""
         for _ in range(n_rounds):
-            proposals = self._score_clusters()
+            proposals = self._score_clusters(self._updated_screen())
             self._threads.map(
                 proposals.refine, chunks(self.leaders.n_sets, _CLUSTERS_AT_ONCE)
             )
@@ -206,7 +206,8 @@ class Search:
 
     def _limit_rank(self, max_rank: int) -> None:
         """Keep the clusters that gain most, and offer them the others to absorb."""
-        present = Candidates.collect(self._score_clusters(), self._penalties)
+        proposals = self._score_clusters(self._updated_screen())
+        present = Candidates.collect(proposals, self._penalties)
         gains = np.bincount(
             self.labels, present.gains[present.assignments_of(self.labels)]
         )
@@ -241,15 +242,16 @@ class Search:
     def _settle_members(self) -> Following:
         if self.leaders.n_sets == 1:
             return Following(self.leaders, self.labels, self.labels)
-        return settle_members(self._evidence, self._conclude(), self.labels)
+        present = self._conclude(self._updated_screen())
+        return settle_members(self._evidence, present, self.labels)
 
-    def _conclude(self) -> Candidates:
+    def _conclude(self, screen: Screen) -> Candidates:
         """The present clusters, with their optimism.
 
         Leaders chosen by chance gain about their price in log likelihood on the rows
         that chose them, and lose as much on others.
         """
-        present = Candidates.collect(self._score_clusters(), self._penalties)
+        present = Candidates.collect(self._score_clusters(screen), self._penalties)
         price = present.penalties @ (1 + present.correlations * (present.n_members - 1))
         self.optimism = 1 + 4 * float(price) / self._targets.size
         return present
