@@ -33,6 +33,16 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
+@contextmanager
+def prefixed(where: str) -> Iterator[None]:
+    """Have the message of a ValueError within this start with ``where``."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (f"{where}{error}",) if where else error.args
+        raise
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Give a warning that points at the line that called into this package."""
     if (remarks := _HELD_BACK.get()) is not None:

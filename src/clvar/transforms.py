@@ -105,6 +105,11 @@ def invert(values: Any, history: Any, transforms: Any) -> Any:
     each = read_transforms(transforms, replace(past, columns=names))
     _require_rows(past, "history", each.reach)
     check_levels(past, each)
+    if len(past.axes) == 1 < len(panel.axes):
+        raise ValueError(
+            f"history has 1 recording, but needs {len(panel.axes)}: one for each of "
+            "the series'."
+        )
     pairs = zip(panel.split(), shares_of(past, panel, "history"), strict=True)
     return _export(panel.join([_invert(*pair, each) for pair in pairs]), values)
 
@@ -217,7 +222,7 @@ def _require_rows(panel: Panel, name: str, needed: int) -> None:
 
 
 def _export(panel: Panel, like: Any) -> Any:
-    """The panel as the kind of ``like``, which may be a single series."""
+    """``panel`` as the kind of ``like``, which may be a single series."""
     result = panel.export()
     if len(getattr(like, "shape", ())) != 1:
         return result

@@ -249,8 +249,8 @@ def test_an_interrupted_refit_leaves_the_model_as_it_was(name, monkeypatch):
     model = quick(name).fit(Y)
     before, solve = dict(vars(model)), method_class(model).solve
 
-    def interrupted(self, design, running):
-        solve(self, design, running)
+    def interrupted(self, design):
+        solve(self, design)
         raise KeyboardInterrupt
 
     monkeypatch.setattr(method_class(model), "solve", interrupted)

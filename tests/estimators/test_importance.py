@@ -123,7 +123,7 @@ def test_the_table_and_the_remarks_are_kept(monkeypatch, tmp_path):
 
     model.leader_importance()["followers"].iloc[0].clear()
     monkeypatch.delattr("clvar._fitting.result.measure_importance")
-    monkeypatch.delattr("clvar._fitting.result.remarks_on_fit")
+    monkeypatch.delattr("clvar._fitting.recipe.remarks_on_data")
     assert_frame_equal(model.leader_importance(), table)
     assert model.summary() == summary
 

@@ -39,9 +39,9 @@ def test_unlinked_series_are_seldom_leaders(correlation):
 def test_resamples_are_whole_lagged_rows_without_repeats(monkeypatch):
     designs, solve = [], Autoregression.solve
 
-    def spy(self, design, running):
+    def spy(self, design):
         designs.append(design)
-        return solve(self, design, running)
+        return solve(self, design)
 
     monkeypatch.setattr(Autoregression, "solve", spy)
     clock = np.arange(103.0)

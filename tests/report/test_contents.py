@@ -105,8 +105,8 @@ def test_leaders_too_many_to_check_are_called_so(report, monkeypatch):
 
 
 def test_leaders_are_checked_up_to_the_size_that_the_manual_gives():
-    _, _, method, running = recipe_of(clvar.CLVAR(), [*range(5000)])
-    assert method.bytes_needed(495, 5000, 5, running) <= _QUICK_FIT_BYTES
+    method = recipe_of(clvar.CLVAR(), [*range(5000)]).method
+    assert method.bytes_needed(495, 5000, 5) <= _QUICK_FIT_BYTES
 
 
 def test_hidden_drivers_are_named_and_are_no_links(report):

@@ -5,10 +5,10 @@ from clvar._summary.leaders import Leaders
 
 
 def refit(model, design, anew=False):
-    """The dense weights of ``design``, at the values that the fit chose."""
+    """The weights of ``design``, at the values that the fit chose."""
     fit = result_of(model)
     solution = fit.solution.choosing_anew() if anew else fit.solution
-    return solution.refit(design, fit.recipe.running)
+    return fit.method.refit(solution, design)
 
 
 def method_class(model):

@@ -26,7 +26,7 @@ def hold_out(
     """
     recipe, known = fit.recipe, remarks_on_rows(fit.panel)
     with held_back() as raised:
-        named, verbose = {recipe.name: recipe}, recipe.running.verbose
+        named, verbose = {recipe.name: recipe}, fit.method.running.verbose
         result = replay(named, fit.panel, horizons=horizons, verbose=verbose)
     return result, [
         message

@@ -50,16 +50,14 @@ def replay(
         refuse_gaps(given, "y")
     yardstick = yardstick_for(own, given.names)
     # Read whole, so that a fault in a late row is found before any fit.
-    panel, options = (
-        read_training(given, exog, yardstick.options.missing),
-        yardstick.options,
-    )
+    options = yardstick.options
+    panel = read_training(given, exog, options.missing)
     fixed = yardstick._replace(options=options._replace(lags=options.lags or 1))
     transforms = lagged_sample(fixed, panel).preprocessor.transforms
     # Which values are codes is known in hindsight for the scores, but not for a fit.
     given = replace(given, exog=panel.exog)
 
-    n_rows = min(map(len, panel.axes))
+    n_rows = panel.n_shortest
     origins = range(n_rows - _count_test_rows(test_size, panel), n_rows)
     horizons = _read_horizons(horizons, len(origins))
     schedule = _schedule(origins, window, refit_every)
@@ -74,10 +72,8 @@ def replay(
     paths = _gather(jobs, outcomes, horizons)
     paths[RANDOM_WALK_NAME] = _random_walk(given, origins, horizons)
     scale = _error_scale(panel, transforms, slice(schedule[0][0], origins[0]))
-    fits = _list_fits(jobs, outcomes)
-    result = BacktestResult(
-        fits, panel, _stacked(panel, origins), horizons, scale, paths
-    )
+    fits, rows = _list_fits(jobs, outcomes), _stacked(panel, origins)
+    result = BacktestResult(fits, panel, rows, horizons, scale, paths)
     for name, count in count_lacking(result).items():
         warn(
             f"{name} has no forecast (NaN) for {counted(count, 'value')} that another "
@@ -93,7 +89,7 @@ def replay(
 
 
 def _count_test_rows(test_size: Any, panel: Panel) -> int:
-    n_rows = min(map(len, panel.axes))
+    n_rows = panel.n_shortest
     test_size = 0.25 if test_size is None else test_size
     if isinstance(test_size, float | np.floating):
         test_size = max(round(check_share("test_size", test_size) * n_rows), 1)

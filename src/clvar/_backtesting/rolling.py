@@ -7,26 +7,23 @@ Recordings are lined up at their ends, and rows are counted in the shortest.
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from sklearn.base import clone
 
-from clvar._data.filtered import SeriesFilter
 from clvar._fitting.preparing import lagged_sample
 from clvar._fitting.recipe import Recipe
 from clvar._fitting.result import FitResult
-from clvar._forecasting.histories import filters_of, read_rows
+from clvar._forecasting.histories import PlacedHistory, read_rows
+from clvar._messages import prefixed
 from clvar._missing_codes import may_be_codes
-from clvar._panel.alignment import Placement
 from clvar._panel.codes import as_gaps, codes_in_later, without_codes
 from clvar._panel.panel import Panel
 from clvar._panel.training import read_training
 from clvar._parallel import checkpoint
 from clvar._process.graph import link_matrix
-from clvar._process.scenario import Scenario
 from clvar._typing import Floats, Indices
 from clvar.metrics import edge_share
 
@@ -42,8 +39,7 @@ def lined_up(panel: Panel, rows: slice) -> Panel:
 
 def leads(panel: Panel) -> Indices:
     """How many more rows each recording has than the shortest."""
-    lengths = np.diff(panel.offsets)
-    return lengths - lengths.min()
+    return np.diff(panel.offsets) - panel.n_shortest
 
 
 def as_known(
@@ -58,23 +54,16 @@ def as_known(
     def judge(place: int) -> dict[int, list[float]]:
         return codes_in_later(lined_up(given, slice(origins[place])), fitted)
 
-    start = 0
+    start, known = 0, fitted.codes or ()
     while start < len(origins):
-        panel, doubts = (
-            as_gaps(given, found := judge(start)),
-            np.zeros(len(origins), bool),
-        )
+        panel, doubts = as_gaps(given, found := judge(start)), []
         for values, lead in zip(panel.recording_values(), leads(given), strict=True):
-            cells = may_be_codes(values, fitted.codes or ()) & (
-                (values < low) | (values > high)
-            )
-            doubts |= cells.any(axis=1)[np.add(origins, lead - 1)]
-        changes = (
-            p
-            for p in np.flatnonzero(doubts).tolist()
-            if p > start and judge(p) != found
+            cells = may_be_codes(values, known) & ((values < low) | (values > high))
+            doubts.append(cells.any(axis=1)[np.add(origins, lead - 1)])
+        places = np.flatnonzero(np.any(doubts, axis=0)).tolist()
+        stop = next(
+            (p for p in places if p > start and judge(p) != found), len(origins)
         )
-        stop = next(changes, len(origins))
         yield panel, slice(start, stop)
         start = stop
 
@@ -98,118 +87,74 @@ class Stretch:
 
     def __call__(self) -> StretchResult:
         training = lined_up(self.panel, slice(self.start, self.origins[0]))
-        began = time.perf_counter()
-        try:
-            model = self._fit(training)
-        except ValueError as error:
-            error.args = (
-                f"Fitting {self.name} on rows {self.start or 0} to "
-                f"{self.origins[0] - 1}: {error}",
-            )
-            raise
-        seconds = time.perf_counter() - began
-
         shape = len(self.origins), self.steps, len(training.axes), len(training.columns)
-        forecasts, is_own = np.full(shape, np.nan), isinstance(model, FitResult)
-        fitted = model.panel if is_own else without_codes(training)
-        roll = (
-            partial(_roll, model, self.start)
-            if is_own
-            else partial(_roll_foreign, model)
-        )
+        forecasts, began = np.full(shape, np.nan), time.perf_counter()
+        is_own = isinstance(self.estimator, Recipe)
+        rows = f"rows {self.start or 0} to {self.origins[0] - 1}"
+        with prefixed(f"Fitting {self.name} on {rows}: "):
+            fitted, model = (self._fit if is_own else self._fit_foreign)(training)
+        seconds = time.perf_counter() - began
         for panel, run in as_known(self.panel, fitted, self.origins):
-            roll(panel, self.origins[run], forecasts[run])
-        links = (
-            link_matrix(model.link_weights)
-            if is_own
-            else getattr(model, "granger_matrix_", None)
-        )
-        return StretchResult(
-            forecasts, seconds, np.nan if links is None else edge_share(links)
-        )
+            roll = self._roll if is_own else _roll_foreign
+            roll(model, panel, self.origins[run], forecasts[run])
+        links = getattr(model, "granger_matrix_", None)
+        if is_own:
+            links = link_matrix(model.link_weights)
+        share = np.nan if links is None else edge_share(links)
+        return StretchResult(forecasts, seconds, share)
 
-    def _fit(self, training: Panel) -> Any:
-        if not isinstance(recipe := self.estimator, Recipe):
-            model = clone(self.estimator, safe=False)
-            model.fit(_export(without_codes(training)), **_exog_argument(training))
-            return model
-        # As `fit` does, without repeating its remarks on the data for every window.
+    def _fit(self, training: Panel) -> tuple[Panel, Any]:
+        """As `fit` does, without repeating its remarks on the data for every window."""
+        recipe: Recipe = self.estimator
         panel = read_training(training, None, recipe.options.missing)
         sample = recipe.adapted(lagged_sample(recipe, panel))
-        solution = recipe.method.solve(sample.design(), recipe.running)
-        return FitResult(recipe, panel, sample, solution)
+        solution = recipe.method.solve(sample.design())
+        return panel, FitResult(recipe, panel, sample, solution)
+
+    def _fit_foreign(self, training: Panel) -> tuple[Panel, Any]:
+        panel, model = without_codes(training), clone(self.estimator, safe=False)
+        model.fit(_export(panel), **_exog_argument(panel))
+        return panel, model
+
+    def _roll(self, fit: FitResult, panel: Panel, origins: range, out: Floats) -> None:
+        # The panel is prepared once for all origins. That looks nowhere ahead: the
+        # scaling is the fit's, and filling, transforms and baselines use earlier rows.
+        parts = read_rows(fit, panel, "y", beyond=1).split()
+        for number, (rows, lead) in enumerate(zip(parts, leads(panel), strict=True)):
+            first = 0 if self.start is None else -rows.positions[lead + self.start]
+            history = PlacedHistory(fit, rows, number, first, joins=first == 0)
+            _roll_along(history, np.add(origins, lead), out[:, :, number])
 
 
-def _roll(
-    fit: FitResult, start: int | None, panel: Panel, origins: range, forecasts: Floats
-) -> None:
-    # The panel is prepared once for all origins. That looks nowhere ahead: the
-    # scaling is the fit's, and filling, transforms and baselines use earlier rows.
-    panel, placements = read_rows(fit, panel, "y", beyond=1), []
-    for number, (axis, lead) in enumerate(zip(panel.axes, leads(panel), strict=True)):
-        positions = (
-            axis.positions - axis.positions[0 if start is None else lead + start]
-        )
-        placements.append(Placement(number, number, positions, positions >= 0))
-    each = zip(
-        filters_of(fit, panel, placements), panel.axes, leads(panel), strict=True
-    )
-    for number, ((_, series_filter), axis, lead) in enumerate(each):
-        rows = np.add(origins, lead)
-        _roll_recording(
-            fit, series_filter, axis.positions, rows, forecasts[:, :, number]
-        )
-
-
-def _roll_recording(
-    fit: FitResult,
-    series_filter: SeriesFilter,
-    positions: Indices,
-    origins: Indices,
-    forecasts: Floats,
-) -> None:
-    series, lags, ends = (
-        series_filter.run(),
-        fit.sample.lags,
-        positions[origins - 1] + 1,
-    )
-    model = fit.model.with_preprocessor(series.preprocessor)
-    cases = zip(forecasts, origins, ends, series_filter.states(ends), strict=True)
+def _roll_along(history: PlacedHistory, origins: Indices, forecasts: Floats) -> None:
+    series, positions = history.series, history.rows.positions
+    ends, lags = positions[origins - 1] + 1, history.fit.sample.lags
+    cases = zip(forecasts, origins, ends, history.filter.states(ends), strict=True)
     for path, origin, end, filter_state in cases:
         checkpoint()
         # Beyond a missing date, steps and rows no longer go together.
         places = positions[origin : origin + len(path)]
         steps = np.count_nonzero(places == end + np.arange(len(places)))
         if steps and not np.isnan(series.departures[end - lags : end]).any():
-            ahead, state = (
-                slice(end, end + steps),
-                series.state(end, lags, filter_state),
-            )
+            state = series.state(end, lags, filter_state)
+            ahead, times = slice(end, end + steps), series.history.given.times
             inputs = None if series.unpenalised is None else series.unpenalised[ahead]
-            plain = model.path(state, inputs, series.history.given.times.take(ahead))
-            free = np.full(plain.shape, np.nan)
-            scenario = Scenario(
-                model, state.edge, free, fit.propagation, fit.panel.names
-            )
-            path[:steps] = model.preprocessor.within_bounds(scenario.applied_to(plain))
+            plain = history.model.path(state, inputs, times.take(ahead))
+            levels = history.nowcast(state.edge, plain)
+            path[:steps] = series.preprocessor.within_bounds(levels)
 
 
 def _roll_foreign(model: Any, panel: Panel, origins: range, forecasts: Floats) -> None:
-    n_rows, n_parts = min(map(len, panel.axes)), len(panel.axes)
     for path, origin in zip(forecasts, origins, strict=True):
         checkpoint()
-        steps = min(len(path), n_rows - origin)
-        history, ahead = (
-            lined_up(panel, rows)
-            for rows in (slice(origin), slice(origin, origin + steps))
-        )
-        values = np.asarray(
-            model.forecast(steps, history=_export(history), **_exog_argument(ahead))
-        )
-        if n_parts == 1 and values.ndim < 3:
+        steps = min(len(path), panel.n_shortest - origin)
+        history = _export(lined_up(panel, slice(origin)))
+        exog = _exog_argument(lined_up(panel, slice(origin, origin + steps)))
+        values = np.asarray(model.forecast(steps, history=history, **exog))
+        if len(panel.axes) == 1 and values.ndim < 3:
             path[:steps, 0] = values
         else:
-            path[:steps] = values.reshape(n_parts, steps, -1).swapaxes(0, 1)
+            path[:steps] = values.reshape(len(panel.axes), steps, -1).swapaxes(0, 1)
 
 
 def _exog_argument(panel: Panel) -> dict[str, Any]:

@@ -81,10 +81,8 @@ class BacktestResult:
         )
         for name, paths in self._paths.items():
             which, origin, recording, series = np.nonzero(~np.isnan(paths))
-            horizon, last = (
-                np.take(self._horizons, which),
-                self._origins[origin, recording] - 1,
-            )
+            horizon = np.take(self._horizons, which)
+            last = self._origins[origin, recording] - 1
             columns: dict[str, Any] = {"estimator": name}
             if recordings is not None:
                 columns["recording"] = recordings.to_flat_index()[recording]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from clvar._cli.messages import exclusion, tell
-from clvar._diagnostics.explosion import Explosion
+from clvar._forecasting.explosion import Explosion
 from clvar._messages import listed
 
 

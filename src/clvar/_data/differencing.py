@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
-from typing import Any, Self
+from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
@@ -83,6 +83,13 @@ class Transform:
 AUTO, LOG = Transform("auto"), Transform("log")
 
 
+@runtime_checkable
+class _Named(Protocol):
+    """A mapping, or a pandas Series."""
+
+    def items(self) -> Any: ...
+
+
 class SeriesTransforms:
     """A transform for each series of a table.
 
@@ -108,7 +115,7 @@ class SeriesTransforms:
 
         "auto" is decided from the ``levels`` of each recording, if they are given.
         """
-        if isinstance(transforms, Mapping):
+        if isinstance(transforms, _Named):
             by_name, known = dict(transforms.items()), set(names)
             unknown = [name for name in by_name if name not in known]
             # Once every series has an entry, a spare one cannot be a misspelling.

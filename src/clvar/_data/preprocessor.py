@@ -85,16 +85,17 @@ class Preprocessor:
         scaled = self.exog_scaling.apply(exog, spans)
         return np.column_stack([np.ones(len(scaled)), scaled])
 
-    def hold_constants(self, levels: Floats, last: Floats) -> Floats:
-        """Forecast ``levels``, with the ``last`` ones for series that never varied.
+    @property
+    def is_held(self) -> Mask:
+        """The series that never varied, and so are expected to stay where they are.
 
-        Nothing was learnt about such a series, so if it has moved since, it is expected
-        to stay where it is. One that is differenced does that by itself.
+        One that is differenced does that by itself.
         """
-        if not self.scaling.constant.any():
-            return levels
-        is_held = self.scaling.constant & ~self.transforms.is_differenced
-        return np.where(is_held & ~np.isnan(last + levels), last, levels)
+        return self.scaling.constant & ~self.transforms.is_differenced
+
+    def hold_constants(self, levels: Floats, last: Floats) -> Floats:
+        """Forecast ``levels``, with the ``last`` ones for the series that are held."""
+        return np.where(self.is_held & ~np.isnan(last + levels), last, levels)
 
     def within_bounds(self, levels: Floats) -> Floats:
         return levels if self.bounds is None else levels.clip(*self.bounds)

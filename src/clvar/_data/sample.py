@@ -59,7 +59,7 @@ class Sample:
     def adapted(
         self, baseline: bool, robust: bool, periods: list[float] | None
     ) -> Self:
-        """This plain sample with what it shows of each baseline, and of extreme rows."""
+        """This plain sample with the baselines and the extreme rows that it shows."""
         if not (baseline or robust):
             return self
         history, plain = self.history, self.preprocessor

@@ -36,9 +36,9 @@ def remark_on_ending(
     if not found:
         return None
     return (
-        f"Forecasts start from a gross outlier in {panel.named(np.array([*found]))} (after any "
-        f"transform, within the last {counted(lags, 'value')}), which can "
-        "distort them all. Correct it, or use robust=True."
+        f"Forecasts start from a gross outlier in {panel.named([*found])} (after any "
+        f"transform, within the last {counted(lags, 'value')}), which can distort "
+        "them all. Correct it, or use robust=True."
     )
 
 

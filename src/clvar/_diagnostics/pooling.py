@@ -58,8 +58,8 @@ def _on_constants(panel: Panel, sample: Sample) -> list[str]:
     if inputs is None or scaling is None or not scaling.constant.any():
         return []
     return [
-        f"exog {inputs.named(scaling.constant)}: constant within each recording, whose own mean takes "
-        "it in. Its effect is unknown, and is taken as zero."
+        f"exog {inputs.named(scaling.constant)}: constant within each recording, whose "
+        "own mean takes it in. Its effect is unknown, and is taken as zero."
     ]
 
 
@@ -107,9 +107,8 @@ def _on_shared_course(panel: Panel, sample: Sample) -> list[str]:
     if not len(shared := order[correlations[order] > _NOTABLE]):
         return []
     return [
-        "The recordings move together in series "
-        f"{panel.named(shared)}, so they repeat each other's "
-        "evidence. If they share a course, such as the response to a stimulus, the "
-        "series that respond first pass for leaders. Give it as exog, or subtract the "
-        "mean over recordings at each time."
+        f"The recordings move together in series {panel.named(shared)}, so they "
+        "repeat each other's evidence. If they share a course, such as the response to "
+        "a stimulus, the series that respond first pass for leaders. Give it as exog, "
+        "or subtract the mean over recordings at each time."
     ]

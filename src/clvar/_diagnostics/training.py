@@ -20,13 +20,6 @@ from clvar._typing import Indices
 _MOST_SERIES = 50
 
 
-def remarks_on_fit(
-    panel: Panel, sample: Sample, baseline: bool, periods: list[float] | None
-) -> list[str]:
-    remarks = remarks_on_data(panel, sample, baseline, periods)
-    return remarks + remarks_on_last_rows(panel, sample)
-
-
 def remarks_on_data(
     panel: Panel, sample: Sample, baseline: bool, periods: list[float] | None
 ) -> list[str]:
@@ -63,7 +56,8 @@ def _on_columns(panel: Panel, sample: Sample) -> list[str]:
         when = " once transformed" if preprocessor.transforms.groups else ""
         when += "" if panel.is_table else " within each recording"
         remarks.append(
-            f"Series {panel.named(constant)}: constant{when}, and forecast as that constant."
+            f"Series {panel.named(constant)}: constant{when}, and forecast as that "
+            "constant."
         )
     return remarks
 

@@ -84,7 +84,7 @@ class AutoVAR(LinkedVAR):
     @property
     def estimators_(self) -> dict[str, BaseVAR]:
         """The fitted parts, set to run as the blend now is."""
-        running = self._result.recipe.running._asdict()
+        running = self._result.method.running._asdict()
         for part in self._fitted_parts.values():
             _set_those_known(part, running)
         return dict(self._fitted_parts)

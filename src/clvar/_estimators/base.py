@@ -19,7 +19,7 @@ from clvar import _saving
 from clvar._checks import check_flag, check_running
 from clvar._data.baseline import read_periods
 from clvar._diagnostics.rows import remarks_on_new_rows
-from clvar._diagnostics.training import remarks_on_fit, remarks_on_last_rows
+from clvar._diagnostics.training import remarks_on_last_rows
 from clvar._estimators.results import FittedVAR
 from clvar._fitting.lags import read_lags
 from clvar._fitting.method import Method
@@ -79,7 +79,7 @@ def recipe_of(model: "BaseVAR", names: list[Any]) -> Recipe:
         bounds=model.bounds,
         forbidden=model.forbidden if isinstance(model, LinkedVAR) else None,
     )
-    return Recipe(type(model).__name__, options, method, model._running)
+    return Recipe(type(model).__name__, options, method.run_as(model._running))
 
 
 def _without_target(method: Function) -> Function:
@@ -141,12 +141,9 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
             refuse_copy_of_series(panel)
             recipe = recipe_of(self, panel.names)
             sample = recipe.adapted(lagged_sample(recipe, panel))
-        remarks = remarks_on_fit(
-            panel, sample, recipe.options.baseline, recipe.options.periods
-        )
-        warn_each(remarks, DataWarning)
+        warn_each(remarks := recipe.remarks(panel, sample), DataWarning)
         with noted_in(warnings):
-            solution = recipe.method.solve(sample.design(), recipe.running)
+            solution = recipe.method.solve(sample.design())
         fit = FitResult(recipe, panel, sample, solution, warnings, {"remarks": remarks})
         self._keep(fit, self._remembered())
         return self
@@ -182,18 +179,12 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
             if panel.has_rows_of(old.panel):
                 return self
             sample = updated_sample(old, panel)
-        warn_each(
-            remarks_on_new_rows(old.panel, panel) + remarks_on_last_rows(panel, sample),
-            DataWarning,
-        )
+        warn_each(remarks_on_new_rows(old.panel, panel), DataWarning)
+        warn_each(remarks_on_last_rows(panel, sample), DataWarning)
         with noted_in(warnings):
-            solution = recipe.method.update(
-                old.solution, sample.design(), recipe.running
-            )
-        self._keep(
-            FitResult(recipe, panel, sample, solution, warnings),
-            self._parameters_at_fit,
-        )
+            solution = recipe.method.update(old.solution, sample.design())
+        fit = FitResult(recipe, panel, sample, solution, warnings)
+        self._keep(fit, self._parameters_at_fit)
         return self
 
     @_without_target
@@ -300,7 +291,8 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
         fit, parameters = self._result, self.get_params(deep=False)
         if _own_class(fit.recipe.name) is not type(self):
             raise TypeError(
-                f"Only clvar's own estimators can be saved, not {fit.recipe.name}. Use pickle."
+                f"Only clvar's own estimators can be saved, not {fit.recipe.name}. "
+                "Use pickle."
             )
         _saving.save(
             _saving.Saved(parameters, self._parameters_at_fit, fit), path, _recipe

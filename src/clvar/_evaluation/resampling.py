@@ -13,7 +13,7 @@ from clvar._checks import check_integer, check_repeats, check_running, check_sha
 from clvar._data.sample import Sample
 from clvar._estimators.auto import AutoVAR
 from clvar._estimators.base import BaseVAR, result_of, show_kind
-from clvar._fitting.recipe import Recipe
+from clvar._fitting.method import Method
 from clvar._messages import counted
 from clvar._parallel import run_jobs
 from clvar._process.graph import block_norms
@@ -136,7 +136,7 @@ def selection_frequency(
 
     rng = np.random.default_rng(random_state)
     draws = [draw_rows(n_rows, block_length, fraction, rng) for _ in range(n_resamples)]
-    jobs = [partial(_links_chosen, fit.recipe, sample, rows) for rows in draws]
+    jobs = [partial(_links_chosen, fit.method, sample, rows) for rows in draws]
     graphs = run_jobs(jobs, n_jobs=n_jobs, label="Resampling", verbose=verbose)
 
     n_led = sum(graph.sum(axis=0) > graph.diagonal() for graph in graphs)
@@ -180,8 +180,8 @@ def _fitted(estimator: Any, y: Any, exog: Any) -> BaseVAR:
     return estimator
 
 
-def _links_chosen(recipe: Recipe, sample: Sample, rows: Indices) -> csr_array:
-    solution = recipe.method.solve(sample.design().take(rows), recipe.running)
+def _links_chosen(method: Method, sample: Sample, rows: Indices) -> csr_array:
+    solution = method.solve(sample.design().take(rows))
     return block_norms(solution.links(sample.preprocessor.baseline.carried)).astype(
         bool
     )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from clvar._data.design import LaggedDesign, sums_of_squares
-from clvar._fitting.method import Method, Running, Solution
+from clvar._fitting.method import Method, Solution
 from clvar._parallel import chunks
 from clvar._typing import Floats, Weights
 from clvar._weights import SparsePlusLowRank, on_own_lags
@@ -15,12 +15,10 @@ _LEAST_EIGENVALUE = 1e-5
 class Autoregression(Method):
     has_links = False
 
-    def solve(self, design: LaggedDesign, running: Running) -> Solution:
-        return Solution(self, self._weights(design))
+    def solve(self, design: LaggedDesign) -> Solution:
+        return Solution(self._weights(design))
 
-    def refit(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Weights:
+    def refit(self, solution: Solution, design: LaggedDesign) -> Weights:
         return self._weights(design)
 
     def _weights(self, design: LaggedDesign) -> SparsePlusLowRank:
@@ -33,9 +31,7 @@ class Autoregression(Method):
             own[some] = _solve(design.gather(some), design.targets[some], ridges[some])
         return on_own_lags(own)
 
-    def bytes_needed(
-        self, n_rows: int, n_series: int, lags: int, running: Running
-    ) -> int:
+    def bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
         return 3 * 8 * n_rows * min(n_series, _SERIES_AT_ONCE) * lags
 
 

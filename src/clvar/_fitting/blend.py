@@ -1,10 +1,11 @@
 """A blend of VARs, which is again one VAR."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from itertools import combinations
 from operator import add
+from typing import Self
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from clvar._fitting.tuning import ignoring_grid_edges, split_design
 from clvar._parallel import run_jobs
 from clvar._typing import Floats, Indices, Weights
 from clvar._weights import SparsePlusLowRank
+
+_Parts = Mapping[str, Solution]
 
 _BASELINE_ALONE = "baseline"
 # A structure found on all rows flatters its part on the folds. That can be corrected
@@ -31,95 +34,78 @@ class Blend(Method):
     def is_adaptive(self) -> bool:
         return True
 
-    def solve(self, design: LaggedDesign, running: Running) -> Solution:
-        folds, parts = split_design(design, running.cv), {}
+    def run_as(self, running: Running) -> Self:
+        methods = {name: each.run_as(running) for name, each in self.methods.items()}
+        return replace(self, methods=methods, running=running)
+
+    def solve(self, design: LaggedDesign) -> Solution:
+        (cv, n_jobs, verbose), parts = self.running, {}
+        folds = split_design(design, cv)
         with ignoring_grid_edges():  # a user cannot give the parts a wider grid
             for name, method in self.methods.items():
-                parts[name] = method.solve(design, running)
-        tried = [*parts.values()]
+                parts[name] = method.solve(design)
+        tried = parts
         if design.n_series <= _MOST_TO_SEARCH_AGAIN:
-            tried = [part.choosing_anew() for part in tried]
-        with_baseline = design.has_baseline is not None and bool(
-            design.has_baseline.any()
-        )
-        job = partial(_error_products, tried, with_baseline, design, running)
-        products = run_jobs(
-            [partial(job, *rows) for rows in folds],
-            n_jobs=running.n_jobs,
-            label="Blending",
-            verbose=running.verbose,
-        )
+            tried = {name: part.choosing_anew() for name, part in parts.items()}
+        jobs = [partial(self._error_products, tried, design, *rows) for rows in folds]
+        products = run_jobs(jobs, n_jobs=n_jobs, label="Blending", verbose=verbose)
         shares = _mean_shares(np.sum(products, axis=0)).tolist()
-        return self.of(
-            parts, dict(zip([*parts, _BASELINE_ALONE], shares, strict=False))
+        names = [*parts, _BASELINE_ALONE]
+        return blended(parts, dict(zip(names, shares, strict=False)))
+
+    def refit(self, solution: Solution, design: LaggedDesign) -> Weights:
+        return _total(
+            share * self.methods[name].refit(solution.parts[name], design)
+            for name, share in _in_use(solution.shares).items()
         )
 
-    def of(
-        self, parts: Mapping[str, Solution], shares: Mapping[str, float]
-    ) -> Solution:
-        blended = _blended(parts, shares)
-        weights = _total([share * part.weights for share, part in blended])
-        optimism = 1 + sum(share * _excess(part) for share, part in blended)
-        return Solution(self, weights, optimism=optimism, parts=parts, shares=shares)
+    def update(self, solution: Solution, design: LaggedDesign) -> Solution:
+        each = solution.parts.items()
+        parts = {name: self.methods[name].update(part, design) for name, part in each}
+        return blended(parts, solution.shares)
 
-    def refit(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Weights:
-        blended = _blended(solution.parts, solution.shares)
-        return _total([share * part.refit(design, running) for share, part in blended])
-
-    def update(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Solution:
-        parts = {
-            name: part.method.update(part, design, running)
-            for name, part in solution.parts.items()
-        }
-        return self.of(parts, solution.shares)
-
-    def bytes_needed(
-        self, n_rows: int, n_series: int, lags: int, running: Running
-    ) -> int:
+    def bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
         methods = self.methods.values()
-        return max(
-            each.bytes_needed(n_rows, n_series, lags, running) for each in methods
-        )
+        return max(each.bytes_needed(n_rows, n_series, lags) for each in methods)
 
     def describe(self, solution: Solution) -> list[str]:
         shares = (f"{name} {share:.0%}" for name, share in solution.shares.items())
         lines = [f"Blend: {', '.join(shares)}"]
         for name, part in solution.parts.items():
-            lines += [f"  {name}'s {line}" for line in part.method.describe(part)]
+            lines += [
+                f"  {name}'s {line}" for line in self.methods[name].describe(part)
+            ]
         return lines
 
+    def _error_products(
+        self, parts: _Parts, design: LaggedDesign, *rows: Indices
+    ) -> Floats:
+        """(K, parts, parts) inner products among the parts' errors on one fold."""
+        train, test = design.split(*rows)
+        refits = (self.methods[name].refit(part, train) for name, part in parts.items())
+        each, excess = [*map(test.residuals, refits)], [*map(_excess, parts.values())]
+        if design.has_baseline is not None and design.has_baseline.any():
+            each, excess = [*each, test.targets], [*excess, 0.0]
+        errors = np.stack(each, axis=1)
+        return errors @ errors.transpose(0, 2, 1) * (1 + np.diag(excess))
 
-def _blended(
-    parts: Mapping[str, Solution], shares: Mapping[str, float]
-) -> list[tuple[float, Solution]]:
-    """The parts that add to the weights, as the baseline alone does not."""
-    pairs = [(shares[name], part) for name, part in parts.items()]
-    return [(share, part) for share, part in pairs if share > 0] or pairs[-1:]
+
+def blended(parts: _Parts, shares: Mapping[str, float]) -> Solution:
+    used = _in_use(shares).items()
+    weights = _total(share * parts[name].weights for name, share in used)
+    optimism = 1 + sum(share * _excess(parts[name]) for name, share in used)
+    return Solution(weights, optimism=optimism, parts=parts, shares=shares)
+
+
+def _in_use(shares: Mapping[str, float]) -> dict[str, float]:
+    """Those that add to the weights, as the baseline's does not. One is always kept."""
+    pairs = [pair for pair in shares.items() if pair[0] != _BASELINE_ALONE]
+    return dict([pair for pair in pairs if pair[1] > 0] or pairs[-1:])
 
 
 def _excess(part: Solution) -> float:
     """The share of error that a part lacks, if it keeps a structure that it chose."""
     return (part.optimism or 1.0) - 1
-
-
-def _error_products(
-    parts: Sequence[Solution],
-    with_baseline: bool,
-    design: LaggedDesign,
-    running: Running,
-    train: Indices,
-    test: Indices,
-) -> Floats:
-    """(K, parts, parts) inner products among the parts' errors on one fold."""
-    fitted_on, held_out = design.split(train, test)
-    each = [held_out.residuals(part.refit(fitted_on, running)) for part in parts]
-    errors = np.stack([*each, held_out.targets] if with_baseline else each, axis=1)
-    excess = [*map(_excess, parts)] + [0] * with_baseline
-    return errors @ errors.transpose(0, 2, 1) * (1 + np.diag(excess))
 
 
 def _mean_shares(products: Floats) -> Floats:
@@ -153,5 +139,5 @@ def _best_shares(products: Floats) -> Floats:
     return best
 
 
-def _total(terms: Sequence[Weights]) -> SparsePlusLowRank:
+def _total(terms: Iterable[Weights]) -> SparsePlusLowRank:
     return reduce(add, map(SparsePlusLowRank.of, terms))

@@ -17,12 +17,13 @@ from scipy.special import ndtr
 
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.sample import Sample
+from clvar._fitting.method import Method, Solution
 from clvar._parallel import checkpoint, progress_bar
 from clvar._process.intervals import KNOTS, Calibration, count_origins
 from clvar._process.propagation import Propagation
 from clvar._process.recursion import recurse
 from clvar._process.volatility import LARGEST, ErrorSizes, faded
-from clvar._typing import Floats, Indices, Mask, Weights
+from clvar._typing import Floats, Indices, Mask
 from clvar._weights import SparsePlusLowRank, with_carried
 
 _FOLDS = 5
@@ -37,21 +38,17 @@ _PRIOR_ERRORS = 10.0
 def calibrate(
     sample: Sample,
     propagate: Callable[[int], Propagation],
-    refit: Callable[[LaggedDesign], Weights],
-    optimism: float,
-    verbose: bool | None,
+    method: Method,
+    solution: Solution,
 ) -> Calibration:
-    """Refit without each fold in turn, and forecast from its rows.
-
-    ``optimism`` is the factor by which ``refit`` understates a new fit's variances.
-    """
+    """Refit without each fold in turn, and forecast from its rows."""
     design, spans = sample.design(), sample.history.spans
     n_rows, n_series = design.n_rows, design.n_series
     folds, owners = design.folds(min(_FOLDS, n_rows)), spans.owners[sample.times]
     # The longest is measured from at least half the rows of a typical recording.
     longest = min(n_rows // len(folds), (spans.typical_length - sample.lags) // 2)
     horizons = int(np.clip(longest, 1, _LONGEST_MEASURED))
-    fits, residuals = _held_out(sample, design, refit, folds, verbose)
+    fits, residuals = _held_out(design, folds, method, solution)
     residuals, sizes, volatility = _winsorize(sample, residuals)
     observed = sample.history.observed[sample.times].T
     residuals *= observed
@@ -79,6 +76,7 @@ def calibrate(
 
     # All rows tell the size of a one-step error. The origins tell how it grows, against
     # the one-step errors on their own paths.
+    optimism = solution.optimism or 1.0
     first = optimism * squares.sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
     growth, added = sums[:2] / (sums[2] + 1e-200)
     least = _LEAST_GROWTH * added.cumsum(axis=0)
@@ -87,23 +85,19 @@ def calibrate(
 
 
 def _held_out(
-    sample: Sample,
-    design: LaggedDesign,
-    refit: Callable[[LaggedDesign], Weights],
-    folds: list[Indices],
-    verbose: bool | None,
+    design: LaggedDesign, folds: list[Indices], method: Method, solution: Solution
 ) -> tuple[list[SparsePlusLowRank], Floats]:
     """The fit without each fold, and (K, T) errors, each of the fit without its row."""
     rows = np.arange(design.n_rows)
     fits, residuals = [], np.empty(design.targets.shape)
-    with progress_bar("Calibrating", len(folds), verbose) as bar:
+    with progress_bar("Calibrating", len(folds), method.running.verbose) as bar:
         for fold in folds:
             train, test = design.split(np.delete(rows, fold), fold)
-            solved = SparsePlusLowRank.of(refit(train))
+            solved = SparsePlusLowRank.of(method.refit(solution, train))
             residuals[:, fold] = test.residuals(solved)
             fits.append(with_carried(solved, design.carried))
             bar.update()
-    return fits, residuals / np.sqrt(sample.row_weights)
+    return fits, residuals / design.row_scale
 
 
 def _winsorize(sample: Sample, residuals: Floats) -> tuple[Floats, Floats, Floats]:

@@ -16,7 +16,7 @@ from scipy.sparse import csr_array, eye_array
 from scipy.special import stdtr
 
 from clvar._data.design import LaggedDesign
-from clvar._fitting.method import Running, Solution
+from clvar._fitting.method import Method, Solution
 from clvar._fitting.tuning import split_design
 from clvar._messages import held_back
 from clvar._parallel import checkpoint, chunks, run_jobs
@@ -80,11 +80,12 @@ def measure_importance(
     design: LaggedDesign,
     sizes: Floats,
     links: SparsePlusLowRank,
+    method: Method,
     solution: Solution,
-    running: Running,
 ) -> Importance:
-    """Of the leaders in ``links``. A refit of ``solution`` must choose its own."""
-    refit, (_, n_jobs, verbose) = partial(solution.refit, running=running), running
+    """Of the leaders in ``links``, which ``method`` found in that ``solution``."""
+    _, n_jobs, verbose = method.running
+    refit = partial(method.refit, solution.choosing_anew())
     strengths = _between_series(links).multiply(1 / sizes[:, None]).T.tocsr()
     leaders = np.flatnonzero(np.diff(strengths.indptr))
     led = strengths[leaders]
@@ -166,7 +167,7 @@ def _fold_errors(
 
 
 def _equations(links: csr_array, block_size: int) -> Iterator[tuple[Indices, Indices]]:
-    """Batches of followers with equally many sources, and these, each one's own first."""
+    """Batches of followers with equally many sources, and those, themselves first."""
     counts = np.diff(links.indptr)
     for count in np.unique(counts[counts > 0]):
         targets = np.flatnonzero(counts == count)

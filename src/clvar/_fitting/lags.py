@@ -73,13 +73,12 @@ def _climb(rungs: list[int], error_at: Callable[[int], float]) -> int:
 
 
 def _held_out_error(recipe: Recipe, longest: LaggedDesign, lags: int) -> float:
-    design, running, total = longest.with_lags(lags), recipe.running, 0.0
+    design, method, total = longest.with_lags(lags), recipe.method, 0.0
     # Only the warnings of the fit that is kept concern the user.
     with held_back():
-        solution = recipe.method.solve(design, running)
-        for rows in split_design(design, running.cv):
+        solution = method.solve(design)
+        for rows in split_design(design, method.running.cv):
             train, test = design.split(*rows)
-            total += sums_of_squares(
-                test.residuals(solution.refit(train, running))
-            ).sum()
+            weights = method.refit(solution, train)
+            total += sums_of_squares(test.residuals(weights)).sum()
     return float(total * (solution.optimism or 1.0))

@@ -8,7 +8,7 @@ import numpy as np
 
 from clvar._data.design import LaggedDesign
 from clvar._data.forbidden import ForbiddenLinks
-from clvar._fitting.method import Grid, Method, Running, Solution
+from clvar._fitting.method import Grid, Method, Solution
 from clvar._fitting.tuning import (
     PAPER_LAMS,
     Fold,
@@ -47,21 +47,19 @@ class Lasso(Method):
     is_grouped: bool
     tunes = ("lam",)
 
-    def solve(self, design: LaggedDesign, running: Running) -> Solution:
-        results = self._tune(design, running)
+    def solve(self, design: LaggedDesign) -> Solution:
+        results = self._tune(design)
         tuned = best_point(results, watch=["lam"])
-        weights = self._weights(design, tuned["lam"], running)
-        return Solution(self, SparsePlusLowRank.of(weights), tuned, results)
+        weights = self._weights(design, tuned["lam"])
+        return Solution(SparsePlusLowRank.of(weights), tuned, results)
 
-    def refit(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Weights:
-        return self._weights(design, solution.tuned["lam"], running)
+    def refit(self, solution: Solution, design: LaggedDesign) -> Weights:
+        return self._weights(design, solution.tuned["lam"])
 
     def _width(self, design: LaggedDesign) -> int:
         return design.lags if self.is_grouped else 1
 
-    def _tune(self, design: LaggedDesign, running: Running) -> Grid:
+    def _tune(self, design: LaggedDesign) -> Grid:
         lams = np.array(self.lams or in_units_of(design, PAPER_LAMS))
         may_stop = not self.lams and len(design.inputs) > _MAX_INPUTS_FOR_WHOLE_GRID
         prepare = partial(_prepare, self._width(design))
@@ -72,7 +70,9 @@ class Lasso(Method):
                 Trial(range(len(lams)), partial(score, batch))
                 for batch in batches(design.n_series)
             ]
-            results = cross_validate(design, {"lam": lams}, trials, running, prepare)
+            results = cross_validate(
+                design, {"lam": lams}, trials, self.running, prepare
+            )
             # Batches stop on their own errors, and one may do so too soon for the sum.
             errors = results["mean_mse"]
             last = int(np.isnan(errors).sum())
@@ -80,24 +80,22 @@ class Lasso(Method):
                 return results
             floor = lams[max(last - 2, 0)]
 
-    def _weights(self, design: LaggedDesign, lam: float, running: Running) -> Weights:
+    def _weights(self, design: LaggedDesign, lam: float) -> Weights:
         (weights,), gaps = solve_path(
-            design, self._width(design), [lam], self.stopping, running.n_jobs
+            design, self._width(design), [lam], self.stopping, self.running.n_jobs
         )
         tol, max_iter = self.stopping
         if unfinished := np.count_nonzero(gaps > tol):
             warn(
-                f"{'Group' * self.is_grouped}LassoVAR did not converge for {unfinished} of "
-                f"{len(gaps)} series in max_iter={max_iter} passes: the duality "
-                f"gap is up to {gaps.max():.2g} of the objective, and tol is "
-                f"{tol:g}. Raise max_iter, tol or lam.",
+                f"{'Group' * self.is_grouped}LassoVAR did not converge for "
+                f"{unfinished} of {len(gaps)} series in max_iter={max_iter} passes: "
+                f"the duality gap is up to {gaps.max():.2g} of the objective, and tol "
+                f"is {tol:g}. Raise max_iter, tol or lam.",
                 ConvergenceWarning,
             )
         return weights
 
-    def bytes_needed(
-        self, n_rows: int, n_series: int, lags: int, running: Running
-    ) -> int:
+    def bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
         n_inputs = n_series * lags
         # Without the whole Gram matrix, a working set still needs its own block.
         gram = (n_inputs if keeps_gram(n_inputs, n_rows) else 2 * n_rows) ** 2

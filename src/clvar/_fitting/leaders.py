@@ -13,7 +13,7 @@ from clvar._blas_limit import single_threaded_blas
 from clvar._data.design import LaggedDesign
 from clvar._fitting import paper, search
 from clvar._fitting.factors import refit_with_factors
-from clvar._fitting.method import Leadership, Method, Running, Solution
+from clvar._fitting.method import Leadership, Method, Solution
 from clvar._fitting.request import Request
 from clvar._messages import warn
 from clvar._solvers.descent import Structure
@@ -52,10 +52,10 @@ class LeaderMethod(Method):
     def _stages(self) -> ModuleType:
         return search if self.searches else paper
 
-    def solve(self, design: LaggedDesign, running: Running) -> Solution:
-        fit = partial(self._stages.fit, request=self.request, running=running)
+    def solve(self, design: LaggedDesign) -> Solution:
+        fit = partial(self._stages.fit, request=self.request, running=self.running)
         outcome, factors = refit_with_factors(
-            fit, fit(design), design, running, self.n_factors
+            fit, fit(design), design, self.running, self.n_factors
         )
         structure, links, objective_path, converged = outcome.descent
         if not converged:
@@ -70,7 +70,6 @@ class LeaderMethod(Method):
         leaders, rank = _rank_leaders(strengths), structure.prototypes.shape[0]
         values = outcome.lam, outcome.kappa, rank, outcome.lag_decay
         return Solution(
-            self,
             _all_weights(design, factors, links),
             dict(zip(self.tunes, values, strict=True)),
             outcome.cv_results,
@@ -78,24 +77,21 @@ class LeaderMethod(Method):
             outcome.selection_optimism,
         )
 
-    def refit(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Weights:
+    def refit(self, solution: Solution, design: LaggedDesign) -> Weights:
         # Held-out errors of a fixed structure look too good, by a factor that only a
         # tuned search has measured. Any other fit has to find its structure again.
         if solution.optimism is not None:
             return _on_structure(solution, design, None)
         assert solution.leadership is not None
         number = solution.leadership.factors.number
-        fit = partial(
-            self._stages.fit, request=self.as_tuned(solution), running=running
+        request = self.as_tuned(solution)
+        fit = partial(self._stages.fit, request=request, running=self.running)
+        outcome, factors = refit_with_factors(
+            fit, fit(design), design, self.running, number
         )
-        outcome, factors = refit_with_factors(fit, fit(design), design, running, number)
         return _all_weights(design, factors, outcome.descent.weights)
 
-    def update(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Solution:
+    def update(self, solution: Solution, design: LaggedDesign) -> Solution:
         links = links_of(solution.weights).sparse if solution.weights.rank else None
         return replace(solution, weights=_on_structure(solution, design, links))
 
@@ -107,20 +103,16 @@ class LeaderMethod(Method):
         is_found = self.searches and request.rank is None
         return request if is_found else request._replace(rank=rank)
 
-    def bytes_needed(
-        self, n_rows: int, n_series: int, lags: int, running: Running
-    ) -> int:
-        needed = self._stages.bytes_needed(
-            self.request, n_rows, n_series, lags, running
-        )
+    def bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
+        shape = n_rows, n_series, lags
+        needed = self._stages.bytes_needed(self.request, *shape, self.running)
         # Factors are weighed on folds, whose lagged inputs are built in full.
         return needed + (self.n_factors != 0) * 24 * n_rows * n_series * lags
 
     def describe(self, solution: Solution) -> list[str]:
         values = (f"{name} = {solution.tuned[name]:.4g}" for name in self.tunes)
-        return [
-            f"Method: {'search' if self.searches else 'paper'}; {', '.join(values)}"
-        ]
+        name = "search" if self.searches else "paper"
+        return [f"Method: {name}; {', '.join(values)}"]
 
 
 def _on_structure(

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 from numpy.typing import NDArray
 
@@ -43,15 +43,14 @@ class Solution:
     Attributes
     ----------
     tuned : dict
-        A value for each name in ``method.tunes``.
+        A value for each name in `Method.tunes`.
     optimism : float or None
         Held-out error with the structure chosen anew, over that with it held fixed.
-        None if `refit` takes no structure over.
+        None if a refit takes no structure over.
     parts, shares : dicts
         By name, the solutions that a blend is made of, and their weights in it.
     """
 
-    method: "Method"
     weights: SparsePlusLowRank
     tuned: Mapping[str, Any] = field(default_factory=dict)
     cv_results: Grid | None = None
@@ -60,10 +59,6 @@ class Solution:
     parts: Mapping[str, "Solution"] = field(default_factory=dict)
     shares: Mapping[str, float] = field(default_factory=dict)
 
-    def refit(self, design: LaggedDesign, running: Running) -> Weights:
-        """The weights of other rows, at the values already chosen."""
-        return self.method.refit(self, design, running)
-
     def links(self, carried: Floats) -> SparsePlusLowRank:
         """The weights with what baselines carry, and without any hidden drivers'."""
         weights = with_carried(self.weights, carried)
@@ -71,38 +66,37 @@ class Solution:
         return links_of(weights) if has_drivers else weights
 
     def choosing_anew(self) -> "Solution":
-        """This one, with a `refit` that takes no structure over."""
+        """This one, for a refit that takes no structure over."""
         return replace(self, optimism=None)
 
 
+@dataclass(frozen=True, eq=False)
 class Method(ABC):
     """An estimator's own parameters, checked, and what it does with them."""
 
     # The names of the values that it chooses. Each becomes a fitted attribute.
     tunes: ClassVar[tuple[str, ...]] = ()
     has_links: ClassVar[bool] = True
+    running: Running = field(default=Running(), kw_only=True)
+
+    def run_as(self, running: Running) -> Self:
+        return replace(self, running=running)
 
     @abstractmethod
-    def solve(self, design: LaggedDesign, running: Running) -> Solution:
+    def solve(self, design: LaggedDesign) -> Solution:
         """Choose what is to be chosen, and find the weights."""
 
     @abstractmethod
-    def refit(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Weights:
-        """See `Solution.refit`."""
+    def refit(self, solution: Solution, design: LaggedDesign) -> Weights:
+        """The weights of other rows, at the values already chosen."""
 
     @abstractmethod
-    def bytes_needed(
-        self, n_rows: int, n_series: int, lags: int, running: Running
-    ) -> int:
+    def bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
         """Peak memory of `solve`, beyond that of the design itself."""
 
-    def update(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Solution:
+    def update(self, solution: Solution, design: LaggedDesign) -> Solution:
         """The solution of a longer design, with nothing chosen anew."""
-        weights = self.refit(solution, design, running)
+        weights = self.refit(solution, design)
         return replace(solution, weights=SparsePlusLowRank.of(weights))
 
     def describe(self, solution: Solution) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from clvar._data.design import LaggedDesign
-from clvar._fitting.method import Grid, Method, Running, Solution
+from clvar._fitting.method import Grid, Method, Solution
 from clvar._fitting.tuning import (
     Fold,
     Folds,
@@ -43,18 +43,16 @@ class Minnesota(Method):
     decays: list[float] | None
     tunes = ("lam_own", "lam_other", "lag_decay")
 
-    def solve(self, design: LaggedDesign, running: Running) -> Solution:
-        results = self._tune(design, running)
+    def solve(self, design: LaggedDesign) -> Solution:
+        results = self._tune(design)
         tuned = best_point(results, watch=["lam_own", "lam_other"])
-        weights = solve_minnesota(design, **tuned, n_jobs=running.n_jobs)
-        return Solution(self, SparsePlusLowRank.of(weights), tuned, results)
+        weights = solve_minnesota(design, **tuned, n_jobs=self.running.n_jobs)
+        return Solution(SparsePlusLowRank.of(weights), tuned, results)
 
-    def refit(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Weights:
-        return solve_minnesota(design, **solution.tuned, n_jobs=running.n_jobs)
+    def refit(self, solution: Solution, design: LaggedDesign) -> Weights:
+        return solve_minnesota(design, **solution.tuned, n_jobs=self.running.n_jobs)
 
-    def _tune(self, design: LaggedDesign, running: Running) -> Grid:
+    def _tune(self, design: LaggedDesign) -> Grid:
         owns = np.array(self.owns or in_units_of(design, _LAM_OWNS))
         others = np.array(self.others or in_units_of(design, _LAM_OTHERS))
         decays = self.decays or _LAG_DECAYS
@@ -68,7 +66,7 @@ class Minnesota(Method):
         counts = _sample_targets(design) if all(walks) else None
         # A decomposition is repaid by a whole row of lam_other, and not by a walk.
         prepare = partial(_prepare, hold_out if walks[1] else HeldOut.of, others[0])
-        folds = Folds(design, running, prepare)
+        folds = Folds(design, self.running, prepare)
         errors = np.full(points.shape[:2], np.nan)
         # Where each step costs a decomposition, it had better not fall short.
         reach = 1 if all(isinstance(f, LongHeldOut) for f in folds.prepared) else 2
@@ -87,9 +85,7 @@ class Minnesota(Method):
             errors[wanted] = np.nan_to_num(tried, nan=np.inf).min(axis=1)
         return results
 
-    def bytes_needed(
-        self, n_rows: int, n_series: int, lags: int, running: Running
-    ) -> int:
+    def bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
         n_inputs = n_series * lags
         return 8 * (n_inputs * 7 * n_rows + 6 * min(n_inputs, n_rows) ** 2)
 

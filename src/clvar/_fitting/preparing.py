@@ -31,8 +31,7 @@ def lagged_sample(recipe: Recipe, panel: Panel) -> Sample:
         panel, transforms, limits, options.lags or 1, options.standardize
     )
     if options.lags is None:
-        shortest = int(np.diff(panel.offsets).min())
-        return sample.with_lags(choose_lags(recipe, sample, shortest))
+        return sample.with_lags(choose_lags(recipe, sample, panel.n_shortest))
     return sample
 
 
@@ -50,7 +49,7 @@ def updated_sample(fit: FitResult, panel: Panel) -> Sample:
     if not preprocessor.baseline.is_idle:
         _refuse_other_units(fit.panel, panel)
     fit.recipe.require_memory(plain)
-    with Threads(fit.recipe.running.n_jobs):
+    with Threads(fit.recipe.method.running.n_jobs):
         return plain.adapted_as(old)
 
 

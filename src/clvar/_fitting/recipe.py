@@ -3,8 +3,10 @@
 from typing import Any, NamedTuple
 
 from clvar._data.sample import Sample
-from clvar._fitting.method import Method, Running
+from clvar._diagnostics.training import remarks_on_data, remarks_on_last_rows
+from clvar._fitting.method import Method
 from clvar._memory import require_blas_sizes, require_memory
+from clvar._panel.panel import Panel
 from clvar._parallel import Threads
 
 
@@ -31,18 +33,23 @@ class Recipe(NamedTuple):
     name: str
     options: Options
     method: Method
-    running: Running
 
     def adapted(self, sample: Sample) -> Sample:
-        """A plain sample with the baselines and row weights that the options ask for."""
+        """A plain sample with the baselines and row weights that are asked for."""
         self.require_memory(sample)
         options = self.options
-        with Threads(self.running.n_jobs):
+        with Threads(self.method.running.n_jobs):
             return sample.adapted(options.baseline, options.robust, options.periods)
 
+    def remarks(self, panel: Panel, sample: Sample) -> list[str]:
+        """What a user should know about the data of this fit."""
+        on_data = remarks_on_data(
+            panel, sample, self.options.baseline, self.options.periods
+        )
+        return on_data + remarks_on_last_rows(panel, sample)
+
     def bytes_needed(self, sample: Sample) -> int:
-        shape = len(sample.times), sample.n_series, sample.lags
-        return self.method.bytes_needed(*shape, self.running)
+        return self.method.bytes_needed(len(sample.times), sample.n_series, sample.lags)
 
     def require_memory(self, sample: Sample) -> None:
         n_rows, n_series, lags = len(sample.times), sample.n_series, sample.lags

@@ -1,4 +1,4 @@
-"""What SCVAR and CLVAR ask of the search or of the paper's method, and what they get back."""
+"""What is asked of the search or of the paper's method, and what they give back."""
 
 from typing import NamedTuple
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -10,10 +9,10 @@ import numpy as np
 from clvar._data.gaps import LONGEST_RAGGED
 from clvar._data.sample import Sample
 from clvar._data.state import State
-from clvar._diagnostics.training import remarks_on_fit
+from clvar._fitting.blend import Blend
 from clvar._fitting.calibration import calibrate
 from clvar._fitting.importance import Importance, measure_importance
-from clvar._fitting.method import Running, Solution
+from clvar._fitting.method import Method, Running, Solution
 from clvar._fitting.recipe import Recipe
 from clvar._panel.panel import Panel
 from clvar._process.covariance import counted_errors
@@ -61,21 +60,26 @@ class FitResult:
     warnings: Sequence[str] = ()
     cache: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def method(self) -> Method:
+        return self.recipe.method
+
     def run_as(self, running: Running) -> Self:
         """The same result, whose later work is run so."""
-        return replace(self, recipe=self.recipe._replace(running=running))
+        recipe = self.recipe._replace(method=self.method.run_as(running))
+        return replace(self, recipe=recipe)
 
     @property
     def parts(self) -> dict[str, "FitResult"]:
         """Of a blend, by the names of their estimators."""
-        return {name: self._part(name) for name in self.solution.parts}
-
-    def _part(self, name: str) -> Self:
-        solution = self.solution.parts[name]
-        options = self.recipe.options._replace(lags=self.sample.lags)
-        recipe = Recipe(name, options, solution.method, self.recipe.running)
-        cache = self.cache.setdefault("parts", {}).setdefault(name, {})
-        return replace(self, recipe=recipe, solution=solution, cache=cache)
+        if not isinstance(self.method, Blend):
+            return {}
+        options, parts = self.recipe.options._replace(lags=self.sample.lags), {}
+        for name, solution in self.solution.parts.items():
+            recipe = Recipe(name, options, self.method.methods[name])
+            cache = self.cache.setdefault(f"part {name}", {})
+            parts[name] = replace(self, recipe=recipe, solution=solution, cache=cache)
+        return parts
 
     @property
     def leading(self) -> "FitResult":
@@ -163,25 +167,20 @@ class FitResult:
         return self._propagation(LONGEST_RAGGED + 1, before_edge=True)
 
     def _propagation(self, steps: int, before_edge: bool) -> Propagation:
-        longest, transforms = (
-            self.panel.spans.longest,
-            self.sample.preprocessor.transforms,
-        )
+        longest = self.panel.spans.longest
+        transforms = self.sample.preprocessor.transforms
         if not self.sample.has_baseline:
             return Propagation(self.weights, None, transforms)
-        baseline, last = (
-            self.sample.preprocessor.baseline.of(longest),
-            self.states[longest],
-        )
+        baseline = self.sample.preprocessor.baseline.of(longest)
+        last = self.states[longest]
         state, first, inputs = last.filter, last.position, None
         if before_edge and last.filter_before_edge is not None:
             state, first = last.filter_before_edge, first - last.edge.n_rows
             if (known := last.edge.unpenalised) is not None:
                 inputs = np.pad(known, [(0, steps), (0, 0)])[:steps]
-        regressors = baseline.regressors(
-            inputs, self.panel.axis.times_from(first, steps)
-        )
-        return Propagation(self.weights, baseline.gains(state, regressors), transforms)
+        times = self.panel.axis.times_from(first, steps)
+        gains = baseline.gains(state, baseline.regressors(inputs, times))
+        return Propagation(self.weights, gains, transforms)
 
     @_Kept
     def error_sizes(self) -> ErrorSizes:
@@ -194,30 +193,18 @@ class FitResult:
     @_Kept
     def calibration(self) -> Calibration:
         """What errors showed on rows that their fit did not see."""
-        running, solution = self.recipe.running, self.solution
         self.recipe.require_memory(self.sample)
-        refit, optimism = partial(solution.refit, running=running), solution.optimism
-        return calibrate(
-            self.sample,
-            self.relative_propagation,
-            refit,
-            optimism or 1.0,
-            running.verbose,
-        )
+        propagate = self.relative_propagation
+        return calibrate(self.sample, propagate, self.method, self.solution)
 
     @_Kept
     def importance(self) -> Importance:
         """What held-out rows say of the leaders."""
         self.recipe.require_memory(self.sample)
-        design, anew = self.sample.design(), self.solution.choosing_anew()
-        return measure_importance(
-            design, self.sizes, self.link_weights, anew, self.recipe.running
-        )
+        design, links = self.sample.design(), self.link_weights
+        return measure_importance(design, self.sizes, links, self.method, self.solution)
 
     @_Kept
     def remarks(self) -> list[str]:
         """On the data. A file holds none, so a loaded model makes them again."""
-        options = self.recipe.options
-        return remarks_on_fit(
-            self.panel, self.sample, options.baseline, options.periods
-        )
+        return self.recipe.remarks(self.panel, self.sample)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from clvar._data.design import LaggedDesign
-from clvar._fitting.method import Method, Running, Solution
+from clvar._fitting.method import Method, Solution
 from clvar._fitting.tuning import (
     PAPER_LAMS,
     Fold,
@@ -27,22 +27,18 @@ class Ridge(Method):
     lams: list[float] | None
     tunes = ("lam",)
 
-    def solve(self, design: LaggedDesign, running: Running) -> Solution:
+    def solve(self, design: LaggedDesign) -> Solution:
         lams = np.array(self.lams or in_units_of(design, PAPER_LAMS))
         trial = Trial(range(len(lams)), partial(_score, lams))
-        results = cross_validate(design, {"lam": lams}, [trial], running)
+        results = cross_validate(design, {"lam": lams}, [trial], self.running)
         tuned = best_point(results, watch=["lam"])
-        weights = solve_ridge(design, tuned["lam"], running.n_jobs)
-        return Solution(self, SparsePlusLowRank.of(weights), tuned, results)
+        weights = solve_ridge(design, tuned["lam"], self.running.n_jobs)
+        return Solution(SparsePlusLowRank.of(weights), tuned, results)
 
-    def refit(
-        self, solution: Solution, design: LaggedDesign, running: Running
-    ) -> Weights:
-        return solve_ridge(design, solution.tuned["lam"], running.n_jobs)
+    def refit(self, solution: Solution, design: LaggedDesign) -> Weights:
+        return solve_ridge(design, solution.tuned["lam"], self.running.n_jobs)
 
-    def bytes_needed(
-        self, n_rows: int, n_series: int, lags: int, running: Running
-    ) -> int:
+    def bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
         n_inputs = n_series * lags
         return 8 * (n_inputs * 4 * n_rows + 6 * min(n_inputs, n_rows) ** 2)
 

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from clvar._data.filtered import FilteredSeries
-from clvar._fitting.result import FitResult
-from clvar._forecasting.histories import Origin
+from clvar._forecasting.histories import PlacedHistory
 from clvar._parallel import chunks
 from clvar._process.intervals import KNOTS, half_widths, mean_errors
 from clvar._process.scenario import Scenario
@@ -71,34 +70,26 @@ class Bands:
 
 
 def make_bands(
-    fit: FitResult,
-    origins: list[Origin],
+    histories: list[PlacedHistory],
     scenarios: list[Scenario],
     points: list[Floats],
     levels: Floats,
 ) -> list[Bands]:
     """Those of each recording, which the fit's held-out errors imply."""
-    model, calibration, steps = (
-        fit.model,
-        fit.calibration,
-        np.arange(len(points[0]))[:, None],
-    )
-    horizons = [steps + _rows_unheard(each.series) for each in origins]
+    fit, steps = histories[0].fit, np.arange(len(points[0]))[:, None]
+    horizons = [steps + _rows_unheard(each.series) for each in histories]
     longest = int(max(each.max() for each in horizons)) + 1
-    propagation = fit.relative_propagation(longest)
-    usual = half_widths(model, propagation, calibration, longest, levels)
+    model, propagation = fit.model, fit.relative_propagation(longest)
+    usual = half_widths(model, propagation, fit.calibration, longest, levels)
     # The held-out errors of a lone table already hold the error in its mean.
     shares = 0.0 if fit.panel.is_table else mean_errors(model, propagation, longest)
-    bands = []
-    for origin, scenario, point, ahead in zip(
-        origins, scenarios, points, horizons, strict=True
-    ):
-        recording, series = origin.link.recording, origin.series
-        centred_on = series if recording is None else fit.sample.recordings[recording]
-        own = usual * np.sqrt(
-            1 + shares * fit.sample.mean_variance(len(centred_on.history))
-        )
-        widths = _resized(fit, origin, _at(own, ahead), ahead)
+    bands, lengths = [], fit.panel.spans.lengths
+    each = zip(histories, scenarios, points, horizons, strict=True)
+    for history, scenario, point, ahead in each:
+        series, recording = history.series, history.recording
+        n_rows = len(series.history) if recording is None else lengths[recording]
+        own = usual * np.sqrt(1 + shares * fit.sample.mean_variance(n_rows))
+        widths = _resized(history, _at(own, ahead), ahead)
         skew = series.discounted_errors() * model.scale
         if not scenario.is_plain:
             widths = _narrowed(scenario, widths, own, ahead)
@@ -128,14 +119,13 @@ def _narrowed(
     return widths if is_heard.any() else np.maximum.accumulate(widths, axis=1)
 
 
-def _resized(
-    fit: FitResult, origin: Origin, widths: Floats, horizons: Indices
-) -> Floats:
+def _resized(history: PlacedHistory, widths: Floats, horizons: Indices) -> Floats:
     """Half-widths for the size of a recording's errors, and for its latest ones."""
-    is_robust, recording = fit.sample.robust is not None, origin.link.recording
+    fit, recording = history.fit, history.recording
+    is_robust = fit.sample.robust is not None
     if not is_robust and fit.panel.is_table:
         return widths
-    measured, errors = fit.error_sizes, _latest_errors(fit, origin)
+    measured, errors = fit.error_sizes, _latest_errors(history)
     size = measured.of_new(errors) if recording is None else measured.sizes[recording]
     if not is_robust:
         return widths * size
@@ -151,15 +141,15 @@ def _rows_unheard(series: FilteredSeries) -> Indices:
     return (series.history.gaps() | series.output.discounted)[::-1].argmin(axis=0)
 
 
-def _latest_errors(fit: FitResult, origin: Origin) -> Floats:
+def _latest_errors(history: PlacedHistory) -> Floats:
     """One-step errors up to the end of a history, from the training rows on."""
-    (link, series, _), lags = origin, fit.sample.lags
+    fit, series, lags = history.fit, history.series, history.fit.sample.lags
     before = np.empty((0, fit.sample.n_series))
-    if link.recording is not None and link.joins:
-        training = fit.error_sizes.errors[fit.panel.spans[link.recording]]
-        if series is fit.sample.recordings[link.recording]:
+    if history.recording is not None and history.joins:
+        training = fit.error_sizes.errors[fit.panel.spans[history.recording]]
+        if history.is_training:
             return training
-        before = training[: link.first + lags]
+        before = training[: history.first + lags]
     times = np.arange(max(len(series.history) - MEMORY, lags), len(series.history))
     errors = series.departures[times] - fit.model.expected(series, times)
     discounted, observed = series.output.discounted, series.history.observed

@@ -7,15 +7,10 @@ import numpy as np
 
 from clvar._checks import check_integer
 from clvar._diagnostics.ending import remark_on_ending
-from clvar._diagnostics.explosion import Explosion, explain_explosion
 from clvar._fitting.result import FitResult
 from clvar._forecasting.bands import PATH_LEVELS, Bands, make_bands
-from clvar._forecasting.histories import (
-    Origin,
-    origins_of,
-    read_history,
-    training_origins,
-)
+from clvar._forecasting.explosion import Explosion, explain_explosion
+from clvar._forecasting.histories import PlacedHistory, place, read_history
 from clvar._memory import require_memory
 from clvar._messages import warn, warn_each
 from clvar._panel.exog import check_presence, next_rows
@@ -30,22 +25,13 @@ from clvar.exceptions import DataWarning, ExplosiveWarning
 class Forecast:
     """Point forecasts, in levels, of the rows after each recording of a history."""
 
-    fit: FitResult
-    history: Panel
-    origins: list[Origin]
+    histories: list[PlacedHistory]
     scenarios: list[Scenario]
     point: Panel
     explosion: Explosion | None
 
     @classmethod
-    def make(
-        cls,
-        fit: FitResult,
-        steps: int,
-        y: Any = None,
-        exog: Any = None,
-        given: Any = None,
-    ) -> Self:
+    def make(cls, fit: FitResult, steps: int, y: Any, exog: Any, given: Any) -> Self:
         """Forecast from the end of ``y``, or of the training data if that is None."""
         steps = check_integer("steps", steps, minimum=1)
         check_presence(exog, fit.panel, "step")
@@ -55,38 +41,26 @@ class Forecast:
             f"A forecast of {steps} steps",
             "Lower steps.",
         )
-        history, future = next_rows(
-            history, steps, exog, fit.panel.inputs, y is not None
-        )
-        origins = training_origins(fit) if y is None else origins_of(fit, history)
+        past, future = next_rows(history, steps, exog, fit.panel.inputs, y is not None)
+        histories = place(fit, history if y is None else past)
         if y is not None:
-            _warn_of_history(fit, history, origins)
-        plain, explosion = [], None
-        pairs = zip(origins, history.split(), future.split(), strict=True)
-        for number, (origin, past, ahead) in enumerate(pairs):
+            _warn_of_history(history, histories)
+        paths, explosion = [], None
+        for number, ahead in enumerate(future.split()):
             with history.naming(number):
-                _check_ending(origin, past, fit.sample.lags)
-            plain.append(_plain_path(fit, origin, ahead))
-            explosion = explosion or explain_explosion(
-                fit.explosive_root, fit.sample, origin.series, plain[-1], history.names
-            )
+                _check_ending(each := histories[number])
+            paths.append(path := _plain_path(each, ahead))
+            explosion = explosion or explain_explosion(fit, each.series, path)
         if explosion is not None:
             warn(explosion.message(), ExplosiveWarning)
-        preprocessor, scenarios, points = fit.sample.preprocessor, [], []
+        preprocessor, scenarios = fit.sample.preprocessor, []
         cells = read_given(given, future, fit.panel, preprocessor)
-        for number, (_, series, state) in enumerate(origins):
-            model = fit.model.with_preprocessor(series.preprocessor)
-            scenarios.append(
-                Scenario(
-                    model, state.edge, cells[number], fit.propagation, fit.panel.names
-                )
-            )
+        for number, each in enumerate(histories):
+            scenarios.append(each.scenario(each.state.edge, cells[number]))
             with history.naming(number):
-                points.append(scenarios[-1].applied_to(plain[number]))
-        point = replace(
-            future, values=preprocessor.within_bounds(np.concatenate(points))
-        )
-        return cls(fit, history, origins, scenarios, point, explosion)
+                paths[number] = scenarios[-1].applied_to(paths[number])
+        levels = preprocessor.within_bounds(np.concatenate(paths))
+        return cls(histories, scenarios, replace(future, values=levels), explosion)
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def ends(self, level: float) -> list[Panel]:
@@ -111,39 +85,36 @@ class Forecast:
 
     def _bands(self, levels: Floats) -> list[Bands]:
         points = self.point.recording_values()
-        return make_bands(self.fit, self.origins, self.scenarios, points, levels)
+        return make_bands(self.histories, self.scenarios, points, levels)
 
 
-def _plain_path(fit: FitResult, origin: Origin, future: Panel) -> Floats:
-    link, series, state = origin
-    preprocessor, inputs = series.preprocessor, None
-    if (scaling := preprocessor.exog_scaling) and (exog := future.inputs) is not None:
-        inputs = preprocessor.unpenalised(exog.values)
-        moved = ~np.isclose(exog.values, scaling.mean, atol=0).all(axis=0)
+def _plain_path(history: PlacedHistory, future: Panel) -> Floats:
+    preprocessor, state, inputs = history.series.preprocessor, history.state, None
+    scaling, fitted = preprocessor.exog_scaling, history.fit.panel.inputs
+    if scaling and fitted and future.exog:
+        inputs = preprocessor.unpenalised(future.exog.values)
+        moved = ~np.isclose(future.exog.values, scaling.mean, atol=0).all(axis=0)
         if (unlearnt := scaling.constant & moved).any():
             warn(
-                f"exog {(fit.panel.inputs or exog).named(unlearnt)} never varied in the training rows, so its effect "
-                "is unknown and is taken as zero.",
+                f"exog {fitted.named(unlearnt)} never varied in the training rows, so "
+                "its effect is unknown and is taken as zero.",
                 DataWarning,
             )
-    times = link.times(future.axis, state.position)
-    return fit.model.with_preprocessor(preprocessor).path(state, inputs, times)
+    return history.model.path(state, inputs, history.times(future.axis, state.position))
 
 
-def _warn_of_history(fit: FitResult, history: Panel, origins: list[Origin]) -> None:
-    endings, lacking = [], []
-    for (link, series, _), part in zip(origins, history.split(), strict=True):
-        is_new = link.recording is None
-        is_robust = fit.sample.robust is not None and not is_new
-        endings.append(remark_on_ending(part, [series], fit.sample.lags, is_robust))
-        needs_inputs = series.preprocessor.baseline.n_exog or is_new
-        if (
-            series.unpenalised is not None
-            and needs_inputs
-            and np.isnan(series.unpenalised[part.positions]).any()
-        ):
+def _warn_of_history(panel: Panel, histories: list[PlacedHistory]) -> None:
+    sample, endings, lacking = histories[0].fit.sample, [], []
+    for each in histories:
+        is_new, inputs = each.recording is None, each.series.unpenalised
+        is_robust = sample.robust is not None and not is_new
+        endings.append(
+            remark_on_ending(each.rows, [each.series], sample.lags, is_robust)
+        )
+        is_short = inputs is not None and np.isnan(inputs[each.rows.positions]).any()
+        if is_short and (is_new or sample.preprocessor.baseline.n_exog):
             lacking.append("A new recording's mean" if is_new else "The baseline")
-    warn_each(history.first_remark(endings), DataWarning)
+    warn_each(panel.first_remark(endings), DataWarning)
     if lacking:
         warn(
             f"{lacking[0]} needs the outside inputs of the history's rows, and those "
@@ -153,19 +124,20 @@ def _warn_of_history(fit: FitResult, history: Panel, origins: list[Origin]) -> N
         )
 
 
-def _check_ending(origin: Origin, history: Panel, lags: int) -> None:
+def _check_ending(history: PlacedHistory) -> None:
     """Require the last rows, which a forecast starts from, to be known."""
-    series, levels = origin.series, origin.series.history.levels
+    series, rows, lags = history.series, history.rows, history.fit.sample.lags
+    levels = series.history.levels
     unknown = np.zeros(levels.shape, dtype=bool)
     for transform, columns in series.preprocessor.transforms.groups.items():
         if transform.reach:
-            rows = slice(-transform.reach, None)
-            unknown[rows, columns] = np.isnan(levels[rows, columns])
+            last = slice(-transform.reach, None)
+            unknown[last, columns] = np.isnan(levels[last, columns])
     unknown[-lags:] |= np.isnan(series.departures[-lags:])
     if unknown.any():
-        way_out = "" if history.missing == "fill" else ', or use missing="fill"'
+        way_out = "" if rows.missing == "fill" else ', or use missing="fill"'
         raise ValueError(
             "A forecast starts from the last rows, and they touch a gap: "
-            f"{history.locate(unknown)}. Pass a history that ends in complete rows"
+            f"{rows.locate(unknown)}. Pass a history that ends in complete rows"
             f"{way_out}."
         )

@@ -1,13 +1,14 @@
 """Histories that a fitted model is given: read, placed in time, and filtered."""
 
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from clvar._data.filtered import FilteredSeries, SeriesFilter
-from clvar._data.history import History, Times
-from clvar._data.state import State
+from clvar._data.history import Times
+from clvar._data.state import RaggedEdge, State
 from clvar._diagnostics.rows import remarks_on_rows
 from clvar._fitting.result import FitResult
 from clvar._messages import warn, warn_each
@@ -18,57 +19,95 @@ from clvar._panel.panel import Panel
 from clvar._panel.reading import as_panel, refuse_gaps
 from clvar._panel.time_axis import TimeAxis
 from clvar._panel.training import check_levels, outside_bounds, require_rows
+from clvar._process.model import VARModel
+from clvar._process.scenario import Scenario
+from clvar._typing import Floats
 from clvar.exceptions import DataWarning
 
 
-class Link(NamedTuple):
-    """How one recording of a history stands to the training rows.
+@dataclass(frozen=True, eq=False)
+class PlacedHistory:
+    """One recording of a history, and how it stands to the training rows.
 
     Attributes
     ----------
     recording : int or None
         The training recording that it is of. None for one that is new.
-    axis : TimeAxis or None
-        That recording's.
     first : int
-        The position of its first row on that axis.
+        The position of its first row on that recording's time axis.
     joins : bool
         Whether it starts among the training rows, or just after them.
     borrows : bool
-        Whether it goes by that axis' dates, since it has none or stamps them otherwise.
+        Whether it goes by their dates, since it has none or stamps them otherwise.
+    is_training : bool
+        Whether it is those rows themselves.
     """
 
-    recording: int | None = None
-    axis: TimeAxis | None = None
+    fit: FitResult
+    rows: Panel
+    recording: int | None
     first: int = 0
     joins: bool = False
     borrows: bool = False
+    is_training: bool = False
 
     def times(self, own: TimeAxis, first: int) -> Times:
         """Those of its rows from position ``first``, which have this ``own`` axis."""
-        if self.borrows and self.axis is not None:
-            return self.axis.times_from(first, own.n_steps)
-        return own.times(first, like=self.axis)
+        if self.recording is None:
+            return own.times(first)
+        axis = self.fit.panel.axes[self.recording]
+        if self.borrows:
+            return axis.times_from(first, own.n_steps)
+        return own.times(first, like=axis)
+
+    @cached_property
+    def filter(self) -> SeriesFilter:
+        sample, times = self.fit.sample, self.times(self.rows.axis, self.first)
+        history = self.rows.history(sample.preprocessor.transforms, times)
+        if self.recording is None:
+            return SeriesFilter(sample.preprocessor.centred_on(history), history)
+        training = sample.recordings[self.recording]
+        return SeriesFilter(training.preprocessor, history, training, self.joins)
+
+    @cached_property
+    def series(self) -> FilteredSeries:
+        if self.is_training and self.recording is not None:
+            return self.fit.sample.recordings[self.recording]
+        return self.filter.run()
+
+    @cached_property
+    def state(self) -> State:
+        """After its last row."""
+        if self.is_training and self.recording is not None:
+            return self.fit.states[self.recording]
+        return self.series.final_state(self.fit.sample.lags)
+
+    @cached_property
+    def model(self) -> VARModel:
+        """The fit's, with the means and thresholds of this recording."""
+        return replace(self.fit.model, preprocessor=self.series.preprocessor)
+
+    def scenario(self, edge: RaggedEdge, given: Floats, pull: Any = 0.0) -> Scenario:
+        names = self.fit.panel.names
+        return Scenario(self.model, edge, given, self.fit.propagation, names, pull)
+
+    def nowcast(self, edge: RaggedEdge, plain: Floats, pull: Any = 0.0) -> Floats:
+        """The ``plain`` forecast after ``edge``, with the gaps in that inferred."""
+        scenario = self.scenario(edge, np.full(plain.shape, np.nan), pull)
+        return scenario.applied_to(plain)
 
 
-class Origin(NamedTuple):
-    """One recording of a history, ready to be forecast from."""
-
-    link: Link
-    series: FilteredSeries
-    state: State
-
-
-def training_origins(fit: FitResult) -> list[Origin]:
-    each = zip(fit.panel.axes, fit.sample.recordings, fit.states, strict=True)
-    return [
-        Origin(Link(number, axis, joins=True), series, state)
-        for number, (axis, series, state) in enumerate(each)
-    ]
+def place(fit: FitResult, panel: Panel) -> list[PlacedHistory]:
+    """Each recording of a history, or of the training panel itself."""
+    if panel is fit.panel:
+        training = partial(PlacedHistory, fit, joins=True, is_training=True)
+        return [training(rows, number) for number, rows in enumerate(panel.split())]
+    placements = align(panel, fit.panel, "history", Fallback.SEARCH, fit.sample.lags)
+    return [*map(partial(_placed, fit), panel.split(), placements)]
 
 
 def read_rows(fit: FitResult, y: Any, name: str, beyond: int) -> Panel:
-    """``y`` with the fit's columns and rhythm, and ``beyond`` rows more than its lags."""
+    """``y`` with the fit's columns and rhythm. It needs rows ``beyond`` the lags."""
     fitted, transforms = fit.panel, fit.sample.preprocessor.transforms
     panel = as_panel(y, name, like=fitted).ordered_like(fitted, name)
     if fit.recipe.options.missing == "raise":
@@ -82,11 +121,8 @@ def read_rows(fit: FitResult, y: Any, name: str, beyond: int) -> Panel:
 def read_history(fit: FitResult, y: Any, name: str, beyond: int) -> Panel:
     """`read_rows`, with a warning for each thing that a user should know."""
     panel, preprocessor = read_rows(fit, y, name, beyond), fit.sample.preprocessor
-    remarks, fitted, given = (
-        remarks_on_rows(panel),
-        fit.panel.axis.calendar,
-        panel.axis.calendar,
-    )
+    remarks = remarks_on_rows(panel)
+    fitted, given = fit.panel.axis.calendar, panel.axis.calendar
     if fitted and given and not fitted.keeps_pace_with(given):
         remarks.append(
             f"The dates of {name} are spaced differently from those that the model was "
@@ -97,95 +133,36 @@ def read_history(fit: FitResult, y: Any, name: str, beyond: int) -> Panel:
             f"{name} lies outside the model's bounds ({where}), which its forecasts "
             "still keep to. Correct the data, or fit again with wider bounds."
         )
-    constant = np.flatnonzero(
-        preprocessor.scaling.constant & ~preprocessor.transforms.is_differenced
-    )
-    known = fit.panel.values[:, constant]
-    low, high, later = (
-        np.fmin.reduce(known),
-        np.fmax.reduce(known),
-        panel.values[:, constant],
-    )
-    if (
-        fit.panel.is_table
-        and (woken := ((later < low) | (later > high)).any(axis=0)).any()
-    ):
+    held = np.flatnonzero(preprocessor.is_held)
+    fitted_on, later = fit.panel.values[:, held], panel.values[:, held]
+    moved = (later < np.fmin.reduce(fitted_on)) | (later > np.fmax.reduce(fitted_on))
+    if moved.any():
         remarks.append(
-            f"Series {panel.named(constant[woken])}: constant in the training rows but "
-            f"not in {name}, so forecast at its last value. Use update or fit to learn it."
+            f"Series {panel.named(held[moved.any(axis=0)])}: constant in the training "
+            f"rows but not in {name}, so forecast at its last value. Use update or fit "
+            "to learn more of it."
         )
     warn_each(remarks, DataWarning)
     return panel
 
 
-def filters_of(
-    fit: FitResult, panel: Panel, placements: list[Placement] | None = None
-) -> list[tuple[Link, SeriesFilter]]:
-    """For each recording of a history, which is searched for unless it is placed."""
-    preprocessor, filters = fit.sample.preprocessor, []
-    fills = panel.missing == "fill"
-    whole = History.prepare(panel.observations(), preprocessor.transforms, fills)
-    if placements is None:
-        placements = align(
-            panel, fit.panel, "history", Fallback.SEARCH, fit.sample.lags
-        )
-    for placement, axis in zip(placements, panel.axes, strict=True):
-        history = whole.recording(placement.source)
-        if placement.target is None:
-            filters.append(
-                (Link(), SeriesFilter(preprocessor.centred_on(history), history))
-            )
-            continue
-        link = _link(fit, placement.target, placement, axis, history)
-        given = history.given._replace(times=link.times(axis, link.first))
-        history, training = (
-            replace(history, given=given),
-            fit.sample.recordings[placement.target],
-        )
-        filters.append(
-            (link, SeriesFilter(training.preprocessor, history, training, link.joins))
-        )
-    return filters
-
-
-def origins_of(fit: FitResult, panel: Panel) -> list[Origin]:
-    pairs = [(link, each.run()) for link, each in filters_of(fit, panel)]
-    return [
-        Origin(link, series, series.final_state(fit.sample.lags))
-        for link, series in pairs
-    ]
-
-
-def _link(
-    fit: FitResult,
-    recording: int,
-    placement: Placement,
-    own: TimeAxis,
-    history: History,
-) -> Link:
-    axis, (*_, positions, is_exact, labels) = fit.panel.axes[recording], placement
-    borrows = own.dates is None
+def _placed(fit: FitResult, rows: Panel, placement: Placement) -> PlacedHistory:
+    _, recording, positions, is_exact, labels = placement
+    if recording is None:
+        return PlacedHistory(fit, rows, None)
+    axis = fit.panel.axes[recording]
     if positions is None:
-        return Link(
-            recording, axis, _likeliest_phase(fit, recording, history), False, borrows
-        )
-    if (
-        labels is not None
-        and is_exact.all()
-        and (days := own.times(like=axis).days) is not None
-    ):
-        borrows = not np.array_equal(days[own.positions], days_of(labels))
-    first = int(positions[0])
-    return Link(
-        recording,
-        axis,
-        first,
-        bool(is_exact[0]) and 0 <= first <= axis.n_steps,
-        borrows,
-    )
+        first, joins = _likeliest_phase(fit, rows, recording), False
+    else:
+        first = int(positions[0])
+        joins = bool(is_exact[0]) and 0 <= first <= axis.n_steps
+    borrows = (days := rows.axis.times(like=axis).days) is None
+    if days is not None and labels is not None and is_exact.all():
+        borrows = not np.array_equal(days[rows.positions], days_of(labels))
+    return PlacedHistory(fit, rows, recording, first, joins, borrows)
 
 
-def _likeliest_phase(fit: FitResult, recording: int, history: History) -> int:
+def _likeliest_phase(fit: FitResult, rows: Panel, recording: int) -> int:
     """The position of a history that nothing places, as far as its seasons tell."""
     training = fit.sample.recordings[recording]
     preprocessor, baseline = training.preprocessor, training.preprocessor.baseline
@@ -204,9 +181,7 @@ def _likeliest_phase(fit: FitResult, recording: int, history: History) -> int:
         "in them is guessed from its first rows. Pass it with its dates.",
         DataWarning,
     )
-    first_rows = preprocessor.scaled(history)[
-        : fit.sample.lags + preprocessor.transforms.reach
-    ]
-    return baseline.likeliest_phase(
-        first_rows, training.filter_state, training.history.given.times
-    )
+    scaled = preprocessor.scaled(rows.history(preprocessor.transforms))
+    first_rows = scaled[: fit.sample.lags + preprocessor.transforms.reach]
+    times = training.history.given.times
+    return baseline.likeliest_phase(first_rows, training.filter_state, times)

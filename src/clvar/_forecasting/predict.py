@@ -8,58 +8,47 @@ import numpy as np
 from clvar._data.filtered import FilteredSeries
 from clvar._data.gaps import ends_complete_run, zero_gaps
 from clvar._fitting.result import FitResult
-from clvar._forecasting.histories import filters_of, read_history
+from clvar._forecasting.histories import PlacedHistory, place, read_history
 from clvar._panel.alignment import Fallback, align
 from clvar._panel.exog import check_presence, with_exog
 from clvar._panel.merging import merged
 from clvar._panel.panel import Panel
 from clvar._panel.reading import as_panel
 from clvar._process.model import VARModel
-from clvar._process.scenario import Scenario
 from clvar._typing import Floats, Indices
 
 
 def predict(fit: FitResult, y: Any, exog: Any) -> Panel:
     """One-step forecasts of ``y[lags:]``."""
     check_presence(exog, fit.panel, "row of y")
-    panel, lags, parts = read_history(fit, y, "y", beyond=1), fit.sample.lags, []
+    panel = read_history(fit, y, "y", beyond=1)
     if exog is not None:
         panel = with_exog(panel, exog, fit.recipe.options.missing, fit.panel.inputs)
-    for part, (link, each) in zip(panel.split(), filters_of(fit, panel), strict=True):
-        levels = _levels(fit, each.run(), part.positions[lags:], link.recording is None)
-        parts.append(replace(part.rows(slice(lags, None)), values=levels))
-    return panel.join(parts)
+    return panel.join([*map(_predict, place(fit, panel))])
 
 
-def _levels(
-    fit: FitResult, series: FilteredSeries, times: Indices, is_new: bool
-) -> Floats:
+def _predict(placed: PlacedHistory) -> Panel:
+    model, series, lags = placed.model, placed.series, placed.fit.sample.lags
     preprocessor, history, output = series.preprocessor, series.history, series.output
-    model, lags = fit.model.with_preprocessor(preprocessor), fit.sample.lags
-    pulls = (
-        _pull_to_earlier_means(model, series, times)
-        if is_new
-        else np.zeros((len(times), 1))
-    )
+    times = placed.rows.positions[lags:]
+    pulls = np.zeros((len(times), 1))
+    if placed.recording is None:
+        pulls = _pull_to_earlier_means(model, series, times)
     departures = model.expected(series, times) + pulls
     departures[~ends_complete_run(series.departures, lags)[times - 1]] = np.nan
-    values = preprocessor.scaling.undo(
-        output.expected[times] + output.spreads[times] * departures
-    )
+    scaled = output.expected[times] + output.spreads[times] * departures
+    values = preprocessor.scaling.undo(scaled)
     levels = preprocessor.transforms.undo(values, history.levels, times)
     if series.mended is not None:
         in_doubt, mended = series.mended
         from_mended = preprocessor.transforms.undo(values, mended, times)
         levels = np.where(in_doubt[times - 1], from_mended, levels)
     levels = preprocessor.hold_constants(levels, history.levels[times - 1])
-    free = np.full((1, model.n_series), np.nan)
     for row in np.flatnonzero(history.gaps()[times - 1].any(axis=1)):
         edge = series.ragged_edge(times[row], lags)
-        scenario = Scenario(
-            model, edge, free, fit.propagation, fit.panel.names, pulls[row]
-        )
-        levels[row] = scenario.applied_to(levels[[row]])
-    return np.ascontiguousarray(preprocessor.within_bounds(levels))
+        levels[row] = placed.nowcast(edge, levels[[row]], pulls[row])
+    levels = np.ascontiguousarray(preprocessor.within_bounds(levels))
+    return replace(placed.rows.rows(slice(lags, None)), values=levels)
 
 
 def _pull_to_earlier_means(
@@ -89,11 +78,8 @@ def one_step_score(fit: FitResult, y: Any, exog: Any) -> float:
         # Then models with any lags or differences are scored on the same rows.
         panel = merged(fitted, panel, exog, "y", fit.recipe.options.missing)
         exog, first = panel.inputs, len(fitted)
-    pairs = zip(
-        panel.recording_values(),
-        predict(fit, panel, exog).recording_values(),
-        strict=True,
-    )
+    made = predict(fit, panel, exog)
+    pairs = zip(panel.recording_values(), made.recording_values(), strict=True)
     errors = [actual[first:] - forecast[first - lags :] for actual, forecast in pairs]
     sizes = _root_mean_squares([np.diff(v, axis=0) for v in fitted.recording_values()])
     ratios = _root_mean_squares(errors)[sizes > 0] / sizes[sizes > 0]
@@ -119,6 +105,5 @@ def _root_mean_squares(parts: list[Floats]) -> Floats:
     """Of each column, gaps aside, and NaN for an empty one."""
     values = np.concatenate(parts)
     counts = np.count_nonzero(~np.isnan(values), axis=0)
-    return np.hypot.reduce(zero_gaps(values)) / np.sqrt(
-        np.where(counts, counts, np.nan)
-    )
+    divisors = np.sqrt(np.where(counts, counts, np.nan))
+    return np.hypot.reduce(zero_gaps(values)) / divisors

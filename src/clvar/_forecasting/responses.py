@@ -21,7 +21,7 @@ def responses_with_bands(
     n_draws: int = 500,
     random_state: Any = 0,
 ) -> ResponseInterval:
-    _, n_jobs, verbose = fit.recipe.running
+    _, n_jobs, verbose = fit.method.running
     check_running(random_state=random_state, n_jobs=n_jobs, verbose=verbose)
     level = check_share("level", level)
     n_draws = check_integer("n_draws", n_draws, minimum=1)
@@ -35,7 +35,7 @@ def responses_with_bands(
         kind=kind,
         cumulative=cumulative,
         is_dense=is_dense,
-        omits_links=fit.solution.method.has_links and not is_dense,
+        omits_links=fit.method.has_links and not is_dense,
         level=level,
         n_draws=n_draws,
         rng=np.random.default_rng(random_state),

@@ -1,6 +1,5 @@
 """Outside inputs: a row of them for each row of the series, past or future."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ from clvar._messages import counted, listed, warn_each
 from clvar._panel.alignment import Fallback, align, pair_recordings
 from clvar._panel.codes import remarks_on_codes, without_codes
 from clvar._panel.dates import show_label
-from clvar._panel.panel import Form, Panel
+from clvar._panel.panel import Panel
 from clvar._panel.reading import as_panel, refuse_gaps
 from clvar._panel.time_axis import DAYS_OFF
-from clvar._typing import Floats, Indices
+from clvar._typing import Indices
 from clvar.exceptions import DataWarning
 
 
@@ -34,20 +33,21 @@ def with_exog(y: Panel, exog: Any, missing: str, fitted: Panel | None = None) ->
     if table.is_table and len(table) == len(y) and not (y.is_table or by_date):
         values = table.values if y.order is None else table.values[y.order]
     else:
-        rows = []
-        for number, (share, part) in enumerate(
-            zip(shares_of(table, y, "exog"), y.split(), strict=True)
-        ):
+        rows, parts = [], y.split()
+        for number, share in enumerate(shares_of(table, y, "exog")):
             with y.naming(number):
-                rows.append(share.values[_required_rows(share, part, "row of y")])
+                rows.append(
+                    share.values[_required_rows(share, parts[number], "row of y")]
+                )
         values = np.concatenate(rows)
-    inputs = _as_series(y, table, values)
-    if missing == "raise" and not table.codes:
+    inputs = y.with_inputs(table, values).inputs
+    assert inputs is not None
+    if missing == "raise":
         refuse_gaps(inputs, "exog")
     if inputs.codes is None:
         inputs = without_codes(inputs, fitted)
         warn_each(remarks_on_codes(inputs, "exog"), DataWarning)
-    return y.with_inputs(inputs)
+    return y.with_inputs(inputs, inputs.values)
 
 
 def next_rows(
@@ -74,13 +74,11 @@ def next_rows(
             rows = _required_rows(share, future, "step")
             if (gaps := np.isnan(share.values[rows])).any():
                 raise ValueError(
-                    f"exog has missing values (NaN): {share.rows(rows).locate(gaps)}. A "
-                    "forecast needs all of its future values."
+                    f"exog has missing values (NaN): {share.rows(rows).locate(gaps)}. "
+                    "A forecast needs all of its future values."
                 )
-        pasts.append(part.with_inputs(_as_series(part, table, past)))
-        futures.append(
-            future.with_inputs(_as_series(future, table, share.values[rows]))
-        )
+        pasts.append(part.with_inputs(table, past))
+        futures.append(future.with_inputs(table, share.values[rows]))
     return history.join(pasts), history.join(futures)
 
 
@@ -100,12 +98,6 @@ def refuse_copy_of_series(y: Panel) -> None:
 def _read(exog: Any, y: Panel, fitted: Panel | None) -> Panel:
     table = as_panel(exog, "exog", like=y)
     return table if fitted is None else table.ordered_like(fitted, "exog")
-
-
-def _as_series(y: Panel, table: Panel, values: Floats) -> Panel:
-    """A panel with the rows of ``y`` and the columns of ``table``."""
-    inputs = replace(y, forms=(Form(table.kind),) * len(y.axes), exog=None)
-    return replace(inputs, values=values, columns=table.columns, codes=table.codes)
 
 
 def shares_of(table: Panel, y: Panel, name: str) -> list[Panel]:

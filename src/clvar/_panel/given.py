@@ -32,9 +32,10 @@ def read_given(
             table, future, "given", Fallback.IN_ORDER
         ):
             if target is None:
+                labels = [*map(future.label_of, range(len(parts)))]
                 raise ValueError(
-                    f"given has recording {table.label_of(source)!r}, but the forecast is "
-                    f"of {listed(range(len(parts)), lambda n: repr(future.label_of(n)))}. Correct or remove it."
+                    f"given has recording {table.label_of(source)!r}, but the forecast "
+                    f"is of {listed(labels)}. Correct or remove it."
                 )
             with future.naming(target):
                 steps, values = _steps(sources[source], parts[target])
@@ -127,7 +128,8 @@ def _steps(table: Panel, future: Panel) -> tuple[Indices, Floats]:
     if not table.axis.is_labelled or (is_dated and future.axis.dates is None):
         if (needed := rows.max(initial=0) + 1) > steps:
             raise ValueError(
-                f"given has values in {needed:,} rows, but steps is {steps}. Raise steps."
+                f"given has values in {needed:,} rows, but steps is {steps}. Raise "
+                "steps."
             )
         return rows, table.values[rows]
     if not len(rows):
@@ -146,9 +148,7 @@ def _steps(table: Panel, future: Panel) -> tuple[Indices, Floats]:
         if is_dated:
             kind = "dates"
             advice = "raise steps for later ones, and put earlier ones in the history"
-        label = (table.index if table.axis.dates is None else table.axis.dates)[
-            rows[is_stray.argmax()]
-        ]
+        label = table.axis.keys[rows[is_stray.argmax()]]
         raise ValueError(
             f"given has a value for {show_label(label)}, which is not "
             f"among the forecast's {kind}, {show_label(future.index[0])} to "

@@ -32,14 +32,12 @@ def merged(old: Panel, rows: Any, exog: Any, name: str, missing: str) -> Panel:
     names = old.recordings
     for placement in align(new, old, name, Fallback.APPEND):
         source, target = placement.source, placement.target
-        is_added = np.ones(len(new_parts[source]), bool)
+        part, is_added = new_parts[source], np.ones(len(new.axes[source]), bool)
         with new.naming(source):
             if target is not None:
-                parts[target], is_added = _merge(
-                    parts[target], new_parts[source], placement
-                )
+                parts[target], is_added = _merge(parts[target], part, placement)
             elif names is not None and new.recordings is not None:
-                parts.append(new_parts[source])
+                parts.append(part)
                 names = names.append(new.recordings[[source]]).set_names(names.names)
             if missing == "raise":
                 refuse_gaps(given_parts[source].rows(np.flatnonzero(is_added)), name)
@@ -74,9 +72,8 @@ def _merge(old: Panel, new: Panel, placement: Placement) -> tuple[Panel, Any]:
         labels, new_rows = _continued(old, new, placement)
         old_rows = np.arange(len(old))
     else:
-        ours = axis.labels if axis.dates is None else axis.dates
-        labels = _union(ours, placement.labels, new.axis)
-        old_rows, new_rows = map(labels.get_indexer, (ours, placement.labels))
+        labels = _union(axis.keys, placement.labels, new.axis)
+        old_rows, new_rows = map(labels.get_indexer, (axis.keys, placement.labels))
     if axis.calendar is not None:
         labels = axis.calendar.with_frequency(labels)
 
@@ -92,9 +89,8 @@ def _merge(old: Panel, new: Panel, placement: Placement) -> tuple[Panel, Any]:
     if exog is not None and new.exog is not None:
         exog = exog._replace(values=revised(exog.values, new.exog.values))
     values, axes = revised(old.values, new.values), (TimeAxis(labels, own),)
-    return replace(old, values=values, axes=axes, exog=exog), ~np.isin(
-        new_rows, old_rows
-    )
+    is_added = ~np.isin(new_rows, old_rows)
+    return replace(old, values=values, axes=axes, exog=exog), is_added
 
 
 def _continued(
@@ -118,9 +114,7 @@ def _continued(
             "go on from the model's. To replace all the data, use fit."
         )
     if (beyond := first + len(new) - len(old)) > 0:
-        labels = (labels if axis.dates is None else axis.dates).append(
-            axis.following(beyond)
-        )
+        labels = axis.keys.append(axis.following(beyond))
     return labels, first + np.arange(len(new))
 
 
@@ -131,7 +125,10 @@ def _union(ours: pd.Index, theirs: pd.Index, given: TimeAxis) -> pd.Index:
         is_ordered = ours.dtype.kind in "iuf" and ours.is_monotonic_increasing
         return labels.sort_values() if is_ordered else labels
     # Dates are stored, so a zone on one side only is not guessed at.
-    zones = {each.tz is None for each in (ours, given.dates) if hasattr(each, "tz")}
+    stamps = [
+        each for each in (ours, given.dates) if isinstance(each, pd.DatetimeIndex)
+    ]
+    zones = {each.tz is None for each in stamps}
     if type(labels) is not type(ours) or len(zones) > 1:
         raise _unlike_labels(ours, given.dates)
     labels = labels.sort_values()

@@ -29,7 +29,7 @@ class RowFinder:
         return int(owners[0]) if len(owners) == 1 else None
 
     def first_row(self, rows: Floats, recording: int, n_telling: int) -> int | None:
-        """The row of a recording at which ``rows`` start: below 0 if they are earlier."""
+        """The row of a recording at which ``rows`` start: below 0 if before it."""
         first, stop = self._offsets[recording : recording + 2]
         if (start := self._start(rows[:n_telling], recording)) is not None:
             return start

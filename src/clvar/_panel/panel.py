@@ -1,7 +1,7 @@
 """One checked form for arrays, frames and recordings, which can be given back."""
 
-from collections.abc import Container, Hashable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Container, Hashable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from clvar._data.history import Observations, Times
+from clvar._data.differencing import SeriesTransforms
+from clvar._data.history import History, Observations, Times
 from clvar._data.spans import Spans
 from clvar._memory import require_memory
-from clvar._messages import counted, listed
+from clvar._messages import counted, listed, prefixed
 from clvar._panel import labelled_arrays, other_frames
 from clvar._panel.calendar import Calendar
 from clvar._panel.coarser import remark_on_coarser
@@ -99,6 +100,11 @@ class Panel:
         """Whether a date alone names a row."""
         return self.is_table and self.axis.dates is not None
 
+    @property
+    def n_shortest(self) -> int:
+        """The rows of the shortest recording."""
+        return min(map(len, self.axes))
+
     @cached_property
     def offsets(self) -> Indices:
         """The first row of each recording, and then the number of rows."""
@@ -106,12 +112,12 @@ class Panel:
 
     @cached_property
     def spans(self) -> Spans:
-        """Where the steps of each recording lie in the arrays of `observations`."""
+        """Where the steps of each recording lie in its `history`."""
         return Spans([axis.n_steps for axis in self.axes])
 
     @cached_property
     def positions(self) -> Indices:
-        """Where each row lies in the arrays of `observations`."""
+        """Where each row lies in its `history`."""
         pairs = zip(self.axes, self.spans.starts, strict=True)
         return np.concatenate([axis.positions + start for axis, start in pairs])
 
@@ -127,7 +133,7 @@ class Panel:
 
     @cached_property
     def step_index(self) -> pd.Index:
-        """The label of each row of the arrays of `observations`."""
+        """The label of each row of its `history`."""
         index = self._stacked([axis.steps.labels for axis in self.axes])
         return index if self.is_table else index[(self.spans.places >= 0).cumsum() - 1]
 
@@ -150,22 +156,25 @@ class Panel:
         )
         return replace(self, axes=axes, missing=missing)
 
-    def observations(self) -> Observations:
-        """Its numbers alone, with an empty row at each step that has none."""
-        spans, each = self.spans, [axis.times() for axis in self.axes]
-        times = Times(spans.places)
-        if each[0].days is not None:
-            _, days, months = zip(*each, strict=True)
-            times = Times(spans.places, spans.stack(days), spans.stack(months))
+    def history(
+        self, transforms: SeriesTransforms, times: Times | None = None
+    ) -> History:
+        """Its numbers alone, with a row at each step, at its own or at these times."""
+        spans = self.spans
+        if times is None:
+            _, *dates = zip(*(axis.times() for axis in self.axes), strict=True)
+            is_dated = self.axis.dates is not None
+            times = Times(spans.places, *map(spans.stack, dates if is_dated else []))
         moments = spans.places
         if len(spans) > 1:
             labels = self.step_index.get_level_values(-1)
             moments = pd.factorize(labels, use_na_sentinel=False)[0]
         exog = None if self.exog is None else self.by_step(self.exog.values)
-        return Observations(self.by_step(self.values), exog, spans, times, moments)
+        given = Observations(self.by_step(self.values), exog, spans, times, moments)
+        return History.prepare(given, transforms, fills=self.missing == "fill")
 
     def by_step(self, rows: Floats) -> Floats:
-        """Rows that go with its own, laid out as `observations` are."""
+        """Rows that go with its own, laid out as its `history` is."""
         if self.spans.stops[-1] == len(rows):
             return rows
         steps = np.full((self.spans.stops[-1], rows.shape[1]), np.nan)
@@ -173,7 +182,7 @@ class Panel:
         return steps
 
     def gaps(self) -> Mask:
-        """True where a step has no value, laid out as `observations` are."""
+        """True where a step has no value, laid out as its `history` is."""
         return np.isnan(self.by_step(self.values)) & (self.spans.places >= 0)[:, None]
 
     def split(self) -> list[Self]:
@@ -213,7 +222,7 @@ class Panel:
         return replace(self, values=self.values[rows], axes=axes, exog=exog)
 
     def has_rows_of(self, other: Self) -> bool:
-        """Whether it has the values and inputs of ``other``, which it was merged from."""
+        """Whether merging rows into ``other`` has changed no value and no input."""
         pairs = [(self.values, other.values)]
         if self.exog is not None and other.exog is not None:
             pairs.append((self.exog.values, other.exog.values))
@@ -223,7 +232,7 @@ class Panel:
         return np.split(self.values, self.offsets[1:-1])
 
     def followed_by(self, labels: Sequence[pd.Index]) -> Self:
-        """An empty panel of the next rows of each recording, which have these labels."""
+        """An empty panel of the next rows of each recording, with these labels."""
         axes = tuple(map(TimeAxis.next_axis, self.axes, labels))
         values = np.full((sum(map(len, axes)), len(self.columns)), np.nan)
         return replace(self, values=values, axes=axes, order=None, exog=None)
@@ -238,9 +247,9 @@ class Panel:
         lone = replace(self, exog=None, forms=forms)
         return replace(lone, values=values, columns=columns, codes=codes)
 
-    def with_inputs(self, inputs: "Panel") -> Self:
-        """With the series of ``inputs``, which has the same rows, as outside inputs."""
-        exog = Inputs(inputs.values, inputs.columns, inputs.kind, inputs.codes)
+    def with_inputs(self, inputs: "Panel", values: Floats) -> Self:
+        """With ``values`` of the series of ``inputs``, as its own outside inputs."""
+        exog = Inputs(values, inputs.columns, inputs.kind, inputs.codes)
         return replace(self, exog=exog)
 
     def ordered_like(self, fitted: "Panel", name: str) -> Self:
@@ -283,8 +292,11 @@ class Panel:
 
     def label_of(self, recording: int) -> Any:
         """The name or the position of a recording, or None for a lone table."""
-        names = self.recordings
-        return None if names is None else names[recording : recording + 1].tolist()[0]
+        return self._recording_labels[recording]
+
+    @cached_property
+    def _recording_labels(self) -> list[Any]:
+        return [None] if self.recordings is None else self.recordings.tolist()
 
     def first_remark(self, remarks: Sequence[str | None]) -> list[str]:
         """Of a remark or None on each recording, the first, with where it is from."""
@@ -295,15 +307,10 @@ class Panel:
         others = f" (and {len(found) - 1:,} more)" * (len(found) > 1)
         return [f"In recording {self.label_of(first)!r}{others}: {found[first]}"]
 
-    @contextmanager
-    def naming(self, recording: int) -> Iterator[None]:
+    def naming(self, recording: int) -> AbstractContextManager[None]:
         """Have an error within this say which recording it is about."""
-        try:
-            yield
-        except ValueError as error:
-            if not self.is_table:
-                error.args = (f"In recording {self.label_of(recording)!r}: {error}",)
-            raise
+        label = self.label_of(recording)
+        return prefixed("" if self.is_table else f"In recording {label!r}: ")
 
     def remark_on_coarser(self) -> str | None:
         """On series with a value only every few rows, as a quarterly among monthly."""

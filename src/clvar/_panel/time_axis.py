@@ -59,6 +59,11 @@ class TimeAxis:
         """The labels as dates, periods or durations, if that is what they are."""
         return as_dates(self.labels)
 
+    @property
+    def keys(self) -> pd.Index:
+        """The dates if there are any, and else the labels."""
+        return self.labels if self.dates is None else self.dates
+
     @cached_property
     def positions(self) -> Indices:
         """The step that each row is at."""

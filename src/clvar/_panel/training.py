@@ -11,7 +11,6 @@ from clvar._checks import check_choice
 from clvar._data.baseline import Baseline
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.forbidden import ForbiddenLinks
-from clvar._data.history import History
 from clvar._data.preprocessor import Bounds, Preprocessor
 from clvar._data.sample import Sample
 from clvar._data.scaling import Scaling
@@ -56,7 +55,7 @@ def plain_sample(
     """The sample without baselines or row weights."""
     require_rows(panel, "y", lags, transforms, _FEWEST_ROWS)
     check_levels(panel, transforms)
-    history = History.prepare(panel.observations(), transforms, panel.missing == "fill")
+    history = panel.history(transforms)
     parts = [history.values[rows][transforms.reach :] for rows in history.spans]
     scaling, exog_scaling = _measure(parts, panel, "y", standardize), None
     if (inputs := panel.inputs) is not None:
@@ -74,8 +73,6 @@ def plain_sample(
 
 def read_transforms(transforms: Any, panel: Panel) -> SeriesTransforms:
     """The parameter, with "auto" decided from the panel."""
-    if isinstance(transforms, pd.Series):
-        transforms = dict(transforms.items())
     return SeriesTransforms.read(transforms, panel.names, panel.recording_values())
 
 
@@ -126,22 +123,17 @@ def require_rows(
     panel: Panel, name: str, lags: int, transforms: SeriesTransforms, beyond: int
 ) -> None:
     """Each recording needs its lags. The rows ``beyond`` them may come from any."""
-    needed, lengths = (
-        lags + transforms.reach + beyond * panel.is_table,
-        np.diff(panel.offsets),
-    )
-    if not (
-        short := [n for n, length in enumerate(lengths.tolist()) if length < needed]
-    ):
+    needed = lags + transforms.reach + beyond * panel.is_table
+    if panel.n_shortest >= needed:
         return
     cause = f"lags={lags}" + (" and these transforms" if transforms.reach else "")
     found = counted(len(panel), "row")
     way_out = "Give more rows (time goes in rows, series in columns)"
     if not panel.is_table:
         way_out = "Leave such recordings out,"
-        found = listed(
-            short, lambda n: f"{lengths[n]} in recording {panel.label_of(n)!r}"
-        )
+        sizes = [(len(axis), panel.label_of(n)) for n, axis in enumerate(panel.axes)]
+        short = [f"{size} in recording {k!r}" for size, k in sizes if size < needed]
+        found = listed(short, str)
     raise ValueError(
         f"{name} has too few rows: {found}, where at least {needed} are needed with "
         f"{cause}. {way_out} or lower lags."
@@ -184,12 +176,11 @@ def _measure(
         )
     scaling = Scaling.within(parts, standardize)
     sizes = scaling.sizes
-    if (
-        extreme := ~((sizes > 1 / _LARGEST_UNSCALED) & (sizes < _LARGEST_UNSCALED))
-    ).any():
+    is_usable = (sizes > 1 / _LARGEST_UNSCALED) & (sizes < _LARGEST_UNSCALED)
+    if not is_usable.all():
         raise ValueError(
-            f"The units of series {panel.named(extreme)} are too "
-            "large or small to compute with. Rescale them, or use standardize=True."
+            f"The units of series {panel.named(~is_usable)} are too large or small to "
+            "compute with. Rescale them, or use standardize=True."
         )
     return scaling
 

@@ -1,7 +1,6 @@
 """A VAR in the data's own units, which needs no training data."""
 
-from dataclasses import dataclass, replace
-from typing import Self
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -28,10 +27,6 @@ class VARModel:
     weights: SparsePlusLowRank
     exog_weights: Floats | None
     noise: Noise
-
-    def with_preprocessor(self, preprocessor: Preprocessor) -> Self:
-        """The model of one recording, which has means of its own."""
-        return replace(self, preprocessor=preprocessor)
 
     @property
     def n_series(self) -> int:

@@ -50,7 +50,7 @@ class Noise:
         return np.maximum(self.observed.sum(axis=1), 1)
 
     def observed_factors(self) -> Floats:
-        """(K, T) factors that skip the errors of filled values, at equal mean square."""
+        """(K, T) factors that skip filled values' errors, at equal mean square."""
         return np.sqrt(len(self.row_weights) / self.n_observed)[:, None] * self.observed
 
     def sample(self) -> Covariance:

@@ -16,7 +16,7 @@ _ROWS_PER_STEP = 128
 def advance(
     weights: SparsePlusLowRank, state: Floats, shock: Floats | float = 0.0
 ) -> Floats:
-    """Move the (K, lags, n) ``state``, latest first, one step on. Give its new values."""
+    """The next values, which also enter the (K, lags, n) ``state`` as its first lag."""
     latest = weights @ state.reshape(weights.shape[1], state.shape[2])
     latest += shock
     for lag in range(weights.lags - 1, 0, -1):

@@ -26,7 +26,7 @@ from clvar._weights import SparsePlusLowRank
 
 _Draws = NDArray[np.floating]
 
-# Shocks are taken in batches whose responses, in all draws, are about this many numbers.
+# Shocks are taken in batches whose responses, in all draws, are about so many numbers.
 _HELD_AT_ONCE = 2**26
 # So many responses are sorted at a time: their draws then stay in the cache.
 _SORTED_AT_ONCE = 512

@@ -106,10 +106,8 @@ class Scenario:
 
     def _unfilled(self) -> Floats:
         """What takes the plain forecast to the one from before the ragged rows."""
-        transforms, n_ragged = (
-            self.model.preprocessor.transforms,
-            len(self.ragged_shocks),
-        )
+        transforms = self.model.preprocessor.transforms
+        n_ragged = len(self.ragged_shocks)
         shocks = np.zeros((self._length, self.model.n_series, 1))
         if not n_ragged:
             return shocks[:, :, 0]

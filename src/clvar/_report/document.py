@@ -173,9 +173,9 @@ def _link_sentences(fit: FitResult, links: Links) -> list[str]:
     if not fit.solution.parts:
         return links.sentences()
     return [
-        f"Leaders and links are those of the {fit.leading.recipe.name} part. The blend's "
-        "forecasts may also give a small weight to every other series, and those are "
-        "left out.",
+        f"Leaders and links are those of the {fit.leading.recipe.name} part. The "
+        "blend's forecasts may also give a small weight to every other series, and "
+        "those are left out.",
         *links.sentences(),
     ]
 

@@ -20,7 +20,7 @@ _BOX = (
 
 def short_html(fit: FitResult) -> str:
     """What a fitted model found, with nothing that would keep a notebook waiting."""
-    names, method = fit.panel.names, fit.leading.solution.method
+    names, method = fit.panel.names, fit.leading.method
     is_small = fit.panel.values.size * fit.sample.lags <= _QUICK_TO_CHECK
     searches = isinstance(method, LeaderMethod) and method.searches
     leaders = Leaders.of(fit, may_check=is_small and searches)

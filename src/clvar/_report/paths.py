@@ -102,11 +102,11 @@ def _forecast(
     if panel.exog is not None and exog is None:
         return nothing, [
             "There are no forecasts, since the future of the outside inputs "
-            f"({listed(panel.exog.columns.tolist())}) is not known. Pass it to report() as "
-            "exog."
+            f"({listed(panel.exog.columns.tolist())}) is not known. Pass it to "
+            "report() as exog."
         ]
     try:
-        forecast = Forecast.make(fit, steps, None, exog)
+        forecast = Forecast.make(fit, steps, None, exog, None)
     except ValueError as error:
         if exog is not None:
             raise
@@ -124,10 +124,8 @@ def _forecast(
 def _baseline(series: FilteredSeries) -> Floats:
     """(T, K) what each row would have been, had it not departed from the baseline."""
     history, output, preprocessor = series.history, series.output, series.preprocessor
-    values, transforms = (
-        preprocessor.scaling.undo(output.expected),
-        preprocessor.transforms,
-    )
+    values = preprocessor.scaling.undo(output.expected)
+    transforms = preprocessor.transforms
     levels = transforms.undo(values, history.levels, np.arange(len(history)))
     # That of mere changes would only repeat the row before.
     is_drawn = preprocessor.baseline.is_on | ~transforms.is_differenced

@@ -28,7 +28,7 @@ class Scores(NamedTuple):
 
     @classmethod
     def of(cls, fit: FitResult, steps: int) -> Self:
-        n_rows = min(map(len, fit.panel.axes))
+        n_rows = fit.panel.n_shortest
         furthest = max(min(steps, n_rows // _ROWS_FOR_EACH_STEP, _FURTHEST), 1)
         try:
             result, warnings = hold_out(fit, [1, -(-furthest // 4), furthest])

@@ -14,7 +14,7 @@ from clvar._data.sample import Sample
 from clvar._data.state import State
 from clvar._memory import require_memory
 from clvar._panel.panel import Panel
-from clvar._saving.values import Fields, checked_floats
+from clvar._saving.values import Fields, checked_floats, keyed
 
 _OUTPUTS = "expected", "spreads", "departures", "verdicts"
 
@@ -37,9 +37,7 @@ def join_filtered(
 ) -> tuple[Sample, list[State]]:
     size = 64 * int(panel.spans.stops[-1]) * len(panel.columns)
     require_memory(size, "Loading this model", "Load it on a larger machine.")
-    unfilled = History.prepare(
-        panel.observations(), preprocessor.transforms, fills=False
-    )
+    unfilled = replace(panel, missing="drop").history(preprocessor.transforms)
     history = replace(
         unfilled,
         fills=panel.missing == "fill",
@@ -49,19 +47,12 @@ def join_filtered(
     plain = FilterOutput.plain(scaled := preprocessor.scaled(history))
     output = FilterOutput(*(_changed(getattr(plain, k), fields[k]) for k in _OUTPUTS))
     recordings, states, first = [], [], preprocessor.baseline.start()
-    for number, (rows, end) in enumerate(
-        zip(panel.spans, fields["states"], strict=True)
-    ):
+    for number, rows in enumerate(panel.spans):
         own, part = preprocessor.of(number), history.recording(number)
-        inputs, last = (
-            own.unpenalised(part.given.exog),
-            _join_filter(end["filter"], first),
-        )
-        series = FilteredSeries(
-            own, part, scaled[rows], inputs, output.rows(rows), last or first
-        )
-        recordings.append(series)
-        states.append(_join_state(end, series, lags))
+        inputs, end = own.unpenalised(part.given.exog), fields["states"][number]
+        filtered = output.rows(rows), _join_filter(end["filter"], first) or first
+        recordings.append(FilteredSeries(own, part, scaled[rows], inputs, *filtered))
+        states.append(_join_state(end, recordings[-1], lags))
     return Sample(preprocessor, history, recordings, lags), states
 
 
@@ -92,16 +83,11 @@ def _join_state(fields: Fields, series: FilteredSeries, lags: int) -> State:
 def _split_filter(state: FilterState) -> Fields:
     """Series with the same kind of baseline mostly have the same covariance."""
     firsts: dict[bytes, int] = {}
-    alike = [
-        firsts.setdefault(row.tobytes(), k) for k, row in enumerate(state.covariances)
-    ]
+    rows = enumerate(state.covariances)
+    alike = [firsts.setdefault(row.tobytes(), series) for series, row in rows]
     distinct, which = np.unique(alike, return_inverse=True)
-    return {
-        "means": state.means,
-        "covariances": state.covariances[distinct],
-        "covariance_of_series": which,
-        "memory": state.memory,
-    }
+    shared = {"covariances": state.covariances[distinct], "covariance_of_series": which}
+    return keyed(state, "means", "memory") | shared
 
 
 def _join_filter(fields: Fields | None, like: FilterState) -> FilterState | None:
@@ -109,19 +95,17 @@ def _join_filter(fields: Fields | None, like: FilterState) -> FilterState | None
     if fields is None:
         return None
     which = fields["covariance_of_series"].reshape(len(like.means))
-    distinct = checked_floats(
-        fields["covariances"], which.max() + 1, like.covariances.shape[1]
-    )
+    covariances = checked_floats(fields["covariances"][which], *like.covariances.shape)
     means = checked_floats(fields["means"], *like.means.shape)
     memory = checked_floats(fields["memory"], *like.memory.shape)
-    return FilterState(means, distinct[which], memory)
+    return FilterState(means, covariances, memory)
 
 
 def _changes(array: NDArray[Any], default: NDArray[Any]) -> Fields | None:
     cells = (array != default) & ~(np.isnan(array) & np.isnan(default))
-    return (
-        {"cells": np.packbits(cells), "values": array[cells]} if cells.any() else None
-    )
+    if not cells.any():
+        return None
+    return {"cells": np.packbits(cells), "values": array[cells]}
 
 
 def _changed(default: NDArray[Any], changes: Fields | None) -> Any:

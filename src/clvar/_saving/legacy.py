@@ -6,7 +6,6 @@ rows are laid out on their calendar, filled and filtered again.
 
 from typing import Any
 
-from clvar._data.history import History
 from clvar._data.preprocessor import Preprocessor
 from clvar._data.sample import Sample
 from clvar._data.state import State
@@ -18,8 +17,7 @@ def replay(
     fields: Fields, panel: Panel, preprocessor: Preprocessor
 ) -> tuple[Panel, Sample, list[State]]:
     panel = panel.laid_out(fields["missing"])
-    fills = panel.missing == "fill"
-    history = History.prepare(panel.observations(), preprocessor.transforms, fills)
+    history = panel.history(preprocessor.transforms)
     sample = Sample.filter(preprocessor, history, fields["lags"], None)
     return panel, sample, sample.final_states()
 

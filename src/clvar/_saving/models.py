@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 import clvar
 from clvar._data.sample import Sample
-from clvar._fitting.blend import Blend
+from clvar._fitting.blend import Blend, blended
 from clvar._fitting.leaders import LeaderMethod
 from clvar._fitting.method import Leadership, Method, Solution
 from clvar._fitting.recipe import Recipe
@@ -18,7 +18,7 @@ from clvar._fitting.result import FitResult
 from clvar._process.intervals import KNOTS, Calibration
 from clvar._saving.archive import require_known
 from clvar._saving.samples import join_sample, split_sample
-from clvar._saving.values import Decoder, Encoder, Fields, checked_floats
+from clvar._saving.values import Decoder, Encoder, Fields, checked_floats, keyed
 from clvar._solvers.descent import Structure
 from clvar._solvers.factor_analysis import Factors
 from clvar._weights import SparsePlusLowRank, with_carried
@@ -31,7 +31,7 @@ _LEADERSHIP = "prototypes_", "memberships_", "leaders_", "labels_", "objective_p
 
 
 class Saved(NamedTuple):
-    """An estimator's parameters as they are and as they were at the fit, and that fit."""
+    """A fit, with its estimator's parameters as they are now and as they were then."""
 
     parameters: Fields
     parameters_at_fit: Fields
@@ -61,19 +61,15 @@ def read_model(manifest: Fields, decoder: Decoder, make_recipe: RecipeMaker) -> 
     recipe = make_recipe(model["name"], parameters | at_fit, panel.names)
     solution, cache = _join_fit(model, recipe.method, sample, panel.names, decoder)
     warnings = decoder.decode(model["state"].get("warnings")) or []
-    fit = FitResult(
-        recipe, panel, sample, solution, warnings, cache | {"states": states}
-    )
+    cache["states"] = states
+    fit = FitResult(recipe, panel, sample, solution, warnings, cache)
     return Saved(parameters, at_fit, fit)
 
 
 def _split_fit(fit: FitResult, encoder: Encoder) -> Fields:
     solution, calibration = fit.solution, fit.cache.get("calibration")
     state = {f"{name}_": value for name, value in solution.tuned.items()}
-    state["calibration"] = calibration and {
-        "variances": calibration.variances,
-        "tails": calibration.tails,
-    }
+    state["calibration"] = calibration and keyed(calibration, "variances", "tails")
     if solution.cv_results is not None:
         state["cv_results_"] = pd.DataFrame(solution.cv_results)
     if solution.leadership is not None:
@@ -104,53 +100,44 @@ def _join_fit(
     wanted = {*keys, "selection_optimism", "factors"} - {"estimators_"}
     state = decoder.decode({key: item["state"].get(key) for key in wanted})
 
-    n_series = len(names)
-    cache: Fields = {}
-    weights = checked_floats(
-        decoder.decode(item["weights"]), n_series, n_series * sample.lags
+    n_series, stored = len(names), decoder.decode(item["weights"])
+    weights = SparsePlusLowRank.of(
+        checked_floats(stored, n_series, n_series * sample.lags)
     )
-    weights = SparsePlusLowRank.of(weights)
+    cache: Fields = {}
     if item.get("with_carried"):
         cache["weights"] = weights
         weights = with_carried(weights, -sample.preprocessor.baseline.carried)
     if sample.unpenalised is not None:
-        shape = n_series, sample.unpenalised.shape[1]
-        cache["exog_weights"] = checked_floats(
-            decoder.decode(item["exog_weights"]), *shape
-        )
+        stored = decoder.decode(item["exog_weights"])
+        width = sample.unpenalised.shape[1]
+        cache["exog_weights"] = checked_floats(stored, n_series, width)
     if state["calibration"] is not None:
         cache["calibration"] = _join_calibration(state["calibration"], n_series)
 
     if isinstance(method, Blend):
-        parts, cache["parts"] = {}, {}
+        parts = {}
         for name, each in method.methods.items():
             part = item["state"]["estimators_"][name]
-            parts[name], cache["parts"][name] = _join_fit(
+            parts[name], cache[f"part {name}"] = _join_fit(
                 part, each, sample, names, decoder
             )
-        return replace(method.of(parts, state["weights_"]), weights=weights), cache
-    results = state.get("cv_results_")
-    return Solution(
-        method,
-        weights,
-        {name: state[f"{name}_"] for name in method.tunes},
-        None if results is None else {key: results[key].to_numpy() for key in results},
-        _join_leadership(state, names) if isinstance(method, LeaderMethod) else None,
-        state["selection_optimism"],
-    ), cache
+        return replace(blended(parts, state["weights_"]), weights=weights), cache
+    tuned = {name: state[f"{name}_"] for name in method.tunes}
+    results = {k: c.to_numpy() for k, c in state.get("cv_results_", {}).items()} or None
+    found = _join_leadership(state, names) if isinstance(method, LeaderMethod) else None
+    return Solution(weights, tuned, results, found, state["selection_optimism"]), cache
 
 
 def _join_leadership(state: Fields, names: list[Any]) -> Leadership:
-    prototypes, memberships, leaders, labels, objective_path = (
-        state[k] for k in _LEADERSHIP
-    )
+    prototypes, memberships, leaders, labels, path = (state[k] for k in _LEADERSHIP)
     columns = {name: column for column, name in enumerate(names)}
     return Leadership(
         Structure(csr_array(prototypes), csr_array(memberships)),
         Factors(*state["factors"]) if state["factors"] else Factors.none(len(names)),
         np.array([columns[name] for name in leaders], np.intp),
         labels,
-        checked_floats(objective_path, max(len(objective_path), 1)),
+        checked_floats(path, max(len(path), 1)),
     )
 
 

@@ -8,25 +8,11 @@ from clvar._panel.calendar import Calendar
 from clvar._panel.panel import KINDS, Form, Panel
 from clvar._panel.time_axis import TimeAxis
 from clvar._saving.archive import require_known
-from clvar._saving.values import Fields, checked_floats
+from clvar._saving.values import Fields, checked_floats, keyed
 
 
 def split_panel(panel: Panel) -> Fields:
-    tables = [
-        {
-            "values": values,
-            "columns": panel.columns,
-            "index": axis.labels,
-            "row_labels": axis.row_labels,
-            "kind": form.kind,
-            "date_column": form.date_column,
-            "date_position": form.date_position,
-            "whole_days": form.whole_days,
-        }
-        for values, axis, form in zip(
-            panel.recording_values(), panel.axes, panel.forms, strict=True
-        )
-    ]
+    tables = [*map(_split_table, panel.split())]
     names = None if panel.is_list else panel.recordings
     fields = tables[0] if panel.is_table else {"recordings": tables, "names": names}
     return fields | {"codes": panel.codes or {}}
@@ -38,13 +24,18 @@ def join_panel(fields: Fields) -> Panel:
     if "recordings" in fields:
         if (names := fields["names"]) is None:
             names = pd.RangeIndex(len(parts), name="recording")
-        if len(names) != len(parts) or not all(
-            p.columns.equals(first.columns) for p in parts
-        ):
+        are_alike = all(part.columns.equals(first.columns) for part in parts)
+        if len(names) != len(parts) or not are_alike:
             raise ValueError("its recordings differ in their series")
         first = replace(first, recordings=names, is_list=fields["names"] is None)
     codes = {float(code): [*each] for code, each in fields.get("codes", {}).items()}
     return replace(first.join(parts), codes=codes)
+
+
+def _split_table(table: Panel) -> Fields:
+    labels = {"index": table.axis.labels, "row_labels": table.axis.row_labels}
+    form = keyed(table.forms[0], "kind", "date_column", "date_position", "whole_days")
+    return keyed(table, "values", "columns") | labels | form
 
 
 def _join_table(fields: Fields) -> Panel:
@@ -59,16 +50,10 @@ def _join_table(fields: Fields) -> Panel:
 
 
 def split_calendar(axis: TimeAxis) -> Fields | None:
-    if (calendar := axis.calendar) is None:
+    if axis.calendar is None:
         return None
-    return {
-        "clock": calendar.clock,
-        "ticks": calendar.ticks,
-        "step": calendar.step,
-        "frequency": calendar.frequency,
-        "regular": calendar.regular,
-        "skipped": axis.skipped,
-    }
+    keys = "clock", "ticks", "step", "frequency", "regular"
+    return keyed(axis.calendar, *keys) | keyed(axis, "skipped")
 
 
 def with_calendar(axis: TimeAxis, fields: Fields | None) -> TimeAxis:

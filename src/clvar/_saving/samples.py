@@ -19,8 +19,9 @@ from clvar._panel.training import require_rows
 from clvar._saving import legacy
 from clvar._saving.filtered import join_filtered, split_filtered
 from clvar._saving.panels import join_panel, split_calendar, split_panel, with_calendar
-from clvar._saving.values import Fields, checked_floats
+from clvar._saving.values import Fields, checked_floats, keyed
 
+_ROW_WEIGHTS = "weights", "evidence_share"
 # The keys of a baseline's components and then of its thresholds, with their axes.
 _BASELINE_ARRAYS = {
     "initial": ("K", "width"),
@@ -35,17 +36,10 @@ _BASELINE_ARRAYS = {
 
 
 def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
-    preprocessor, forbidden, robust = (
-        sample.preprocessor,
-        sample.forbidden,
-        sample.robust,
-    )
-    transforms, bounds, baseline = (
-        preprocessor.transforms,
-        preprocessor.bounds,
-        preprocessor.baseline,
-    )
-    inputs, exog_scaling = panel.inputs, preprocessor.exog_scaling
+    preprocessor, inputs = sample.preprocessor, panel.inputs
+    transforms, baseline = preprocessor.transforms, preprocessor.baseline
+    bounds, exog_scaling = preprocessor.bounds, preprocessor.exog_scaling
+    robust = sample.robust and dict(zip(_ROW_WEIGHTS, sample.robust, strict=True))
     return {
         "lags": sample.lags,
         "standardize": preprocessor.scaling.standardize,
@@ -55,15 +49,10 @@ def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
         "floors": transforms.floors if transforms.floors.any() else None,
         "y": _split_table(panel, preprocessor.scaling),
         "exog": inputs and exog_scaling and _split_table(inputs, exog_scaling),
-        "bounds": bounds and {"low": bounds.low, "high": bounds.high},
-        "forbidden": forbidden
-        and {"sources": forbidden.sources, "pairs": forbidden.pairs},
+        "bounds": bounds and keyed(bounds, "low", "high"),
+        "forbidden": sample.forbidden and keyed(sample.forbidden, "sources", "pairs"),
         "baseline": None if baseline.is_idle else _split_baseline(baseline),
-        "row_weights": robust
-        and {
-            "weights": robust.weights,
-            "evidence_share": robust.effective_sample_fraction,
-        },
+        "row_weights": robust,
         "calendars": [*map(split_calendar, panel.axes)],
         "filtered": split_filtered(sample, states),
     }
@@ -74,17 +63,15 @@ def join_sample(fields: Fields) -> tuple[Panel, Sample, list[State]]:
     missing = check_choice("missing", fields["missing"], ("raise", "drop", "fill"))
     if fields["exog"] is not None:
         inputs = join_panel(fields["exog"])
-        checked_floats(inputs.values, len(panel), len(inputs.columns))
-        panel = panel.with_inputs(inputs)
+        values = checked_floats(inputs.values, len(panel), len(inputs.columns))
+        panel = panel.with_inputs(inputs, values)
     preprocessor, n_series = _join_preprocessor(fields, panel), len(panel.columns)
     require_rows(panel, "y", lags, preprocessor.transforms, 0)
     if fields["filtered"] is None:
         panel, sample, states = legacy.replay(fields, panel, preprocessor)
     else:
-        pairs = zip(panel.axes, fields["calendars"], strict=True)
-        panel = replace(
-            panel, axes=tuple(with_calendar(*p) for p in pairs), missing=missing
-        )
+        axes = [*map(with_calendar, panel.axes, fields["calendars"])]
+        panel = replace(panel, axes=tuple(axes), missing=missing)
         sample, states = join_filtered(fields["filtered"], panel, preprocessor, lags)
     weights = fields["row_weights"]
     robust = weights and RowWeights(
@@ -96,14 +83,13 @@ def join_sample(fields: Fields) -> tuple[Panel, Sample, list[State]]:
 
 
 def _split_table(panel: Panel, scaling: Scaling) -> Fields:
-    return split_panel(panel) | {"mean": scaling.mean, "std": scaling.std}
+    return split_panel(panel) | keyed(scaling, "mean", "std")
 
 
 def _join_scaling(fields: Fields, panel: Panel, standardize: bool) -> Scaling:
-    mean = checked_floats(
-        np.atleast_2d(fields["mean"]), len(panel.axes), len(panel.columns)
-    )
-    return Scaling(mean, checked_floats(fields["std"], len(panel.columns)), standardize)
+    n_series = len(panel.columns)
+    mean = checked_floats(np.atleast_2d(fields["mean"]), len(panel.axes), n_series)
+    return Scaling(mean, checked_floats(fields["std"], n_series), standardize)
 
 
 def _join_preprocessor(fields: Fields, panel: Panel) -> Preprocessor:
@@ -111,14 +97,14 @@ def _join_preprocessor(fields: Fields, panel: Panel) -> Preprocessor:
     transforms = SeriesTransforms.read(fields["transforms"], panel.names)
     if fields["floors"] is not None:
         transforms.floors = checked_floats(fields["floors"], n_series)
+    bounds = bounds and [checked_floats(bounds[k], n_series) for k in ("low", "high")]
     baseline = Baseline.absent(n_series, len(panel.axes))
     return Preprocessor(
         transforms,
         _join_scaling(fields["y"], panel, bool(fields["standardize"])),
         _join_baseline(fields["baseline"], panel) if fields["baseline"] else baseline,
         None if inputs is None else _join_scaling(fields["exog"], inputs, True),
-        bounds
-        and Bounds(*(checked_floats(bounds[k], n_series) for k in ("low", "high"))),
+        Bounds(*bounds) if bounds else None,
         bool(fields.get("nowcasts")),
     )
 
@@ -131,10 +117,7 @@ def _join_forbidden(fields: Fields, n_series: int) -> ForbiddenLinks:
 
 
 def _split_baseline(baseline: Baseline) -> Fields:
-    seasons = [
-        {"period": each.period, "clock": each.clock, "harmonics": each.harmonics}
-        for each in baseline.seasons
-    ]
+    seasons = [keyed(s, "period", "clock", "harmonics") for s in baseline.seasons]
     arrays = *baseline.components, *baseline.thresholds
     return {"seasons": seasons, **dict(zip(_BASELINE_ARRAYS, arrays, strict=True))}
 
@@ -149,17 +132,12 @@ def _join_baseline(fields: Fields, panel: Panel) -> Baseline:
     require_memory(
         8 * n_series * width**2, "Loading this model", "Load it on a larger machine."
     )
-    sizes = {"K": n_series, "width": width, "recordings": len(panel.axes)}
-    arrays = [
-        checked_floats(
-            np.array(fields[key], order="C", ndmin=len(axes)),
-            *map(sizes.__getitem__, axes),
-        )
-        for key, axes in _BASELINE_ARRAYS.items()
-    ]
-    baseline = Baseline(
-        seasons, Components(*arrays[:4]), OutlierThresholds(*arrays[4:])
-    )
+    sizes, arrays = {"K": n_series, "width": width, "recordings": len(panel.axes)}, []
+    for key, axes in _BASELINE_ARRAYS.items():
+        array = np.array(fields[key], order="C", ndmin=len(axes))
+        arrays.append(checked_floats(array, *(sizes[axis] for axis in axes)))
+    components, thresholds = Components(*arrays[:4]), OutlierThresholds(*arrays[4:])
+    baseline = Baseline(seasons, components, thresholds)
     if not baseline.is_possible(0 if panel.exog is None else len(panel.exog.columns)):
         raise ValueError("the baseline does not fit its seasons and outside inputs")
     return baseline

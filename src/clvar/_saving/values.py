@@ -97,6 +97,11 @@ class Decoder:
         return value
 
 
+def keyed(value: Any, *keys: str) -> Fields:
+    """The attributes of ``value`` that have the names of these keys."""
+    return {key: getattr(value, key) for key in keys}
+
+
 def checked_floats(array: Any, *shape: int) -> Any:
     """``array``, if it is a matrix or a vector of floats with this shape."""
     if not isinstance(array, SparsePlusLowRank) and not (
@@ -128,8 +133,7 @@ def _split_set(items: Any) -> Fields:
 
 
 def _split_sparse(matrix: csr_array) -> Fields:
-    parts = {name: getattr(matrix, name) for name in ("data", "indices", "indptr")}
-    return {"shape": list(matrix.shape), **parts}
+    return {"shape": list(matrix.shape)} | keyed(matrix, "data", "indices", "indptr")
 
 
 def _join_sparse(shape: list[int], data: Any, indices: Any, indptr: Any) -> csr_array:
@@ -275,7 +279,7 @@ def _instances(module: Any, base: type, split: Callable[[Any], Fields]) -> _Code
 
 def _record(cls: type, *keys: str, join: Callable[..., Any] | None = None) -> _Codec:
     """The codec of a class that is made from its attributes of these names."""
-    return _Codec(cls, lambda v: {key: getattr(v, key) for key in keys}, join or cls)
+    return _Codec(cls, lambda value: keyed(value, *keys), join or cls)
 
 
 def _text(cls: type, parse: Callable[[str], Any]) -> _Codec:
@@ -296,7 +300,7 @@ _CODECS = {
     "set": _Codec(set | frozenset, _split_set, lambda items: set(items)),
     "range": _Codec(
         range,
-        lambda v: {"start": v.start, "stop": v.stop, "step": v.step},
+        lambda v: keyed(v, "start", "stop", "step"),
         lambda start, stop, step: range(start, stop, step),
     ),
     "dict": _Codec(

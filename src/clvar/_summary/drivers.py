@@ -71,7 +71,7 @@ def _has_stand_ins(fit: FitResult, method: LeaderMethod, found: Leadership) -> b
     lam, kappa, _, lag_decay = (solution.tuned[name] for name in method.tunes)
     plain = Outcome(descent, lam, kappa, lag_decay, {}, solution.optimism)
 
-    running = fit.recipe.running._replace(cv=3, verbose=False)
+    running = method.running._replace(cv=3, verbose=False)
     search_again = partial(search.fit, request=request, running=running)
     outcome, _ = refit_with_factors(search_again, plain, design, running, None)
     before, after = (

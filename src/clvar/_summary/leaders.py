@@ -53,9 +53,9 @@ class Leaders:
 
     @classmethod
     def of(cls, fit: FitResult, may_check: bool = True) -> Self | None:
-        """None unless the model looks for leaders. They are checked if that is quick."""
+        """None unless the fit looks for leaders, which are checked if that is quick."""
         fit = fit.leading
-        method, leadership = fit.solution.method, fit.solution.leadership
+        method, leadership = fit.method, fit.solution.leadership
         if leadership is None or not isinstance(method, LeaderMethod):
             return None
         importance = None if may_check else fit.cache.get("importance")
@@ -114,10 +114,8 @@ class Leaders:
     @cached_property
     def clusters(self) -> list[Cluster]:
         """Those with members, under the labels that the user gave, if any."""
-        labels, prototypes = (
-            self.leadership.labels,
-            self.leadership.structure.prototypes,
-        )
+        labels = self.leadership.labels
+        prototypes = self.leadership.structure.prototypes
         is_found = np.isin(np.arange(len(labels)), self.found)
         leads = np.isin(np.arange(len(labels)), self.leadership.leaders)
         titles, clusters = self.method.titles or range(prototypes.shape[0]), []

@@ -25,11 +25,9 @@ _DISCOUNTED = 0.25
 
 def summarize(fit: FitResult, remarks: list[str], full: bool) -> str:
     """The leaders, then the links, what was taken out, what was chosen, and remarks."""
-    leaders, title, opening = (
-        Leaders.of(fit),
-        "strongest",
-        [headline(fit), *data_lines(fit)],
-    )
+    leaders = Leaders.of(fit)
+    title = "strongest"
+    opening = [headline(fit), *data_lines(fit)]
     if leaders is None:
         opening.append(f"{fit.recipe.name} does not look for leaders or clusters.")
         n_links, edges = strongest_edges(fit, _STRONGEST)
@@ -67,7 +65,7 @@ def fit_lines(fit: FitResult) -> list[str]:
     return [
         *_baseline_lines(fit.sample),
         *_discount_lines(fit.panel, fit.sample),
-        *fit.solution.method.describe(fit.solution),
+        *fit.method.describe(fit.solution),
         f"Stable: {stability}",
     ]
 

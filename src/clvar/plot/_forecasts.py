@@ -17,13 +17,7 @@ from clvar._process.response_bands import draw_size
 from clvar._process.shocks import impulse_responses
 from clvar._summary.leaders import Leaders
 from clvar._typing import Floats
-from clvar.plot._axes import (
-    LITERAL,
-    add_legend,
-    axes_or_new,
-    matplotlib,
-    shown,
-)
+from clvar.plot._axes import LITERAL, add_legend, axes_or_new, matplotlib, shown
 from clvar.plot._layout import main_link
 
 # More bands than this would hide one another.
@@ -69,15 +63,13 @@ def forecast(
     """
     fit = result_of(model)
     column, level = _find_series(fit, series, "series"), check_share("level", level)
-    made = Forecast.make(fit, steps, history, exog)
-    number, title = (
-        _find_recording(made.point, recording),
-        shown(fit.panel.names[column]),
-    )
+    made = Forecast.make(fit, steps, history, exog, None)
+    number = _find_recording(made.point, recording)
+    title = shown(fit.panel.names[column])
     if not made.point.is_table:
         title += f", recording {shown(made.point.label_of(number))}"
-    panels = made.history, made.point, *made.ends(level)
-    known, future, lower, upper = (panel.split()[number] for panel in panels)
+    known, panels = made.histories[number].rows, [made.point, *made.ends(level)]
+    future, lower, upper = (panel.split()[number] for panel in panels)
     point, low, high = (each.values[:, column] for each in (future, lower, upper))
     n_past = max(4 * steps, 24) if n_past is None else n_past
     n_past = check_integer("n_past", n_past, minimum=1)
@@ -242,10 +234,7 @@ def _find_recording(panel: Panel, recording: Any) -> int:
 
 def _times(past: Panel, future: Panel, n_known: int) -> tuple[Any, Any]:
     """Where the rows go along the axis: at their dates, numbers or positions."""
-    index = past.index if past.axis.dates is None else past.axis.dates
-    index = index.append(
-        future.index if future.axis.dates is None else future.axis.dates
-    )
+    index = past.axis.keys.append(future.axis.keys)
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     elif isinstance(index, pd.DatetimeIndex):

@@ -6,13 +6,7 @@ import numpy as np
 
 from clvar._checks import check_integer
 from clvar._typing import Floats, Indices
-from clvar.plot._axes import (
-    Label,
-    axes_or_new,
-    cluster_colour,
-    label_room,
-    set_labels,
-)
+from clvar.plot._axes import Label, axes_or_new, cluster_colour, label_room, set_labels
 from clvar.plot._layout import Layout, Links, graph_of
 
 # Below this share of the strongest, the links of a dense model only make a haze.

@@ -58,10 +58,6 @@ def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) ->
     # Overfitted ends can be many times the minimum, and would flatten it.
     if mean.max() > 3 * mean.min():
         ax.set_ylim(0.9 * mean.min(), 3 * mean.min())
-    ax.set(
-        xlabel=parameter,
-        ylabel="Cross-validated MSE",
-        title=f"Tuning {name}",
-    )
+    ax.set(xlabel=parameter, ylabel="Cross-validated MSE", title=f"Tuning {name}")
     ax.legend(fontsize="small")
     return ax

@@ -61,7 +61,7 @@ _LAG_CHARGE = 1.0
 _FAR_MORE = 1.5
 # The 5% and the 25% point of Dickey and Fuller's statistic.
 _REVERTS, _WANDERS = -2.86, -2.1
-# A typical random walk's `sargan_bhargava`. A trend's is less, and a stationary series' more.
+# A typical random walk's `sargan_bhargava`, which is more for a stationary series.
 _RANDOM_WALK_STATISTIC = 8.0
 # The quick tests send about this share of stationary series on to the grid.
 _QUICK_LEVEL = 0.01
@@ -300,10 +300,8 @@ class _Series:
     def _evidence(self, points: Indices, order: int) -> Floats:
         everyone = np.arange(self.count)
         values = self.scaled[everyone + self.count * points[:, LOG]].T
-        components, thresholds = (
-            self.grid.components(points),
-            OutlierThresholds.absent(self.count),
-        )
+        components = self.grid.components(points)
+        thresholds = OutlierThresholds.absent(self.count)
         spans, later = self.spans, self.spans.places >= order
         departures = follow_each(
             components, thresholds, values, self.regressors, spans

@@ -106,7 +106,7 @@ class FilterOutput(NamedTuple):
 
     @property
     def values(self) -> Floats:
-        """The scaled values as the filter took them, with extremes and gaps replaced."""
+        """The scaled values, with extremes and gaps as the filter replaced them."""
         return self.expected + self.spreads * self.departures
 
     @property

@@ -162,9 +162,7 @@ class _Fitter(NamedTuple):
             output, scaled, is_on, centres, sizes, spans
         )
         scaling = Scaling(
-            first_scale.undo(means),
-            first_scale.std * spreads,
-            self.plain.standardize,
+            first_scale.undo(means), first_scale.std * spreads, self.plain.standardize
         )
         units = sizes * first_scale.scale / scaling.scale
         thresholds = thresholds._replace(

@@ -98,9 +98,9 @@ def find_seasons(
         seasons.append(Season(cycle.period, cycle.clock, _harmonics(cycle, seasons)))
         if sum(bool(season.harmonics) for season in seasons) > _MOST_GIVEN_SEASONS:
             raise ValueError(
-                f"season has {len(covered):,} periods, and at most {_MOST_GIVEN_SEASONS} "
-                "can be learnt together. Give only those that the series have, such as "
-                "12 or [24, 168]."
+                f"season has {len(covered):,} periods, and at most "
+                f"{_MOST_GIVEN_SEASONS} can be learnt together. Give only those that "
+                "the series have, such as 12 or [24, 168]."
             )
     return [season for season in seasons if season.harmonics]
 

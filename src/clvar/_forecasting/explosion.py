@@ -5,9 +5,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from clvar._data.filtered import FilteredSeries
-from clvar._data.sample import Sample
 from clvar._data.unit_roots import has_unit_root
 from clvar._diagnostics.ending import last_outliers
+from clvar._fitting.result import FitResult
 from clvar._messages import listed
 from clvar._typing import Floats
 
@@ -44,19 +44,15 @@ class Explosion(NamedTuple):
 
 
 def explain_explosion(
-    root: float | None,
-    sample: Sample,
-    series: FilteredSeries,
-    forecasts: Floats,
-    names: list[Any],
+    fit: FitResult, series: FilteredSeries, forecasts: Floats
 ) -> Explosion | None:
     """None if the model is stable and its (steps, K) forecasts are finite."""
-    baseline = sample.preprocessor.baseline
+    root, sample, names = fit.explosive_root, fit.sample, fit.panel.names
     if root is None and np.isfinite(forecasts).all():
         return None
     if sample.robust is None and len(outliers := last_outliers(series, sample.lags)):
         return Explosion(root, "outlier", [names[k] for k in outliers])
-    levels = series.history.levels
+    levels, baseline = series.history.levels, sample.preprocessor.baseline
     is_plain = ~sample.preprocessor.transforms.is_differenced & ~baseline.is_on
     if drifting := [k for k in np.flatnonzero(is_plain) if has_unit_root(levels[:, k])]:
         trending = [names[k] for k in drifting]
