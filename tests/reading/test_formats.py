@@ -4,6 +4,8 @@ import bz2
 import gzip
 import lzma
 import os
+import subprocess
+import sys
 
 import numpy as np
 import openpyxl
@@ -68,6 +70,14 @@ def test_business_day_periods_are_read_without_a_warning(tmp_path):
     frame, notes = read_noting(tmp_path / "table.pq")
     assert_same(frame, TABLE.set_axis(days))
     assert not notes
+
+
+def test_periods_are_dates_in_a_process_that_has_written_none(tmp_path):
+    months = pd.period_range("2020-01", periods=len(TABLE), freq="M", name="date")
+    TABLE.set_axis(months).to_parquet(tmp_path / "table.pq")
+    script = "import sys, clvar; print(clvar.read_table(sys.argv[1]).index[0])"
+    command = [sys.executable, "-c", script, tmp_path / "table.pq"]
+    assert subprocess.check_output(command, text=True).startswith("2020-01-01")
 
 
 @pytest.mark.parametrize("module", [gzip, bz2, lzma])

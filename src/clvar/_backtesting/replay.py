@@ -1,7 +1,6 @@
 """A whole backtest: its schedule of fits, and their forecasts put together."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from clvar._fitting.recipe import Recipe
 from clvar._fitting.tuning import is_auto
 from clvar._messages import counted, warn, warn_each
 from clvar._panel.codes import without_codes
+from clvar._panel.exog import matched_exog
 from clvar._panel.panel import Panel
 from clvar._panel.reading import refuse_gaps
 from clvar._panel.training import read_training
@@ -55,7 +55,8 @@ def replay(
     fixed = yardstick._replace(options=options._replace(lags=options.lags or 1))
     transforms = lagged_sample(fixed, panel).preprocessor.transforms
     # Which values are codes is known in hindsight for the scores, but not for a fit.
-    given = replace(given, exog=panel.exog)
+    if exog is not None:
+        given = given.with_inputs(matched_exog(given, exog))
 
     n_rows = panel.n_shortest
     origins = range(n_rows - _count_test_rows(test_size, panel), n_rows)
@@ -64,7 +65,7 @@ def replay(
     warn_each(remarks_on_rows(panel), DataWarning)
 
     jobs = [
-        Stretch(name, estimator, given, start, stretch, horizons[-1])
+        Stretch(name, estimator, given, start, np.array(stretch), horizons[-1])
         for name, estimator in {**named, AR_NAME: named.get(AR_NAME, yardstick)}.items()
         for start, stretch in schedule
     ]
@@ -164,7 +165,7 @@ def _stacked(panel: Panel, origins: range) -> Indices:
 
 def _random_walk(given: Panel, origins: range, horizons: list[int]) -> Floats:
     last_seen, first = [], without_codes(lined_up(given, slice(origins[0])))
-    for panel, run in as_known(given, first, origins):
+    for panel, run in as_known(given, first, np.array(origins)):
         filled = [pd.DataFrame(part).ffill() for part in panel.recording_values()]
         last_seen.append(np.concatenate(filled)[_stacked(panel, origins)[run] - 1])
     within = np.add.outer(horizons, origins) <= origins.stop

@@ -43,11 +43,11 @@ def leads(panel: Panel) -> Indices:
 
 
 def as_known(
-    given: Panel, fitted: Panel, origins: range
-) -> Iterator[tuple[Panel, slice]]:
+    given: Panel, fitted: Panel, origins: Indices
+) -> Iterator[tuple[Panel, Indices]]:
     """Runs of origins, each with gaps for the codes that the rows before them show."""
     if given.codes is not None:
-        yield given, slice(None)
+        yield given, np.arange(len(origins))
         return
     low, high = np.fmin.reduce(fitted.values), np.fmax.reduce(fitted.values)
 
@@ -59,12 +59,12 @@ def as_known(
         panel, doubts = as_gaps(given, found := judge(start)), []
         for values, lead in zip(panel.recording_values(), leads(given), strict=True):
             cells = may_be_codes(values, known) & ((values < low) | (values > high))
-            doubts.append(cells.any(axis=1)[np.add(origins, lead - 1)])
+            doubts.append(cells.any(axis=1)[origins + lead - 1])
         places = np.flatnonzero(np.any(doubts, axis=0)).tolist()
         stop = next(
             (p for p in places if p > start and judge(p) != found), len(origins)
         )
-        yield panel, slice(start, stop)
+        yield panel, np.arange(start, stop)
         start = stop
 
 
@@ -82,11 +82,13 @@ class Stretch:
     estimator: Any  # a `Recipe`, or another library's
     panel: Panel
     start: int | None  # None for the first row of each recording
-    origins: range
+    origins: Indices
     steps: int
 
     def __call__(self) -> StretchResult:
         training = lined_up(self.panel, slice(self.start, self.origins[0]))
+        if (inputs := training.inputs) is not None:
+            training = training.with_inputs(without_codes(inputs))
         shape = len(self.origins), self.steps, len(training.axes), len(training.columns)
         forecasts, began = np.full(shape, np.nan), time.perf_counter()
         is_own = isinstance(self.estimator, Recipe)
@@ -94,14 +96,25 @@ class Stretch:
         with prefixed(f"Fitting {self.name} on {rows}: "):
             fitted, model = (self._fit if is_own else self._fit_foreign)(training)
         seconds = time.perf_counter() - began
-        for panel, run in as_known(self.panel, fitted, self.origins):
+        for panel, run in self._runs(fitted):
             roll = self._roll if is_own else _roll_foreign
-            roll(model, panel, self.origins[run], forecasts[run])
+            out = forecasts[run[0] : run[-1] + 1]
+            roll(model, panel, self.origins[run], out)
         links = getattr(model, "granger_matrix_", None)
         if is_own:
             links = link_matrix(model.link_weights)
         share = np.nan if links is None else edge_share(links)
         return StretchResult(forecasts, seconds, share)
+
+    def _runs(self, fitted: Panel) -> Iterator[tuple[Panel, Indices]]:
+        """`as_known`, with outside inputs too, which are known up to the last step."""
+        for panel, run in as_known(self.panel, fitted, self.origins):
+            if panel.inputs is None or fitted.inputs is None:
+                yield panel, run
+                continue
+            ends = np.minimum(self.origins[run] + self.steps, panel.n_shortest)
+            for inputs, part in as_known(panel.inputs, fitted.inputs, ends):
+                yield panel.with_inputs(inputs), run[part]
 
     def _fit(self, training: Panel) -> tuple[Panel, Any]:
         """As `fit` does, without repeating its remarks on the data for every window."""
@@ -116,14 +129,16 @@ class Stretch:
         model.fit(_export(panel), **_exog_argument(panel))
         return panel, model
 
-    def _roll(self, fit: FitResult, panel: Panel, origins: range, out: Floats) -> None:
+    def _roll(
+        self, fit: FitResult, panel: Panel, origins: Indices, out: Floats
+    ) -> None:
         # The panel is prepared once for all origins. That looks nowhere ahead: the
         # scaling is the fit's, and filling, transforms and baselines use earlier rows.
         parts = read_rows(fit, panel, "y", beyond=1).split()
         for number, (rows, lead) in enumerate(zip(parts, leads(panel), strict=True)):
             first = 0 if self.start is None else -rows.positions[lead + self.start]
             history = PlacedHistory(fit, rows, number, first, joins=first == 0)
-            _roll_along(history, np.add(origins, lead), out[:, :, number])
+            _roll_along(history, origins + lead, out[:, :, number])
 
 
 def _roll_along(history: PlacedHistory, origins: Indices, forecasts: Floats) -> None:
@@ -144,10 +159,12 @@ def _roll_along(history: PlacedHistory, origins: Indices, forecasts: Floats) -> 
             path[:steps] = series.preprocessor.within_bounds(levels)
 
 
-def _roll_foreign(model: Any, panel: Panel, origins: range, forecasts: Floats) -> None:
+def _roll_foreign(
+    model: Any, panel: Panel, origins: Indices, forecasts: Floats
+) -> None:
     for path, origin in zip(forecasts, origins, strict=True):
         checkpoint()
-        steps = min(len(path), panel.n_shortest - origin)
+        steps = min(len(path), panel.n_shortest - int(origin))
         history = _export(lined_up(panel, slice(origin)))
         exog = _exog_argument(lined_up(panel, slice(origin, origin + steps)))
         values = np.asarray(model.forecast(steps, history=history, **exog))

@@ -82,6 +82,13 @@ class Scaling:
         """(K,) standard deviations once scaled, and 1 for a constant series."""
         return np.where(self.constant, 1.0, self.std / self.scale)
 
+    def woken_by(self, values: Floats) -> Mask:
+        """The constant series that have other values among these."""
+        if not self.constant.any():
+            return self.constant
+        is_other = ~(np.isclose(values, self.mean, atol=0) | np.isnan(values))
+        return self.constant & is_other.any(axis=0)
+
     def apply(self, values: Floats, spans: Spans | None = None) -> Floats:
         """Scaled values, zero for a constant series. Gaps stay gaps."""
         scaled = values - (self.mean if spans is None else spans.by_row(self.mean))

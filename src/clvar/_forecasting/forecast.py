@@ -93,8 +93,7 @@ def _plain_path(history: PlacedHistory, future: Panel) -> Floats:
     scaling, fitted = preprocessor.exog_scaling, history.fit.panel.inputs
     if scaling and fitted and future.exog:
         inputs = preprocessor.unpenalised(future.exog.values)
-        moved = ~np.isclose(future.exog.values, scaling.mean, atol=0).all(axis=0)
-        if (unlearnt := scaling.constant & moved).any():
+        if (unlearnt := scaling.woken_by(future.exog.values)).any():
             warn(
                 f"exog {fitted.named(unlearnt)} never varied in the training rows, so "
                 "its effect is unknown and is taken as zero.",
@@ -105,6 +104,7 @@ def _plain_path(history: PlacedHistory, future: Panel) -> Floats:
 
 def _warn_of_history(panel: Panel, histories: list[PlacedHistory]) -> None:
     sample, endings, lacking = histories[0].fit.sample, [], []
+    woken = np.zeros(sample.n_series, bool)
     for each in histories:
         is_new, inputs = each.recording is None, each.series.unpenalised
         is_robust = sample.robust is not None and not is_new
@@ -114,7 +114,15 @@ def _warn_of_history(panel: Panel, histories: list[PlacedHistory]) -> None:
         is_short = inputs is not None and np.isnan(inputs[each.rows.positions]).any()
         if is_short and (is_new or sample.preprocessor.baseline.n_exog):
             lacking.append("A new recording's mean" if is_new else "The baseline")
+        woken |= each.series.preprocessor.scaling.woken_by(each.series.history.values)
     warn_each(panel.first_remark(endings), DataWarning)
+    if woken.any():
+        warn(
+            f"Series {panel.named(woken)}: constant in the training rows but not in "
+            "the history. Nothing is known of its moves, so it goes on from its last "
+            "value, with a band of no width. Use update or fit to learn them.",
+            DataWarning,
+        )
     if lacking:
         warn(
             f"{lacking[0]} needs the outside inputs of the history's rows, and those "

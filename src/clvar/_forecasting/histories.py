@@ -133,15 +133,6 @@ def read_history(fit: FitResult, y: Any, name: str, beyond: int) -> Panel:
             f"{name} lies outside the model's bounds ({where}), which its forecasts "
             "still keep to. Correct the data, or fit again with wider bounds."
         )
-    held = np.flatnonzero(preprocessor.is_held)
-    fitted_on, later = fit.panel.values[:, held], panel.values[:, held]
-    moved = (later < np.fmin.reduce(fitted_on)) | (later > np.fmax.reduce(fitted_on))
-    if moved.any():
-        remarks.append(
-            f"Series {panel.named(held[moved.any(axis=0)])}: constant in the training "
-            f"rows but not in {name}, so forecast at its last value. Use update or fit "
-            "to learn more of it."
-        )
     warn_each(remarks, DataWarning)
     return panel
 

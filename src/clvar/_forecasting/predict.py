@@ -14,6 +14,7 @@ from clvar._panel.exog import check_presence, with_exog
 from clvar._panel.merging import merged
 from clvar._panel.panel import Panel
 from clvar._panel.reading import as_panel
+from clvar._panel.time_axis import TimeAxis
 from clvar._process.model import VARModel
 from clvar._typing import Floats, Indices
 
@@ -74,8 +75,9 @@ def one_step_score(fit: FitResult, y: Any, exog: Any) -> float:
     fitted, lags = fit.panel, fit.sample.lags
     check_presence(exog, fitted, "row of y")
     panel, first = as_panel(y, like=fitted).ordered_like(fitted, "y"), lags
-    if _continues(panel, fitted):
+    if (labels := _continuing_labels(panel, fitted, lags)) is not None:
         # Then models with any lags or differences are scored on the same rows.
+        panel = replace(panel, axes=(TimeAxis(labels),))
         panel = merged(fitted, panel, exog, "y", fit.recipe.options.missing)
         exog, first = panel.inputs, len(fitted)
     made = predict(fit, panel, exog)
@@ -91,14 +93,15 @@ def one_step_score(fit: FitResult, y: Any, exog: Any) -> float:
     return float(1 - np.nanmean(np.square(ratios)))
 
 
-def _continues(panel: Panel, fitted: Panel) -> bool:
-    """Whether the rows' dates or labels start just after the training rows."""
+def _continuing_labels(panel: Panel, fitted: Panel, lags: int) -> Any:
+    """Its labels as the fit would write them, if they start just after its rows."""
     if not (panel.is_table and fitted.is_table):
-        return False
-    ((*_, positions, is_exact, labels),) = align(panel, fitted, "y", Fallback.SEARCH)
-    if positions is None or labels is None:
-        return False
-    return bool(is_exact[0] and positions[0] == fitted.axis.n_steps)
+        return None
+    ((*_, positions, is_exact, labels),) = align(
+        panel, fitted, "y", Fallback.SEARCH, lags
+    )
+    is_next = positions is not None and positions[0] == fitted.axis.n_steps
+    return labels if is_next and is_exact[0] else None
 
 
 def _root_mean_squares(parts: list[Floats]) -> Floats:

@@ -7,6 +7,7 @@ Recordings go by name, and rows by date or by label. Where there are none, the c
 
 from contextlib import suppress
 from enum import Enum
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -75,9 +76,12 @@ def align(
             placement = Placement(source, target, *found) if found else placement
         first = None
         if fallback is Fallback.SEARCH:
-            by_date = placement.labels is not None and theirs.dates is not None
-            if not (by_date or placement.is_exact[0]):
-                first = finder.first_row(values[source], target, n_telling)
+            labelled = None
+            if placement.positions is not None and placement.is_exact[0]:
+                labelled = int(placement.positions[0])
+            if placement.labels is None or theirs.dates is None:
+                first = finder.first_row(values[source], target, n_telling, labelled)
+                first = None if first == labelled else first
         elif placement.labels is None and fallback is Fallback.APPEND:
             first = revised_from(old_values[target], values[source])
         elif placement.labels is None:
@@ -143,9 +147,17 @@ def _by_labels(
         guesses = len(known) - 1 + (labels.to_numpy(float) - float(known[-1])) / step
         positions = np.where(is_exact, positions, _nearest(guesses))
         is_exact |= (positions >= len(known)) & np.isclose(guesses, positions, 0, 1e-6)
+        # Numbers such as 202612 rise, but do not count the rows.
+        counts_rows = np.allclose(np.diff(known.to_numpy(float)), step, atol=0)
+        is_placed = counts_rows or (is_exact[0] and positions[0] <= len(known))
     else:
         positions[~is_exact] = len(known) + np.arange(np.sum(~is_exact))
-    return positions, is_exact, labels
+        is_placed = is_exact[0]
+    return (
+        (positions, is_exact, labels)
+        if is_placed or fallback is not Fallback.SEARCH
+        else None
+    )
 
 
 def _by_dates(
@@ -164,8 +176,16 @@ def _by_dates(
         skipped = np.clip(positions.max() - n_steps - n_later, 0, _FURTHEST_LOOKUP)
         with suppress(ValueError):  # no dates can be held that far on
             known = known.append(ours.following(int(n_later + 2 * skipped + DAYS_OFF)))
+    # Midnight in another zone names a day by its own clock, and not by the model's.
+    is_on_time = np.isin(their_days % 1, days_of(known) % 1).all()
+    look_up = partial(
+        _look_up, dates, dates if is_on_time else theirs.keys, known, ours, name
+    )
     try:
-        found = _look_up(dates, known, ours, name, fallback is Fallback.IN_ORDER)
+        found = look_up(fallback is Fallback.IN_ORDER)
+        if fallback is Fallback.APPEND and (found < n_steps).any():
+            # A day within a month may be the next month, but does not revise one.
+            found = np.where(found < n_steps, look_up(True), found)
     except ValueError:
         if fallback is not Fallback.SEARCH:
             raise
@@ -182,7 +202,12 @@ def _by_dates(
 
 
 def _look_up(
-    dates: pd.Index, known: pd.Index, axis: TimeAxis, name: str, is_strict: bool
+    dates: pd.Index,
+    local: pd.Index,
+    known: pd.Index,
+    axis: TimeAxis,
+    name: str,
+    is_strict: bool,
 ) -> Indices:
     """Where each date is among the ``known``, however either side stamps a step."""
     periods = [each for each in (dates, known) if isinstance(each, pd.PeriodIndex)]
@@ -200,7 +225,7 @@ def _look_up(
     found = known.get_indexer(dates)
     if len(stamps) < 2 or (found >= 0).all() or axis.calendar is None:
         return found
-    if (keys := axis.calendar.step_numbers(known, dates, is_strict)) is None:
+    if (keys := axis.calendar.step_numbers(known, local, is_strict)) is None:
         return found
     ours, theirs = map(pd.Index, keys)
     return ours.get_indexer(theirs) if ours.is_unique and theirs.is_unique else found

@@ -119,9 +119,12 @@ class Calendar:
             not is_strict or (theirs.is_month_start | theirs.is_month_end).all()
         ):
             # One side may date a quarter by its first month, and the other by its last.
-            if (their_months[0] - months[0]) % step:
-                their_months += (step - 1) * np.sign(ours.day[0] - theirs.day[0])
-            return months, their_months
+            if not (their_months[0] - months[0]) % step:
+                return months, their_months
+            if ours.day[0] == theirs.day[0]:
+                return months // step, their_months // step
+            later = np.sign(ours.day[0] - theirs.day[0])
+            return months, their_months + (step - 1) * later
         days, their_days = (wall.astype("M8[D]").astype(np.int64) for wall in walls)
         return (days, their_days) if self._typical_seconds >= _SHORTEST_DAY else None
 

@@ -1,5 +1,6 @@
 """Outside inputs: a row of them for each row of the series, past or future."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from clvar._messages import counted, listed, warn_each
 from clvar._panel.alignment import Fallback, align, pair_recordings
 from clvar._panel.codes import remarks_on_codes, without_codes
 from clvar._panel.dates import show_label
-from clvar._panel.panel import Panel
+from clvar._panel.panel import Form, Panel
 from clvar._panel.reading import as_panel, refuse_gaps
 from clvar._panel.time_axis import DAYS_OFF
 from clvar._typing import Indices
@@ -28,6 +29,17 @@ def check_presence(exog: Any, fitted: Panel, rows: str) -> None:
 
 def with_exog(y: Panel, exog: Any, missing: str, fitted: Panel | None = None) -> Panel:
     """``y`` with its outside inputs, which have the columns of any ``fitted`` ones."""
+    inputs = matched_exog(y, exog, fitted)
+    if missing == "raise":
+        refuse_gaps(inputs, "exog")
+    if inputs.codes is None:
+        inputs = without_codes(inputs, fitted)
+        warn_each(remarks_on_codes(inputs, "exog"), DataWarning)
+    return y.with_inputs(inputs)
+
+
+def matched_exog(y: Panel, exog: Any, fitted: Panel | None = None) -> Panel:
+    """The outside inputs at the rows of ``y``, with any gaps and codes as given."""
     table = _read(exog, y, fitted)
     by_date = table.axis.dates is not None and y.axis.dates is not None
     if table.is_table and len(table) == len(y) and not (y.is_table or by_date):
@@ -40,14 +52,9 @@ def with_exog(y: Panel, exog: Any, missing: str, fitted: Panel | None = None) ->
                     share.values[_required_rows(share, parts[number], "row of y")]
                 )
         values = np.concatenate(rows)
-    inputs = y.with_inputs(table, values).inputs
-    assert inputs is not None
-    if missing == "raise":
-        refuse_gaps(inputs, "exog")
-    if inputs.codes is None:
-        inputs = without_codes(inputs, fitted)
-        warn_each(remarks_on_codes(inputs, "exog"), DataWarning)
-    return y.with_inputs(inputs, inputs.values)
+    forms = (Form(table.kind),) * len(y.axes)
+    inputs = replace(y, forms=forms, exog=None, columns=table.columns)
+    return replace(inputs, values=values, codes=table.codes)
 
 
 def next_rows(
@@ -65,10 +72,11 @@ def next_rows(
         labels = part.axis.following(steps, share.axis.dates)
         if not part.axis.is_certain and labels[0] > part.axis.following(DAYS_OFF)[-1]:
             labels = part.axis.following(steps)
-        future, rows = part.followed_by([labels]), _labelled_rows(share, part)
-        past = np.where(rows[:, None] < 0, np.nan, share.values[rows])
-        is_dated = share.axis.dates is not None and part.axis.dates is not None
-        if has_past and not is_dated and len(share) == len(part) + steps:
+        future = part.followed_by([labels])
+        past = np.full((len(part), len(table.columns)), np.nan)
+        if (rows := _dated_rows(share, part)) is not None:
+            past[rows >= 0] = share.values[rows[rows >= 0]]
+        elif has_past and len(share) == len(part) + steps:
             past, share = share.values[: len(part)], share.rows(slice(len(part), None))
         with history.naming(number):
             rows = _required_rows(share, future, "step")
@@ -112,21 +120,24 @@ def shares_of(table: Panel, y: Panel, name: str) -> list[Panel]:
     return [shares[number] for number in range(len(y.axes))]
 
 
-def _labelled_rows(share: Panel, y: Panel) -> Indices:
-    """The row of ``share`` that has the label of each row of ``y``, or -1."""
-    ((*_, positions, is_exact, labels),) = align(share, y, "exog", Fallback.IN_ORDER)
+def _dated_rows(share: Panel, y: Panel) -> Indices | None:
+    """The row of ``share`` at each date of ``y``, or -1. None if one has no dates."""
+    if share.axis.dates is None or y.axis.dates is None:
+        return None
+    ((*_, positions, is_exact, _),) = align(share, y, "exog", Fallback.IN_ORDER)
     rows = np.full(y.axis.n_steps, -1)
-    if labels is not None and positions is not None:
+    if positions is not None:
         found = np.flatnonzero(is_exact & (positions < len(rows)))
         rows[positions[found]] = found
     return rows[y.axis.positions]
 
 
 def _required_rows(share: Panel, y: Panel, unit: str) -> Indices:
-    """The row of ``share`` for each of ``y``: by label, or else by position."""
-    if ((rows := _labelled_rows(share, y)) >= 0).all():
-        return rows
-    if share.axis.dates is not None and (dates := y.axis.dates) is not None:
+    """The row of ``share`` for each of ``y``: by date, or else by position."""
+    if (rows := _dated_rows(share, y)) is not None:
+        if (rows >= 0).all():
+            return rows
+        dates = y.axis.keys
         raise ValueError(
             f"exog has no row for {show_label(dates[rows.argmin()])}. Give it the "
             f"date of each {unit}, as {dates.dtype}, or pass an array to match "

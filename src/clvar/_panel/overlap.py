@@ -28,21 +28,32 @@ class RowFinder:
         owners = np.unique(owners[n_shared >= min(len(rows), 2)])
         return int(owners[0]) if len(owners) == 1 else None
 
-    def first_row(self, rows: Floats, recording: int, n_telling: int) -> int | None:
-        """The row of a recording at which ``rows`` start: below 0 if before it."""
+    def first_row(
+        self, rows: Floats, recording: int, n_telling: int, labelled: int | None
+    ) -> int | None:
+        """The row of a recording at which ``rows`` start: below 0 if before it.
+
+        To overrule the row that they are ``labelled`` as, more of them must agree.
+        """
         first, stop = self._offsets[recording : recording + 2]
-        if (start := self._start(rows[:n_telling], recording)) is not None:
+        count = n_telling if labelled is None else max(n_telling, _TELLING_ROWS)
+        start = self._start(rows[:count], recording, n_telling, labelled or 0)
+        if start is not None:
             return start
-        among = RowFinder(rows, np.array([0, len(rows)]))
-        before = among._start(self._values[first:stop][:n_telling], 0)
+        among, top = RowFinder(rows, np.array([0, len(rows)])), self._values[first:stop]
+        before = among._start(top[:count], 0, n_telling, -(labelled or 0))
         return -before if before else None
 
-    def _start(self, top: Floats, recording: int) -> int | None:
-        """Where all of ``top`` stands: at the start, or else at just one place."""
+    def _start(
+        self, top: Floats, recording: int, fewest: int, usual: int
+    ) -> int | None:
+        """Where ``top`` stands: at the ``usual`` row, or else at just one."""
         starts, owners, n_shared = self._matches(top)
-        starts = starts[(owners == recording) & (n_shared == len(top))]
+        starts = starts[(owners == recording) & (n_shared >= fewest)]
         starts -= self._offsets[recording]
-        return int(starts.min()) if len(starts) == 1 or 0 in starts else None
+        return (
+            usual if usual in starts else int(starts[0]) if len(starts) == 1 else None
+        )
 
     def _matches(self, top: Floats) -> tuple[Indices, Indices, Indices]:
         """The rows from which a recording agrees, its number, and for how many rows."""
@@ -72,9 +83,9 @@ def revised_from(old: Floats, new: Floats) -> int:
     """The old row that the first new one revises, or else the number of old rows."""
     top = new[:_TELLING_ROWS]
     if len(top) == 1:
-        # Where some series never takes a value twice, an equal row is the same row.
+        # Where no row has ever come twice, an equal row is the same row.
         is_same = _agree(old[-1:], top[0], 0.0)[0]
-        is_telling = is_same and (np.diff(np.sort(old, 0), axis=0) > 0).all(0).any()
+        is_telling = is_same and len({row.tobytes() for row in old}) == len(old)
         return len(old) - int(is_telling)
     # Zeros and set rates agree by chance, so only values that move count.
     moves = np.abs(np.diff(top, axis=0)) > 0

@@ -247,8 +247,9 @@ class Panel:
         lone = replace(self, exog=None, forms=forms)
         return replace(lone, values=values, columns=columns, codes=codes)
 
-    def with_inputs(self, inputs: "Panel", values: Floats) -> Self:
-        """With ``values`` of the series of ``inputs``, as its own outside inputs."""
+    def with_inputs(self, inputs: "Panel", values: Floats | None = None) -> Self:
+        """With the series of ``inputs``, or other values of them, as outside inputs."""
+        values = inputs.values if values is None else values
         exog = Inputs(values, inputs.columns, inputs.kind, inputs.codes)
         return replace(self, exog=exog)
 

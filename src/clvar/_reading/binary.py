@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import IO
 
 import numpy as np
@@ -40,6 +41,8 @@ def read_parquet(file: IO[bytes], request: Request) -> Records:
     request.check_bytes(sum(chunk.total_uncompressed_size for chunk in chunks))
     # Text stays encoded, or one long value could be copied into every row.
     text = {c.path_in_schema for c in chunks if c.physical_type == "BYTE_ARRAY"}
+    # Until pandas has registered its types, periods are read as bare numbers.
+    import_module("pandas.core.arrays.arrow.extension_types")
     # A file may hold a type that pandas deprecates, such as business-day periods.
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         with damage_reported("Parquet"):

@@ -134,7 +134,9 @@ def _join_baseline(fields: Fields, panel: Panel) -> Baseline:
     )
     sizes, arrays = {"K": n_series, "width": width, "recordings": len(panel.axes)}, []
     for key, axes in _BASELINE_ARRAYS.items():
-        array = np.array(fields[key], order="C", ndmin=len(axes))
+        array = np.ascontiguousarray(fields[key])
+        if axes[0] == "recordings" and array.ndim == 1:  # in format 2, if all agree
+            array = np.tile(array, (len(panel.axes), 1))
         arrays.append(checked_floats(array, *(sizes[axis] for axis in axes)))
     components, thresholds = Components(*arrays[:4]), OutlierThresholds(*arrays[4:])
     baseline = Baseline(seasons, components, thresholds)
