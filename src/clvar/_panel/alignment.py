@@ -171,7 +171,7 @@ def _by_dates(
     positions = _nearest((their_days - days[0]) / step)
     if calendar and theirs.calendar and not calendar.keeps_pace_with(theirs.calendar):
         return positions, np.zeros(len(dates), bool), dates
-    n_later = np.count_nonzero(their_days > days[1] - 1)
+    n_later = np.count_nonzero(their_days > days[1])
     if calendar and n_later and fallback is not Fallback.IN_ORDER:
         skipped = np.clip(positions.max() - n_steps - n_later, 0, _FURTHEST_LOOKUP)
         with suppress(ValueError):  # no dates can be held that far on

@@ -78,7 +78,7 @@ class Calendar:
         ):
             return cls.infer(dates)
         if self.frequency is not None:
-            if _follows(dates, self.frequency):
+            if dates.freq == self.frequency or _follows(dates, self.frequency):
                 return cls(dates, self.clock, dates.asi8, 1, self.frequency)
             return cls.infer(type(dates)(self.dates, freq=None))._or_inferred(dates)
         return self._or_inferred(dates)
@@ -96,11 +96,8 @@ class Calendar:
         """``dates`` with this calendar's frequency, if they still follow it."""
         if self.frequency is None or dates.dtype != self.dates.dtype:
             return dates
-        return (
-            type(dates)(dates, freq=self.frequency)
-            if _follows(dates, self.frequency)
-            else dates
-        )
+        regular = _dates_from(dates[:1], len(dates), self.frequency)
+        return regular if regular.equals(dates) else dates
 
     def step_numbers(
         self, ours: pd.Index, theirs: pd.Index, is_strict: bool
