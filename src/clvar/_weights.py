@@ -164,9 +164,8 @@ class SparsePlusLowRank:
 def on_own_lags(own: _Floats) -> SparsePlusLowRank:
     """The weights of separate autoregressions, which have these (K, lags) ones."""
     starts = np.arange(0, own.size + 1, own.shape[1])
-    sparse = csr_array(
-        (own.flatten(), np.arange(own.size), starts), (len(own), own.size)
-    )
+    entries = own.flatten(), np.arange(own.size), starts
+    sparse = csr_array(entries, (len(own), own.size))
     sparse.eliminate_zeros()
     return SparsePlusLowRank.of(sparse)
 

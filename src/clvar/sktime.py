@@ -292,11 +292,9 @@ def _read_horizon(
         return times, ahead
     # sktime's splitters count rows, though its labels count days or units.
     ahead = following(max(numbers.max(), 0))
-    past = (
-        axis.laid_out(axis.calendar, keeps_missing=True).steps.labels
-        if numbers.min() <= 0
-        else ahead[:0]
-    )
+    past = ahead[:0]
+    if numbers.min() <= 0:
+        past = axis.laid_out(axis.calendar, keeps_missing=True).steps.labels
     is_inside = numbers > -len(past)
     times = past.append(ahead)[numbers[is_inside] + len(past) - 1]
     if fh.freq is not None or cutoff.dtype.kind not in "Mm":

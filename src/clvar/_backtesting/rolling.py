@@ -61,9 +61,8 @@ def as_known(
             cells = may_be_codes(values, known) & ((values < low) | (values > high))
             doubts.append(cells.any(axis=1)[origins + lead - 1])
         places = np.flatnonzero(np.any(doubts, axis=0)).tolist()
-        stop = next(
-            (p for p in places if p > start and judge(p) != found), len(origins)
-        )
+        changes = (at for at in places if at > start and judge(at) != found)
+        stop = next(changes, len(origins))
         yield panel, np.arange(start, stop)
         start = stop
 
@@ -152,7 +151,7 @@ def _roll_along(history: PlacedHistory, origins: Indices, forecasts: Floats) -> 
         steps = np.count_nonzero(places == end + np.arange(len(places)))
         if steps and not np.isnan(series.departures[end - lags : end]).any():
             state = series.state(end, lags, filter_state)
-            ahead, times = slice(end, end + steps), series.history.given.times
+            ahead, times = slice(end, end + steps), series.history.times
             inputs = None if series.unpenalised is None else series.unpenalised[ahead]
             plain = history.model.path(state, inputs, times.take(ahead))
             levels = history.nowcast(state.edge, plain)
@@ -160,14 +159,14 @@ def _roll_along(history: PlacedHistory, origins: Indices, forecasts: Floats) -> 
 
 
 def _roll_foreign(
-    model: Any, panel: Panel, origins: Indices, forecasts: Floats
+    foreign: Any, panel: Panel, origins: Indices, forecasts: Floats
 ) -> None:
     for path, origin in zip(forecasts, origins, strict=True):
         checkpoint()
         steps = min(len(path), panel.n_shortest - int(origin))
         history = _export(lined_up(panel, slice(origin)))
         exog = _exog_argument(lined_up(panel, slice(origin, origin + steps)))
-        values = np.asarray(model.forecast(steps, history=history, **exog))
+        values = np.asarray(foreign.forecast(steps, history=history, **exog))
         if len(panel.axes) == 1 and values.ndim < 3:
             path[:steps, 0] = values
         else:

@@ -26,17 +26,13 @@ def make_estimators(arguments: Namespace, frame: pd.DataFrame) -> list[BaseVAR]:
         settings["factors"] = arguments.factors
     names = [names] if isinstance(names, str) else dict.fromkeys(names)
     models = [getattr(clvar, name)() for name in names]
-    if arguments.factors and not any(
-        "factors" in model.get_params() for model in models
-    ):
+    known = [settings.keys() & model.get_params() for model in models]
+    if arguments.factors and not any("factors" in keys for keys in known):
         raise ValueError("--factors needs --estimator clvar or scvar.")
     # AR has no links to forbid.
-    return [
-        model.set_params(
-            **{k: v for k, v in settings.items() if k in model.get_params()}
-        )
-        for model in models
-    ]
+    for model, keys in zip(models, known, strict=True):
+        model.set_params(**{key: settings[key] for key in keys})
+    return models
 
 
 def data_settings(arguments: Namespace, frame: pd.DataFrame) -> dict[str, Any]:

@@ -30,13 +30,8 @@ def run(arguments: Namespace) -> None:
         notes=[line for line in told if not line.startswith(WARNING)],
         reword=lambda text: in_commands(in_options(text)),
     )
-    shown = write_report(
-        result_of(model),
-        output,
-        steps=arguments.steps,
-        level=arguments.level,
-        origin=origin,
-    )
+    fit, steps, level = result_of(model), arguments.steps, arguments.level
+    shown = write_report(fit, output, steps=steps, level=level, origin=origin)
     for warning in shown:
         if warning not in warned:
             tell(WARNING + warning)

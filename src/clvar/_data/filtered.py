@@ -55,13 +55,13 @@ class FilteredSeries:
         if self.mended is not None:
             in_doubt, mended = self.mended
             levels = np.where(in_doubt[end - 1], mended[rows], levels)
-        position = int(self.history.given.times.rows[0]) + end
+        position = int(self.history.times.rows[0]) + end
         return State(position, levels, filter_state, self.ragged_edge(end, lags))
 
     def ragged_edge(self, end: int, lags: int) -> RaggedEdge:
         """Those of the rows before ``end`` whose gaps are to be nowcast."""
         history, preprocessor = self.history, self.preprocessor
-        latest = history.given.levels[max(end - LONGEST_RAGGED - 1, 0) : end]
+        latest = history.given[max(end - LONGEST_RAGGED - 1, 0) : end]
         late = np.logical_and.accumulate(np.isnan(latest[::-1])).sum(axis=0)
         # The shocks of these rows are known only where the rows before them are.
         most = min(LONGEST_RAGGED, end - lags - preprocessor.transforms.reach)
@@ -133,11 +133,11 @@ class SeriesFilter:
     ) -> None:
         self._preprocessor, self._history = preprocessor, history
         self._baseline, self._training = preprocessor.baseline, training
-        given, first = history.given, int(history.given.times.rows[0])
+        first = int(history.times.rows[0])
         self._place = first if joins else None
         self._is_later = training is not None and not joins and first >= 0
         self._scaled = preprocessor.scaled(history)
-        self._exog = fitted_on = preprocessor.unpenalised(given.exog)
+        self._exog = fitted_on = preprocessor.unpenalised(history.exog)
         if training is not None:
             fitted_on = training.unpenalised
         if training is not None and joins:
@@ -146,7 +146,7 @@ class SeriesFilter:
             _fill_from(self._scaled[:reach], training.scaled[first:])
             if self._exog is not None and fitted_on is not None:
                 _fill_from(self._exog, fitted_on[first:])
-        self._regressors = self._baseline.regressors(self._exog, given.times)
+        self._regressors = self._baseline.regressors(self._exog, history.times)
         n_seen = None if self._is_later else self._place or 0
         self._excused = self._baseline.excused(
             len(history), n_seen, self._exog, fitted_on

@@ -1,6 +1,6 @@
 """Series on an unbroken time axis, transformed, and with their gaps filled."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -32,88 +32,64 @@ class Times(NamedTuple):
         return type(self)(self.rows[rows], days, months)
 
 
-class Observations(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class History:
     """A row for each step of each recording, laid out as ``spans`` says.
 
     Attributes
     ----------
-    levels : (T, K) array
-        As they were given. NaN is a gap.
-    exog : (T, n_exog) array or None
-        The outside inputs, likewise.
+    given : (T, K) array
+        The levels as the user gave them. NaN is a gap.
+    levels, values : (T, K) arrays
+        Before and after the transforms. NaN marks what is unknown and not filled.
+    observed : (T, K) array
+        Which of the ``values`` come from data alone.
     moments : (T,) array
         A number that is the same for rows of different recordings with the same label.
-    """
-
-    levels: Floats
-    exog: Floats | None
-    spans: Spans
-    times: Times
-    moments: Indices
-
-    def recording(self, number: int) -> Self:
-        rows = self.spans[number]
-        return type(self)(
-            self.levels[rows],
-            None if self.exog is None else self.exog[rows],
-            Spans(self.spans.lengths[[number]]),
-            self.times.take(rows),
-            self.moments[rows],
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """Observations as the model takes them. Arrays are (T, K).
-
-    Attributes
-    ----------
+    exog : (T, n_exog) array or None
     fills : bool
         Whether gaps are filled. If not, the rows that touch one are not used.
-    levels, values : arrays
-        Before and after the transforms. NaN marks what is unknown and not filled.
-    observed : array
-        Which of the ``values`` come from data alone.
     """
 
-    given: Observations
-    fills: bool
+    given: Floats
     levels: Floats
     values: Floats
     observed: Mask
+    moments: Indices
+    exog: Floats | None
+    spans: Spans
+    times: Times
+    fills: bool
 
-    @classmethod
-    def prepare(
-        cls, given: Observations, transforms: SeriesTransforms, fills: bool
-    ) -> Self:
-        spans, levels = given.spans, given.levels
+    def transformed(self, transforms: SeriesTransforms) -> Self:
+        """With the levels and values that follow from those given."""
+        spans, levels = self.spans, self.given
         values = spans.each(transforms.apply, levels)
         observed = ~np.isnan(values)
-        if fills and np.isnan(levels).any():
+        if self.fills and np.isnan(levels).any():
             values = spans.each(fill_values, values)
-            levels = spans.stack(
-                [fill_levels(levels[rows], values[rows], transforms) for rows in spans]
-            )
-        return cls(given, fills, levels, values, observed)
+            filled = [fill_levels(levels[at], values[at], transforms) for at in spans]
+            levels = spans.stack(filled)
+        return replace(self, levels=levels, values=values, observed=observed)
 
     def __len__(self) -> int:
         return len(self.values)
 
-    @property
-    def spans(self) -> Spans:
-        return self.given.spans
-
-    def recording(self, number: int) -> Self:
-        rows, given = self.spans[number], self.given.recording(number)
-        arrays = self.levels[rows], self.values[rows], self.observed[rows]
-        return type(self)(given, self.fills, *arrays)
+    def recording(self, number: int) -> "History":
+        rows, spans = self.spans[number], Spans(self.spans.lengths[[number]])
+        cells = (
+            self.given[rows],
+            self.levels[rows],
+            self.values[rows],
+            self.observed[rows],
+        )
+        exog = None if self.exog is None else self.exog[rows]
+        return History(
+            *cells, self.moments[rows], exog, spans, self.times.take(rows), self.fills
+        )
 
     def observed_values(self) -> Floats:
         """The values, with NaN for those that were filled."""
         if self.observed.all():
             return self.values
         return np.where(self.observed, self.values, np.nan)
-
-    def gaps(self) -> Mask:
-        """(T, K), true where a recording was given no level."""
-        return np.isnan(self.given.levels)

@@ -51,7 +51,7 @@ def correlations_between(errors: Floats, history: History) -> tuple[Floats, floa
 
     Rows go together by their times or by their places, whichever shows more.
     """
-    groupings = history.given.moments, history.spans.places.clip(min=0)
+    groupings = history.moments, history.spans.places.clip(min=0)
     found = [_within_groups(errors, groups) for groups in groupings]
     return max(found, key=lambda each: each[1] * each[0].sum())
 

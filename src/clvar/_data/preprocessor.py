@@ -59,7 +59,7 @@ class Preprocessor:
 
     def centred_on(self, history: History) -> Self:
         """For a new recording, which has its own means and errors of unknown size."""
-        exog_scaling, exog = self.exog_scaling, history.given.exog
+        exog_scaling, exog = self.exog_scaling, history.exog
         if exog_scaling is not None and exog is not None:
             exog_scaling = exog_scaling.centred_on(exog)
         return replace(

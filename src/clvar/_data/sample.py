@@ -78,7 +78,7 @@ class Sample:
         transforms = plain.transforms
         if logs.any():
             transforms = transforms.with_logs(logs, history.levels)
-            history = History.prepare(history.given, transforms, history.fills)
+            history = history.transformed(transforms)
         adapted = replace(
             plain, transforms=transforms, scaling=scaling, baseline=learnt
         )
@@ -180,9 +180,8 @@ class Sample:
 
         A fit also takes as much out of those errors, by centring on the same rows.
         """
-        return (
-            1 / n_rows + (not self._corrects_means) / self.history.spans.lengths.mean()
-        )
+        usual_rows = self.history.spans.lengths.mean()
+        return 1 / n_rows + (not self._corrects_means) / usual_rows
 
     @cached_property
     def pooled_share(self) -> Floats:

@@ -22,9 +22,7 @@ def remark_on_ending(
 ) -> str | None:
     if is_robust:
         cells = np.zeros((panel.spans.stops[-1], len(panel.columns)), dtype=bool)
-        cells[panel.spans.stops - 1] = [
-            each.output.rows(slice(-1, None)).discounted[0] for each in recordings
-        ]
+        cells[panel.spans.stops - 1] = [r.output.discounted[-1] for r in recordings]
         if not cells.any():
             return None
         return (

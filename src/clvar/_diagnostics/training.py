@@ -95,11 +95,8 @@ def _on_trends(panel: Panel, sample: Sample, periods: list[float] | None) -> lis
         sample.history, series, sample.unpenalised, periods, sample.lags
     )
     found = dict(zip(["non-stationary", "seasonal"], parts, strict=True))
-    among = (
-        ""
-        if len(series) == np.sum(~sample.preprocessor.scaling.constant)
-        else " tested"
-    )
+    n_varying = np.sum(~sample.preprocessor.scaling.constant)
+    among = "" if len(series) == n_varying else " tested"
     faults = [
         f"{which.sum()} of {len(series)} series{among} look {fault} "
         f"({panel.named(series[which])})"

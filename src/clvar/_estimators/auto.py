@@ -91,12 +91,7 @@ class AutoVAR(LinkedVAR):
 
     def _keep(self, fit: FitResult, parameters: dict[str, Any]) -> None:
         options, parts = fit.recipe.options, {}
-        shared = parameters | {
-            "lags": fit.sample.lags,
-            "baseline": options.baseline,
-            "robust": options.robust,
-        }
-        shared |= {"bounds": options.bounds, "forbidden": options.forbidden}
+        shared = parameters | options._asdict() | {"lags": fit.sample.lags}
         for name, result in fit.parts.items():
             parts[name] = part = _PARTS[name]()
             _set_those_known(part, shared)

@@ -51,11 +51,11 @@ def show_kind(value: Any) -> str:
     return f"a {type(value).__name__}"
 
 
-def result_of(model: Any, parameter: str = "model") -> FitResult:
+def result_of(model: object) -> FitResult:
     """The way from a fitted estimator to all that is kept of its fit."""
     if not isinstance(model, BaseVAR):
         raise TypeError(
-            f"{parameter} must be a fitted estimator such as CLVAR().fit(y), got "
+            "model must be a fitted estimator such as CLVAR().fit(y), got "
             f"{show_kind(model)}."
         )
     return model._result
@@ -173,9 +173,8 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
         # What the fit chose stays, and so do the doubts about it.
         recipe, warnings = old.recipe, [*old.warnings]
         with noted_in(warnings):
-            panel = merged(
-                old.panel, new_rows, exog, "new_rows", recipe.options.missing
-            )
+            missing = recipe.options.missing
+            panel = merged(old.panel, new_rows, exog, "new_rows", missing)
             if panel.has_rows_of(old.panel):
                 return self
             sample = updated_sample(old, panel)
@@ -294,9 +293,8 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
                 f"Only clvar's own estimators can be saved, not {fit.recipe.name}. "
                 "Use pickle."
             )
-        _saving.save(
-            _saving.Saved(parameters, self._parameters_at_fit, fit), path, _recipe
-        )
+        saved = _saving.Saved(parameters, self._parameters_at_fit, fit)
+        _saving.save(saved, path, _recipe)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

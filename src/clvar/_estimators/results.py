@@ -95,9 +95,8 @@ class FittedVAR:
         panel, sample = self._result.panel, self._result.sample
         if panel.kind == "array":
             return sample.row_weights
-        return pd.Series(
-            sample.row_weights, panel.step_index[sample.times], name="weight"
-        )
+        index = panel.step_index[sample.times]
+        return pd.Series(sample.row_weights, index, name="weight")
 
     def predict(self, y: Any, exog: Any = None) -> Any:
         """Forecast each row of ``y[lags:]`` from the rows before it.
@@ -260,10 +259,8 @@ class FittedVAR:
         array of shape (steps + 1, K, K)
             Indexed ``[step, target, source]``, from step 0.
         """
-        model = self._result.model
-        return impulse_responses(
-            model, steps, kind, cumulative, np.arange(model.n_series)
-        )
+        sources = np.arange(self._result.sample.n_series)
+        return impulse_responses(self._result.model, steps, kind, cumulative, sources)
 
     def irf_interval(
         self,
@@ -342,6 +339,5 @@ class FittedVAR:
         """
         fit = self._result
         (shares,) = variance_shares(fit.model, steps, kind, last_only=True)
-        return fit.panel.export_findings(
-            tables.spillover_table(shares, fit.panel.columns)
-        )
+        table = tables.spillover_table(shares, fit.panel.columns)
+        return fit.panel.export_findings(table)

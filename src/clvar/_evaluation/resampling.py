@@ -69,9 +69,8 @@ def frequency_table(frequency: SelectionFrequency) -> pd.DataFrame:
     links, panel = frequency._links.tocoo(), result_of(frequency.model).panel
     order = np.argsort(-links.data, kind="stable")
     order = order[links.row[order] != links.col[order]]
-    return link_table(
-        panel, links.row[order], links.col[order], frequency=links.data[order]
-    )
+    ends = links.row[order], links.col[order]
+    return link_table(panel, ends, frequency=links.data[order])
 
 
 def selection_frequency(
@@ -182,6 +181,5 @@ def _fitted(estimator: Any, y: Any, exog: Any) -> BaseVAR:
 
 def _links_chosen(method: Method, sample: Sample, rows: Indices) -> csr_array:
     solution = method.solve(sample.design().take(rows))
-    return block_norms(solution.links(sample.preprocessor.baseline.carried)).astype(
-        bool
-    )
+    links = solution.links(sample.preprocessor.baseline.carried)
+    return block_norms(links).astype(bool)

@@ -12,12 +12,14 @@ from clvar._checks import check_integer
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._fitting import search
 from clvar._fitting.method import Running
-from clvar._fitting.request import Outcome
+from clvar._fitting.request import Outcome, Request
 from clvar._fitting.tuning import is_auto, split_design
 from clvar._parallel import Threads
 from clvar._solvers.factor_analysis import Factors, find_factors
 from clvar._solvers.factors import ROWS_PER_INPUT, given_factors, with_factors
 from clvar._typing import Floats, Indices
+
+_Fit = Callable[[LaggedDesign, Request], Outcome]
 
 # Of two fits, the one with more leaders must have this much less error.
 _MARGIN = 0.01
@@ -38,10 +40,10 @@ def read_factors(factors: Any, n_series: int) -> int | None:
 
 
 def refit_with_factors(
-    fit: Callable[[LaggedDesign], Outcome],
-    plain: Outcome,
+    fit: _Fit,
+    request: Request,
     design: LaggedDesign,
-    running: Running,
+    plain: Outcome,
     number: int | None,
 ) -> tuple[Outcome, Factors]:
     """The factors in what ``plain`` leaves, and the links when fitted beside them.
@@ -60,13 +62,13 @@ def refit_with_factors(
     def fit_beside(factors: Factors, links: csr_array | None = None) -> Outcome:
         with single_threaded_blas():
             rest = given_factors(design, factors, links)
-        return fit(rest)
+        return fit(rest, request)
 
     first = fit_beside(factors)
     if number is None:
         # Links that were fitted beside all the factors stand in for none of them. So
         # with these links each factor shows all that it adds.
-        score = partial(_held_out_errors, design, running)
+        score = partial(_held_out_errors, design, request.running)
         errors = score(first, choices)
         factors = choices[errors.argmin()]
         margin = _MARGIN * np.sign(_n_leaders(plain) - _n_leaders(first))

@@ -2,9 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,7 +12,7 @@ from clvar._blas_limit import single_threaded_blas
 from clvar._data.design import LaggedDesign
 from clvar._fitting import paper, search
 from clvar._fitting.factors import refit_with_factors
-from clvar._fitting.method import Leadership, Method, Solution
+from clvar._fitting.method import Leadership, Method, Running, Solution
 from clvar._fitting.request import Request
 from clvar._messages import warn
 from clvar._solvers.descent import Structure
@@ -44,6 +43,10 @@ class LeaderMethod(Method):
     titles: Sequence[Any] | None = None
     tunes = ("lam", "kappa", "rank", "lag_decay")
 
+    def run_as(self, running: Running) -> Self:
+        request = self.request._replace(running=running)
+        return replace(self, request=request, running=running)
+
     @property
     def is_adaptive(self) -> bool:
         return self.searches
@@ -53,18 +56,17 @@ class LeaderMethod(Method):
         return search if self.searches else paper
 
     def solve(self, design: LaggedDesign) -> Solution:
-        fit = partial(self._stages.fit, request=self.request, running=self.running)
-        outcome, factors = refit_with_factors(
-            fit, fit(design), design, self.running, self.n_factors
-        )
+        fit, request = self._stages.fit, self.request
+        plain, number = fit(design, request), self.n_factors
+        outcome, factors = refit_with_factors(fit, request, design, plain, number)
         structure, links, objective_path, converged = outcome.descent
         if not converged:
             warn(
-                f"The descent was still gaining after max_iter={self.request.max_iter} "
+                f"The descent was still gaining after max_iter={request.max_iter} "
                 "rounds. Raise max_iter or tol.",
                 ConvergenceWarning,
             )
-        strengths, labels = _link_strengths(links, design.lags), self.request.clusters
+        strengths, labels = _link_strengths(links, design.lags), request.clusters
         if labels is None:
             labels = _main_clusters(structure, strengths)
         leaders, rank = _rank_leaders(strengths), structure.prototypes.shape[0]
@@ -83,12 +85,9 @@ class LeaderMethod(Method):
         if solution.optimism is not None:
             return _on_structure(solution, design, None)
         assert solution.leadership is not None
-        number = solution.leadership.factors.number
-        request = self.as_tuned(solution)
-        fit = partial(self._stages.fit, request=request, running=self.running)
-        outcome, factors = refit_with_factors(
-            fit, fit(design), design, self.running, number
-        )
+        fit, request = self._stages.fit, self.as_tuned(solution)
+        plain, number = fit(design, request), solution.leadership.factors.number
+        outcome, factors = refit_with_factors(fit, request, design, plain, number)
         return _all_weights(design, factors, outcome.descent.weights)
 
     def update(self, solution: Solution, design: LaggedDesign) -> Solution:
@@ -104,8 +103,7 @@ class LeaderMethod(Method):
         return request if is_found else request._replace(rank=rank)
 
     def bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
-        shape = n_rows, n_series, lags
-        needed = self._stages.bytes_needed(self.request, *shape, self.running)
+        needed = self._stages.bytes_needed(self.request, n_rows, n_series, lags)
         # Factors are weighed on folds, whose lagged inputs are built in full.
         return needed + (self.n_factors != 0) * 24 * n_rows * n_series * lags
 

@@ -7,7 +7,7 @@ from scipy.cluster.hierarchy import fcluster, ward
 from scipy.spatial.distance import pdist
 
 from clvar._data.design import LaggedDesign
-from clvar._fitting.method import Grid, Running
+from clvar._fitting.method import Grid
 from clvar._fitting.request import Outcome, Request
 from clvar._fitting.tuning import (
     PAPER_LAMS,
@@ -33,29 +33,27 @@ _TRIALS_PER_RANK = 4
 _TUNING_SLACK = 100
 
 
-def fit(design: LaggedDesign, request: Request, running: Running) -> Outcome:
+def fit(design: LaggedDesign, request: Request) -> Outcome:
     """Cross-validate the grid, then descend on all rows at the best point."""
     lams = request.lam or in_units_of(design, PAPER_LAMS).tolist()
     grid = _grid(request._replace(lam=lams), design.n_series)
-    results = cross_validate(design, grid, _trials(grid, request), running)
+    results = cross_validate(design, grid, _trials(grid, request), request.running)
     point = best_point(results, watch=["lam"])
-    with Threads(running.n_jobs) as threads:
+    with Threads(request.running.n_jobs) as threads:
         descent = _prepare(design, request, point.pop("rank"), threads)
         solution = descent.solve(**point, tol=_tol(request), max_iter=request.max_iter)
     return Outcome(solution, **point, cv_results=results)
 
 
-def bytes_needed(
-    request: Request, n_rows: int, n_series: int, lags: int, running: Running
-) -> int:
+def bytes_needed(request: Request, n_rows: int, n_series: int, lags: int) -> int:
     """Peak memory: Gram-sized arrays, and HᵀH for each prototype, on each thread."""
     n_inputs = n_series * lags
     ranks = _ranks(request, n_series)
     descent = 4 * n_inputs * (n_inputs + n_rows) + max(ranks) * n_series**2
     if count_points(_grid(request, n_series)) == 1:
         return 8 * descent
-    folds = len(split_rows(n_rows, running.cv)) * n_rows * (n_inputs + n_series)
-    return 8 * (folds + count_threads(running.n_jobs) * descent)
+    folds = len(split_rows(n_rows, request.running.cv)) * n_rows * (n_inputs + n_series)
+    return 8 * (folds + count_threads(request.running.n_jobs) * descent)
 
 
 def _tol(request: Request) -> float:

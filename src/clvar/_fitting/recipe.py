@@ -41,12 +41,13 @@ class Recipe(NamedTuple):
         with Threads(self.method.running.n_jobs):
             return sample.adapted(options.baseline, options.robust, options.periods)
 
-    def remarks(self, panel: Panel, sample: Sample) -> list[str]:
+    def remarks(
+        self, panel: Panel, sample: Sample, for_forecasts: bool = True
+    ) -> list[str]:
         """What a user should know about the data of this fit."""
-        on_data = remarks_on_data(
-            panel, sample, self.options.baseline, self.options.periods
-        )
-        return on_data + remarks_on_last_rows(panel, sample)
+        baseline, periods = self.options.baseline, self.options.periods
+        ending = remarks_on_last_rows(panel, sample) if for_forecasts else []
+        return remarks_on_data(panel, sample, baseline, periods) + ending
 
     def bytes_needed(self, sample: Sample) -> int:
         return self.method.bytes_needed(len(sample.times), sample.n_series, sample.lags)

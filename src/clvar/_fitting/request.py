@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from clvar._fitting.method import Grid
+from clvar._fitting.method import Grid, Running
 from clvar._solvers.descent import DescentResult, Structure
 from clvar._typing import Indices
 
@@ -18,6 +18,7 @@ class Request(NamedTuple):
     clusters: Indices | None  # 0 to rank − 1, or −1 for a series that follows nobody
     tol: float | None
     max_iter: int
+    running: Running = Running()
 
 
 class Outcome(NamedTuple):

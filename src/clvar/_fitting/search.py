@@ -7,7 +7,7 @@ from scipy.sparse import csr_array
 
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._fitting.lattice import Axis, walk_lattice
-from clvar._fitting.method import Grid, Running
+from clvar._fitting.method import Grid
 from clvar._fitting.request import Outcome, Request
 from clvar._fitting.tuning import best_point, scored, split_design, split_rows
 from clvar._parallel import Threads, progress_bar
@@ -28,22 +28,22 @@ _PENALTIES = ["lam", "kappa", "lag_decay"]
 _MOVES = np.array([[1, 0, 0], [0, 1, 0], [0, 0, 1], [1, 1, 0], [-1, 0, 1]])
 
 
-def fit(design: LaggedDesign, request: Request, running: Running) -> Outcome:
+def fit(design: LaggedDesign, request: Request) -> Outcome:
     """Fit in three steps. The penalties, tuned or fixed, have no say in the first."""
     # The search is greedy, so the order of the user's columns must not reach it.
     order = _by_persistence(design)
     design = design.take_series(order)
     labels = None if request.clusters is None else request.clusters[order]
     ranks: list[int | None] = [*request.rank] if request.rank else [None]
-    by_rank, tables, may_leave = {}, [], running.n_jobs != 1
-    bar = progress_bar("Searching", len(ranks) * MAX_ROUNDS, running.verbose)
-    with Threads(running.n_jobs) as threads, bar:
+    by_rank, tables, may_leave = {}, [], request.running.n_jobs != 1
+    bar = progress_bar("Searching", len(ranks) * MAX_ROUNDS, request.running.verbose)
+    with Threads(request.running.n_jobs) as threads, bar:
         gram = small_gram(design, threads)
         search = partial(find_structure, design, gram, threads, may_leave, bar.update)
         for rank in ranks:
             found = search(rank, labels)
             by_rank[found.structure.prototypes.shape[0]] = found
-            tables.append(_tune(design, gram, found, request, running, threads))
+            tables.append(_tune(design, gram, found, request, threads))
         results = {key: np.concatenate([t[key] for t in tables]) for key in tables[0]}
         watched = [name for name in ("lam", "kappa") if getattr(request, name)]
         point = best_point(results, watch=watched)
@@ -66,11 +66,9 @@ def refit(
         return FixedRidge(structure).weights(moments, np.array([lam, 1.0, lag_decay]))
 
 
-def bytes_needed(
-    request: Request, n_rows: int, n_series: int, lags: int, running: Running
-) -> int:
+def bytes_needed(request: Request, n_rows: int, n_series: int, lags: int) -> int:
     """Peak memory: arrays the size of the data, and the small Gram matrices."""
-    n_folds = len(split_rows(n_rows, running.cv)) if _tunes(request) else 0
+    n_folds = len(split_rows(n_rows, request.running.cv)) if _tunes(request) else 0
     gram = min(n_series * lags, MAX_GRAM_INPUTS) ** 2
     per_series = 9 * (n_rows + lags) + 20 * (lags + 1) ** 2 + 400
     folds = n_folds * (2 * gram + 9 * n_rows * min(n_series, _SERIES_TO_TUNE_ON))
@@ -104,7 +102,6 @@ def _tune(
     gram: Gram | None,
     found: Found,
     request: Request,
-    running: Running,
     threads: Threads,
 ) -> Grid:
     """Each point tried, with the mean and spread of its error over the folds."""
@@ -115,7 +112,7 @@ def _tune(
             series = sample_clusters(structure, _SERIES_TO_TUNE_ON)
             design, gram = design.take_series(series), None
             structure = structure.take_series(series)
-        folds = split_design(design, running.cv)
+        folds = split_design(design, request.running.cv)
         ridge = FixedRidge(structure.as_shares())
         score = ridge.scorer(design, gram, folds, threads, found.optimism)
         points, errors = walk_lattice(axes, _MOVES, score)

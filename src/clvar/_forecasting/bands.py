@@ -138,7 +138,9 @@ def _resized(history: PlacedHistory, widths: Floats, horizons: Indices) -> Float
 
 def _rows_unheard(series: FilteredSeries) -> Indices:
     """(K,): a series that ends in gaps or discounted values is forecast from before."""
-    return (series.history.gaps() | series.output.discounted)[::-1].argmin(axis=0)
+    return (np.isnan(series.history.given) | series.output.discounted)[::-1].argmin(
+        axis=0
+    )
 
 
 def _latest_errors(history: PlacedHistory) -> Floats:

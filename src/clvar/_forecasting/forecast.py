@@ -108,9 +108,8 @@ def _warn_of_history(panel: Panel, histories: list[PlacedHistory]) -> None:
     for each in histories:
         is_new, inputs = each.recording is None, each.series.unpenalised
         is_robust = sample.robust is not None and not is_new
-        endings.append(
-            remark_on_ending(each.rows, [each.series], sample.lags, is_robust)
-        )
+        ending = remark_on_ending(each.rows, [each.series], sample.lags, is_robust)
+        endings.append(ending)
         is_short = inputs is not None and np.isnan(inputs[each.rows.positions]).any()
         if is_short and (is_new or sample.preprocessor.baseline.n_exog):
             lacking.append("A new recording's mean" if is_new else "The baseline")

@@ -45,7 +45,7 @@ def _predict(placed: PlacedHistory) -> Panel:
         from_mended = preprocessor.transforms.undo(values, mended, times)
         levels = np.where(in_doubt[times - 1], from_mended, levels)
     levels = preprocessor.hold_constants(levels, history.levels[times - 1])
-    for row in np.flatnonzero(history.gaps()[times - 1].any(axis=1)):
+    for row in np.flatnonzero(np.isnan(history.given)[times - 1].any(axis=1)):
         edge = series.ragged_edge(times[row], lags)
         levels[row] = placed.nowcast(edge, levels[[row]], pulls[row])
     levels = np.ascontiguousarray(preprocessor.within_bounds(levels))
@@ -97,9 +97,9 @@ def _continuing_labels(panel: Panel, fitted: Panel, lags: int) -> Any:
     """Its labels as the fit would write them, if they start just after its rows."""
     if not (panel.is_table and fitted.is_table):
         return None
-    ((*_, positions, is_exact, labels),) = align(
-        panel, fitted, "y", Fallback.SEARCH, lags
-    )
+    *_, positions, is_exact, labels = align(panel, fitted, "y", Fallback.SEARCH, lags)[
+        0
+    ]
     is_next = positions is not None and positions[0] == fitted.axis.n_steps
     return labels if is_next and is_exact[0] else None
 

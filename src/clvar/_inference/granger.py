@@ -10,7 +10,6 @@ from scipy.stats import false_discovery_control
 from clvar._checks import check_number, check_running
 from clvar._data.design import LaggedDesign
 from clvar._data.sample import Sample
-from clvar._diagnostics.training import remarks_on_data
 from clvar._estimators.base import BaseVAR, recipe_of, result_of
 from clvar._estimators.clustered import CLVAR
 from clvar._fitting.preparing import lagged_sample
@@ -95,9 +94,7 @@ def granger_tests(
         sample = lagged_sample(recipe, panel)
         _require_room(sample)
         sample = recipe.adapted(sample)
-        remarks = remarks_on_data(
-            panel, sample, recipe.options.baseline, recipe.options.periods
-        )
+        remarks = recipe.remarks(panel, sample, for_forecasts=False)
     warn_each(remarks, DataWarning)
 
     design = sample.design()
@@ -115,18 +112,8 @@ def granger_tests(
     log_p *= sample.unbiased_share
     p_value = np.where(tested, np.exp(log_p.clip(max=0)), 1.0)
     q_value = _q_values(p_value, int(tested.sum()))
-    return GrangerTests(
-        score,
-        p_value,
-        q_value,
-        tested,
-        correlation,
-        fdr,
-        panel,
-        sample,
-        reasons,
-        remarks,
-    )
+    matrices = score, p_value, q_value, tested, correlation
+    return GrangerTests(*matrices, fdr, panel, sample, reasons, remarks)
 
 
 def _q_values(p_value: Floats, n_tests: int) -> Floats:

@@ -107,7 +107,7 @@ def describe(tests: GrangerTests) -> str:
 def pair_table(tests: GrangerTests, pairs: Mask) -> pd.DataFrame:
     cells = _largest_first(tests.score, pairs)
     values = {n: getattr(tests, n)[cells] for n in ("score", "p_value", "q_value")}
-    return link_table(tests._panel, *cells, **values)
+    return link_table(tests._panel, cells, **values)
 
 
 def title_of(tests: GrangerTests) -> str:

@@ -153,11 +153,9 @@ def _by_labels(
     else:
         positions[~is_exact] = len(known) + np.arange(np.sum(~is_exact))
         is_placed = is_exact[0]
-    return (
-        (positions, is_exact, labels)
-        if is_placed or fallback is not Fallback.SEARCH
-        else None
-    )
+    if fallback is Fallback.SEARCH and not is_placed:
+        return None
+    return positions, is_exact, labels
 
 
 def _by_dates(
@@ -178,9 +176,8 @@ def _by_dates(
             known = known.append(ours.following(int(n_later + 2 * skipped + DAYS_OFF)))
     # Midnight in another zone names a day by its own clock, and not by the model's.
     is_on_time = np.isin(their_days % 1, days_of(known) % 1).all()
-    look_up = partial(
-        _look_up, dates, dates if is_on_time else theirs.keys, known, ours, name
-    )
+    local = dates if is_on_time else theirs.keys
+    look_up = partial(_look_up, dates, local, known, ours, name)
     try:
         found = look_up(fallback is Fallback.IN_ORDER)
         if fallback is Fallback.APPEND and (found < n_steps).any():

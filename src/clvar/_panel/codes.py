@@ -18,10 +18,8 @@ def without_codes(panel: Panel, fitted: Panel | None = None) -> Panel:
     """
     if panel.codes is not None:
         return panel
-    return as_gaps(
-        panel,
-        _in_rows(panel.values) if fitted is None else codes_in_later(panel, fitted),
-    )
+    found = _in_rows(panel.values) if fitted is None else codes_in_later(panel, fitted)
+    return as_gaps(panel, found)
 
 
 def as_gaps(panel: Panel, found: dict[int, list[float]]) -> Panel:

@@ -48,9 +48,8 @@ def matched_exog(y: Panel, exog: Any, fitted: Panel | None = None) -> Panel:
         rows, parts = [], y.split()
         for number, share in enumerate(shares_of(table, y, "exog")):
             with y.naming(number):
-                rows.append(
-                    share.values[_required_rows(share, parts[number], "row of y")]
-                )
+                found = _required_rows(share, parts[number], "row of y")
+            rows.append(share.values[found])
         values = np.concatenate(rows)
     forms = (Form(table.kind),) * len(y.axes)
     inputs = replace(y, forms=forms, exog=None, columns=table.columns)

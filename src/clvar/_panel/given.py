@@ -28,9 +28,8 @@ def read_given(
     for piece in _pieces(given, named):
         table = as_panel(piece, "given", like=future)
         columns, sources = _columns(table, named), table.split()
-        for source, target in pair_recordings(
-            table, future, "given", Fallback.IN_ORDER
-        ):
+        pairs = pair_recordings(table, future, "given", Fallback.IN_ORDER)
+        for source, target in pairs:
             if target is None:
                 labels = [*map(future.label_of, range(len(parts)))]
                 raise ValueError(
@@ -137,9 +136,9 @@ def _steps(table: Panel, future: Panel) -> tuple[Indices, Floats]:
     if not is_dated:
         future = replace(future, axes=(TimeAxis(future.axis.own_labels),))
     known = table.rows(rows) if is_dated else table
-    ((*_, positions, is_exact, labels),) = align(
-        known, future, "given", Fallback.IN_ORDER
-    )
+    *_, positions, is_exact, labels = align(known, future, "given", Fallback.IN_ORDER)[
+        0
+    ]
     assert positions is not None
     counted_rows = slice(None) if is_dated else rows
     is_stray = (~is_exact | (positions >= steps) | (labels is None))[counted_rows]

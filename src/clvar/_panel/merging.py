@@ -125,10 +125,8 @@ def _union(ours: pd.Index, theirs: pd.Index, given: TimeAxis) -> pd.Index:
         is_ordered = ours.dtype.kind in "iuf" and ours.is_monotonic_increasing
         return labels.sort_values() if is_ordered else labels
     # Dates are stored, so a zone on one side only is not guessed at.
-    stamps = [
-        each for each in (ours, given.dates) if isinstance(each, pd.DatetimeIndex)
-    ]
-    zones = {each.tz is None for each in stamps}
+    both = ours, given.dates
+    zones = {each.tz is None for each in both if isinstance(each, pd.DatetimeIndex)}
     if type(labels) is not type(ours) or len(zones) > 1:
         raise _unlike_labels(ours, given.dates)
     labels = labels.sort_values()

@@ -51,9 +51,8 @@ class RowFinder:
         starts, owners, n_shared = self._matches(top)
         starts = starts[(owners == recording) & (n_shared >= fewest)]
         starts -= self._offsets[recording]
-        return (
-            usual if usual in starts else int(starts[0]) if len(starts) == 1 else None
-        )
+        only = int(starts[0]) if len(starts) == 1 else None
+        return usual if usual in starts else only
 
     def _matches(self, top: Floats) -> tuple[Indices, Indices, Indices]:
         """The rows from which a recording agrees, its number, and for how many rows."""

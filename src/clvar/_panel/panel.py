@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from clvar._data.differencing import SeriesTransforms
-from clvar._data.history import History, Observations, Times
+from clvar._data.history import History, Times
 from clvar._data.spans import Spans
 from clvar._memory import require_memory
 from clvar._messages import counted, listed, prefixed
@@ -170,8 +170,11 @@ class Panel:
             labels = self.step_index.get_level_values(-1)
             moments = pd.factorize(labels, use_na_sentinel=False)[0]
         exog = None if self.exog is None else self.by_step(self.exog.values)
-        given = Observations(self.by_step(self.values), exog, spans, times, moments)
-        return History.prepare(given, transforms, fills=self.missing == "fill")
+        given, fills = self.by_step(self.values), self.missing == "fill"
+        cells = given, given, given, ~np.isnan(given)
+        return History(*cells, moments, exog, spans, times, fills).transformed(
+            transforms
+        )
 
     def by_step(self, rows: Floats) -> Floats:
         """Rows that go with its own, laid out as its `history` is."""
@@ -191,10 +194,7 @@ class Panel:
             return [self]
         lone = replace(self, recordings=None, is_list=False, order=None)
         each = zip(pairwise(self.offsets), self.axes, self.forms, strict=True)
-        return [
-            replace(lone._take(slice(*rows), (axis,)), forms=(form,))
-            for rows, axis, form in each
-        ]
+        return [lone._take(slice(*rows), axis, form) for rows, axis, form in each]
 
     def join(self, parts: Sequence["Panel"]) -> "Panel":
         """Panels of one recording each, under the names of this one's recordings."""
@@ -214,12 +214,12 @@ class Panel:
 
     def rows(self, rows: slice | Indices) -> Self:
         """These rows of a panel of one recording."""
-        (axis,) = self.axes
-        return self._take(rows, (axis.take(rows),))
+        return self._take(rows, self.axis.take(rows), self.forms[0])
 
-    def _take(self, rows: slice | Indices, axes: tuple[TimeAxis, ...]) -> Self:
+    def _take(self, rows: slice | Indices, axis: TimeAxis, form: Form) -> Self:
         exog = self.exog and self.exog._replace(values=self.exog.values[rows])
-        return replace(self, values=self.values[rows], axes=axes, exog=exog)
+        values = self.values[rows]
+        return replace(self, values=values, axes=(axis,), forms=(form,), exog=exog)
 
     def has_rows_of(self, other: Self) -> bool:
         """Whether merging rows into ``other`` has changed no value and no input."""

@@ -73,13 +73,10 @@ def mean_errors(model: VARModel, propagation: Propagation, steps: int) -> Floats
     """
     stride = -(-len(model.noise.row_weights) // (10 * _FEWEST_ORIGINS))
     shocks = model.noise.of_rows(slice(None, None, stride))
-    lasting, passing = (
-        propagation.variances(shocks, steps, on) for on in (True, False)
-    )
+    passing = propagation.variances(shocks, steps)
+    shares = propagation.variances(shocks, steps, lasting=True) / (passing + 1e-200)
     # A baseline learns its level from the past, so the held-out errors have that part.
-    return (
-        np.nan_to_num(lasting / (passing + 1e-200)) * ~model.preprocessor.baseline.is_on
-    )
+    return np.nan_to_num(shares) * ~model.preprocessor.baseline.is_on
 
 
 def _extended(

@@ -51,9 +51,8 @@ class VARModel:
         """(recordings, K)"""
         preprocessor = self.preprocessor
         means = preprocessor.scaling.mean * ~preprocessor.baseline.is_on
-        scaled = self.weights @ (-means / self.scale).T.repeat(
-            self.weights.lags, axis=0
-        )
+        origins = (-means / self.scale).T
+        scaled = self.weights @ origins.repeat(self.weights.lags, axis=0)
         if (exog := preprocessor.exog_scaling) and self.exog_weights is not None:
             zeros = exog.apply(np.zeros_like(exog.mean))
             scaled += self.exog_weights[:, :1] + self.exog_weights[:, 1:] @ zeros.T

@@ -60,10 +60,9 @@ class Noise:
     def of_rows(self, rows: slice) -> Covariance:
         """The sums of the products of these rows' errors, in at most K components."""
         root = (self.errors * self.observed_factors())[:, rows]
-        is_wide = root.shape[1] > len(root)
-        return Covariance.from_root(
-            np.transpose(np.linalg.qr(root.T, "r")) if is_wide else root
-        )
+        if root.shape[1] > len(root):
+            root = np.transpose(np.linalg.qr(root.T, "r"))
+        return Covariance.from_root(root)
 
     @cached_property
     @single_threaded_blas()

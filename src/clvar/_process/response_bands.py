@@ -72,10 +72,8 @@ def response_interval(
     bootstrap = rng.exponential(size=(n_draws, design.n_rows))
     bootstrap /= bootstrap.mean(axis=1, keepdims=True)
     ends = np.empty((2, len(point), model.n_series, n_columns), np.float32)
-    with (
-        Threads(n_jobs) as threads,
-        progress_bar("Bands", len(batches), verbose) as bar,
-    ):
+    bar = progress_bar("Bands", len(batches), verbose)
+    with Threads(n_jobs) as threads, bar:
         posterior = Posterior(
             solved, design, model.noise, is_dense, bootstrap, rng, threads
         )

@@ -78,9 +78,8 @@ class Scenario:
         misses = -moves
         misses[n_ragged:] += self._misses(plain) / scale
         moves += self._conditioning.likeliest(misses)
-        levels = self.model.preprocessor.transforms.moved(
-            plain, moves[n_ragged:] * scale
-        )
+        transforms = self.model.preprocessor.transforms
+        levels = transforms.moved(plain, moves[n_ragged:] * scale)
         return np.where(self.is_given, self.given, levels)
 
     def variance_shares(self) -> Floats:

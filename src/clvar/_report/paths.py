@@ -41,7 +41,7 @@ class Paths(NamedTuple):
         _, future = next_rows(panel, steps, exog, panel.inputs, has_past=False)
         units, past, recordings = _units(panel.values), slice(-room.rows, None), []
         for number, series in enumerate(each[: room.recordings]):
-            observed = series.history.given.levels[past]
+            observed = series.history.given[past]
             labels, ahead = panel.axes[number].steps.labels, future.axes[number].labels
             lines = [observed, _baseline(series)[past], *bands[:, number, : room.steps]]
             recordings.append(

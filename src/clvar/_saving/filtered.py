@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from clvar._data.baseline import FilterOutput, FilterState
 from clvar._data.filtered import FilteredSeries
-from clvar._data.history import History
 from clvar._data.preprocessor import Preprocessor
 from clvar._data.sample import Sample
 from clvar._data.state import State
@@ -22,7 +21,7 @@ _OUTPUTS = "expected", "spreads", "departures", "verdicts"
 def split_filtered(sample: Sample, states: list[State]) -> Fields:
     """Only what differs from a plain model's without gaps."""
     history, preprocessor = sample.history, sample.preprocessor
-    unfilled = History.prepare(history.given, preprocessor.transforms, fills=False)
+    unfilled = replace(history, fills=False).transformed(preprocessor.transforms)
     plain = FilterOutput.plain(preprocessor.scaled(history))
     return {
         "levels": _changes(history.levels, unfilled.levels),
@@ -49,7 +48,7 @@ def join_filtered(
     recordings, states, first = [], [], preprocessor.baseline.start()
     for number, rows in enumerate(panel.spans):
         own, part = preprocessor.of(number), history.recording(number)
-        inputs, end = own.unpenalised(part.given.exog), fields["states"][number]
+        inputs, end = own.unpenalised(part.exog), fields["states"][number]
         filtered = output.rows(rows), _join_filter(end["filter"], first) or first
         recordings.append(FilteredSeries(own, part, scaled[rows], inputs, *filtered))
         states.append(_join_state(end, recordings[-1], lags))

@@ -1,6 +1,5 @@
 """What the factors are called, and what ``summary()`` says of hidden drivers."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -66,19 +65,13 @@ def _has_stand_ins(fit: FitResult, method: LeaderMethod, found: Leadership) -> b
     inputs = (series[:, None] * design.lags + np.arange(design.lags)).ravel()
     links = csr_array(solution.weights.sparse[series][:, inputs])
     descent = DescentResult(
-        found.structure.take_series(series), links, found.objective_path, True
+        found.structure.take_series(series), links, np.empty(0), True
     )
     lam, kappa, _, lag_decay = (solution.tuned[name] for name in method.tunes)
     plain = Outcome(descent, lam, kappa, lag_decay, {}, solution.optimism)
-
-    running = method.running._replace(cv=3, verbose=False)
-    search_again = partial(search.fit, request=request, running=running)
-    outcome, _ = refit_with_factors(search_again, plain, design, running, None)
-    before, after = (
-        link_matrix(SparsePlusLowRank.of(each.descent.weights))
-        for each in (plain, outcome)
-    )
-    np.fill_diagonal(before, False)
-    np.fill_diagonal(after, False)
+    request = request._replace(running=method.running._replace(cv=3, verbose=False))
+    outcome, _ = refit_with_factors(search.fit, request, design, plain, None)
+    each = map(SparsePlusLowRank.of, [links, outcome.descent.weights])
+    before, after = (link_matrix(w) & (series != series[:, None]) for w in each)
     loses_leader = (before.any(axis=0) & ~after.any(axis=0)).any()
     return bool(loses_leader or np.sum(before & ~after) > _STAND_INS * before.sum())

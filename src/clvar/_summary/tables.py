@@ -1,6 +1,6 @@
 """What a fit found, as pandas frames that name the series."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,17 +8,17 @@ import pandas as pd
 
 from clvar._data.preprocessor import Preprocessor
 from clvar._extras import import_extra
+from clvar._fitting.importance import LeaderGain
 from clvar._fitting.result import FitResult
 from clvar._panel.panel import Panel, unused_name
 from clvar._process.graph import ranked_links
 from clvar._typing import Floats, Indices, Mask
 
 
-def link_table(
-    panel: Panel, targets: Indices, sources: Indices, **values: Any
-) -> pd.DataFrame:
-    names = panel.columns.to_flat_index()
-    return pd.DataFrame({"source": names[sources], "target": names[targets], **values})
+def link_table(panel: Panel, ends: Sequence[Indices], **values: Any) -> pd.DataFrame:
+    """``ends`` has the columns of the targets, and those of the sources."""
+    targets, sources = (panel.columns.to_flat_index()[end] for end in ends)
+    return pd.DataFrame({"source": sources, "target": targets, **values})
 
 
 def edge_table(fit: FitResult) -> pd.DataFrame:
@@ -28,10 +28,8 @@ def edge_table(fit: FitResult) -> pd.DataFrame:
 
 def strongest_edges(fit: FitResult, count: int | None) -> tuple[int, pd.DataFrame]:
     """The length of `edge_table` and its first ``count`` rows, without the rest."""
-    n_links, (targets, sources, sizes) = ranked_links(
-        fit.link_weights, fit.sizes, count
-    )
-    return n_links, link_table(fit.panel, targets, sources, strength=sizes)
+    n_links, (*ends, sizes) = ranked_links(fit.link_weights, fit.sizes, count)
+    return n_links, link_table(fit.panel, ends, strength=sizes)
 
 
 def as_network(names: Iterable[Any], edges: pd.DataFrame) -> Any:
@@ -47,29 +45,21 @@ def as_network(names: Iterable[Any], edges: pd.DataFrame) -> Any:
 
 
 def importance_table(fit: FitResult) -> pd.DataFrame:
-    gains, names = fit.importance.gains, fit.panel.columns.to_flat_index()
-    types = {
-        "error_removed": float,
-        "std_error": float,
-        "p_value": float,
-        "confirmed": bool,
-    }
-    columns = {
-        key: np.array([getattr(g, key) for g in gains], t) for key, t in types.items()
-    }
-    followers = [names[gain.followers].tolist() for gain in gains]
-    table = pd.DataFrame(columns).assign(
+    table = pd.DataFrame(fit.importance.gains, columns=LeaderGain._fields)
+    names, figures = fit.panel.columns.to_flat_index(), table.iloc[:, 1:-1]
+    followers = [names[series].tolist() for series in table["followers"]]
+    figures = figures.astype(float).assign(
+        confirmed=table["confirmed"].astype(bool),
         n_followers=np.fromiter(map(len, followers), int),
         followers=pd.Series(followers, dtype=object),
     )
-    return table.set_axis(names[[gain.leader for gain in gains]].rename("leader"))
+    return figures.set_axis(names[table["leader"].astype(int)].rename("leader"))
 
 
 def named_parts(preprocessor: Preprocessor) -> dict[str, Mask]:
     """Which series have each part of a baseline that any of them has."""
-    parts = preprocessor.baseline.parts() | {
-        "log scale": preprocessor.transforms.floors > 0
-    }
+    logs = preprocessor.transforms.floors > 0
+    parts = preprocessor.baseline.parts() | {"log scale": logs}
     return {name: has for name, has in parts.items() if has.any()}
 
 
@@ -97,17 +87,14 @@ def filled_table(panel: Panel) -> pd.DataFrame:
     edges = np.diff(gaps.T.astype(np.int8), prepend=np.int8(0), append=np.int8(0))
     (series, start), (_, stop) = np.nonzero(edges == 1), np.nonzero(edges == -1)
     times = index.to_flat_index() if panel.is_table else index.get_level_values(-1)
-    runs = {
-        "series": panel.columns.to_flat_index()[series],
-        "start": times[start],
-        "end": times[stop - 1],
-        "count": stop - start,
-    }
+    names = panel.columns.to_flat_index()[series]
+    runs = pd.DataFrame(
+        {"series": names, "start": times[start], "end": times[stop - 1]}
+    )
     if panel.recordings is not None:
-        runs = {
-            "recording": panel.recordings.to_flat_index()[panel.spans.owners[start]]
-        } | runs
-    return pd.DataFrame(runs)
+        owners = panel.recordings.to_flat_index()[panel.spans.owners[start]]
+        runs.insert(0, "recording", owners)
+    return runs.assign(count=stop - start)
 
 
 def spillover_table(shares: Floats, names: pd.Index) -> pd.DataFrame:

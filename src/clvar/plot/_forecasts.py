@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from clvar._checks import check_integer, check_share
-from clvar._estimators.base import result_of
+from clvar._estimators.base import BaseVAR, result_of
 from clvar._fitting.result import FitResult
 from clvar._fitting.tuning import is_auto
 from clvar._forecasting.forecast import Forecast
@@ -28,7 +28,7 @@ _QUICK_BANDS = 100_000
 
 
 def forecast(
-    model: Any,
+    model: BaseVAR,
     series: Any = None,
     *,
     steps: int = 12,
@@ -101,7 +101,7 @@ def forecast(
 
 
 def responses(
-    model: Any,
+    model: BaseVAR,
     source: Any = None,
     *,
     targets: Any = None,

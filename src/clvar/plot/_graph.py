@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 
 from clvar._checks import check_integer
+from clvar._estimators.base import BaseVAR
+from clvar._inference.results import GrangerTests
 from clvar._typing import Floats, Indices
 from clvar.plot._axes import Label, axes_or_new, cluster_colour, label_room, set_labels
 from clvar.plot._layout import Layout, Links, graph_of
@@ -13,7 +15,9 @@ from clvar.plot._layout import Layout, Links, graph_of
 _FAINTEST = 0.05
 
 
-def leader_graph(model: Any, *, max_edges: int = 500, ax: Any = None) -> Any:
+def leader_graph(
+    model: BaseVAR | GrangerTests, *, max_edges: int = 500, ax: Any = None
+) -> Any:
     """The graph of leaders and followers, with an arrow for each link.
 
     A stronger link is darker, and takes the colour of its follower's cluster.

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from clvar._estimators.base import result_of
+from clvar._estimators.base import BaseVAR, result_of
 from clvar._fitting.method import Leadership
 from clvar._fitting.result import FitResult
 from clvar._inference.results import GrangerTests, pair_table, title_of
@@ -34,7 +34,9 @@ class Links(NamedTuple):
         return sources[np.argsort(-totals, kind="stable")]
 
 
-def graph_of(model: Any) -> tuple["Layout", pd.DataFrame, str | None]:
+def graph_of(
+    model: BaseVAR | GrangerTests,
+) -> tuple["Layout", pd.DataFrame, str | None]:
     """The layout and edges of an estimator or of tests, and the title of the tests."""
     if isinstance(model, GrangerTests):
         edges = pair_table(model, model.significant)

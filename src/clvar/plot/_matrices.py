@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from clvar._estimators.base import result_of
+from clvar._estimators.base import BaseVAR, result_of
 from clvar._evaluation.resampling import SelectionFrequency, frequency_table
+from clvar._inference.results import GrangerTests
 from clvar._typing import Floats
 from clvar.plot._axes import (
     NEUTRAL,
@@ -24,7 +25,7 @@ _MOST_CELLS = 400
 _MOST_CROWDING = 1.4
 
 
-def granger_matrix(model: Any, *, ax: Any = None) -> Any:
+def granger_matrix(model: BaseVAR | GrangerTests, *, ax: Any = None) -> Any:
     """Which series lead which, sorted by cluster and shaded by strength.
 
     A column is a source and a row a target, so a leader shows as a vertical bar.
@@ -57,7 +58,7 @@ def granger_matrix(model: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def selection_frequency(frequency: Any, *, ax: Any = None) -> Any:
+def selection_frequency(frequency: SelectionFrequency, *, ax: Any = None) -> Any:
     """How often each link was chosen: white for never, black for always.
 
     Parameters
@@ -79,7 +80,7 @@ def selection_frequency(frequency: Any, *, ax: Any = None) -> Any:
     return ax
 
 
-def memberships(model: Any, *, ax: Any = None) -> Any:
+def memberships(model: BaseVAR, *, ax: Any = None) -> Any:
     """How much each series follows each cluster's leaders.
 
     Parameters

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from clvar._estimators.base import result_of
+from clvar._estimators.base import BaseVAR, result_of
 from clvar._summary.leaders import Leaders
 from clvar.plot._axes import LITERAL, matplotlib
 from clvar.plot._forecasts import forecast, responses
@@ -12,7 +12,7 @@ from clvar.plot._matrices import granger_matrix
 
 
 def overview(
-    model: Any, *, steps: int = 12, exog: Any = None, figure: Any = None
+    model: BaseVAR, *, steps: int = 12, exog: Any = None, figure: Any = None
 ) -> Any:
     """Links, leaders, responses and forecasts on one figure.
 

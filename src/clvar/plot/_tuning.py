@@ -5,11 +5,13 @@ from typing import Any
 import pandas as pd
 
 from clvar._checks import check_choice
-from clvar._estimators.base import result_of
+from clvar._estimators.base import BaseVAR, result_of
 from clvar.plot._axes import axes_or_new
 
 
-def tuning_curve(model: Any, parameter: str | None = None, *, ax: Any = None) -> Any:
+def tuning_curve(
+    model: BaseVAR, parameter: str | None = None, *, ax: Any = None
+) -> Any:
     """The error at each value tried, with the value chosen marked.
 
     Other tuned parameters take their best values at each point of the curve.

@@ -91,10 +91,8 @@ class FilterOutput(NamedTuple):
     @classmethod
     def stack(cls, outputs: Sequence[Self], spans: Spans, between: float = 0.0) -> Self:
         """Those of recordings end to end, with this departure ``between`` them."""
-        fields = zip(
-            zip(*outputs, strict=True), (0.0, 1.0, between, TAKEN), strict=True
-        )
-        return cls(*(spans.stack(parts, empty) for parts, empty in fields))
+        fields = zip(*outputs, strict=True)
+        return cls(*map(spans.stack, fields, (0.0, 1.0, between, TAKEN)))
 
     def rows(self, rows: slice) -> Self:
         parts: Iterable[Any] = self
@@ -160,13 +158,10 @@ def follow_each(
 ) -> FilterOutput:
     """`follow` each recording from its first row, knowing nothing of the others."""
     first, outputs = FilterState.first(components), []
+    flags = np.zeros(len(values), bool) if excused is None else excused
     for rows in spans:
         state = first.copy() if len(spans) > 1 else first
-        given = (
-            values[rows],
-            regressors[rows],
-            None if excused is None else excused[rows],
-        )
+        given = values[rows], regressors[rows], flags[rows]
         outputs.append(follow(components, thresholds, state, *given))
     return FilterOutput.stack(outputs, spans)
 

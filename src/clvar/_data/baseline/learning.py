@@ -100,7 +100,7 @@ def _grid_of(
 ) -> tuple[Grid, Floats]:
     """The models to choose among, and their regressors at each row."""
     grid = Grid(seasons_of(history, periods), 0 if exog is None else exog.shape[1] - 1)
-    regressors = grid.regressors(exog, history.given.times)
+    regressors = grid.regressors(exog, history.times)
     regressors[history.spans.places < 0] = np.nan
     return grid, regressors
 

@@ -81,7 +81,7 @@ def read_periods(season: Any) -> list[float] | None:
 def seasons_of(history: History, periods: list[float] | None) -> list[Season]:
     """Those that a typical recording of the history can learn."""
     spans = history.spans
-    longest = history.given.times.take(spans[spans.longest])
+    longest = history.times.take(spans[spans.longest])
     return find_seasons(periods, longest.days, spans.typical_length)
 
 

@@ -54,11 +54,8 @@ def effective_rows(design: LaggedDesign) -> Floats:
     over its sources, which is all the rows if it shares its gaps with none.
     """
     counts = np.full(design.n_series, float(design.n_rows))
-    share = (
-        1.0
-        if design.effective_sample_fraction is None
-        else design.effective_sample_fraction
-    )
+    fraction = design.effective_sample_fraction
+    share = 1.0 if fraction is None else fraction
     if design.observed is None:
         return counts * share
     gappy = np.flatnonzero(~design.observed.all(axis=1))
