@@ -18,6 +18,7 @@ from clvar._data.baseline.filtering import (
 )
 from clvar._data.baseline.likelihoods import log_likelihoods
 from clvar._data.baseline.seasons import Season
+from clvar._data.history import Times
 from clvar._data.own_lags import OwnLags
 from tests.support.messy import noise, wave
 
@@ -31,7 +32,7 @@ MODEL = Components(
     damping=np.ones(1),
     persistence=np.array([PERSISTENCE]),
 )
-X = Grid(SEASONS, 1).regressors(EXOG, None, np.arange(T))
+X = Grid(SEASONS, 1).regressors(EXOG, Times(np.arange(T)))
 Y = noise(T, 1).cumsum(axis=0) + wave(T, 7, 1) + 2 * EXOG[:, 1:]
 Y -= Y[0]  # The kernel reads its first level off the first row.
 
