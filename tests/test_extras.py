@@ -11,6 +11,7 @@ from tests.support.models import monthly
 OPTIONAL = {
     "dask",
     "distributed",
+    "holidays",
     "matplotlib",
     "networkx",
     "openpyxl",

@@ -20,6 +20,7 @@ from clvar._forecasting.histories import PlacedHistory, read_rows
 from clvar._messages import prefixed
 from clvar._missing_codes import may_be_codes
 from clvar._panel.codes import as_gaps, codes_in_later, without_codes
+from clvar._panel.input_tables import is_own, labels_by_input
 from clvar._panel.panel import Panel
 from clvar._panel.training import read_training
 from clvar._parallel import checkpoint
@@ -90,17 +91,17 @@ class Stretch:
             training = training.with_inputs(without_codes(inputs))
         shape = len(self.origins), self.steps, len(training.axes), len(training.columns)
         forecasts, began = np.full(shape, np.nan), time.perf_counter()
-        is_own = isinstance(self.estimator, Recipe)
+        is_recipe = isinstance(self.estimator, Recipe)
         rows = f"rows {self.start or 0} to {self.origins[0] - 1}"
         with prefixed(f"Fitting {self.name} on {rows}: "):
-            fitted, model = (self._fit if is_own else self._fit_foreign)(training)
+            fitted, model = (self._fit if is_recipe else self._fit_foreign)(training)
         seconds = time.perf_counter() - began
         for panel, run in self._runs(fitted):
-            roll = self._roll if is_own else _roll_foreign
+            roll = self._roll if is_recipe else _roll_foreign
             out = forecasts[run[0] : run[-1] + 1]
             roll(model, panel, self.origins[run], out)
         links = getattr(model, "granger_matrix_", None)
-        if is_own:
+        if is_recipe:
             links = link_matrix(model.link_weights)
         share = np.nan if links is None else edge_share(links)
         return StretchResult(forecasts, seconds, share)
@@ -174,7 +175,17 @@ def _roll_foreign(
 
 
 def _exog_argument(panel: Panel) -> dict[str, Any]:
-    return {} if panel.inputs is None else {"exog": _export(panel.inputs)}
+    """A table, or a mapping if the series have inputs of their own."""
+    if (inputs := panel.inputs) is None:
+        return {}
+    if not is_own(inputs.names[-1:]):
+        return {"exog": _export(inputs)}
+    exog = {}
+    for name, labels in labels_by_input(inputs).items():
+        table = inputs.take_columns(inputs.columns.get_indexer_for(labels))
+        columns = panel.columns if is_own(labels) else table.columns
+        exog[name] = _export(replace(table, columns=columns))
+    return {"exog": exog}
 
 
 def _export(panel: Panel) -> Any:

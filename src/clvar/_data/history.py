@@ -47,8 +47,11 @@ class History:
     moments : (T,) array
         A number that is the same for rows of different recordings with the same label.
     exog : (T, n_exog) array or None
+        The outside inputs that act on every series.
     fills : bool
         Whether gaps are filled. If not, the rows that touch one are not used.
+    own_inputs : (T, K, n_own) array or None
+        The outside inputs of which each series has its own. NaN is a gap.
     """
 
     given: Floats
@@ -60,6 +63,7 @@ class History:
     spans: Spans
     times: Times
     fills: bool
+    own_inputs: Floats | None = None
 
     def transformed(self, transforms: SeriesTransforms) -> Self:
         """With the levels and values that follow from those given."""
@@ -84,9 +88,9 @@ class History:
             self.observed[rows],
         )
         exog = None if self.exog is None else self.exog[rows]
-        return History(
-            *cells, self.moments[rows], exog, spans, self.times.take(rows), self.fills
-        )
+        own = None if self.own_inputs is None else self.own_inputs[rows]
+        moments, times = self.moments[rows], self.times.take(rows)
+        return History(*cells, moments, exog, spans, times, self.fills, own)
 
     def observed_values(self) -> Floats:
         """The values, with NaN for those that were filled."""

@@ -54,7 +54,7 @@ def _start_again(columns: Floats) -> Mask:
 
 
 def _on_constants(panel: Panel, sample: Sample) -> list[str]:
-    inputs, scaling = panel.inputs, sample.preprocessor.exog_scaling
+    inputs, scaling = panel.shared_inputs, sample.preprocessor.exog_scaling
     if inputs is None or scaling is None or not scaling.constant.any():
         return []
     return [

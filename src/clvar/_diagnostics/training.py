@@ -113,7 +113,7 @@ def _on_trends(panel: Panel, sample: Sample, periods: list[float] | None) -> lis
 
 
 def _on_exog(panel: Panel, sample: Sample) -> list[str]:
-    inputs, scaling = panel.inputs, sample.preprocessor.exog_scaling
+    inputs, scaling = panel.shared_inputs, sample.preprocessor.exog_scaling
     if inputs is None or scaling is None or not sample.preprocessor.transforms.reach:
         return []
     # Changes fall on both sides of zero, and a level mostly does not.

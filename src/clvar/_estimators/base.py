@@ -40,7 +40,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Refits follow later changes to the first four. The sample holds the others.
 _NOT_REMEMBERED = "cv", "n_jobs", "random_state", "verbose", "bounds", "forbidden"
-_CONTAINERS = (list, tuple, dict, np.ndarray, pd.Series)
+_CONTAINERS = (list, tuple, set, dict, np.ndarray, pd.Series)
 _SQUARE = {"coefs_", "gamma_", "granger_matrix_", "sigma_u_"}
 
 
@@ -78,6 +78,8 @@ def recipe_of(model: "BaseVAR", names: list[Any]) -> Recipe:
         transforms=model.transforms,
         bounds=model.bounds,
         forbidden=model.forbidden if isinstance(model, LinkedVAR) else None,
+        scale=model.scale,
+        holidays=model.holidays,
     )
     return Recipe(type(model).__name__, options, method.run_as(model._running))
 
@@ -105,6 +107,8 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
     baseline: bool | None = None
     robust: bool | None = None
     season: Any = "auto"
+    scale: Any = "auto"
+    holidays: Any = None
     bounds: Any = None
 
     @abstractmethod
@@ -126,9 +130,12 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
             Time in rows, oldest first, and series in columns. Dates may be in the
             index or in one column. Rows indexed by (recording, time), or a list of
             tables, are recordings: they share the model, and each has its own mean.
-        exog : array or frame of shape (T, n_exog), optional
+        exog : array or frame of shape (T, n_exog), or mapping, optional
             Outside inputs, such as seasonal dummies. They enter every equation at
-            the same row, unpenalised and with a free intercept.
+            the same row, unpenalised and with a free intercept. In a mapping such as
+            ``{"promo": table, "holiday": column}``, a table has a column for each
+            series, which acts on that series alone. Every method that takes ``exog``
+            then takes such a mapping.
 
         Returns
         -------

@@ -37,6 +37,11 @@ class RidgeVAR(LinkedVAR):
         discount extreme rows. Both are off by default.
     season : "auto", number, sequence of numbers or None, default="auto"
         The periods, in rows, that the baseline considers. "auto" reads the dates.
+    scale : {"auto", "linear", "sqrt", "log"} or mapping by name, default="auto"
+        The scale on which each series' baseline adds up its parts.
+    holidays : str, list of dates or mapping from names to dates, optional
+        Days whose effects the baseline learns. "GB" or "US-CA" gives a country's or a
+        region's, and needs ``clvar[holidays]``.
     bounds : (low, high) or mapping from names to them, optional
         Limits that forecasts and bands stay within. Either end may be None.
     forbidden : (source, target) pairs or (K, K) boolean array, optional

@@ -13,7 +13,7 @@ from clvar._parallel import Threads
 class Options(NamedTuple):
     """How the data is prepared. None stands for "auto" in ``lags`` and ``periods``.
 
-    The last three name series, and are as the user gave them.
+    Those from ``transforms`` on are as the user gave them.
     """
 
     lags: int | None
@@ -25,6 +25,8 @@ class Options(NamedTuple):
     transforms: Any
     bounds: Any
     forbidden: Any
+    scale: Any
+    holidays: Any
 
 
 class Recipe(NamedTuple):

@@ -90,10 +90,11 @@ class Forecast:
 
 def _plain_path(history: PlacedHistory, future: Panel) -> Floats:
     preprocessor, state, inputs = history.series.preprocessor, history.state, None
-    scaling, fitted = preprocessor.exog_scaling, history.fit.panel.inputs
-    if scaling and fitted and future.exog:
-        inputs = preprocessor.unpenalised(future.exog.values)
-        if (unlearnt := scaling.woken_by(future.exog.values)).any():
+    scaling, fitted = preprocessor.exog_scaling, history.fit.panel.shared_inputs
+    shared, _ = future.input_arrays()
+    if scaling and fitted and shared is not None:
+        inputs = preprocessor.unpenalised(shared)
+        if (unlearnt := scaling.woken_by(shared)).any():
             warn(
                 f"exog {fitted.named(unlearnt)} never varied in the training rows, so "
                 "its effect is unknown and is taken as zero.",

@@ -39,6 +39,8 @@ def granger_tests(
     baseline: bool | None = None,
     robust: bool | None = None,
     season: Any = "auto",
+    scale: Any = "auto",
+    holidays: Any = None,
     forbidden: Any = None,
     n_jobs: int | None = None,
     verbose: bool | None = None,
@@ -57,9 +59,9 @@ def granger_tests(
     fdr : float, default=0.05
         The false discovery rate: the share of the significant links that may be
         false, on average.
-    exog : array or frame of shape (T, n_exog), optional
-        Outside inputs. Every test is made given these.
-    missing, transforms, baseline, robust, season
+    exog : array or frame of shape (T, n_exog), or mapping, optional
+        Outside inputs, as in `CLVAR.fit`. Every test is made given these.
+    missing, transforms, baseline, robust, season, scale, holidays
         As in `CLVAR`. None means True for ``baseline`` and ``robust``.
     forbidden : (source, target) pairs or boolean matrix, optional
         Links that are not tested, and so cost the others no power.
@@ -81,6 +83,7 @@ def granger_tests(
         "forbidden": forbidden,
     }
     options |= {"baseline": baseline, "robust": robust, "season": season}
+    options |= {"scale": scale, "holidays": holidays}
     remarks: list[str] = []
     if isinstance(y, BaseVAR):
         panel, sample = result_of(y).panel, result_of(y).sample
@@ -127,7 +130,7 @@ def _q_values(p_value: Floats, n_tests: int) -> Floats:
 
 
 def _refuse_options(options: dict[str, Any]) -> None:
-    defaults = {"lags": 5, "missing": "raise", "season": "auto"}
+    defaults = {"lags": 5, "missing": "raise", "season": "auto", "scale": "auto"}
     for name, value in options.items():
         default = defaults.get(name)
         if type(value) is not type(default) or value != default:

@@ -11,7 +11,7 @@ from clvar._panel.codes import without_codes
 from clvar._panel.dates import continue_labels, show_label
 from clvar._panel.exog import check_presence, with_exog
 from clvar._panel.panel import Panel
-from clvar._panel.reading import as_panel, refuse_gaps
+from clvar._panel.reading import as_panel, as_rows, refuse_gaps
 from clvar._panel.time_axis import TimeAxis
 from clvar._typing import Floats, Indices
 
@@ -19,7 +19,7 @@ from clvar._typing import Floats, Indices
 def merged(old: Panel, rows: Any, exog: Any, name: str, missing: str) -> Panel:
     """``old`` with these rows and their outside inputs, laid out on its calendar."""
     check_presence(exog, old, f"row of {name}")
-    given = _read_rows(rows, old, name)
+    given = as_panel(as_rows(rows, old.columns), name, old).ordered_like(old, name)
     if old.is_table and not given.is_table:
         raise ValueError(
             f"{name} holds recordings, but the model was fitted on one table. "
@@ -27,7 +27,7 @@ def merged(old: Panel, rows: Any, exog: Any, name: str, missing: str) -> Panel:
         )
     new = without_codes(given, old)
     if (fitted := old.inputs) is not None:
-        new = with_exog(new, _read_rows(exog, fitted, "exog"), "fill", fitted)
+        new = with_exog(new, as_rows(exog, fitted.columns), "fill", fitted)
     parts, new_parts, given_parts = old.split(), new.split(), given.split()
     names = old.recordings
     for placement in align(new, old, name, Fallback.APPEND):
@@ -47,22 +47,6 @@ def merged(old: Panel, rows: Any, exog: Any, name: str, missing: str) -> Panel:
         codes = (panel.exog.codes or {}) | (new.exog.codes or {})
         panel = replace(panel, exog=panel.exog._replace(codes=codes))
     return panel.laid_out(missing)
-
-
-def _read_rows(rows: Any, like: Panel, name: str) -> Panel:
-    """``rows`` with the columns of ``like``. One row may be a Series or a 1-D array."""
-    if isinstance(rows, pd.Series) and like.columns.isin(rows.index).all():
-        if len(like.columns) > 1 or len(rows) == 1:
-            rows = rows.to_frame().T.infer_objects()
-    elif len(like.columns) > 1 and _is_flat(rows):
-        rows = np.asarray(rows)[None]
-    return as_panel(rows, name, like).ordered_like(like, name)
-
-
-def _is_flat(rows: Any) -> bool:
-    if isinstance(rows, list | tuple):
-        return all(map(np.isscalar, rows))
-    return isinstance(rows, np.ndarray) and rows.ndim == 1
 
 
 def _merge(old: Panel, new: Panel, placement: Placement) -> tuple[Panel, Any]:

@@ -38,13 +38,38 @@ class Form(NamedTuple):
     whole_days: bool = False  # whether it had another library's type Date
 
 
+@dataclass(frozen=True)
+class OwnColumn:
+    """The label of a column of outside inputs that acts on one series alone."""
+
+    name: Hashable
+    series: Hashable
+
+    def __repr__(self) -> str:
+        return f"{self.name!r} of {self.series!r}"
+
+
 class Inputs(NamedTuple):
-    """Outside inputs, with a row for each of a panel's."""
+    """Outside inputs, with a row for each of a panel's.
+
+    The shared columns come first. Then each own input has an `OwnColumn` for each
+    series, in the order of the series.
+    """
 
     values: Floats
     columns: pd.Index
     kind: str
     codes: Codes | None
+
+    @property
+    def n_shared(self) -> int:
+        return sum(not isinstance(label, OwnColumn) for label in self.columns)
+
+    @property
+    def names(self) -> list[Any]:
+        """Those of the shared inputs, and then those of the own ones."""
+        own = dict.fromkeys(label.name for label in self.columns[self.n_shared :])
+        return [*self.columns[: self.n_shared].tolist(), *own]
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,12 +194,20 @@ class Panel:
         if len(spans) > 1:
             labels = self.step_index.get_level_values(-1)
             moments = pd.factorize(labels, use_na_sentinel=False)[0]
-        exog = None if self.exog is None else self.by_step(self.exog.values)
+        exog, own = self.input_arrays()
         given, fills = self.by_step(self.values), self.missing == "fill"
         cells = given, given, given, ~np.isnan(given)
-        return History(*cells, moments, exog, spans, times, fills).transformed(
-            transforms
-        )
+        history = History(*cells, moments, exog, spans, times, fills, own)
+        return history.transformed(transforms)
+
+    def input_arrays(self) -> tuple[Floats | None, Floats | None]:
+        """The shared inputs, (T, n_exog), and the own ones, (T, K, n_own), by step."""
+        if self.exog is None:
+            return None, None
+        shared, own = np.hsplit(self.by_step(self.exog.values), [self.exog.n_shared])
+        own = own.reshape(len(own), -1, len(self.columns)).swapaxes(1, 2)
+        shared, own = map(np.ascontiguousarray, (shared, own))
+        return shared if shared.size else None, own if own.size else None
 
     def by_step(self, rows: Floats) -> Floats:
         """Rows that go with its own, laid out as its `history` is."""
@@ -240,12 +273,24 @@ class Panel:
     @property
     def inputs(self) -> "Panel | None":
         """The outside inputs, as the series of a panel."""
-        if self.exog is None:
-            return None
-        values, columns, kind, codes = self.exog
-        forms = (Form(kind),) * len(self.axes)
-        lone = replace(self, exog=None, forms=forms)
+        return self.exog and self.with_columns_of(self.exog)
+
+    def with_columns_of(self, exog: Inputs) -> Self:
+        """Its rows, with these inputs in place of the series."""
+        values, columns, kind, codes = exog
+        lone = replace(self, exog=None, forms=(Form(kind),) * len(self.axes))
         return replace(lone, values=values, columns=columns, codes=codes)
+
+    @property
+    def shared_inputs(self) -> "Panel | None":
+        """Those of the `inputs` that act on every series, if there are any."""
+        if self.exog is None or not (n_shared := self.exog.n_shared):
+            return None
+        return self.with_columns_of(self.exog).take_columns(slice(n_shared))
+
+    def take_columns(self, columns: slice | Indices) -> Self:
+        values = np.ascontiguousarray(self.values[:, columns])
+        return replace(self, values=values, columns=self.columns[columns])
 
     def with_inputs(self, inputs: "Panel", values: Floats | None = None) -> Self:
         """With the series of ``inputs``, or other values of them, as outside inputs."""

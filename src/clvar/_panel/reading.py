@@ -41,6 +41,16 @@ def as_panel(y: Any, name: str = "y", like: Panel | None = None) -> Panel:
     return panel
 
 
+def as_rows(rows: Any, columns: pd.Index) -> Any:
+    """A table, if ``rows`` is one row of these columns, as a Series or a 1-D array."""
+    if isinstance(rows, pd.Series) and columns.isin(rows.index).all():
+        is_row = len(columns) > 1 or len(rows) == 1
+        return rows.to_frame().T.infer_objects() if is_row else rows
+    is_flat = isinstance(rows, np.ndarray) and rows.ndim == 1
+    is_flat |= isinstance(rows, list | tuple) and all(map(np.isscalar, rows))
+    return np.asarray(rows)[None] if is_flat and len(columns) > 1 else rows
+
+
 def refuse_gaps(panel: Panel, name: str) -> None:
     # Its own gaps were refused, if need be, before its codes became gaps.
     if not panel.codes and (gaps := np.isnan(panel.values)).any():

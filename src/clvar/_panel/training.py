@@ -1,6 +1,7 @@
 """From what a user gives to a fit, to a plain `Sample`. Bad input is refused here."""
 
 from collections.abc import Mapping
+from itertools import starmap
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -14,12 +15,13 @@ from clvar._data.forbidden import ForbiddenLinks
 from clvar._data.preprocessor import Bounds, Preprocessor
 from clvar._data.sample import Sample
 from clvar._data.scaling import Scaling
-from clvar._messages import counted, listed
+from clvar._messages import counted, listed, warn
 from clvar._panel.codes import without_codes
-from clvar._panel.exog import with_exog
+from clvar._panel.exog import remark_on_flat_inputs, with_exog
 from clvar._panel.panel import Panel
 from clvar._panel.reading import as_panel, refuse_gaps
 from clvar._typing import Floats
+from clvar.exceptions import DataWarning
 
 _FEWEST_ROWS = 2
 # Beyond this, or its inverse, the products that solvers form leave floating point.
@@ -42,7 +44,12 @@ def read_training(y: Any, exog: Any, missing: str) -> Panel:
     if panel is not y:
         refuse_long_form(panel)
     panel = without_codes(panel).laid_out(missing)
-    return panel if exog is None else with_exog(panel, exog, missing)
+    if exog is None:
+        return panel
+    panel = with_exog(panel, exog, missing)
+    if remark := remark_on_flat_inputs(panel):
+        warn(remark, DataWarning)
+    return panel
 
 
 def plain_sample(
@@ -58,7 +65,7 @@ def plain_sample(
     history = panel.history(transforms)
     parts = [history.values[rows][transforms.reach :] for rows in history.spans]
     scaling, exog_scaling = _measure(parts, panel, "y", standardize), None
-    if (inputs := panel.inputs) is not None:
+    if (inputs := panel.shared_inputs) is not None:
         exog_scaling = _measure(inputs.recording_values(), inputs, "exog", True)
     if where := outside_bounds(panel, limits.bounds):
         raise ValueError(
@@ -80,7 +87,10 @@ def read_limits(bounds: Any, forbidden: Any, names: list[Any]) -> Limits:
     if isinstance(forbidden, pd.DataFrame):
         forbidden = _links_in_frame(forbidden, names)
     links = ForbiddenLinks.read(forbidden, names)
-    return Limits(None if bounds is None else _read_bounds(bounds, names), links)
+    if bounds is None:
+        return Limits(None, links)
+    pairs = starmap(_read_pair, for_each_series("bounds", bounds, names, (None, None)))
+    return Limits(Bounds(*np.transpose([*pairs])), links)
 
 
 def outside_bounds(panel: Panel, bounds: Bounds | None) -> str | None:
@@ -141,12 +151,13 @@ def require_rows(
 
 
 def _require_usable_rows(panel: Panel, sample: Sample) -> None:
-    needed = _FEWEST_ROWS + (0 if panel.exog is None else len(panel.exog.columns) + 1)
+    inputs = panel.shared_inputs
+    needed = _FEWEST_ROWS + (0 if inputs is None else len(inputs.columns) + 1)
     if len(sample.times) >= needed:
         return
     gaps = panel.gaps().sum(axis=0)
-    if coarser := panel.remark_on_coarser():
-        advice = coarser
+    if remark := panel.remark_on_coarser() or remark_on_flat_inputs(panel):
+        advice = remark
     elif panel.missing == "drop" and gaps.any():
         advice = (
             f"Series {panel.names[gaps.argmax()]!r} has the most gaps "
@@ -196,23 +207,22 @@ def _links_in_frame(frame: pd.DataFrame, names: list[Any]) -> Any:
     )
 
 
-def _read_bounds(bounds: Any, names: list[Any]) -> Bounds:
-    """From ``(low, high)`` for all series, or such pairs by name."""
-    if not isinstance(bounds, Mapping | pd.Series):
-        return Bounds(*np.transpose([_read_pair(bounds, "bounds")] * len(names)))
-    by_name, known = dict(bounds.items()), set(names)
+def for_each_series(
+    parameter: str, value: Any, names: list[Any], default: Any
+) -> list[tuple[str, Any]]:
+    """What errors call each series' entry, and the entry: one for all, or by name."""
+    if not isinstance(value, Mapping | pd.Series):
+        return [(parameter, value)] * len(names)
+    by_name, known = dict(value.items()), set(names)
     if unknown := [name for name in by_name if name not in known]:
         raise ValueError(
-            f"bounds names {listed(unknown)}, but the series are "
+            f"{parameter} names {listed(unknown)}, but the series are "
             f"{listed(names)}. Correct or remove those entries."
         )
-    pairs = [
-        _read_pair(by_name.get(k, (None, None)), f"bounds for {k!r}") for k in names
-    ]
-    return Bounds(*np.transpose(pairs))
+    return [(f"{parameter} for {k!r}", by_name.get(k, default)) for k in names]
 
 
-def _read_pair(pair: Any, name: str) -> tuple[float, float]:
+def _read_pair(name: str, pair: Any) -> tuple[float, float]:
     is_sequence = np.iterable(pair) and not isinstance(pair, pd.DataFrame)
     ends = list(pair) if is_sequence else []
     if len(ends) != 2 or not all(end is None or isinstance(end, Real) for end in ends):

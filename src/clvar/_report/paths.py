@@ -102,7 +102,7 @@ def _forecast(
     if panel.exog is not None and exog is None:
         return nothing, [
             "There are no forecasts, since the future of the outside inputs "
-            f"({listed(panel.exog.columns.tolist())}) is not known. Pass it to "
+            f"({listed(panel.exog.names)}) is not known. Pass it to "
             "report() as exog."
         ]
     try:

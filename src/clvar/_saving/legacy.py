@@ -41,6 +41,7 @@ def from_version_2(manifest: Fields) -> Fields:
     """Its weights include what baselines carry, and it has attributes to spare."""
     for item in _estimators(manifest["model"]):
         item["with_carried"] = True
+        item["state"]["parameters_at_fit"] |= {"scale": "auto", "holidays": None}
         for derived in ("objective_", "n_iter_"):
             item["state"].pop(derived, None)
     return manifest | {"data": [each | {"filtered": None} for each in manifest["data"]]}

@@ -48,7 +48,7 @@ def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
         "nowcasts": preprocessor.nowcasts,
         "floors": transforms.floors if transforms.floors.any() else None,
         "y": _split_table(panel, preprocessor.scaling),
-        "exog": inputs and exog_scaling and _split_table(inputs, exog_scaling),
+        "exog": inputs and _split_table(inputs, exog_scaling),
         "bounds": bounds and keyed(bounds, "low", "high"),
         "forbidden": sample.forbidden and keyed(sample.forbidden, "sources", "pairs"),
         "baseline": None if baseline.is_idle else _split_baseline(baseline),
@@ -82,8 +82,8 @@ def join_sample(fields: Fields) -> tuple[Panel, Sample, list[State]]:
     return panel, replace(sample, forbidden=forbidden, robust=robust), states
 
 
-def _split_table(panel: Panel, scaling: Scaling) -> Fields:
-    return split_panel(panel) | keyed(scaling, "mean", "std")
+def _split_table(panel: Panel, scaling: Scaling | None) -> Fields:
+    return split_panel(panel) | (keyed(scaling, "mean", "std") if scaling else {})
 
 
 def _join_scaling(fields: Fields, panel: Panel, standardize: bool) -> Scaling:
@@ -93,7 +93,7 @@ def _join_scaling(fields: Fields, panel: Panel, standardize: bool) -> Scaling:
 
 
 def _join_preprocessor(fields: Fields, panel: Panel) -> Preprocessor:
-    n_series, inputs, bounds = len(panel.columns), panel.inputs, fields["bounds"]
+    n_series, inputs, bounds = len(panel.columns), panel.shared_inputs, fields["bounds"]
     transforms = SeriesTransforms.read(fields["transforms"], panel.names)
     if fields["floors"] is not None:
         transforms.floors = checked_floats(fields["floors"], n_series)
@@ -140,6 +140,6 @@ def _join_baseline(fields: Fields, panel: Panel) -> Baseline:
         arrays.append(checked_floats(array, *(sizes[axis] for axis in axes)))
     components, thresholds = Components(*arrays[:4]), OutlierThresholds(*arrays[4:])
     baseline = Baseline(seasons, components, thresholds)
-    if not baseline.is_possible(0 if panel.exog is None else len(panel.exog.columns)):
+    if not baseline.is_possible(0 if panel.exog is None else panel.exog.n_shared):
         raise ValueError("the baseline does not fit its seasons and outside inputs")
     return baseline

@@ -21,6 +21,7 @@ from sklearn import model_selection
 
 from clvar._data.differencing import NAMES, Transform
 from clvar._panel.clocks import Elapsed, Months, Timetable
+from clvar._panel.panel import OwnColumn
 from clvar._saving.archive import PLAIN_KINDS, Contents, Writer, require_known
 from clvar._weights import SparsePlusLowRank
 
@@ -367,6 +368,7 @@ _CODECS = {
     "numpy duration": _Codec(
         np.timedelta64, lambda v: {"values": v.reshape(1)}, lambda values: values[0]
     ),
+    "own column": _record(OwnColumn, "name", "series"),
     "elapsed clock": _record(Elapsed, "unit"),
     "monthly clock": _record(Months, "day", "time", "roll", "weekdays"),
     "timetable": _record(Timetable, "weekdays", "times"),

@@ -85,7 +85,7 @@ def data_lines(fit: FitResult) -> list[str]:
     if any(transform.name != "none" for transform, _ in counts):
         lines.append("Transforms: " + ", ".join(f"{t} ({n})" for t, n in counts))
     if panel.exog is not None:
-        lines.append(f"Outside inputs: {listed(panel.exog.columns.tolist(), str)}")
+        lines.append(f"Outside inputs: {listed(panel.exog.names, str)}")
     return lines
 
 
