@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Collection
 from functools import partial
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
@@ -50,6 +51,18 @@ def check_share(name: str, value: object, *, allow_zero: bool = False) -> float:
     if number >= 1:
         raise ValueError(f"{name} must be below 1, such as 0.9; got {value}.")
     return number
+
+
+def check_quantiles(name: str, values: Any) -> list[float]:
+    """One or more different floats between zero and one, in the order given."""
+    is_several = np.iterable(values) and not isinstance(values, str)
+    shares = [check_share(name, each) for each in (values if is_several else [values])]
+    if not shares or len(set(shares)) < len(shares):
+        raise ValueError(
+            f"{name} must hold one or more different quantiles, such as "
+            f"(0.1, 0.5, 0.9); got {values!r}."
+        )
+    return shares
 
 
 def check_flag(name: str, value: object) -> bool:

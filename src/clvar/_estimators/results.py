@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 from sklearn.exceptions import NotFittedError
 
-from clvar._checks import check_integer, check_running, check_share
+from clvar._checks import check_integer, check_quantiles, check_running, check_share
 from clvar._fitting.method import Running
 from clvar._fitting.result import FitResult
 from clvar._forecasting.forecast import Forecast
 from clvar._forecasting.predict import predict
 from clvar._forecasting.responses import responses_with_bands
+from clvar._panel.quantiles import export_quantiles
 from clvar._process.graph import link_matrix
 from clvar._process.intervals import ForecastInterval
 from clvar._process.response_bands import ResponseInterval
@@ -171,6 +172,39 @@ class FittedVAR:
         forecast = Forecast.make(self._result, steps, history, exog, given)
         panels = forecast.point, *forecast.ends(level)
         return ForecastInterval(*(panel.export() for panel in panels))
+
+    def forecast_quantiles(
+        self,
+        steps: int,
+        q: Any = (0.1, 0.5, 0.9),
+        history: Any = None,
+        exog: Any = None,
+        given: Any = None,
+    ) -> Any:
+        """Forecast quantiles of the next rows.
+
+        They are of the same distribution as `forecast_interval` and `simulate`, whose
+        first call's refits they share. Where errors are skewed, or values are small
+        counts, the median may differ from `forecast`.
+
+        Parameters
+        ----------
+        steps : int
+        q : float or sequence of floats, default=(0.1, 0.5, 0.9)
+            The chances, between 0 and 1, that a value falls below each quantile.
+        history, exog, given
+            As in `forecast`.
+
+        Returns
+        -------
+        array of shape (steps, K, len(q)), or frame
+            A pandas frame has the columns (series, quantile). Those of Polars and
+            PyArrow are named as ``sales_0.9``, and xarray gets a last dimension,
+            ``quantile``.
+        """
+        q = check_quantiles("q", q)
+        forecast = Forecast.make(self._result, steps, history, exog, given)
+        return export_quantiles(forecast.quantiles(q), q)
 
     def simulate(
         self,

@@ -44,11 +44,14 @@ class Bands:
     widths: Floats
     skew: Floats
 
-    def ends(self) -> tuple[Floats, Floats]:
-        """Of the band at the first level."""
-        lower = self._moved(self.skew.clip(max=0) - self.widths[0])
-        upper = self._moved(self.skew.clip(min=0) + self.widths[0])
-        return np.minimum(lower, upper), np.maximum(lower, upper)
+    def quantiles(self, sides: Floats) -> Floats:
+        """(levels, steps, K): each band's lower end for a side of -1, or its upper."""
+        sides = sides[:, None, None]
+        distances = np.where(sides == 0, 0.0, sides * self.widths)
+        distances += self.skew * (self.skew * sides > 0)
+        # A relative error moves a negative level the other way.
+        is_flipped = self._moved(np.ones_like(self.point)) < self._moved(0 * self.point)
+        return self._moved(np.where(is_flipped, -distances, distances))
 
     def fill(self, paths: Floats, rng: np.random.Generator) -> None:
         """Draw (n_paths, steps, K) values. The levels must be `PATH_LEVELS`."""

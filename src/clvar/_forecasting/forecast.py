@@ -1,5 +1,6 @@
 """Forecasts, bands and paths, from a user's table back to one of the same kind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -63,10 +64,15 @@ class Forecast:
         return cls(histories, scenarios, replace(future, values=levels), explosion)
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def quantiles(self, q: Sequence[float]) -> list[Panel]:
+        """A panel for each, as held-out errors imply."""
+        signed = 2 * np.array(q) - 1
+        each = [band.quantiles(np.sign(signed)) for band in self._bands(abs(signed))]
+        return [replace(self.point, values=row) for row in np.concatenate(each, axis=1)]
+
     def ends(self, level: float) -> list[Panel]:
-        """The lower and the upper end of the band that held-out errors imply."""
-        each = [band.ends() for band in self._bands(np.array([level]))]
-        return [replace(self.point, values=end) for end in np.concatenate(each, axis=1)]
+        """The lower and the upper end of a central band."""
+        return self.quantiles([(1 - level) / 2, (1 + level) / 2])
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def paths(self, n_paths: int, rng: np.random.Generator) -> Floats | list[Floats]:
