@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
-from clvar import AR
+from clvar import AR, load
 from clvar.exceptions import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error::clvar.exceptions.DataWarning")
@@ -17,12 +17,31 @@ def dates(start, freq, **options):
     return pd.date_range(start, periods=N_ROWS + STEPS, freq=freq, **options)
 
 
+def days_of_month(*days):
+    """A day that a month lacks stands for its last."""
+    every = pd.date_range("2010-01-01", "2016-12-31")
+    is_last = (every.day == every.days_in_month) & (every.day < days[-1])
+    return every[every.day.isin(days) | is_last][: N_ROWS + STEPS]
+
+
+def weekdays(*days):
+    every = pd.date_range("2021-01-04", periods=700)
+    return every[every.day_of_week.isin(days)][: N_ROWS + STEPS]
+
+
+def office_hours(freq):
+    every = pd.date_range("2021-03-08", periods=2000, freq=freq, tz="Europe/Berlin")
+    every = every[every.indexer_between_time("09:00", "17:00")]
+    return every[every.day_of_week < 5][: N_ROWS + STEPS]
+
+
 def noise(index):
     values = np.random.default_rng(0).standard_normal(len(index))
     return pd.DataFrame({"a": values}, index)
 
 
 INDEXES = {
+    "four weeks": dates("1990-01-01", "4W"),
     **{
         freq: dates("1990-01-01", freq)
         for freq in ["MS", "ME", "QS", "QE-NOV", "YS", "BME", "BMS", "W", "2W", "3D"]
@@ -30,6 +49,23 @@ INDEXES = {
     "days": dates("2020-01-01 09:00", "D"),
     "business days": dates("2020-01-01", "B"),
     "mid-month": dates("1990-01-01", "MS") + pd.Timedelta(days=14),
+    **{
+        f"days {days}": days_of_month(*days)
+        for days in [
+            (1, 11, 21),
+            (1, 15),
+            (1, 16),
+            (15, 31),
+            (10, 20, 30),
+            (10, 20, 31),
+        ]
+    },
+    "four days a month": days_of_month(1, 8, 15, 22) + pd.Timedelta(hours=6),
+    "dekad periods": days_of_month(1, 11, 21).to_period("D"),
+    "paydays": days_of_month(15, 31).map(pd.offsets.BDay().rollback),
+    "paydays in the month before": days_of_month(1, 15).map(pd.offsets.BDay().rollback),
+    "three days a week": weekdays(1, 3, 5),
+    "office hours": office_hours("h"),
     "15 minutes": dates("2020-01-01", "15min"),
     "hours into summer time": dates("2021-03-24", "h", tz="Europe/Berlin"),
     "hours out of summer time": dates("2021-10-29", "h", tz="Europe/Berlin"),
@@ -78,6 +114,12 @@ def test_a_missing_date_is_reported(name):
     assert list(model.forecast(STEPS).index) == list(index[N_ROWS:])
 
 
+def test_days_of_the_month_survive_saving(tmp_path):
+    y = noise(INDEXES["paydays"])
+    AR().fit(y[:-5]).save(tmp_path / "model")
+    assert load(tmp_path / "model").forecast(5).index.equals(y.index[-5:])
+
+
 def test_holidays_are_not_gaps():
     trading_day = pd.offsets.CustomBusinessDay(calendar=USFederalHolidayCalendar())
     index = pd.date_range("2019-01-02", "2019-12-20", freq=trading_day)
@@ -88,6 +130,25 @@ def test_holidays_are_not_gaps():
     assert (
         f"(8 dates skipped as holidays), {len(index) - 2} fitted" in guessed.summary()
     )
+
+
+@pytest.mark.parametrize(
+    "is_absent",
+    [lambda t: ~t.month.isin(range(5, 11)), lambda t: (t.month == 2) & (t.day == 29)],
+    ids=["winters", "leap days"],
+)
+def test_dates_that_are_absent_every_year_are_missing(is_absent):
+    every = pd.date_range("2011-05-01", "2017-08-31")
+    index = every[~is_absent(every)]
+    with pytest.warns(DataWarning, match=f"but for {is_absent(every).sum():,} missing"):
+        model = AR().fit(noise(index[:-60]))
+    assert model.forecast(60).index.equals(index[-60:])
+
+
+def test_an_update_goes_on_with_the_days_of_the_month():
+    y = noise(days_of_month(1, 11, 21))
+    model = AR().fit(y[:N_ROWS]).update(y[N_ROWS - 1 : -5])
+    assert model.forecast(5).index.equals(y.index[-5:])
 
 
 def test_last_trading_days_are_months():

@@ -113,3 +113,10 @@ def test_a_file_of_version_1_stays_a_plain_model(name):
     assert (model.row_weights_ == 1).all()
     for each in [model, *getattr(model, "estimators_", {}).values()]:
         assert (each.baseline, each.robust) == (False, False)
+
+
+def test_format_2_counts_days_of_the_month_as_its_release_did():
+    """It is of the 1st, 11th and 21st, less two rows, which 0.2.0 took as uneven."""
+    forecast = clvar.load(HERE / "dekads_in_format_2.clvar").forecast(3)
+    assert list(forecast.index.day) == [31, 10, 20]
+    assert_allclose(forecast["a"], [7.95846832659536, 7.778467129328, 7.356946329617])

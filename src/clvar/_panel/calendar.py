@@ -42,6 +42,8 @@ class Calendar:
     frequency: Any = None
     regular: bool = True
 
+    likely_clocks = staticmethod(likely_clocks)
+
     @classmethod
     def infer(cls, dates: pd.Index) -> Self:
         """The calendar that explains ``dates`` with the fewest of them missing."""
@@ -55,7 +57,7 @@ class Calendar:
             return cls(dates, elapsed, dates.asi8, 1, pd.offsets.Day())
 
         fitting = []
-        for clock in likely_clocks(dates):
+        for clock in cls.likely_clocks(dates):
             if (ticks := clock.ticks(dates)) is not None and (step := _step(ticks)):
                 fitting.append(cls(dates, clock, ticks, step))
                 if not fitting[-1]._absent().any():

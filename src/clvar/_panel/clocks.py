@@ -1,6 +1,8 @@
 """Ways of counting time, each of which numbers the dates of some kind of index."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import Any, Protocol, Self
 
 import numpy as np
@@ -12,6 +14,9 @@ Ticks = NDArray[np.int64]
 _MONDAY = np.datetime64("1970-01-05")
 _WORKING_WEEK = (True,) * 5 + (False,) * 2
 _DAY = np.timedelta64(1, "D")
+# A set of times or of days must come round so often to be taken for a rule.
+_FEWEST_REPEATS = 2.5
+_SHORTEST_MONTH, _LAST = 28, 31
 
 
 class Clock(Protocol):
@@ -51,29 +56,34 @@ class Elapsed:
 
 @dataclass(frozen=True, eq=False)
 class Months:
-    """Counts months, dated on one day of each (31 is the last).
+    """Counts given days of each month. One that a month lacks stands for its last.
 
     ``roll`` moves a date to one of the ``weekdays``, as `numpy.busday_offset` does.
     """
 
-    day: int
+    days: tuple[int, ...]
     time: np.timedelta64
     roll: Any = None
     weekdays: tuple[bool, ...] = _WORKING_WEEK
 
     def ticks(self, dates: pd.Index) -> Ticks | None:
-        wall = wall_time(dates)
-        months = wall.astype("M8[M]").astype(np.int64)
+        wall, per_month = wall_time(dates), len(self.days)
+        firsts = wall.astype("M8[M]").astype(np.int64) * per_month
+        near = firsts + np.arange(-1, per_month + 1)[:, None]
+        ticks = firsts - 1 + abs(self._wall(near) - wall).argmin(axis=0)
         # A holiday moves a month's first or last trading day by a little.
-        error = abs(self._wall(months) - wall) / _DAY
-        return months if error.max() < 5 and np.mean(error == 0) > 0.8 else None
+        error = abs(self._wall(ticks) - wall) / _DAY
+        return ticks if error.max() < 5 and np.mean(error == 0) > 0.8 else None
 
     def dates(self, ticks: Ticks, like: pd.Index) -> pd.Index:
         return _from_wall_time(self._wall(ticks), like)
 
     def _wall(self, ticks: Ticks) -> NDArray[np.datetime64]:
-        first, following = ((ticks + k).astype("M8[M]").astype("M8[D]") for k in (0, 1))
-        days = np.minimum(first + (self.day - 1) * _DAY, following - _DAY)
+        months, slots = np.divmod(ticks, len(self.days))
+        first, following = (
+            (months + k).astype("M8[M]").astype("M8[D]") for k in (0, 1)
+        )
+        days = np.minimum(first + np.take(self.days, slots) * _DAY, following) - _DAY
         if self.roll is not None:
             days = np.busday_offset(days, 0, roll=self.roll, weekmask=self.weekdays)
         return days + self.time
@@ -125,22 +135,34 @@ def likely_clocks(dates: pd.Index) -> list[Clock]:
     times = np.unique(wall - days)
     timetable = Timetable(_weekdays(days), times)
     if len(times) > 1:
-        repeats = len(dates) >= 2.5 * len(times)
+        repeats = len(dates) >= _FEWEST_REPEATS * len(times)
         return [Elapsed.of(dates), timetable] if repeats else [Elapsed.of(dates)]
     day = int(dates.day.max())
     clocks: list[Clock] = [
-        Months(31, times[0]),
-        Months(day, times[0]),
-        Months(31, times[0], "backward"),
-        Months(1, times[0], "forward"),
+        Months((_LAST,), times[0]),
+        Months((day,), times[0]),
+        Months((_LAST,), times[0], "backward"),
+        Months((1,), times[0], "forward"),
         timetable,
     ]
     if sum(timetable.weekdays) == 1:
         # Such as the last Friday of each month, or the third.
         week = (day - 1) // 7
-        clocks.append(Months(1 + 7 * week, times[0], "forward", timetable.weekdays))
-        clocks.append(Months(31, times[0], "backward", timetable.weekdays))
-    return clocks
+        clocks.append(Months((1 + 7 * week,), times[0], "forward", timetable.weekdays))
+        clocks.append(Months((_LAST,), times[0], "backward", timetable.weekdays))
+    sets = product(_days_of_month(dates), (None, "backward", "forward"))
+    return clocks + [Months(days, times[0], roll) for days, roll in sets]
+
+
+def _days_of_month(dates: pd.Index) -> Iterator[tuple[int, ...]]:
+    """The several days that most months have, with their ends as such or by number."""
+    is_last = dates.day == dates.days_in_month
+    for numbers in np.where(is_last, _LAST, dates.day), dates.day:
+        counts = np.bincount(numbers)
+        days = np.flatnonzero(2 * counts > counts.max())
+        # Two late days would be one date in February.
+        if 1 < len(days) <= len(dates) / _FEWEST_REPEATS and days[-2] < _SHORTEST_MONTH:
+            yield tuple(days.tolist())
 
 
 def _weekdays(days: NDArray[np.datetime64]) -> tuple[bool, ...]:

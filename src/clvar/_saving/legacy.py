@@ -9,14 +9,27 @@ from typing import Any
 from clvar._data.preprocessor import Preprocessor
 from clvar._data.sample import Sample
 from clvar._data.state import State
+from clvar._panel.calendar import Calendar
+from clvar._panel.clocks import Clock, Months
 from clvar._panel.panel import Panel
 from clvar._saving.values import Fields
+
+
+class _OldCalendar(Calendar):
+    """It knew one day of each month at most, and the saved rows are counted by it."""
+
+    @staticmethod
+    def likely_clocks(dates: Any) -> list[Clock]:
+        clocks = Calendar.likely_clocks(dates)
+        return [c for c in clocks if not isinstance(c, Months) or len(c.days) == 1]
 
 
 def replay(
     fields: Fields, panel: Panel, preprocessor: Preprocessor
 ) -> tuple[Panel, Sample, list[State]]:
-    panel = panel.laid_out(fields["missing"])
+    dates = panel.axis.dates
+    rhythm = None if dates is None else _OldCalendar.infer(dates)
+    panel = panel.laid_out(fields["missing"], rhythm)
     history = panel.history(preprocessor.transforms)
     sample = Sample.filter(preprocessor, history, fields["lags"], None)
     return panel, sample, sample.final_states()

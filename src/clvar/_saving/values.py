@@ -370,6 +370,6 @@ _CODECS = {
     ),
     "own column": _record(OwnColumn, "name", "series"),
     "elapsed clock": _record(Elapsed, "unit"),
-    "monthly clock": _record(Months, "day", "time", "roll", "weekdays"),
+    "monthly clock": _record(Months, "days", "time", "roll", "weekdays"),
     "timetable": _record(Timetable, "weekdays", "times"),
 }
