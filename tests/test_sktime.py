@@ -300,3 +300,18 @@ def test_panels_go_by_label_too(name, pooled):
     found = forecaster.predict(at(index[79:82]), later)
     assert found.notna().all(axis=None)
     assert_allclose(found.loc[expected.index], expected)
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_inputs_of_each_series_own(y, dated):
+    y = y if dated else y.reset_index(drop=True)
+    exog = {"rain": y["y0"].cumsum().rename("mm"), "promo": y.abs()}
+    X, own = pd.concat(exog, axis=1), ["promo"]
+    forecaster = CLVARForecaster(RIDGE, own_inputs=own).fit(y[:60], X[:60])
+    forecaster.update(y[60:70], X[60:70])
+    model = clone(RIDGE).fit(y[:60], {k: v[:60] for k, v in exog.items()})
+    model.update(y[60:70], {k: v[60:70] for k, v in exog.items()})
+    expected = model.forecast(2, exog={k: v[70:72] for k, v in exog.items()})
+    assert_allclose(forecaster.predict([0, 1, 2], X[70:])[1:], expected)
+    with pytest.raises(ValueError, match="two levels"):
+        CLVARForecaster(RIDGE, own_inputs=own).fit(y, y.abs())

@@ -61,6 +61,9 @@ class CLVARForecaster(BaseForecaster):
     pooled : bool, default=False
         Whether the instances of a panel or a hierarchy share one model, as
         recordings. By default sktime fits a model to each.
+    own_inputs : list of names, optional
+        Inputs with a column for each series, which acts on that series alone. ``X``
+        then has the columns (input, series), as ``pandas.concat(exog, axis=1)`` gives.
 
     Attributes
     ----------
@@ -93,9 +96,12 @@ class CLVARForecaster(BaseForecaster):
         "capability:update": True,
     }
 
-    def __init__(self, estimator: Any = None, pooled: bool = False) -> None:
+    def __init__(
+        self, estimator: Any = None, pooled: bool = False, own_inputs: Any = None
+    ) -> None:
         self.estimator = estimator
         self.pooled = pooled
+        self.own_inputs = own_inputs
         super().__init__()
         handles_gaps = getattr(estimator, "missing", "raise") != "raise"
         self.set_tags(**{"capability:missing_values": handles_gaps})
@@ -110,7 +116,8 @@ class CLVARForecaster(BaseForecaster):
     def _fit_estimator(self, y: pd.DataFrame) -> None:
         estimator = clvar.CLVAR() if self.estimator is None else clone(self.estimator)
         # Once it is read, a panel of one series is not mistaken for long data.
-        self.estimator_ = estimator.fit(as_panel(y), exog=_rows(self._exog, y.index))
+        exog = self._as_exog(self._exog, y.index)
+        self.estimator_ = estimator.fit(as_panel(y), exog=exog)
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Add rows, or revise those whose labels the forecaster already has.
@@ -155,38 +162,29 @@ class CLVARForecaster(BaseForecaster):
             # Going over the training rows again, it must forget what lies ahead.
             self._fit_estimator(known)
             return
-        exog = _rows(self._exog, known.index)
-        self.estimator_.update(
-            _by_label(known, "y"), None if exog is None else _by_label(exog, "X")
-        )
+        exog = self._as_exog(self._exog, known.index)
+        self.estimator_.update(_by_label(known, "y"), _by_label(exog, "X"))
 
     def _predict(self, fh: Any, X: pd.DataFrame | None) -> pd.DataFrame:
         times, request = self._horizon(fh, X)
         found = [self.estimator_.forecast(**request)] if request else []
         if times.min() <= self.cutoff[0]:
             known = self._known()
-            exog = _rows(self._inputs(X), known.index)
+            exog = self._as_exog(self._inputs(X), known.index)
             found.append(self.estimator_.predict(known, exog=exog))
         return pd.concat(found).reindex(self._index(times))
 
-    def _predict_interval(
-        self, fh: Any, X: pd.DataFrame | None, coverage: list[float]
+    def _predict_quantiles(
+        self, fh: Any, X: pd.DataFrame | None, alpha: list[float]
     ) -> pd.DataFrame:
         times, request = self._horizon(fh, X)
+        # An interval that covers nothing has the median at both ends.
+        q, places = np.unique(alpha, return_inverse=True)
+        found = self.estimator_.forecast_quantiles(q=q, **request)
         index = self._index(times)
-        bounds = [
-            [side.reindex(index) for side in self._bounds(level, request)]
-            for level in coverage
-        ]
-        # From [level, side, row, series] to sktime's (series, level, side) columns.
-        values = np.transpose(bounds, (2, 3, 0, 1)).reshape(len(index), -1)
-        columns = self._get_columns(method="predict_interval", coverage=coverage)
-        return pd.DataFrame(values, index, columns)
-
-    def _bounds(self, level: float, request: dict[str, Any]) -> list[pd.DataFrame]:
-        if level == 0:  # how sktime asks for the median
-            return [self.estimator_.forecast(**request)] * 2
-        return list(self.estimator_.forecast_interval(level=level, **request)[1:])
+        values = found.reindex(index).to_numpy().reshape(len(index), -1, len(q))
+        columns = self._get_columns(method="predict_quantiles", alpha=alpha)
+        return pd.DataFrame(values[..., places].reshape(len(index), -1), index, columns)
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Get ``y`` less its forecasts, as sktime does."""
@@ -218,6 +216,19 @@ class CLVARForecaster(BaseForecaster):
         if self._exog is None or X is None:
             return self._exog
         return _revised(self._exog, X)
+
+    def _as_exog(self, X: pd.DataFrame | None, index: pd.Index) -> Any:
+        """These rows of X, as a mapping if the series have inputs of their own."""
+        if X is None:
+            return None
+        X, own = X.reindex(index), self.own_inputs or []
+        if own and (X.columns.nlevels != 2 or not {*own} <= {*X.columns.unique(0)}):
+            raise ValueError(
+                f"own_inputs={own!r} must list names in the first of two levels of the "
+                'columns of X. Make it as pandas.concat({"promo": table}, axis=1).'
+            )
+        shared = {label: X[label] for label in X if own and label[0] not in own}
+        return shared | {name: X[name] for name in own} or X
 
     def _index(self, times: pd.Index) -> pd.Index:
         """These times, for each instance."""
@@ -251,7 +262,7 @@ class CLVARForecaster(BaseForecaster):
                     f"cutoff, and has none for {listed(absent.tolist(), show_label)}."
                 )
             # A baseline needs the inputs of the history's rows too.
-            inputs = pd.concat([inputs.reindex(known.index), inputs.reindex(index)])
+            inputs = self._as_exog(inputs, known.index.append(index))
         return times, {"steps": len(ahead), "history": known, "exog": inputs}
 
     @classmethod
@@ -319,16 +330,14 @@ def _times(rows: pd.DataFrame | Panel) -> pd.Index:
     return rows.index.get_level_values(-1)
 
 
-def _rows(frame: pd.DataFrame | None, index: pd.Index) -> pd.DataFrame | None:
-    return None if frame is None else frame.reindex(index)
-
-
 def _revised(old: pd.DataFrame, new: pd.DataFrame) -> pd.DataFrame:
     return new.combine_first(old)[old.columns]
 
 
-def _by_label(frame: pd.DataFrame, name: str) -> Panel:
+def _by_label(frame: Any, name: str) -> Any:
     """Rows for an estimator's update, which takes 0, 1, 2, ... for no labels at all."""
+    if frame is None or isinstance(frame, dict):
+        return frame and {key: _by_label(each, name) for key, each in frame.items()}
     panel = as_panel(frame, name)
     if panel.axis.dates is not None:
         return panel
