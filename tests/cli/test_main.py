@@ -101,13 +101,6 @@ def test_a_sparse_series_that_is_asked_for_is_kept(run, y):
     assert "'y3', with no values" in run("fit", "y.csv", "--columns=y3,y0").err
 
 
-def test_a_saved_model_with_outside_inputs_points_to_python(run, y):
-    clvar.AR().fit(y, exog=np.arange(200.0)).save("model")
-    done = run("forecast", "y.csv", "--load", "model")
-    assert done.status == 1
-    assert "clvar.load in Python" in done.err
-
-
 def test_an_interrupted_command_does_not_wait_for_its_threads():
     program = """
 import threading, clvar._cli.demo

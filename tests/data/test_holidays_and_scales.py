@@ -88,9 +88,9 @@ def test_a_day_within_the_last_month_is_within_the_data():
         ({datetime.date(2021, 1, 1): "New Year"}, ValueError, "from names to"),
         (["2020-12-31", "2023-01-01"], ValueError, "2021-01-01 to 2022-12-31"),
         ({}, ValueError, "no date within the data"),
-        (True, TypeError, "Got a bool"),
+        (True, TypeError, "cannot be a bool"),
         (iter(CHRISTMASES), TypeError, "list of dates"),
-        (pd.DataFrame({"ds": STAMPS}), TypeError, "Got a DataFrame"),
+        (pd.DataFrame({"ds": STAMPS}), TypeError, "cannot be a DataFrame"),
     ],
 )
 def test_bad_holidays(holidays, error, message):

@@ -6,6 +6,7 @@ import clvar
 from clvar._backtesting.hold_out import verdict
 from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
+from clvar._cli.exog import InputFiles
 from clvar._cli.scores import dominant_series
 from clvar._messages import counted
 
@@ -25,6 +26,7 @@ def run(arguments: Namespace) -> None:
     result = clvar.backtest(
         estimators,
         frame,
+        exog=InputFiles(arguments, frame).past(),
         horizons=arguments.horizons,
         test_size=arguments.test_size,
         window=arguments.window,

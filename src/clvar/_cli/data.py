@@ -16,6 +16,10 @@ from clvar._reading import read_table
 _MOSTLY = 0.5
 # A series that starts late is kept from a year of monthly values on.
 _FEWEST_VALUES = 12
+_SPELLING = (
+    *("encoding", "separator", "decimal", "date_format", "dayfirst", "timezone"),
+    *("missing_values", "recording_column"),
+)
 
 
 def read_series(
@@ -39,6 +43,11 @@ def reading_options(arguments: Namespace) -> dict[str, Any]:
     """The arguments of `read_table` that were given."""
     names = inspect.signature(read_table).parameters
     return {k: v for k, v in vars(arguments).items() if k in names and v is not None}
+
+
+def read_beside(path: str, arguments: Namespace) -> pd.DataFrame:
+    """A file that is spelt as the data is, but need not share its sheet or layout."""
+    return read_table(path, **{name: getattr(arguments, name) for name in _SPELLING})
 
 
 def describe_span(frame: pd.DataFrame) -> str:

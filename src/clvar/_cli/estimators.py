@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 import clvar
+from clvar._cli.holidays import read_holidays_option
+from clvar._cli.option_values import by_series
 from clvar._cli.transforms import choose_transforms
 from clvar._estimators.base import BaseVAR
 from clvar._messages import listed
 
 MODEL_OPTIONS = (
-    *("lags", "transforms", "baseline", "robust", "season"),
+    *("lags", "transforms", "baseline", "robust", "season", "scale", "holidays"),
     *("bounds", "forbid", "leaders", "factors"),
 )
 
@@ -37,8 +39,12 @@ def make_estimators(arguments: Namespace, frame: pd.DataFrame) -> list[BaseVAR]:
 
 def data_settings(arguments: Namespace, frame: pd.DataFrame) -> dict[str, Any]:
     """The parameters that estimators and tests have in common."""
+    for_all, scales = by_series(arguments.scale or [], "--scale", frame.columns)
+    scale = for_all or "auto"
     return {
         "missing": "fill",
+        "scale": dict.fromkeys(frame.columns, scale) | scales if scales else scale,
+        "holidays": read_holidays_option(arguments),
         "transforms": choose_transforms(frame, arguments.transforms or []),
         "forbidden": _forbidden(frame, arguments.forbid or [], arguments.leaders),
         **{

@@ -5,6 +5,7 @@ from argparse import Namespace
 import clvar
 from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
+from clvar._cli.exog import InputFiles
 from clvar._cli.messages import in_commands, tell
 from clvar._cli.output import check_destinations, picture_format, write_edges
 from clvar._cli.scores import hold_out_lines
@@ -12,22 +13,27 @@ from clvar._estimators.base import result_of
 from clvar._files import replacing
 from clvar._summary.summary import summarize
 
+_STEPS_DRAWN = 12
+
 
 def run(arguments: Namespace) -> None:
     outputs = [
         path for path in (arguments.save, arguments.edges, arguments.plot) if path
     ]
-    check_destinations(outputs, arguments.files)
+    check_destinations(outputs, arguments)
     ending = picture_format(arguments.plot) if arguments.plot else None
     frame = read_series(arguments)
     (model,) = make_estimators(arguments, frame)
-    model.fit(frame)
+    inputs = InputFiles(arguments, frame)
+    model.fit(frame, inputs.past())
     if arguments.save:
         model.save(arguments.save)
     if arguments.edges:
         write_edges(model.edges(), arguments.edges)
     if arguments.plot:
-        figure = clvar.plot.overview(model)
+        figure = clvar.plot.overview(
+            model, steps=_STEPS_DRAWN, exog=inputs.future(_STEPS_DRAWN)
+        )
         with replacing(arguments.plot) as file:
             figure.savefig(file, format=ending)
     if outputs:

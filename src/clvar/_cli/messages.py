@@ -17,9 +17,18 @@ _KEYWORD = re.compile(
     r"\b(sheet|encoding|separator|decimal|header|date_column|date_format|dayfirst"
     r"|series_column|recording_column|missing_values|max_cells|lags|transforms"
     r"|window|test_size"
-    r"""|refit_every|baseline|robust|season)=(\[[^\]]*\]|'[^']*'|"[^"]*"|\w+)"""
+    r"""|refit_every|baseline|robust|season|scale|holidays)=(\[[^\]]*\]|'[^']*'|"[^"]*"|\w+)"""
 )
+# These are named without a value too. Two are also plain words, within a sentence.
+_BARE = re.compile(r"(?<!\S)exog(?=[ ,[]|\.\s|\.$)|^(scale|holidays)(?=[ :])")
 _PHRASES = {
+    'exog={"name": table}': "--exog NAME=FILE",
+    "the same inputs": "the same inputs, and name a file's with --exog NAME=FILE",
+    'a list of dates such as ["2024-12-25"], or a mapping from names to such lists': (
+        "or a file of dates such as 2024-12-25"
+    ),
+    "both scale and transforms": "both --scale and --transforms",
+    ", or pass an array to match rows by position": "",
     ' or use missing="fill"': "",
     "test_size": "--test-size",
     "horizons reaches": "--horizons reaches",
@@ -65,7 +74,7 @@ def transcript() -> Iterator[list[str]]:
 
 def in_options(message: str) -> str:
     """A message of the library, naming options where it named keyword arguments."""
-    message = _KEYWORD.sub(_as_option, message)
+    message = _BARE.sub(r"--\g<0>", _KEYWORD.sub(_as_option, message))
     for phrase, replacement in _PHRASES.items():
         message = message.replace(phrase, replacement)
     return message

@@ -5,6 +5,8 @@ import csv
 from collections.abc import Callable
 from typing import Any
 
+from clvar._messages import listed
+
 
 def at_least(minimum: int) -> Callable[[str], int]:
     def parse(text: str) -> int:
@@ -44,6 +46,17 @@ def bounds(text: str) -> tuple[str, tuple[float | None, ...]]:
     if ends.count(":") != 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not like 0:100, 0: or NAME=0:")
     return name, tuple(_number(end) if end else None for end in ends.split(":"))
+
+
+def by_series(items: list[str], option: str, series: Any) -> tuple[Any, dict[str, str]]:
+    """Of items such as HOW and NAME=HOW: that for all or None, and those by name."""
+    pairs = [item.rpartition("=")[::2] for item in items]
+    for_all = [how for name, how in pairs if not name]
+    if len(for_all) > 1:
+        raise ValueError(f"Give {option} one HOW for all series, or NAME=HOW pairs.")
+    if unknown := [name for name, _ in pairs if name and name not in series]:
+        raise ValueError(f"{option} names {listed(unknown)}, not a series in use.")
+    return next(iter(for_all), None), {name: how for name, how in pairs if name}
 
 
 def _number(text: str) -> float:

@@ -3,10 +3,12 @@
 import errno
 import os
 import re
+from argparse import Namespace
 from pathlib import Path
 
 import pandas as pd
 
+from clvar._cli.exog import name_and_file
 from clvar._cli.messages import tell
 from clvar._extras import import_extra
 from clvar._files import replacing
@@ -42,9 +44,11 @@ def to_csv(frame: pd.DataFrame) -> str:
     return frame.to_csv(index=False, header=headers, lineterminator="\n")
 
 
-def check_destinations(outputs: list[str], inputs: list[str]) -> None:
+def check_destinations(outputs: list[str], arguments: Namespace) -> None:
     """Fail before the fit, rather than after it, on a file that must not be written."""
-    taken = {Path(name).expanduser().resolve() for name in inputs}
+    inputs = [*arguments.files, arguments.holidays, getattr(arguments, "given", None)]
+    inputs += [file for _, file in map(name_and_file, arguments.exog or [])]
+    taken = {Path(name).expanduser().resolve() for name in inputs if name}
     for name in outputs:
         path = Path(name).expanduser().resolve()
         if path in taken:

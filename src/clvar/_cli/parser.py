@@ -40,6 +40,7 @@ _EXAMPLES = {
     ],
     "forecast": [
         "clvar forecast data.csv --steps 4 --level 0.9 > forecasts.csv",
+        "clvar forecast sales.csv --steps 7 --exog promo=offers.csv --holidays GB",
         "clvar forecast newer.csv --steps 12 --load model.clvar",
         "clvar forecast week.csv --load model.clvar --update --save model.clvar",
     ],
@@ -143,6 +144,13 @@ def _add_forecast(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="add NAME_lower and NAME_upper, an interval with this coverage",
     )
+    add(
+        "--quantiles",
+        type=list_of(share),
+        default=[],
+        metavar="P,P",
+        help="add NAME_P, a value that the series stays below with this chance",
+    )
     add("--given", metavar="FILE", help="future values to condition on, as a table")
     add("--load", metavar="FILE", help="use a model from fit --save, without refitting")
     add(
@@ -243,6 +251,23 @@ def _add_data(add: Callable[..., Any], when: str) -> None:
         type=season,
         metavar="N,N",
         help="the rows in each cycle, or none (from the dates)",
+    )
+    add_list(
+        "--scale",
+        metavar="HOW,NAME=HOW",
+        help="the baseline's, for all series or by name: linear, sqrt or log (auto)",
+    )
+    add(
+        "--holidays",
+        metavar="WHERE",
+        help="a country or region, such as GB or US-CA, or a file of dates",
+    )
+    add(
+        "--exog",
+        action="append",
+        metavar="[NAME=]FILE",
+        help="outside inputs, past and future; may be repeated. A column that is named "
+        "after a series acts on that series alone",
     )
     add_list("--leaders", help="the only series that may lead (all)")
     add(

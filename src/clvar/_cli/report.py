@@ -5,6 +5,7 @@ from pathlib import Path
 
 from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
+from clvar._cli.exog import InputFiles
 from clvar._cli.messages import WARNING, in_commands, in_options, tell, transcript
 from clvar._cli.output import check_destinations
 from clvar._estimators.base import result_of
@@ -16,11 +17,12 @@ _PACKED = ".gz", ".bz2", ".xz", ".zip", ".zst"
 
 def run(arguments: Namespace) -> None:
     output = arguments.output or _default_name(arguments.files[0])
-    check_destinations([output], arguments.files)
+    check_destinations([output], arguments)
     import_plotly()  # Fail before the fit, if the extra is missing.
     with transcript() as told:
         frame = read_series(arguments)
-        model = make_estimators(arguments, frame)[0].fit(frame)
+        inputs = InputFiles(arguments, frame)
+        model = make_estimators(arguments, frame)[0].fit(frame, inputs.past())
     warned = [
         in_commands(t.removeprefix(WARNING)) for t in told if t.startswith(WARNING)
     ]
@@ -31,7 +33,10 @@ def run(arguments: Namespace) -> None:
         reword=lambda text: in_commands(in_options(text)),
     )
     fit, steps, level = result_of(model), arguments.steps, arguments.level
-    shown = write_report(fit, output, steps=steps, level=level, origin=origin)
+    exog = inputs.future(steps)
+    shown = write_report(
+        fit, output, steps=steps, level=level, exog=exog, origin=origin
+    )
     for warning in shown:
         if warning not in warned:
             tell(WARNING + warning)

@@ -4,23 +4,14 @@ from argparse import Namespace
 
 import pandas as pd
 
-from clvar._cli.data import reading_options
+from clvar._cli.data import read_beside
 from clvar._messages import held_back, warn_all
-from clvar._reading import read_table
-
-# A scenario is spelt as the data is, but need not share its sheet or its layout.
-_SHARED_OPTIONS = (
-    *("encoding", "separator", "decimal", "date_format", "dayfirst", "timezone"),
-    *("missing_values", "recording_column"),
-)
 
 
 def read_scenario(arguments: Namespace) -> pd.DataFrame:
     """A frame for ``given``."""
-    given = reading_options(arguments)
-    options = {name: given[name] for name in _SHARED_OPTIONS if name in given}
     with held_back() as remarks:
-        frame = read_table(arguments.given, **options)
+        frame = read_beside(arguments.given, arguments)
     if frame.index.nlevels == 1 and not isinstance(frame.index, pd.DatetimeIndex):
         return _by_step(arguments)
     warn_all(remarks)

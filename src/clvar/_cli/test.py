@@ -5,6 +5,7 @@ from argparse import Namespace
 import clvar
 from clvar._cli.data import read_series
 from clvar._cli.estimators import data_settings
+from clvar._cli.exog import InputFiles
 from clvar._cli.messages import in_commands, tell
 from clvar._cli.output import check_destinations, picture_format, write_edges
 from clvar._files import replacing
@@ -14,11 +15,12 @@ from clvar._inference.results import describe
 def run(arguments: Namespace) -> None:
     tables = [(arguments.edges, True), (arguments.pairs, False)]
     outputs = [p for p in (arguments.edges, arguments.pairs, arguments.plot) if p]
-    check_destinations(outputs, arguments.files)
+    check_destinations(outputs, arguments)
     ending = picture_format(arguments.plot) if arguments.plot else None
     frame = read_series(arguments)
     settings = data_settings(arguments, frame)
-    tests = clvar.granger_tests(frame, fdr=arguments.fdr, **settings)
+    exog = InputFiles(arguments, frame).past()
+    tests = clvar.granger_tests(frame, fdr=arguments.fdr, exog=exog, **settings)
     for path, significant_only in tables:
         if path:
             write_edges(tests.edges(significant_only=significant_only), path)

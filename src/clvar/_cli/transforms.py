@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from clvar._cli.messages import tell
+from clvar._cli.option_values import by_series
 from clvar._data.unit_roots import common_difference
 from clvar._messages import listed
 from clvar._panel.reading import as_panel
@@ -15,19 +16,13 @@ _AUTO = "auto"
 
 def choose_transforms(frame: pd.DataFrame, items: list[str]) -> dict[str, Any] | None:
     """Transforms by name. One given by name beats one for all, and both the file's."""
-    pairs = [item.rpartition("=")[::2] for item in items]
-    for_all = [_parse(how) for name, how in pairs if not name]
-    by_name = {name: _parse(how) for name, how in pairs if name}
-    if len(for_all) > 1:
-        raise ValueError("Give --transforms one HOW for all series, or NAME=HOW pairs.")
-    if unknown := [name for name in by_name if name not in frame.columns]:
-        raise ValueError(f"--transforms names {listed(unknown)}, not a series in use.")
+    for_all, by_name = by_series(items, "--transforms", frame.columns)
     codes = frame.attrs.get("transforms", {})
     if for_all:
-        chosen = dict.fromkeys(frame.columns, for_all[0])
+        chosen = dict.fromkeys(frame.columns, _parse(for_all))
     elif chosen := {name: codes[name] for name in frame.columns if name in codes}:
         tell("Applying the file's transform codes. Forecasts are in levels.")
-    chosen |= by_name
+    chosen |= {name: _parse(how) for name, how in by_name.items()}
     if automatic := [name for name, how in chosen.items() if how == _AUTO]:
         chosen |= _differences(frame[automatic])
     return chosen or None

@@ -168,7 +168,7 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
             replace the old ones, except where they are NaN. Rows without labels go at
             the end, unless they begin by repeating training rows. Recordings go by
             name, and a new name adds a recording.
-        exog : array or frame of shape (n, n_exog), optional
+        exog : array or frame of shape (n, n_exog), or mapping, optional
             The outside inputs of those rows, if the model was fitted with any.
 
         Returns
@@ -206,7 +206,7 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
         y : array or frame of shape (T, K)
             If its dates or labels continue those of the training rows, every row is
             scored. Otherwise the first ``lags_`` serve only to forecast from.
-        exog : array or frame of shape (T, n_exog), optional
+        exog : array or frame of shape (T, n_exog), or mapping, optional
             Needed if the model was fitted with it.
 
         Returns
@@ -282,7 +282,7 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
             How many rows to forecast.
         level : float, default=0.9
             The share of outcomes that a band should cover.
-        exog : array or frame of shape (steps, n_exog), optional
+        exog : array or frame of shape (steps, n_exog), or mapping, optional
             The future outside inputs. Without them, a model that was fitted with any
             gets a report with no forecasts.
         """

@@ -20,8 +20,8 @@ _YEARS_BEFORE, _YEARS_AFTER = 5, 50
 # Notes that would give one holiday another name in some years.
 _NOTES = re.compile(r" \((estimated|substituted from [^)]*)\)|, estimated(?=\))")
 _FORMS = (
-    'holidays takes a country or region such as "GB" or "US-CA", a list of dates such '
-    'as ["2024-12-25"], or a mapping from names to such lists.'
+    'Give a country or region such as "GB" or "US-CA", a list of dates such as '
+    '["2024-12-25"], or a mapping from names to such lists.'
 )
 
 
@@ -70,7 +70,7 @@ def _of_country(code: str, years: range) -> dict[str, list[date]]:
     try:
         whole = package.country_holidays(country.upper())
     except NotImplementedError:
-        raise ValueError(f"There is no country {country!r}. {_FORMS}") from None
+        raise ValueError(f"holidays has no country {country!r}. {_FORMS}") from None
     regions = {each.upper(): each for each in whole.subdivisions}
     if region and region.upper() not in regions:
         raise ValueError(
@@ -98,7 +98,7 @@ def _read_dates(dates: Any) -> list[date]:
     if isinstance(dates, str | date | np.datetime64 | pd.Period):
         dates = [dates]
     if not isinstance(dates, Sized) or hasattr(dates, "columns"):
-        raise TypeError(f"{_FORMS} Got a {type(dates).__name__}.")
+        raise TypeError(f"holidays cannot be a {type(dates).__name__}. {_FORMS}")
     return [*map(_read_date, dates)]
 
 
@@ -107,4 +107,4 @@ def _read_date(value: Any) -> date:
     try:
         return datetime.fromisoformat(str(value)).date()
     except ValueError:
-        raise ValueError(f"{value!r} is not a date. {_FORMS}") from None
+        raise ValueError(f"holidays: {value!r} is not a date. {_FORMS}") from None
