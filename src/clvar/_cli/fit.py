@@ -7,10 +7,9 @@ from clvar._cli.data import read_series
 from clvar._cli.estimators import make_estimators
 from clvar._cli.exog import InputFiles
 from clvar._cli.messages import in_commands, tell
-from clvar._cli.output import check_destinations, picture_format, write_edges
+from clvar._cli.output import check_destinations, write_edges, write_picture
 from clvar._cli.scores import hold_out_lines
 from clvar._estimators.base import result_of
-from clvar._files import replacing
 from clvar._summary.summary import summarize
 
 _STEPS_DRAWN = 12
@@ -21,7 +20,6 @@ def run(arguments: Namespace) -> None:
         path for path in (arguments.save, arguments.edges, arguments.plot) if path
     ]
     check_destinations(outputs, arguments)
-    ending = picture_format(arguments.plot) if arguments.plot else None
     frame = read_series(arguments)
     (model,) = make_estimators(arguments, frame)
     inputs = InputFiles(arguments, frame)
@@ -34,8 +32,7 @@ def run(arguments: Namespace) -> None:
         figure = clvar.plot.overview(
             model, steps=_STEPS_DRAWN, exog=inputs.future(_STEPS_DRAWN)
         )
-        with replacing(arguments.plot) as file:
-            figure.savefig(file, format=ending)
+        write_picture(figure, arguments.plot)
     if outputs:
         tell(f"Wrote {', '.join(outputs)}.")
     # The remarks have already gone to standard error.

@@ -5,6 +5,7 @@ import os
 import re
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -57,15 +58,22 @@ def check_destinations(outputs: list[str], arguments: Namespace) -> None:
             code = errno.EISDIR if path.is_dir() else errno.ENOENT
             raise OSError(code, os.strerror(code), name)
         taken.add(path)
+    if plot := getattr(arguments, "plot", None):
+        _picture_format(plot)
 
 
-def picture_format(path: str) -> str:
+def _picture_format(path: str) -> str:
     """The format that the ending of ``path`` names, if it can be written."""
     backends = import_extra("matplotlib.backend_bases", extra="plot", purpose="--plot")
     ending = Path(path).suffix[1:].lower() or "png"
     if ending not in backends.FigureCanvasBase.get_supported_filetypes():
         raise ValueError(f"--plot cannot write .{ending}. Use .png, .svg or .pdf.")
     return ending
+
+
+def write_picture(figure: Any, path: str) -> None:
+    with replacing(path) as file:
+        figure.savefig(file, format=_picture_format(path))
 
 
 def write_edges(edges: pd.DataFrame, path: str) -> None:

@@ -7,8 +7,7 @@ from clvar._cli.data import read_series
 from clvar._cli.estimators import data_settings
 from clvar._cli.exog import InputFiles
 from clvar._cli.messages import in_commands, tell
-from clvar._cli.output import check_destinations, picture_format, write_edges
-from clvar._files import replacing
+from clvar._cli.output import check_destinations, write_edges, write_picture
 from clvar._inference.results import describe
 
 
@@ -16,7 +15,6 @@ def run(arguments: Namespace) -> None:
     tables = [(arguments.edges, True), (arguments.pairs, False)]
     outputs = [p for p in (arguments.edges, arguments.pairs, arguments.plot) if p]
     check_destinations(outputs, arguments)
-    ending = picture_format(arguments.plot) if arguments.plot else None
     frame = read_series(arguments)
     settings = data_settings(arguments, frame)
     exog = InputFiles(arguments, frame).past()
@@ -26,8 +24,7 @@ def run(arguments: Namespace) -> None:
             write_edges(tests.edges(significant_only=significant_only), path)
     if arguments.plot:
         figure = clvar.plot.granger_matrix(tests).figure
-        with replacing(arguments.plot) as file:
-            figure.savefig(file, format=ending)
+        write_picture(figure, arguments.plot)
     if outputs:
         tell(f"Wrote {', '.join(outputs)}.")
     # The remarks have already gone to standard error.

@@ -51,10 +51,8 @@ class Calendar:
         if isinstance(dates, pd.PeriodIndex) and len(dates) == 1:
             return cls(dates, elapsed, dates.asi8, dates.freq.n)
         stated = None if isinstance(dates, pd.PeriodIndex) else dates.freq
-        if stated is not None:
-            return cls(dates, elapsed, dates.asi8, 1, stated)
-        if len(dates) == 1:
-            return cls(dates, elapsed, dates.asi8, 1, pd.offsets.Day())
+        if stated is not None or len(dates) == 1:
+            return cls(dates, elapsed, dates.asi8, 1, stated or pd.offsets.Day())
 
         fitting = []
         for clock in cls.likely_clocks(dates):

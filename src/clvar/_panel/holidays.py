@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sized
+from collections.abc import Mapping
 from datetime import date, datetime
 from typing import Any
 
@@ -97,7 +97,8 @@ def _of_country(code: str, years: range) -> dict[str, list[date]]:
 def _read_dates(dates: Any) -> list[date]:
     if isinstance(dates, str | date | np.datetime64 | pd.Period):
         dates = [dates]
-    if not isinstance(dates, Sized) or hasattr(dates, "columns"):
+    # An iterator would be empty by the next fit.
+    if not hasattr(dates, "__len__") or hasattr(dates, "columns"):
         raise TypeError(f"holidays cannot be a {type(dates).__name__}. {_FORMS}")
     return [*map(_read_date, dates)]
 
