@@ -10,14 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, chdtrc, chdtri
 
-from clvar._data.baseline import (
-    FilterOutput,
-    effective_sample_fraction,
-    seldom_moves,
-    usual_size,
-)
+from clvar._data.baseline import FilterOutput
 from clvar._data.gaps import zero_gaps
 from clvar._data.own_lags import OwnLags
+from clvar._data.sizes import usual_size
 from clvar._data.spans import Spans
 from clvar._typing import Floats, Indices, Mask
 
@@ -38,6 +34,9 @@ _LONGEST_EPISODE = 24
 _EXTREME = 6.0
 # A shock that the series share is turbulent beyond this many standard deviations.
 _SHARED_SHOCK = 3.0
+# Gaussian errors have a kurtosis of 3. Up to these, chance links are no likelier: the
+# search clips its residuals, which tames long tails but not lone spikes.
+_HARMLESS_KURTOSIS, _HARMLESS_IF_SPARSE = 7.0, 3.0
 
 
 class RowWeights(NamedTuple):
@@ -84,10 +83,30 @@ def weigh_rows(
     return RowWeights(1 / largest, np.minimum(shares, ceiling / np.sqrt(inflation)))
 
 
+def effective_sample_fraction(errors: Floats, sparse: Mask) -> Floats:
+    """(K,) shares of the rows that a series' evidence may count. NaN is a gap.
+
+    Two series with kurtosis κ have their variance in T / κ rows. A correlation between
+    them rests on coincidences among those, whose count has Poisson's long tail.
+    """
+    squares = np.square(zero_gaps(errors))
+    counts = np.count_nonzero(~np.isnan(errors), axis=0)
+    second, fourth = squares.sum(axis=0), np.einsum("tk,tk->k", squares, squares)
+    kurtosis = counts * fourth / np.where(second > 1e-100, second, 1.0) ** 2
+    harmless = np.where(sparse, _HARMLESS_IF_SPARSE, _HARMLESS_KURTOSIS)
+    return harmless / np.maximum(kurtosis, harmless)
+
+
+def seldom_moves(values: Floats) -> Mask:
+    """Which series mostly repeat their last value, as rare counts and set rates do."""
+    repeats = (values[1:] == values[:-1]).sum(axis=0)
+    return 2 * repeats >= np.maximum(len(values) - np.isnan(values).sum(axis=0), 1)
+
+
 def _troubled(output: FilterOutput, spans: Spans) -> Mask:
     """The cells that were discounted or shifted, or lie in a short stay elsewhere."""
     troubled = output.verdicts > 0
-    for row, series in np.argwhere(output.returned).tolist():
+    for row, series in np.argwhere(output.shifted).tolist():
         first = row - min(_LONGEST_EPISODE, spans.places[row])
         if (left := output.verdicts[first:row, series]).any():
             troubled[first + (left > 0).argmax() : row, series] = True

@@ -1,13 +1,34 @@
-"""How much larger the errors of one recording are than those of another."""
+"""How large errors usually are, and how much larger in one recording than in another."""
 
 import numpy as np
 
+from clvar._data.gaps import zero_gaps
 from clvar._typing import Floats, Indices
 
 # Errors below this share of a series' largest recording's are rounding.
 _NEGLIGIBLE = 1e-8
 # Gaussian errors give a log size the variance 1 / (2 n). Real ones give it more.
 _CHANCE_VARIANCE = 0.75
+# Errors are cut to this many standard deviations while those are being measured.
+_CLIP_AT, _CLIP_STEPS = 3.0, 40
+
+
+def usual_size(errors: Floats) -> Floats:
+    """Each column's root mean square, unmoved by extremes. NaN is a gap."""
+    squares = np.square(zero_gaps(errors))
+    counts = np.maximum(np.count_nonzero(~np.isnan(errors), axis=0), 1)
+    variances = squares.sum(axis=0) / counts
+    unsettled = np.arange(len(counts))
+    # Each step shrinks a lone extreme by a factor of the rows, over _CLIP_AT ** 2.
+    for _ in range(_CLIP_STEPS):
+        before = variances[unsettled]
+        np.minimum(squares, _CLIP_AT**2 * before, out=squares)
+        variances[unsettled] = squares.sum(axis=0) / counts[unsettled]
+        moving = variances[unsettled] < 0.95 * before
+        unsettled, squares = unsettled[moving], squares[:, moving]
+        if not len(unsettled):
+            break
+    return np.sqrt(variances)
 
 
 def relative_sizes(usual: Floats, counts: Indices) -> Floats:

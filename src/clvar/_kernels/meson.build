@@ -28,12 +28,15 @@ cython_args = [
 ]
 # Without errno to set, the compiler may inline and vectorise square roots.
 c_args = meson.get_compiler('c').get_supported_arguments('-fno-math-errno')
+# These let it turn choices into vector lanes, and keep every width's rounding the same.
+lane_args = meson.get_compiler('c').get_supported_arguments(
+  '-fno-trapping-math', '-ffp-contract=off',
+)
 
 kernels = [
   'dense',
   'autoregression',
-  'filter',
-  'likelihood',
+  'baseline',
   'descent',
   'lasso',
   'evidence',
@@ -50,7 +53,7 @@ foreach kernel : kernels
     kernel,
     kernel + '.pyx',
     cython_args: cython_args,
-    c_args: c_args,
+    c_args: kernel == 'baseline' ? c_args + lane_args : c_args,
     install: true,
     subdir: 'clvar/_kernels',
   )

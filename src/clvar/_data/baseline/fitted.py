@@ -1,68 +1,90 @@
 """Each series' baseline as it was learnt, and all that the library does with it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from clvar._data.baseline.components import (
-    COEFFICIENTS,
-    DRIFT,
-    LEVEL,
-    NOISE,
-    Components,
-    Grid,
-)
-from clvar._data.baseline.extremes import excused_rows
+from clvar._data.baseline.effects import Effects, Inputs
+from clvar._data.baseline.events import Events
 from clvar._data.baseline.filtering import (
     FilterOutput,
     FilterState,
-    OutlierThresholds,
-    follow,
-    project,
+    Regressors,
+    run_filter,
 )
 from clvar._data.baseline.seasons import Season
+from clvar._data.gaps import zero_gaps
 from clvar._data.history import Times
 from clvar._data.scaling import Scaling
-from clvar._typing import Floats, Mask
+from clvar._kernels import baseline as kernel
+from clvar._typing import Floats, Indices, Mask
 
 # A stray value that swells a standard deviation by less than this moves the mean by
 # less than the mean's own standard error.
 _SWELLING = 1.25
+# An outside input has jumped if it moves by this many times its usual change.
+JUMP = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
-    """A structural model for each series, on the scale of the regression.
+    """Effects and a filter for each series, on the scale of the regression.
 
-    A series without a baseline has one too, whose level is known to be zero. It
+    A series without a baseline has a filter too, whose level is known to be zero. It
     serves to tell which values are extreme.
+
+    Attributes
+    ----------
+    effects : list
+        Those of each recording, which all have the same seasons and events.
+    parameters : (parameters, K) array
+        As in filter.h, with a pattern for each of the first seasons.
+    first_variances : (2, K) array
+        Of the level and of the drift.
+    usual : (recordings, K) array
+        The standard deviation of an error. It is infinite if that is unknown.
+    jumps : (n_exog,) array
+        A change in an outside input beyond this may explain an extreme value.
+    own_means : (K, n_own) array
+        The values of each series' own inputs at which they have no effect.
+    optimism : (K,) array
+        The squared error of a new row over that of one that the effects were fitted to.
+    parts : dict
+        Which series have each part, by its name.
     """
 
-    seasons: list[Season]
-    components: Components
-    thresholds: OutlierThresholds
+    effects: list[Effects]
+    parameters: Floats
+    first_variances: Floats
+    usual: Floats
+    jumps: Floats
+    own_means: Floats
+    optimism: Floats
+    parts: dict[str, Mask] = field(default_factory=dict)
 
     @classmethod
     def absent(cls, n_series: int, n_recordings: int) -> Self:
         """That of a plain model, whose departures are its values."""
-        variances = np.zeros((n_series, COEFFICIENTS))
-        variances[:, NOISE] = 1.0
-        damping, persistence = np.ones(n_series), np.zeros(n_series)
-        components = Components(variances, variances, damping, persistence)
-        return cls([], components, OutlierThresholds.absent(n_series, n_recordings))
+        none, ones = np.empty((0, n_series)), np.ones(n_series)
+        parameters = np.zeros((kernel.N_PARAMETERS, n_series))
+        parameters[[kernel.NOISE_STEP, kernel.SETTLED]] = 1.0
+        parameters[kernel.TOLERANCE] = np.inf
+        effects = [Effects([], Events(), [], none, none, none)] * n_recordings
+        first, usual = np.zeros((2, n_series)), np.ones((n_recordings, n_series))
+        return cls(effects, parameters, first, usual, none[:, 0], none.T, ones)
 
     def of(self, recording: int) -> Self:
-        """With the thresholds of one recording."""
-        _, usual, limit, _ = old = self.thresholds
-        own = old._replace(usual=usual[[recording]], limit=limit[[recording]])
-        return replace(self, thresholds=own)
+        """For one of the training recordings."""
+        effects, usual = [self.effects[recording]], self.usual[[recording]]
+        return replace(self, effects=effects, usual=usual)
 
-    def without_thresholds(self) -> Self:
-        """For a recording whose errors are of unknown size, so that none is extreme."""
-        none = OutlierThresholds.absent(len(self.is_on))
-        return replace(self, thresholds=none._replace(settled=self.thresholds.settled))
+    def of_new_recording(self) -> Self:
+        """With the mean effects, and errors of unknown size, so that none is extreme."""
+        alike = zip(*(each.arrays for each in self.effects), strict=True)
+        effects = self.effects[0].with_arrays([np.mean(each, axis=0) for each in alike])
+        return replace(self, effects=[effects], usual=np.inf * self.usual[:1])
 
     def updated(self, fitted: Scaling, measured: Scaling) -> tuple[Self, Scaling]:
         """This baseline and its scaling, for more rows that were ``measured`` so."""
@@ -75,30 +97,32 @@ class Baseline:
             np.where(woken, measured.std, fitted.std),
             fitted.standardize,
         )
-        _, usual, limit, _ = self.thresholds
-        added = np.ones((len(kept) - len(usual), 1))
-        usual = np.vstack([usual, added * np.median(usual, axis=0)])
-        limit = np.vstack([limit, added * np.full(len(woken), np.inf)])
-        thresholds = self.thresholds._replace(
-            usual=np.where(woken, measured.std / scaling.scale, usual),
-            limit=np.where(woken, np.inf, limit),
-        )
-        return replace(self, thresholds=thresholds), scaling
+        added = [self.of_new_recording()] * (len(kept) - len(self.usual))
+        usual = np.vstack([each.usual for each in (self, *added)])
+        effects = self.effects + [each.effects[0] for each in added]
+        usual[:, woken] = np.inf
+        return replace(self, effects=effects, usual=usual), scaling
 
     @cached_property
     def is_idle(self) -> bool:
         """Whether the filter would change nothing, and so need not run."""
-        return not (self.is_on.any() or np.isfinite(self.thresholds.limit).any())
+        has_effects = any(each.any() for each in self.effects[0].arrays)
+        return not (has_effects or self.is_on.any() or np.isfinite(self.limits).any())
 
     @property
     def is_on(self) -> Mask:
         """Which series have a baseline."""
-        return self.components.initial[:, LEVEL] > 0
+        return self.first_variances[0] > 0
+
+    @property
+    def limits(self) -> Floats:
+        """(recordings, K) sizes beyond which an error is discounted, in calm times."""
+        return self.parameters[kernel.TOLERANCE] * self.usual
 
     @property
     def persistence(self) -> Floats:
         """(K,) first autocorrelations of what each baseline leaves."""
-        return self.components.persistence
+        return self.parameters[kernel.PERSISTENCE]
 
     @property
     def carried(self) -> Floats:
@@ -109,110 +133,107 @@ class Baseline:
         return self.persistence * self.is_on
 
     @property
-    def n_exog(self) -> int:
-        """How many outside inputs it learns the effects of."""
-        waves = sum(season.width for season in self.seasons)
-        return self.components.initial.shape[1] - COEFFICIENTS - waves
+    def seasons(self) -> list[Season]:
+        return self.effects[0].seasons
 
-    def is_possible(self, n_exog: int) -> bool:
-        """Whether one that comes from a file could have been learnt."""
-        has_noise = bool((self.components.initial[:, NOISE] > 0).all())
-        has_cycles = all(season.is_possible for season in self.seasons)
-        return has_noise and has_cycles and self.n_exog in (0, n_exog)
+    def cells(self, times: Times) -> list[Indices]:
+        """The cell of each row in each season."""
+        return [season.cells(times) for season in self.seasons]
 
-    def parts(self) -> dict[str, Mask]:
-        """Which series have each part, by its name."""
-        seasons = zip(self.seasons, self.has_seasons().T, strict=True)
-        return {
-            "moving level": self.components.steps[:, LEVEL] > 0,
-            "drift": self.components.initial[:, DRIFT] > 0,
-            **{season.title: has for season, has in seasons},
-        }
+    def inputs(self, unpenalised: Floats | None, own: Floats | None, times: Times) -> Inputs:
+        """An unknown input stands at its mean."""
+        n_rows, n_shared = len(times.rows), len(self.jumps)
+        shared = np.zeros((n_rows, n_shared))
+        if unpenalised is not None and n_shared:
+            shared = zero_gaps(unpenalised[:, 1:])
+        if own is None or not self.own_means.size:
+            return Inputs(times, shared, np.zeros((n_rows, *self.own_means.shape)))
+        return Inputs(times, shared, zero_gaps(own - self.own_means))
 
-    def has_seasons(self) -> Mask:
-        """(K, seasons)"""
-        widths = [season.width for season in self.seasons]
-        firsts = COEFFICIENTS + self.n_exog + np.cumsum([0, *widths])[:-1]
-        return self.components.initial[:, firsts] > 0
+    def regressors(
+        self, unpenalised: Floats | None, own: Floats | None, times: Times
+    ) -> Regressors:
+        """What `follow` and `project` need to know of these rows of one recording."""
+        starts = self._ends[:-1]
+        cells = np.array(self.cells(times)[: len(starts)], np.intp)
+        cells = np.ascontiguousarray(cells.reshape(-1, len(times.rows)).T + starts)
+        leniency = np.where(self.excused(unpenalised, len(cells)), np.inf, 1.0)
+        seasons, effects = self.effects[0].at(self.inputs(unpenalised, own, times))
+        return Regressors(seasons, effects, cells, leniency)
 
-    def regressors(self, unpenalised: Floats | None, times: Times) -> Floats:
-        """What `follow` and `project` need to know of these rows."""
-        return Grid(self.seasons, self.n_exog).regressors(unpenalised, times)
-
-    def excused(
-        self,
-        n_rows: int,
-        n_seen: int | None,
-        exog: Floats | None,
-        fitted_on: Floats | None,
-    ) -> Mask:
-        """The `excused_rows` among those after ``n_seen``, or after all of training."""
-        learning = 0 if n_seen is None else self.learning_rows - n_seen
-        return excused_rows(np.arange(n_rows), learning, exog, fitted_on)
-
-    @property
-    def learning_rows(self) -> int:
-        """How many rows it takes to see the shortest season in use twice."""
-        used = zip(self.seasons, self.has_seasons().sum(axis=0), strict=True)
-        return round(2 * min((each.period for each, n in used if n), default=0))
+    def excused(self, unpenalised: Floats | None, n_rows: int) -> Mask:
+        """The rows in which an outside input jumps or is unknown."""
+        if unpenalised is None or not len(self.jumps):
+            return np.zeros(n_rows, bool)
+        changes = np.diff(unpenalised, axis=0, prepend=unpenalised[:1])[:, 1:]
+        return ~(np.abs(changes) <= self.jumps).all(axis=1)
 
     def start(self) -> FilterState:
         """The state before any row."""
-        return FilterState.first(self.components)
+        state = np.zeros((self._ends[-1], len(self.is_on)))
+        state[[kernel.LL, kernel.DD]] = self.first_variances
+        noise = self.parameters[kernel.NOISE_STEP]
+        state[kernel.NN] = noise / (1 - np.square(self.persistence) + 1e-12)
+        return state
 
     def restart(self, state: FilterState) -> FilterState:
         """For rows at another time: the drift and seasons as learnt, the level not."""
-        return state.elsewhere(self.components)
+        anew, kept = self.start(), [kernel.DRIFT, kernel.DD, *range(*self._ends[[0, -1]])]
+        anew[kept] = state[kept]
+        return anew
 
     def follow(
-        self, state: FilterState, scaled: Floats, regressors: Floats, excused: Mask
+        self, state: FilterState, scaled: Floats, regressors: Regressors
     ) -> FilterOutput:
         """Move ``state`` through the rows of one recording."""
         if self.is_idle:
             return FilterOutput.plain(scaled)
-        return follow(
-            self.components, self.thresholds, state, scaled, regressors, excused
-        )
+        return run_filter(self._parameters, self._ends, state, scaled, regressors)
 
     def project(
-        self, state: FilterState, departures: Floats, regressors: Floats
+        self, state: FilterState, departures: Floats, regressors: Regressors
     ) -> Floats:
         """The scaled values after ``state`` that would have these departures."""
         if self.is_idle:
             return departures
-        return project(self.components, self.thresholds, state, departures, regressors)
+        given = state.copy(), departures, regressors
+        return run_filter(self._parameters, self._ends, *given, projects=True).values
 
-    def gains(self, state: FilterState, regressors: Floats) -> Floats:
+    def losses(self, residuals: Floats, regressors: Regressors) -> Floats:
+        """(K,) sums of the sizes of the errors, in a recording less its effects."""
+        state = self.start()
+        run_filter(self._parameters, self._ends, state, residuals, regressors, keeps=False)
+        return state[kernel.LOSS]
+
+    def gains(self, state: FilterState, regressors: Regressors) -> Floats:
         """(steps, K) effects on the values of a unit departure just after ``state``."""
-        departures = np.zeros((2, len(regressors), len(self.is_on)))
+        departures = np.zeros((2, *regressors.effects.shape))
         departures[1, 0] = 1.0
         still, moved = (self.project(state, each, regressors) for each in departures)
         return moved - still
 
     def exog_effects(self, state: FilterState) -> Floats:
-        """(K, n_exog) effects of the scaled outside inputs, as learnt by then."""
-        return state.means[:, COEFFICIENTS:][:, : self.n_exog]
+        """(K, n_exog + n_own) effects of the scaled outside inputs, and of the own."""
+        return np.vstack(self.effects[0].arrays[-2:]).T
 
-    def likeliest_phase(
-        self, first_rows: Floats, learnt: FilterState, times: Times
-    ) -> int:
+    def likeliest_phase(self, first_rows: Floats, times: Times) -> int:
         """The row among ``times`` whose season best fits these first scaled rows."""
         n_rows, cycle = len(first_rows), round(self.seasons[-1].period)
-        waves = self.regressors(None, times.take(slice(cycle + n_rows)))
-        seasons = waves @ learnt.means[:, COEFFICIENTS:].T
-        seasons += np.outer(np.arange(len(seasons)), learnt.means[:, DRIFT])
+        seasons = self.regressors(None, None, times.take(slice(cycle + n_rows))).seasons
         misses = [
             np.diff(first_rows - seasons[row : row + n_rows], axis=0)
             for row in range(max(min(cycle, len(seasons) - n_rows), 0))
         ]
         return int(np.nansum(np.square(misses), axis=(1, 2)).argmin()) if misses else 0
 
-    def without_unused_parts(self) -> Self:
-        """The same models, on a state without what none of them has."""
-        used = self.has_seasons().sum(axis=0) > 0
-        widths = [COEFFICIENTS, self.n_exog, *(each.width for each in self.seasons)]
-        kept = np.repeat([True, self.is_on.any(), *used], widths)
-        initial, steps, *rest = self.components
-        parts = (np.ascontiguousarray(part[:, kept]) for part in (initial, steps))
-        seasons = [each for each, keep in zip(self.seasons, used, strict=True) if keep]
-        return type(self)(seasons, Components(*parts, *rest), self.thresholds)
+    @cached_property
+    def _parameters(self) -> Floats:
+        parameters = self.parameters.copy()
+        (parameters[kernel.USUAL],) = self.usual
+        return parameters
+
+    @cached_property
+    def _ends(self) -> Indices:
+        """Where in the state each pattern starts, and where the last ends."""
+        patterns = self.seasons[: len(self.parameters) - kernel.N_PARAMETERS]
+        return np.cumsum([kernel.N_STATES, *(len(each.knots) + 1 for each in patterns)])

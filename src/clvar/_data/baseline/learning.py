@@ -1,49 +1,68 @@
-"""From a history to each series' baseline, scale and limits."""
+"""From a history to each series' baseline and scale."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from clvar._data.baseline.choice import Chooser
-from clvar._data.baseline.components import (
-    DRIFT_KIND,
-    FIRST_SEASON,
-    LEVEL_STEP,
-    LOG,
-    NOISE,
-    Components,
-    Grid,
+from clvar._data.baseline import trends
+from clvar._data.baseline.effects import Backfitting, Effects, Fitted, Inputs
+from clvar._data.baseline.events import Events
+from clvar._data.baseline.fitted import JUMP, Baseline
+from clvar._data.baseline.need import (
+    FEWEST_ROWS,
+    TABLE_CHARGE,
+    evidence_of_trends,
+    needs_baseline,
 )
-from clvar._data.baseline.extremes import (
-    excused_rows,
-    filter_errors,
-    seldom_moves,
-    set_limits,
-    usual_size,
-)
-from clvar._data.baseline.filtering import FilterOutput, OutlierThresholds, follow_each
-from clvar._data.baseline.fitted import Baseline
-from clvar._data.baseline.seasons import seasons_of
+from clvar._data.baseline.seasons import FEWEST_CYCLES, find_seasons
+from clvar._data.baseline.settling import settle
+from clvar._data.baseline.terms import CHARGE, typical_change
+from clvar._data.baseline.weighing import Evidence
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
+from clvar._data.scales import Scales
 from clvar._data.scaling import Scaling
-from clvar._data.sizes import evening_weights, relative_sizes
-from clvar._data.spans import Spans
+from clvar._kernels import baseline as kernel
 from clvar._typing import Floats, Indices, Mask
+from clvar._data.baseline.trends import H
 
-# Departures smaller than this share of a series' spread are rounding, and stay small.
-_LEAST_DEPARTURE = 1e-6
-# A value so many standard deviations out would sway the mean and the autocorrelation.
-_FAR = 4.0
-_FEW_EXTREMES = 0.0015
+# The scales that are tried, as the squarings that undo them, and their prior weights.
+_SQUARINGS, _SCALE_PRIOR = np.array([0, 1, 4]), np.array(H.get("sprior", [0.5, 0.25, 0.25]))
+# A change of so many typical ones, there and back, is a stray value.
+_SPIKE = 7.0
+
+
+class Wishes(NamedTuple):
+    """What the user asked for. ``powers`` has NaN, and ``periods`` is None, for "auto"."""
+
+    baseline: bool
+    robust: bool
+    periods: list[float] | None
+    powers: Floats
+    holidays: Mapping[str, Indices]
 
 
 class Learnt(NamedTuple):
     baseline: Baseline
-    scaling: Scaling  # of the values, or of their logs
-    logs: Mask
+    scaling: Scaling  # of the values on their scales
+    scales: Scales
+
+
+class _OnScale(NamedTuple):
+    """The series on some scales, standardised, and their effects in each recording."""
+
+    scales: Scales
+    scaling: Scaling
+    values: Floats
+    fits: list[Fitted]
+    effects: list[Effects]
+    residuals: Floats
+
+    def evidence(self, term: int) -> Evidence:
+        return Evidence.join(fit.estimates[term].evidence for fit in self.fits)
 
 
 def learn_baseline(
@@ -51,202 +70,210 @@ def learn_baseline(
     transforms: SeriesTransforms,
     plain: Scaling,
     exog: Floats | None,
-    *,
-    periods: list[float] | None,
-    lags: int,
-    baseline: bool,
-    robust: bool,
+    wishes: Wishes,
 ) -> Learnt:
-    """Learn from a history whose scaling without baselines is ``plain``.
-
-    Without ``baseline`` no series gets one, and only the thresholds are learnt.
-    """
-    grid, regressors = _grid_of(history, exog, periods if baseline else [])
-    values, spans = history.observed_values(), history.spans
-    # An outside input adds to a series, and would multiply it on the log scale.
-    may_log = (np.fmin.reduce(values) > 0) & (grid.n_exog == 0)
-    may_log &= [transform.name == "none" for transform in transforms.each]
-    points = np.zeros((values.shape[1], len(grid.shape)), dtype=np.intp)
-    if baseline:
-        points = Chooser(grid, values, regressors, may_log, lags, spans).choose()
-    fitter = _Fitter(history, transforms, plain, exog, grid, regressors)
-    learnt, output = fitter.settle(points, robust)
-    if baseline and output.discounted.mean(axis=0).max() > _FEW_EXTREMES:
-        # Extremes sway the likelihood, so choose again without them.
-        values = np.where(output.discounted, np.nan, values)
-        again = Chooser(grid, values, regressors, may_log, lags, spans).choose()
-        if not np.array_equal(again, points):
-            learnt, _ = fitter.settle(again, robust)
-    return learnt._replace(baseline=learnt.baseline.without_unused_parts())
+    """Learn from a history whose scaling without baselines is ``plain``."""
+    learner = _Learner(history, plain, exog, wishes)
+    powers = np.nan_to_num(wishes.powers, nan=1.0)
+    found, baseline = learner.on_scale(powers), learner.idle
+    is_on, parts = np.zeros(len(powers), bool), {}
+    if wishes.baseline:
+        evidence = [*map(found.evidence, range(len(found.effects[0].seasons) + 1))]
+        evidence.append(learner.evidence_of_trends(found))
+        is_on = needs_baseline(Evidence.join(evidence), learner.may_have_one)
+    parameters, first_variances = baseline.parameters.copy(), baseline.first_variances.copy()
+    if is_on.any():
+        is_free = is_on & np.isnan(wishes.powers) & learner.is_never_negative
+        is_free &= [each.name == "none" for each in transforms.each]
+        weights = learner.weigh_members(found, is_on, is_free)
+        if is_free.any():
+            chosen = weights.sum(axis=2) @ np.array([1.0, 0.5, 0.0])
+            powers[is_free] = chosen[is_free[is_on]]
+            found = learner.on_scale(powers)
+        weights = weights.sum(axis=1)
+        *variances, first_drift, damping, rho = trends.average(weights, learner.counts[is_on])
+        parameters[: kernel.AMPLITUDE_STEP, is_on] = variances
+        parameters[kernel.DAMPING, is_on] = damping
+        parameters[kernel.PERSISTENCE, is_on] = rho
+        first_variances[0, is_on], first_variances[1, is_on] = kernel.UNKNOWN, first_drift
+        for name, has in [("moving level", trends.MEMBERS[0] >= 0.01), ("drift", trends.MEMBERS[4] > 0)]:
+            parts[name] = is_on.copy()
+            parts[name][is_on] = weights @ has > 0.5
+    parameters[kernel.MAY_SHIFT] = ~transforms.is_differenced
+    effects, named, freedom = _in_use(found, is_on)
+    share = np.minimum(freedom / learner.counts, 0.5)
+    baseline = replace(
+        baseline,
+        effects=effects,
+        parameters=parameters,
+        first_variances=first_variances,
+        optimism=(1 + share) / (1 - share),
+        parts=parts | named,
+    )
+    if not (wishes.robust or not baseline.is_idle or len(found.scales.columns)):
+        return Learnt(Baseline.absent(len(powers), len(history.spans)), plain, found.scales)
+    values = found.values
+    if not (history.observed | is_on).all():
+        # The regression needs a series without a baseline as it was filled.
+        filled = found.scaling.apply(found.scales.apply(history.values), history.spans)
+        values = np.where(is_on, values, filled)
+    scaling = replace(found.scaling, standardize=plain.standardize)
+    return Learnt(*settle(baseline, scaling, values, history, exog, wishes.robust), found.scales)
 
 
 def find_trends_and_seasons(
-    history: History,
-    series: Indices,
-    exog: Floats | None,
-    periods: list[float] | None,
-    lags: int,
+    history: History, plain: Scaling, exog: Floats | None, periods: list[float] | None
 ) -> tuple[Mask, Mask]:
-    """Which of these series would get a moving level or a drift, and which a season."""
-    grid, regressors = _grid_of(history, exog, periods)
-    values, no_logs = history.observed_values()[:, series], np.zeros(len(series), bool)
-    points = Chooser(grid, values, regressors, no_logs, lags, history.spans).choose()
-    trends, seasons = points[:, [LEVEL_STEP, DRIFT_KIND]], points[:, FIRST_SEASON::2]
-    return np.count_nonzero(trends, axis=1) > 0, np.count_nonzero(seasons, axis=1) > 0
+    """Which series would get a baseline for a moving mean, and which for a season."""
+    powers = np.ones(history.values.shape[1])
+    learner = _Learner(history, plain, exog, Wishes(True, False, periods, powers, {}))
+    found = learner.on_scale(powers)
+    seasons = Evidence.join(map(found.evidence, range(len(found.effects[0].seasons) + 1)))
+    each = learner.evidence_of_trends(found), seasons
+    trending, seasonal = (e.shown(TABLE_CHARGE) & learner.may_have_one for e in each)
+    return trending, seasonal
 
 
-def _grid_of(
-    history: History, exog: Floats | None, periods: list[float] | None
-) -> tuple[Grid, Floats]:
-    """The models to choose among, and their regressors at each row."""
-    grid = Grid(seasons_of(history, periods), 0 if exog is None else exog.shape[1] - 1)
-    regressors = grid.regressors(exog, history.times)
-    regressors[history.spans.places < 0] = np.nan
-    return grid, regressors
-
-
-class _Fitter(NamedTuple):
-    """Sets the scale and the thresholds of models that have been chosen."""
-
-    history: History
-    transforms: SeriesTransforms
-    plain: Scaling
-    exog: Floats | None
-    grid: Grid
-    regressors: Floats
-
-    def settle(self, points: Indices, robust: bool) -> tuple[Learnt, FilterOutput]:
-        """The chosen models and their limits, on a scale that gives unit departures."""
-        is_on, logs = self.grid.has_baseline(points), points[:, LOG] > 0
-        first_scale, scaled = self._standardised(is_on, logs)
-        components = self.grid.components(points)
-        components.initial[~is_on] = np.eye(components.initial.shape[1])[NOISE]
-        spans = self.history.spans
-        centres = np.zeros((len(spans), len(points)))
-        if robust and not is_on.all():
-            centres = _centre_plain_series(components, ~is_on, scaled, spans)
-
-        thresholds = OutlierThresholds.absent(len(points))
-        baseline = Baseline(list(self.grid.seasons), components, thresholds)
-        excused = excused_rows(
-            spans.places, baseline.learning_rows, self.exog, self.exog
+def _in_use(found: _OnScale, is_on: Mask) -> tuple[list[Effects], dict[str, Mask], Floats]:
+    """The effects that are kept, the series that have each, and their freedom."""
+    seasons, events = found.effects[0].seasons, found.effects[0].events
+    shown = [found.evidence(n).shown(CHARGE) & is_on for n in range(len(seasons))]
+    used = [n for n, has in enumerate(shown) if has.any()]
+    parts = {seasons[n].title: shown[n] for n in used}
+    overall, by_series = found.fits[0].estimates[len(seasons)].evidence
+    for number, name in enumerate(events.names):
+        own = slice(3 * number, 3 * number + 3)
+        parts[name] = Evidence(overall[own], by_series[own]).shown(CHARGE)
+    effects = [
+        Effects(
+            [seasons[n] for n in used],
+            events,
+            [each.tables[n] * is_on for n in used],
+            each.of_events * (is_on | ~np.repeat([n == "month end" for n in events.names], 3).astype(bool)[:, None]),
+            each.of_shared * is_on,
+            each.of_own,
         )
+        for each in found.effects
+    ]
+    freedom = sum(fit.estimates[n].freedom for fit in found.fits for n in [*used, len(seasons)])
+    return effects, parts, freedom * is_on
 
-        def run(thresholds: OutlierThresholds) -> FilterOutput:
-            return follow_each(
-                components, thresholds, scaled, self.regressors, spans, excused
+
+class _Learner:
+    def __init__(
+        self, history: History, plain: Scaling, exog: Floats | None, wishes: Wishes
+    ) -> None:
+        self._spans = spans = history.spans
+        self._values, self._plain = history.observed_values(), plain
+        n_series, own = self._values.shape[1], history.own_inputs
+        self.counts = np.maximum(history.observed.sum(axis=0), 1.0)
+        self.is_never_negative = np.fmin.reduce(self._values) >= 0
+        moves = np.count_nonzero(np.abs(np.diff(self._values, axis=0)) > 0, axis=0)
+        self.may_have_one = moves >= 3
+        self.may_have_one &= self.counts >= min(FEWEST_ROWS, self.counts.max() / 4 + 4 * FEWEST_ROWS * (self.counts.max() < FEWEST_ROWS))
+        self._medians = None
+
+        self.idle = Baseline.absent(n_series, len(spans))
+        if exog is not None:
+            changes = zero_gaps(np.diff(exog[:, 1:], axis=0))
+            self.idle = replace(self.idle, jumps=JUMP * np.sqrt(np.mean(changes**2, axis=0)))
+        if own is not None:
+            means = zero_gaps(own).sum(axis=0) / np.maximum((own == own).sum(axis=0), 1)
+            self.idle = replace(self.idle, own_means=means)
+        inputs = self.idle.inputs(exog, own, history.times)
+        self._excused = self.idle.excused(exog, len(history))
+
+        typical = history.times.take(spans[(spans.lengths == spans.typical_length).argmax()])
+        periods = wishes.periods if wishes.baseline else []
+        seasons = find_seasons(periods, typical)
+        events = Events.find(typical, wishes.holidays, periods is None)
+        self._zero = Effects.zero(seasons, events, inputs)
+        usable = history.observed.any(axis=1)
+        self._fitters = {}
+        if (usable[1:] & usable[:-1]).sum() > 2 and (wishes.baseline or events.names or own is not None):
+            self._fitters[None] = Backfitting(self._zero, inputs, usable)
+        # A recording may have a season of its own, beside the one that they share.
+        for number, rows in enumerate(spans if seasons and len(spans) > 1 else []):
+            if usable[rows].sum() >= FEWEST_CYCLES * seasons[-1].period - 0.5:
+                part = Inputs(inputs.times.take(rows), inputs.shared[rows, :0], inputs.own[rows, :, :0])
+                self._fitters[number] = Backfitting(Effects.zero(seasons, Events(), part), part, usable[rows])
+
+    def on_scale(self, powers: Floats, like: _OnScale | None = None) -> _OnScale:
+        """With ``like``, only the terms that it has are tried."""
+        spans, scales = self._spans, Scales.of(powers, self._values)
+        values, scaling = scales.apply(self._values), replace(self._plain, standardize=True)
+        if len(scales.columns):
+            measured = Scaling.within([values[rows] for rows in spans], standardize=True)
+            mean, std = np.where(powers < 1, measured.mean, scaling.mean), np.where(powers < 1, measured.std, scaling.std)
+            scaling = Scaling(mean, std, True)
+        values = scaling.apply(values, spans)
+        effects, fits = [self._zero] * len(spans), []
+        if not self._fitters:
+            return _OnScale(scales, scaling, values, [Fitted.none(self._zero, values)], effects, values)
+        residuals = self._without_typos(values)
+        units = self._plain.mean.mean(axis=0) / scaling.scale + 1e-12
+        if not self.is_never_negative.all():
+            units = typical_change(zero_gaps(np.diff(residuals, axis=0)))
+        for place, (number, fitter) in enumerate(self._fitters.items()):
+            rows = slice(None) if number is None else spans[number]
+            fits.append(fit := fitter.fit(residuals[rows], units, like and like.fits[place]))
+            if number is None:
+                effects, residuals = [fit.effects] * len(spans), fit.residuals
+            else:
+                tables = [*map(np.add, effects[number].tables, fit.effects.tables)]
+                effects[number], residuals[rows] = effects[number]._replace(tables=tables), fit.residuals
+        return _OnScale(scales, scaling, values, fits, effects, residuals)
+
+    def _without_typos(self, values: Floats) -> Floats:
+        """A lone value that is further out than all others are apart becomes a gap."""
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        inner = np.where((values == low) | (values == high), np.nan, values)
+        low, high = np.fmin.reduce(inner), np.fmax.reduce(inner)
+        far = np.abs(values - (low + high) / 2) > 1.5 * (high - low)
+        far &= (far.sum(axis=0) == 1) & ~self._excused[:, None]
+        return np.where(far, np.nan, values)
+
+    def evidence_of_trends(self, found: _OnScale) -> Evidence:
+        return evidence_of_trends(_without_spikes(found.residuals), self._spans)
+
+    def weigh_members(self, found: _OnScale, is_on: Mask, is_free: Mask) -> Floats:
+        """(series that are on, scales, members)"""
+        powers = found.scales.all_powers(len(is_on))
+        each = []
+        for n_squarings in _SQUARINGS[: 1 + 2 * is_free.any()]:
+            power, tried = 0.5**n_squarings, found
+            if n_squarings:
+                tried = self.on_scale(np.where(is_free, power, powers), found)
+            residuals = _without_spikes(tried.residuals[:, is_on])
+            sizes = np.ones(self._values.shape)
+            slopes = sizes * tried.scaling.scale / replace(self._plain, standardize=True).scale
+            if n_squarings:
+                scales = tried.scales
+                own = scales.sizes(self._values[:, scales.columns])
+                sizes[:, scales.columns] = own * scales._units
+                slopes[:, scales.columns] *= power / own**power / scales._units * replace(self._plain, standardize=True).scale[scales.columns]
+                sizes /= replace(self._plain, standardize=True).scale
+            loss = sum(
+                trends.losses(residuals[rows], sizes[rows][:, is_on], slopes[rows][:, is_on], n_squarings)
+                for rows in self._spans
             )
-
-        thresholds.may_shift[:] = ~self.transforms.is_differenced
-        if is_on.any():
-            thresholds.settled[is_on] = _settled(
-                run(thresholds).spreads[:, is_on], scaled[:, is_on], spans
-            )
-        sizes = np.ones((len(spans), len(points)))
-        if robust and len(spans) > 1:
-            errors = filter_errors(
-                run(thresholds), scaled, components.persistence, spans
-            )
-            errors[:, seldom_moves(scaled)] = np.nan
-            usual = np.array([usual_size(errors[rows]) for rows in spans])
-            sizes = relative_sizes(usual, spans.counts(~np.isnan(errors)))
-            scaled /= spans.by_row(sizes)
-        if robust:
-            thresholds, output = set_limits(
-                run, thresholds, scaled, components.persistence, spans
-            )
-        else:
-            output = run(thresholds)
-
-        means, spreads = _measure_departures(
-            output, scaled, is_on, centres, sizes, spans
-        )
-        scaling = Scaling(
-            first_scale.undo(means), first_scale.std * spreads, self.plain.standardize
-        )
-        units = sizes * first_scale.scale / scaling.scale
-        thresholds = thresholds._replace(
-            usual=thresholds.usual * units, limit=thresholds.limit * units
-        )
-        return Learnt(replace(baseline, thresholds=thresholds), scaling, logs), output
-
-    def _standardised(self, is_on: Mask, logs: Mask) -> tuple[Scaling, Floats]:
-        """The values as the filter takes them: with gaps, if it is to skip them."""
-        history, plain = self.history, self.plain
-        scaling = Scaling(plain.mean.copy(), plain.std.copy(), standardize=True)
-        values = history.values
-        if is_on.any():
-            values = np.where(history.observed | ~is_on, values, np.nan)
-            values[:, logs] = np.log(values[:, logs])
-            parts = [values[rows, is_on] for rows in self.history.spans]
-            measured = Scaling.within(parts, standardize=True)
-            scaling.mean[:, is_on] = measured.mean
-            scaling.std[is_on] = measured.std
-        return scaling, scaling.apply(values, self.history.spans)
+            loss[~is_free[is_on] & (n_squarings > 0)] = np.inf
+            each.append(loss)
+        losses = np.stack(each, axis=1)
+        weights = np.zeros((len(losses), 3, losses.shape[2]))
+        weights[:, : len(each)] = trends.weigh_members(losses, self.counts[is_on], _SCALE_PRIOR[: len(each)])
+        return weights
 
 
-def _settled(spreads: Floats, values: Floats, spans: Spans) -> Floats:
-    """Each series' F in its later rows, but for those just after a gap."""
-    later = spans.each(
-        lambda seen: seen & (seen.cumsum(axis=0) > seen.sum(axis=0) / 2),
-        ~np.isnan(values),
-        False,
-    )
-    ranked = np.sort(np.where(later, spreads, np.inf), axis=0)
-    return np.square(ranked[later.sum(axis=0) // 4, np.arange(len(later.T))])
-
-
-def _centre_plain_series(
-    components: Components, plain: Mask, scaled: Floats, spans: Spans
-) -> Floats:
-    """Give them the centre and persistence of their ordinary values, in place.
-
-    Returns the centres, a row for each recording, that were taken out of ``scaled``.
-    """
-    ordinary, centres = zero_gaps(scaled), np.zeros((len(spans), len(plain)))
-    far = plain & (np.maximum(ordinary.max(axis=0), -ordinary.min(axis=0)) > _FAR)
-    if far.any():
-        centres[:, far] = [_medians(scaled[rows, far]) for rows in spans]
-        scaled[:, far] -= spans.by_row(centres[:, far])
-        bound = _FAR * usual_size(scaled[:, far])
-        ordinary = ordinary.copy()
-        ordinary[:, far] = zero_gaps(scaled[:, far]).clip(-bound, bound)
-    products = np.einsum("tk,tk->k", ordinary[1:], ordinary[:-1])
-    squares = np.einsum("tk,tk->k", ordinary, ordinary)
-    components.persistence[plain] = (products / (squares + 1e-200))[plain]
-    return centres
-
-
-def _medians(values: Floats) -> Floats:
-    """Of each column, gaps aside, and 0 for an empty one."""
-    ranked, counts = np.sort(values, axis=0), np.sum(~np.isnan(values), axis=0)
-    middle = np.take_along_axis(ranked, np.array([counts - 1, counts]) // 2, axis=0)
-    return zero_gaps(middle.mean(axis=0))
-
-
-def _measure_departures(
-    output: FilterOutput,
-    scaled: Floats,
-    is_on: Mask,
-    centres: Floats,
-    sizes: Floats,
-    spans: Spans,
-) -> tuple[Floats, Floats]:
-    """Their means, by recording, and their spreads, as the fit will weigh them.
-
-    The output is in units of ``sizes``. An untouched series keeps 0 and 1 exactly.
-    """
-    means, spreads = np.zeros(centres.shape), np.ones(len(is_on))
-    changed = is_on | output.verdicts.any(axis=0) | (sizes != 1).any(axis=0)
-    departures = output.departures[:, changed] * spans.by_row(sizes[:, changed])
-    counted = ~np.isnan(scaled[:, changed])
-    # A series without a baseline keeps to its mean only until it first shifts.
-    on_mean = counted & ~is_on[changed]
-    on_mean &= ~spans.each(np.logical_or.accumulate, output.shifted[:, changed], False)
-    offsets = spans.means(departures, on_mean)
-    means[:, changed] = centres[:, changed] + offsets
-    squares = np.square(departures - spans.by_row(offsets) * on_mean) * counted
-    squares *= spans.by_row(evening_weights(sizes)[:, None])
-    variances = squares.sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
-    spreads[changed] = np.maximum(np.sqrt(variances), _LEAST_DEPARTURE)
-    return means, spreads
+def _without_spikes(values: Floats) -> Floats:
+    """With gaps for the lone values that the filter will discount."""
+    changes = zero_gaps(np.diff(values, axis=0))
+    limit = _SPIKE * typical_change(changes)
+    rows, series = np.nonzero(np.abs(changes) > limit)
+    back = changes[np.minimum(rows + 1, len(changes) - 1), series]
+    is_spike = (back / changes[rows, series] < -0.5) | (rows == len(changes) - 1)
+    if not is_spike.any():
+        return values
+    values = values.copy()
+    values[rows[is_spike] + 1, series[is_spike]] = np.nan
+    return values

@@ -1,37 +1,41 @@
-"""Which cycles a table may have, and where its rows lie in them."""
+"""Which cycles the rows may have, and where each row lies in them."""
 
-from collections.abc import Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from clvar._data.history import History, Times
-from clvar._typing import Floats
+from clvar._data.history import Times
+from clvar._typing import Floats, Indices
 
 _DAYS_IN_YEAR = 365.2425
-# The days in each cycle of the calendar, the likeliest to matter first.
-_CYCLES = {"day": 1.0, "week": 7.0, "year": _DAYS_IN_YEAR, "hour": 1 / 24}
-# Rows this many days apart are counted in months, whose lengths differ.
-_MONTHLY = 27.0
-_MOST_SEASONS = 2
-# A cycle of up to a year of weeks may take any shape, and a longer one is smooth.
-_LONGEST_FREE_PERIOD, _SMOOTH_HARMONICS = 53, 10
-_FEWEST_CYCLES = 2
-# With more, the points of the grid cannot be numbered.
+# The days in each cycle of the calendar.
+_DAYS = {
+    "hour": 1 / 24,
+    "day": 1.0,
+    "week": 7.0,
+    "month": _DAYS_IN_YEAR / 12,
+    "year": _DAYS_IN_YEAR,
+    "months": _DAYS_IN_YEAR,
+}
+FEWEST_CYCLES = 2
+# Each date has a cell of its own, unless that takes more cells than this for each row.
+_CELLS_PER_ROW = 1.6
 _MOST_GIVEN_SEASONS = 9
 
 
 class Season(NamedTuple):
-    """A cycle, as the sines and cosines of its harmonics.
+    """A cycle of ``period`` rows, as a table with a cell at each of ``knots``.
 
     ``clock`` is the cycle of the calendar that gives a row's phase, "months" for a
-    year of whole months, or "rows" for a count of rows.
+    year of whole months, or "rows" for a count of rows. The knots are rising phases,
+    from 0 to 1.
     """
 
     period: float
     clock: str
-    harmonics: tuple[int, ...]
+    knots: Floats
 
     @property
     def title(self) -> str:
@@ -41,25 +45,32 @@ class Season(NamedTuple):
         return f"{names.get(self.clock, f'{self.clock}ly')} season"
 
     @property
-    def width(self) -> int:
-        return 2 * len(self.harmonics)
-
-    @property
     def is_possible(self) -> bool:
-        clocks = "rows", "months", *_CYCLES
-        return self.clock in clocks and self.period >= 2 and bool(self.harmonics)
+        """Whether one that comes from a file could have been learnt."""
+        is_known = self.clock in ("rows", *_DAYS) and self.period >= 2
+        return is_known and len(self.knots) > 1 and (np.diff(self.knots) > 0).all()
 
-    def waves(self, times: Times) -> Floats:
-        """(T, width) sines and cosines."""
-        rows, days, months = times
-        if self.clock == "rows" or days is None or months is None:
-            phases = rows / self.period
-        else:
-            phases = (
-                months / 12 if self.clock == "months" else days / _CYCLES[self.clock]
-            )
-        angles = 2 * np.pi * np.outer(phases % 1, self.harmonics)
-        return np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(len(rows), -1)
+    def cells(self, times: Times) -> Indices:
+        """(T,) the cell that is nearest to each row."""
+        return self._places(times).round().astype(np.intp) % len(self.knots)
+
+    def design(self, times: Times) -> csr_array:
+        """(T, cells) weights that read the table off between its knots."""
+        places, size = self._places(times), len(self.knots)
+        cells = (places.astype(np.intp)[:, None] + [0, 1]) % size
+        weights = np.column_stack([1 - places % 1, places % 1])
+        entries = weights.ravel(), cells.ravel(), 2 * np.arange(len(places) + 1)
+        design = csr_array(entries, (len(places), size))
+        design.eliminate_zeros()
+        return design
+
+    def _places(self, times: Times) -> Floats:
+        turns = times.rows / self.period
+        if self.clock != "rows" and times.days is not None:
+            turns = _turns(self.clock, times.days)
+        around = np.r_[self.knots[-1] - 1, self.knots, self.knots[0] + 1]
+        places = np.interp(_phases(turns), around, np.arange(-1, len(around) - 1))
+        return places % len(self.knots)
 
 
 def read_periods(season: Any) -> list[float] | None:
@@ -78,70 +89,68 @@ def read_periods(season: Any) -> list[float] | None:
     return sorted({float(period) for period in periods})
 
 
-def seasons_of(history: History, periods: list[float] | None) -> list[Season]:
-    """Those that a typical recording of the history can learn."""
-    spans = history.spans
-    longest = history.times.take(spans[spans.longest])
-    return find_seasons(periods, longest.days, spans.typical_length)
+def find_seasons(periods: list[float] | None, times: Times) -> list[Season]:
+    """Those of ``periods``, or else of the calendar, that these rows cover twice."""
+    n_rows, days = len(times.rows), times.days
+    seasons = [] if days is None or n_rows < 2 else _calendar_seasons(days)
+    if periods is None:
+        return seasons
+    covered = [each for each in periods if FEWEST_CYCLES * each <= n_rows + 0.5]
+    if len(covered) > _MOST_GIVEN_SEASONS:
+        raise ValueError(
+            f"season has {len(covered):,} periods, and at most "
+            f"{_MOST_GIVEN_SEASONS} can be learnt together. Give only those that "
+            "the series have, such as 12 or [24, 168]."
+        )
+    return [_on_calendar(period, seasons) for period in covered]
 
 
-def find_seasons(
-    periods: list[float] | None, days: Floats | None, n_rows: int
-) -> list[Season]:
-    """Those of ``periods``, or else of the calendar, that the rows cover twice."""
-    cycles = [] if days is None or len(days) < 2 else _calendar_cycles(days)
-    if periods is not None:
-        cycles = [_on_calendar(period, cycles) for period in periods]
-    covered = [c for c in cycles if _FEWEST_CYCLES * c.period <= n_rows + 0.5]
-    seasons: list[Season] = []
-    for cycle in sorted(covered[:_MOST_SEASONS] if periods is None else covered):
-        seasons.append(Season(cycle.period, cycle.clock, _harmonics(cycle, seasons)))
-        if sum(bool(season.harmonics) for season in seasons) > _MOST_GIVEN_SEASONS:
-            raise ValueError(
-                f"season has {len(covered):,} periods, and at most "
-                f"{_MOST_GIVEN_SEASONS} can be learnt together. Give only those that "
-                "the series have, such as 12 or [24, 168]."
-            )
-    return [season for season in seasons if season.harmonics]
-
-
-class _Cycle(NamedTuple):
-    period: float  # rows in a cycle
-    clock: str
-    slots: float  # steps in a cycle, with those of nights and weekends
-
-
-def _calendar_cycles(dates: Floats) -> list[_Cycle]:
-    distances = np.diff(dates)
-    step = float(np.median(distances))
-    if step >= _MONTHLY:
-        period = 12 / round(12 * step / _DAYS_IN_YEAR)
-        return [_Cycle(period, "months", period)] if period >= 2 else []
-    # Weekends and nights count towards the mean step, but not an absence of weeks.
-    pace = float(distances[distances <= max(step, 4.0)].mean())
-    return [
-        _Cycle(_whole(days / (pace if days >= 1 else step)), clock, days / step)
-        for clock, days in _CYCLES.items()
-        if step > 0 and days / step > 1.99 and days / pace > 1.9
-    ]
-
-
-def _whole(period: float) -> float:
-    return float(round(period)) if period < 50 else round(period, 2)
-
-
-def _on_calendar(period: float, cycles: Sequence[_Cycle]) -> _Cycle:
+def _on_calendar(period: float, seasons: list[Season]) -> Season:
     """The calendar keeps a cycle's phase across holidays and leap days."""
-    alike = (cycle for cycle in cycles if abs(cycle.period / period - 1) < 0.005)
-    return next(alike, _Cycle(period, "rows", period))
+    alike = (each for each in seasons if abs(each.period / period - 1) < 0.005)
+    return next(alike, Season(period, "rows", _even_knots(period)))
 
 
-def _harmonics(cycle: _Cycle, shorter: Sequence[Season]) -> tuple[int, ...]:
-    """Those that the rows can tell apart, and that no shorter season has."""
-    count = int(cycle.slots / 2 + 0.01)
-    if shorter or cycle.slots > _LONGEST_FREE_PERIOD:
-        count = min(count, _SMOOTH_HARMONICS)
-    numbers = np.arange(1, count + 1)
-    taken = [number / each.period for each in shorter for number in each.harmonics]
-    ratios = np.divide.outer(numbers / cycle.period, taken)
-    return tuple(numbers[(abs(ratios - 1) > 1e-3).all(axis=1)].tolist())
+def _calendar_seasons(days: Floats) -> list[Season]:
+    distances = np.diff(days).round(6)
+    step, seasons = float(np.median(distances)), []
+    is_even = np.mean(distances == step) > 0.9
+    # Rows of whole months may be dated by any day of those, and four weeks are fewer.
+    skipped = "year" if step > 29 else "months"
+    for clock, length in _DAYS.items():
+        turns = _turns(clock, days)
+        counts = np.unique(turns // 1, return_counts=True)[1]
+        period = float(np.quantile(counts, 0.75, method="higher"))
+        if is_even and abs(length - period * step) <= step:
+            period = round(length / step, 2)
+        is_covered = np.ptp(turns) > 1 and FEWEST_CYCLES * period <= len(days) + 0.5
+        is_new = all(period > each.period for each in seasons)
+        if clock != skipped and period >= 2 and is_covered and is_new:
+            knots = np.unique(_phases(turns))
+            is_exact = 1 < len(knots) <= _CELLS_PER_ROW * period
+            knots = knots if is_exact else _even_knots(period)
+            seasons.append(Season(period, clock, knots))
+    return seasons
+
+
+def _even_knots(period: float) -> Floats:
+    return _phases(np.arange(round(period)) / round(period))
+
+
+def _phases(turns: Floats) -> Floats:
+    """Rounded, so that the same time in every cycle has the same phase."""
+    return np.nan_to_num(turns % 1).round(7) % 1
+
+
+def _turns(clock: str, days: Floats) -> Floats:
+    """The cycles since 1970. Months and years go by the date, and weeks from Monday."""
+    if clock in ("hour", "day", "week"):
+        return (days + 3) / _DAYS[clock] + 1e-9
+    dates = np.nan_to_num(days // 1).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    counts, days_in = months.astype(float), (dates - months).astype(float)
+    if clock != "year":
+        return counts + days_in / 31 if clock == "month" else counts / 12
+    # The same month of 1972, a leap year, in which every date has a place.
+    firsts = (counts % 12 + 24).astype("datetime64[M]").astype("datetime64[D]")
+    return counts // 12 + (firsts.astype(float) - 730 + days_in) / 366

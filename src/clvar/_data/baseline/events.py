@@ -1,0 +1,77 @@
+"""Days that no cycle marks: the ends of the month, and holidays."""
+
+from collections.abc import Mapping
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from clvar._data.history import Times
+from clvar._typing import Floats, Indices
+
+MONTH_END = "month end"
+# The working days that are marked at the turn of a month: the last two, and the first.
+_AT_THE_TURN = 3
+
+
+class Events(NamedTuple):
+    """Each has three regressors, such as a holiday's row and those beside it.
+
+    Attributes
+    ----------
+    weekdays : str
+        From Monday, "1" for each day of the week that has rows. Empty if the ends of
+        months are not marked.
+    holidays : dict
+        From each name to its days since 1970.
+    step : float
+        The days that a row stands for.
+    """
+
+    weekdays: str = ""
+    holidays: Mapping[str, Indices] = {}
+    step: float = 1.0
+
+    @classmethod
+    def find(
+        cls, times: Times, holidays: Mapping[str, Indices], month_ends: bool
+    ) -> Self:
+        """Those that rows at these times can show."""
+        if times.days is None or len(days := np.unique(times.days // 1)) < 2:
+            return cls()
+        step, weekdays = float(np.median(np.diff(days))), ""
+        if month_ends and step < 7 and np.ptp(days) > 3 * 31:
+            used = np.isin(np.arange(7), (days + 3) % 7)
+            weekdays = "".join(map(str, used.astype(int)))
+        return cls(weekdays, holidays, step if step >= 7 else 1.0)
+
+    @property
+    def names(self) -> list[str]:
+        return [MONTH_END] * bool(self.weekdays) + [*self.holidays]
+
+    @property
+    def width(self) -> int:
+        return _AT_THE_TURN * len(self.names)
+
+    def only(self, names: list[str]) -> Self:
+        holidays = {name: days for name, days in self.holidays.items() if name in names}
+        return type(self)(self.weekdays * (MONTH_END in names), holidays, self.step)
+
+    def design(self, times: Times) -> Floats:
+        """(T, width), which is zero for rows without dates."""
+        if times.days is None or not self.names:
+            return np.zeros((len(times.rows), self.width))
+        days = np.nan_to_num(times.days // 1)
+        dates = days.astype("datetime64[D]")
+        months, columns = dates.astype("datetime64[M]"), []
+        if self.weekdays:
+            left = np.busday_count(dates, months + 1, self.weekdays)
+            gone = np.busday_count(months, dates, self.weekdays)
+            columns += [left == 2, left == 1, gone == 0]
+        for holiday in self.holidays.values():
+            if self.step > 29:  # A month has its holidays whichever day dates it.
+                ends = months[:, None] + round(self.step / 30.4) * np.arange(2, -2, -1)
+                bounds = ends.astype("datetime64[D]").astype(float)
+            else:
+                bounds = days[:, None] + self.step * np.arange(2, -2, -1)
+            columns += [*-np.diff(holiday.searchsorted(bounds)).T]
+        return np.column_stack(columns).astype(float)

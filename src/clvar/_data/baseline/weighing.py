@@ -1,0 +1,112 @@
+"""Weights for the answers that a series may have, under a prior learnt from all."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from clvar._typing import Floats, Mask
+
+# The prior that learning starts from counts as this many series.
+_PRIOR_SERIES = 2.0
+_EM_STEPS = 6
+# The variances that an effect may have, over that of its estimate's error.
+_SIGNAL_RATIOS = np.array([0, 0.3, 1, 3, 10, 30, 300, 1e4, 1e7])
+_MOST_COMPARED = 64
+
+
+class Evidence(NamedTuple):
+    """Log odds for each of several effects.
+
+    Attributes
+    ----------
+    overall : (effects,) array
+        That any series has it.
+    by_series : (effects, K) array
+        That a series has it, given what the others have.
+    """
+
+    overall: Floats
+    by_series: Floats
+
+    @classmethod
+    def join(cls, parts: Iterable[Self]) -> Self:
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @classmethod
+    def none(cls, n_series: int) -> Self:
+        return cls(np.empty(0), np.empty((0, n_series)))
+
+    def strongest(self) -> Self:
+        """That of the likeliest effect, which pays for having been picked."""
+        best = [self.overall.argmax()]
+        return type(self)(self.overall[best] - np.log(len(self.overall)), self.by_series[best])
+
+    def shown(self, charge: float) -> Mask:
+        """(K,) the series that likely have any effect whose evidence passes a charge."""
+        return (self.by_series[self.overall > charge] > 0).any(axis=0)
+
+
+def weigh(scores: Floats, prior: Floats, independence: float = 1.0) -> Floats:
+    """(..., K, options) posterior weights, from log likelihoods of that shape.
+
+    ``independence`` is the share of the series that count as separate witnesses.
+    """
+    likelihoods = np.exp(scores - scores.max(axis=-1, keepdims=True))
+    weights = likelihoods * _pooled(likelihoods, prior, independence)
+    return weights / weights.sum(axis=-1, keepdims=True)
+
+
+def shrink(
+    squares: Floats, counts: Floats, freedom: Floats, chance: float, independence: float
+) -> tuple[Floats, Evidence]:
+    """The share to keep of groups of Gaussian estimates, by empirical Bayes.
+
+    ``squares``, (groups, K), each add up ``counts`` squared t statistics, which have
+    so many degrees of ``freedom``. A group has an effect with this prior ``chance``.
+    """
+    variances = 1 + _SIGNAL_RATIOS
+    counts, freedom = counts[:, None, None], freedom[..., None] + 1e-9
+    scores = (freedom + counts) * np.log1p(squares[..., None] / (freedom * variances))
+    scores = -(scores + counts * np.log(variances)) / 2
+    prior = np.r_[1 - chance, np.full(len(variances) - 1, chance / len(variances[1:]))]
+    weights, evidence = weigh_against_none(scores, prior, independence)
+    return weights @ (1 - 1 / variances), evidence
+
+
+def weigh_against_none(
+    scores: Floats, prior: Floats, independence: float
+) -> tuple[Floats, Evidence]:
+    """`weigh` (groups, K, options), of which the first is that there is no effect."""
+    likelihoods = np.exp(np.maximum(scores - scores.max(axis=2, keepdims=True), -300))
+    weights = likelihoods * _pooled(likelihoods, prior, independence)
+    totals, absent = weights.sum(axis=2), likelihoods[..., 0]
+    # An effect may be faint and common, or else clear in a single series.
+    common = independence * np.log(totals / absent).sum(axis=1)
+    lone = np.log(likelihoods @ prior / absent).max(axis=1) - np.log(scores.shape[1])
+    odds = np.log(weights[..., 1:].sum(axis=2) / weights[..., 0])
+    return weights / totals[..., None], Evidence(np.maximum(common, lone), odds)
+
+
+def independent_share(errors: Floats) -> float:
+    """The effective number of independent series among (T, K) errors, over K."""
+    n_rows, n_series = errors.shape
+    norms = np.sqrt(np.einsum("tk,tk->k", errors, errors)) + 1e-100
+    # Ranked, so that the order of the columns has no part in the choice.
+    ranked = np.argsort(np.abs(errors).max(axis=0) / norms, kind="stable")
+    some = ranked[:: -(-n_series // _MOST_COMPARED)]
+    units = errors[:, some] / norms[some]
+    squares = np.square(units.T @ units)
+    shared = (squares.sum() - squares.trace()) / max(squares.size - len(some), 1)
+    return float(1 / (1 + (n_series - 1) * max(shared - 1 / n_rows, 0.0)))
+
+
+def _pooled(likelihoods: Floats, prior: Floats, independence: float) -> Floats:
+    """(..., 1, options): the prior that the series suggest, by a few steps of EM."""
+    pooled = prior[None]
+    for _ in range(_EM_STEPS):
+        totals = likelihoods @ pooled.swapaxes(-1, -2)
+        counts = pooled * (np.reciprocal(totals).swapaxes(-1, -2) @ likelihoods)
+        pooled = independence * counts + _PRIOR_SERIES * prior
+        pooled /= pooled.sum(axis=-1, keepdims=True)
+    return pooled

@@ -1,0 +1,190 @@
+/* Each series' Kalman filter (Harvey 1989), and the one rule for outliers.
+ *
+ *     value = level + noise + amplitude × season + pattern + white noise
+ *
+ * The level takes random steps and follows a damped drift. The noise is an
+ * autoregression. The value comes without its fitted season, so the amplitude is the
+ * share by which that has grown. Variances are relative to the usual squared error.
+ * The pattern is a running mean of the errors in each cell of the calendar.
+ *
+ * An error e of variance F becomes the departure that the VAR models:
+ *
+ *     d[t] = persistence d[t - 1] + e / spread,    spread = √(F / settled F).
+ *
+ * A series without a baseline is centred, and its level is known to be zero, so its
+ * departure is the value itself.
+ *
+ * An error beyond the limit counts as limit² / e, unless the errors before it vouch for
+ * it. They do if they add up on its side (Page's cumulative sum), or if they were a
+ * shift that it undoes. The level is then read off the value. */
+
+#pragma once
+#include <math.h>
+#include "widest.h"
+
+/* The rows of `parameters`. The gain of each table's pattern follows. */
+enum {
+    LEVEL_STEP, DRIFT_STEP, NOISE_STEP, WHITE_NOISE, AMPLITUDE_STEP, DAMPING, PERSISTENCE,
+    SETTLED, USUAL, TOLERANCE, MAY_SHIFT, N_PARAMETERS
+};
+/* The rows of `state`: means, their covariances by initials, and what is remembered.
+ * The cells of the patterns follow, each table's with a row for their mean. */
+enum {
+    LEVEL, DRIFT, NOISE, AMPLITUDE, LL, LD, LN, LA, DD, DN, DA, NN, NA, AA,
+    DEPARTURE, RECENT, EXCESS, SHIFTS, LOSS, N_STATES
+};
+enum { TAKEN, DISCOUNTED, SHIFTED };
+enum { FILTER_LANES = 64 };
+
+/* A level of this variance is read off the next value. */
+#define UNKNOWN 1e7
+/* The rate of the running mean of the errors' sizes, and a Gaussian's deviation over it. */
+#define RECENT_RATE 0.06
+#define DEVIATION_PER_SIZE 1.25
+/* As shares of the limit: the sum counts errors from the first of these to the second,
+ * and shows a shift at the third. An error that undoes one must reach the fourth. */
+#define SLACK 0.36
+#define MOST_COUNTED 1.3
+#define ALARM 1.8
+#define RETURN 0.6
+/* The variance of the amplitude after a shift, at which a season may well stop. */
+#define AMPLITUDE_DOUBT 0.25
+/* An error adds at most so many usual ones to the loss, by which options are weighed. */
+#define LARGEST_LOSS 10.0
+
+/* Arrays have a column for each of `width` series, of which `count` are run. */
+typedef struct {
+    ptrdiff_t n_rows, width, count, n_tables;
+    int projects;           /* whether `inputs` are departures, and not values */
+    const ptrdiff_t *cells; /* (rows, tables): rows of the state */
+    const ptrdiff_t *ends;  /* (tables + 1): each table's rows, of which its mean is last */
+    const double *leniency; /* (rows): a factor on every limit */
+    const double *parameters, *inputs, *seasons;
+    double *state;
+    ptrdiff_t output_stride; /* `width`, or 0 to keep only the last row */
+    double *expected, *spreads, *departures;
+    unsigned char *verdicts;
+} Run;
+
+#define PARAMETER(row) r.parameters[(row) * r.width + k]
+#define STATE(row) r.state[(row) * r.width + k]
+/* Choices are products with 0 or 1, which compilers keep in lanes. */
+#define ONE_IF(condition) ((condition) ? 1.0 : 0.0)
+
+/* Takes in row t. `errors` comes with its patterns, and leaves with what they learn. */
+static inline void step(Run r, ptrdiff_t t, double *errors, const int projects)
+{
+    const ptrdiff_t in = t * r.width, out = t * r.output_stride;
+    const double leniency = r.leniency[t];
+    double verdicts[FILTER_LANES];
+    IN_LANES
+    for (ptrdiff_t k = 0; k < r.count; k++) {
+        double input = r.inputs[in + k], season = r.seasons[in + k], pattern = errors[k];
+        double damping = PARAMETER(DAMPING), persistence = PARAMETER(PERSISTENCE);
+        double usual = PARAMETER(USUAL), ll = STATE(LL), amplitude = STATE(AMPLITUDE);
+
+        /* The forecast, its variance, and its covariance with each state. */
+        double mean = STATE(LEVEL) + STATE(NOISE) + amplitude * season + pattern;
+        double cl = ll + STATE(LN) + season * STATE(LA);
+        double cd = STATE(LD) + STATE(DN) + season * STATE(DA);
+        double cn = STATE(LN) + STATE(NN) + season * STATE(NA);
+        double ca = STATE(LA) + STATE(NA) + season * STATE(AA);
+        double variance = cl + cn + season * ca + PARAMETER(WHITE_NOISE);
+        double root = sqrt(GREATER(variance / PARAMETER(SETTLED), 1.0));
+        double known = ONE_IF(ll < UNKNOWN / 2), spread = 1 + ONE_IF(ll > 0) * known * (root - 1);
+        double carried = persistence * STATE(DEPARTURE);
+        double error = projects ? spread * (input - carried) : input - mean;
+        double seen = ONE_IF(error == error);
+        error = error == error ? error : 0.0;
+
+        double taken = error, jump = 0.0, shifts = 0.0, returns = 0.0, verdict = TAKEN;
+        if (!projects) {
+            double size = known * fabs(error) / root;
+            double recent = STATE(RECENT), sum = STATE(EXCESS), earlier = STATE(SHIFTS);
+            double limit = PARAMETER(TOLERANCE) * GREATER(usual, DEVIATION_PER_SIZE * recent);
+            double share = size / (leniency * limit), side = copysign(1.0, error);
+            double excess = GREATER(side * sum, 0.0) - SLACK;
+            excess = GREATER(excess + LESSER(share, MOST_COUNTED), 0.0) * PARAMETER(MAY_SHIFT);
+            returns = ONE_IF(fabs(error + earlier) < fabs(earlier) / 2) * ONE_IF(share > RETURN);
+            shifts = GREATER(ONE_IF(excess > ALARM), returns);
+            jump = GREATER(shifts, 1 - known) * error;
+            taken = (error - jump) / GREATER(share * share, 1.0);
+            verdict = GREATER(shifts * SHIFTED, ONE_IF(share > 1) * DISCOUNTED);
+            STATE(EXCESS) = seen * side * excess * (1 - shifts) + (1 - seen) * sum;
+            STATE(SHIFTS) = (earlier + shifts * error) * (1 - returns);
+            STATE(RECENT) = recent + seen * RECENT_RATE * (LESSER(size, limit) - recent);
+            STATE(LOSS) += LESSER(known * fabs(error), LARGEST_LOSS * usual);
+        }
+        double departure = carried + taken / spread;
+        if (!projects) /* The same, but for rounding, for a series without a baseline. */
+            departure = ll + verdict + (1 - seen) == 0 ? input : departure;
+        STATE(DEPARTURE) = departure;
+        r.expected[out + k] = mean - spread * carried;
+        r.spreads[out + k] = spread;
+        r.departures[out + k] = departure;
+        verdicts[k] = verdict;
+        errors[k] = taken / (spread * spread);
+
+        /* The state given this row. The trend learns as if there were no pattern. */
+        ll += shifts * UNKNOWN;
+        cl += shifts * UNKNOWN;
+        double precision = seen / (variance + shifts * UNKNOWN);
+        double pull = (taken + pattern) * precision;
+        double level = STATE(LEVEL) + jump + returns * amplitude * season + pull * cl;
+        double drift = STATE(DRIFT) + pull * cd;
+        double ld = STATE(LD) - precision * cl * cd, dd = STATE(DD) - precision * cd * cd;
+        double ln = STATE(LN) - precision * cl * cn, dn = STATE(DN) - precision * cd * cn;
+        double la = STATE(LA) - precision * cl * ca, da = STATE(DA) - precision * cd * ca;
+        double nn = STATE(NN) - precision * cn * cn, na = STATE(NA) - precision * cn * ca;
+        double doubt = (shifts - returns) * AMPLITUDE_DOUBT / (usual * usual);
+
+        /* The state of the next row. */
+        STATE(LEVEL) = level + drift;
+        STATE(DRIFT) = damping * drift;
+        STATE(NOISE) = persistence * (STATE(NOISE) + pull * cn);
+        STATE(AMPLITUDE) = (amplitude + pull * ca) * (1 - returns);
+        STATE(LL) = ll - precision * cl * cl + 2 * ld + dd + PARAMETER(LEVEL_STEP);
+        STATE(LD) = damping * (ld + dd);
+        STATE(LN) = persistence * (ln + dn);
+        STATE(LA) = la + da;
+        STATE(DD) = damping * damping * dd + PARAMETER(DRIFT_STEP);
+        STATE(DN) = damping * persistence * dn;
+        STATE(DA) = damping * da;
+        STATE(NN) = persistence * persistence * nn + PARAMETER(NOISE_STEP);
+        STATE(NA) = persistence * na;
+        STATE(AA) += doubt - precision * ca * ca + PARAMETER(AMPLITUDE_STEP);
+    }
+    for (ptrdiff_t k = 0; k < r.count; k++)
+        r.verdicts[out + k] = (unsigned char) verdicts[k];
+}
+
+static inline void run_filter_loops(Run r)
+{
+    double errors[FILTER_LANES];
+    for (ptrdiff_t t = 0; t < r.n_rows; t++) {
+        const ptrdiff_t *cells = r.cells + t * r.n_tables;
+        memset(errors, 0, sizeof errors);
+        for (ptrdiff_t table = 0; table < r.n_tables; table++) {
+            ptrdiff_t cell = cells[table], mean = r.ends[table + 1] - 1;
+            IN_LANES
+            for (ptrdiff_t k = 0; k < r.count; k++)
+                errors[k] += STATE(cell) - STATE(mean);
+        }
+        if (r.projects)
+            step(r, t, errors, 1);
+        else
+            step(r, t, errors, 0);
+        for (ptrdiff_t table = 0; table < r.n_tables; table++) {
+            ptrdiff_t cell = cells[table], mean = r.ends[table + 1] - 1;
+            double share = 1.0 / (mean - r.ends[table]);
+            IN_LANES
+            for (ptrdiff_t k = 0; k < r.count; k++) {
+                double change = PARAMETER(N_PARAMETERS + table) * errors[k];
+                STATE(cell) += change;
+                STATE(mean) += share * change;
+            }
+        }
+    }
+}
+
+WIDEST(run_filter, Run)
