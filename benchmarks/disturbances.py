@@ -1,13 +1,16 @@
-"""Whether trends, seasons, crises and counts give the default CLVAR false leaders.
+"""Whether trends, seasons, crises, counts and calendars give CLVAR false leaders.
 
 python -m benchmarks.disturbances [--runs 20] [--first-seed 7000] [--jobs -1]
 
 Each kind is laid over unlinked series, and over a system of clusters. All series get
-it, at the same dates, but each with a size and sign of its own.
+it, at the same dates, but each with a size and sign of its own. A calendar's
+pattern comes with dates of its own frequency, and with enough rows to repeat.
 """
 
 import argparse
 import warnings
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +22,7 @@ from clvar.exceptions import DataWarning
 from clvar.metrics import selection_error
 
 UNLINKED_SIZES = [(10, 100), (40, 240), (200, 100), (200, 400)]
+CALENDAR_SERIES = [10, 40, 200]
 CLUSTERED_ROWS = 260
 
 
@@ -93,6 +97,58 @@ KINDS = {
 }
 
 
+def nightly_spike(y, dates, rng):
+    """A job that runs at 02:00."""
+    return y + np.outer(dates.hour == 2, _sizes(y, rng, 5, 20))
+
+
+def office_hours(y, dates, rng):
+    is_open = (dates.hour >= 9) & (dates.hour < 17) & (dates.day_of_week < 5)
+    return y + np.outer(is_open, _sizes(y, rng, 3, 15))
+
+
+def paydays(y, dates, rng):
+    """The 15th and the last day of each month."""
+    days = dates.day == 15, dates.is_month_end
+    return y + sum(np.outer(day, _sizes(y, rng, 3, 15)) for day in days)
+
+
+def fixed_holidays(y, dates, rng):
+    """A rush on 24 December, and a lull on four other dates."""
+    day = dates.strftime("%m-%d")
+    lulls = day.isin(["01-01", "05-01", "12-25", "12-26"])
+    y = y + np.outer(day == "12-24", _sizes(y, rng, 5, 15))
+    return y - np.outer(lulls, _sizes(y, rng, 5, 15))
+
+
+def closed_sundays(y, dates, rng):
+    """Positive sales, which are exactly zero on Sundays."""
+    return (y + rng.uniform(6, 20, y.shape[1])) * (dates.day_of_week < 6)[:, None]
+
+
+def daily_wave(y, dates, rng):
+    """A wave of any phase, and a peak at 18:00."""
+    hours = dates.hour.to_numpy()[:, None]
+    waves = np.sin(2 * np.pi * (hours / 24 + rng.random(y.shape[1])))
+    return y + _sizes(y, rng, 1, 3) * waves + (hours == 18) * _sizes(y, rng, 0, 2)
+
+
+class CalendarKind(NamedTuple):
+    lay_over: Callable
+    frequency: str
+    n_rows: int
+
+
+CALENDAR_KINDS = {
+    "nightly spike": CalendarKind(nightly_spike, "h", 21 * 24),
+    "office hours": CalendarKind(office_hours, "h", 28 * 24),
+    "month ends and paydays": CalendarKind(paydays, "D", 2 * 365),
+    "fixed holidays": CalendarKind(fixed_holidays, "D", 3 * 365),
+    "closed Sundays": CalendarKind(closed_sundays, "D", 365),
+    "few hourly cycles": CalendarKind(daily_wave, "h", 5 * 24),
+}
+
+
 def _sizes(y, rng, low, high):
     """Mostly of one sign, as when a whole economy grows."""
     signs = np.where(rng.random(y.shape[1]) < 0.8, 1, -1)
@@ -100,10 +156,19 @@ def _sizes(y, rng, low, high):
 
 
 def disturbed(system, kind, n_rows, seed):
-    """The system's series, monthly and of unit variance, with ``kind`` on top."""
+    """The system's series, of unit variance, with ``kind`` on top.
+
+    They are monthly, unless the kind is one of `CALENDAR_KINDS`.
+    """
     y = system.simulate(n_rows, random_state=seed)
-    y = KINDS[kind](y / y.std(axis=0), np.random.default_rng([seed, 1]))
-    return pd.DataFrame(y, pd.date_range("1990", periods=n_rows, freq="MS"))
+    y, rng = y / y.std(axis=0), np.random.default_rng([seed, 1])
+    if kind in KINDS:
+        dates = pd.date_range("1990", periods=n_rows, freq="MS")
+        return pd.DataFrame(KINDS[kind](y, rng), dates)
+    lay_over, frequency, _ = CALENDAR_KINDS[kind]
+    start = pd.Timestamp("2018") + pd.Timedelta(days=rng.integers(365))
+    dates = pd.date_range(start, periods=n_rows, freq=frequency)
+    return pd.DataFrame(lay_over(y, dates, rng), dates)
 
 
 def fit(y):
@@ -120,7 +185,8 @@ def finds_no_leader(kind, n_series, n_rows, seed):
 
 def error_on_clusters(kind, seed):
     system = make_system([10] * 4, 2, shuffle=True, random_state=seed)
-    model = fit(disturbed(system, kind, CLUSTERED_ROWS, seed))
+    n_rows = CLUSTERED_ROWS if kind in KINDS else CALENDAR_KINDS[kind].n_rows
+    model = fit(disturbed(system, kind, n_rows, seed))
     return selection_error(system.granger_matrix, model.granger_matrix_)
 
 
@@ -129,27 +195,33 @@ def main():
     parser.add_argument("--runs", type=int, default=20)
     parser.add_argument("--first-seed", type=int, default=7000)
     parser.add_argument("--jobs", type=int, default=-1)
-    parser.add_argument("--kinds", nargs="+", choices=KINDS, default=list(KINDS))
+    kinds = [*KINDS, *CALENDAR_KINDS]
+    parser.add_argument("--kinds", nargs="+", choices=kinds, default=kinds)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.runs)
 
     def each_seed(run, *arguments):
         return Parallel(options.jobs)(delayed(run)(*arguments, seed) for seed in seeds)
 
-    table = {
-        kind: {
-            f"K={K}, T={T}": sum(each_seed(finds_no_leader, kind, K, T))
-            for K, T in UNLINKED_SIZES
+    def figures(kind):
+        if kind in KINDS:
+            sizes = {f"K={K}, T={T}": (K, T) for K, T in UNLINKED_SIZES}
+        else:
+            n_rows = CALENDAR_KINDS[kind].n_rows
+            sizes = {f"K={K}": (K, n_rows) for K in CALENDAR_SERIES}
+        row = {
+            label: sum(each_seed(finds_no_leader, kind, *size))
+            for label, size in sizes.items()
         }
-        | {
-            "selection error": np.nan
-            if kind == "rare counts"
-            else np.mean(each_seed(error_on_clusters, kind)).round(3)
-        }
-        for kind in options.kinds
-    }
+        if kind != "rare counts":
+            errors = each_seed(error_on_clusters, kind)
+            row["selection error"] = np.mean(errors).round(3)
+        return row
+
     print(f"Unlinked series: runs of {options.runs} with no leader. Then clusters.")
-    print(pd.DataFrame.from_dict(table, orient="index").to_string())
+    for family in (KINDS, CALENDAR_KINDS):
+        if table := {kind: figures(kind) for kind in options.kinds if kind in family}:
+            print(pd.DataFrame.from_dict(table, orient="index").to_string(), flush=True)
 
 
 if __name__ == "__main__":

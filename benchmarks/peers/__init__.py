@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.peers import paths
-from benchmarks.peers.environments import interpreter
+from benchmarks.peers.environments import ONE_THREAD, interpreter
 from benchmarks.peers.paths import PathProblem, Timing, time_path
 
 ALPHAS = np.geomspace(0.3, 0.03, 15)
@@ -38,7 +38,7 @@ def time_peer(name, problem, rounds=1):
         np.savez(question, **problem._asdict())
         subprocess.run(
             [_adelie_python(), paths.__file__, name, question, answer, str(rounds)],
-            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | ONE_THREAD,
             check=True,
         )
         with np.load(answer) as saved:

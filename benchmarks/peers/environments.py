@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 ROOT = Path(__file__).parents[2]
+ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 
 
 def interpreter(name, *requirements):
@@ -26,15 +27,18 @@ def interpreter(name, *requirements):
     return python
 
 
-def ask(script, requirements, **arrays):
-    """The arrays that a peer's module answers, run on one thread in its environment."""
-    python = interpreter(requirements[0].partition("=")[0], *requirements)
+def ask(script, requirements, python=None, /, **arrays):
+    """The arrays that a peer's module answers, run on one thread in its environment.
+
+    ``python`` is an interpreter that already has the requirements.
+    """
+    python = python or interpreter(requirements[0].partition("=")[0], *requirements)
     with tempfile.TemporaryDirectory() as folder:
         question, answer = Path(folder, "question.npz"), Path(folder, "answer.npz")
         np.savez(question, **arrays)
         subprocess.run(
             [python, script.__file__, question, answer],
-            env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+            env=os.environ | ONE_THREAD,
             check=True,
         )
         with np.load(answer) as saved:
