@@ -120,7 +120,7 @@ class Stretch:
         """As `fit` does, without repeating its remarks on the data for every window."""
         recipe: Recipe = self.estimator
         panel = read_training(training, None, recipe.options.missing)
-        sample = recipe.adapted(lagged_sample(recipe, panel))
+        sample = recipe.adapted(lagged_sample(recipe, panel), panel)
         solution = recipe.method.solve(sample.design())
         return panel, FitResult(recipe, panel, sample, solution)
 
@@ -152,9 +152,10 @@ def _roll_along(history: PlacedHistory, origins: Indices, forecasts: Floats) -> 
         steps = np.count_nonzero(places == end + np.arange(len(places)))
         if steps and not np.isnan(series.departures[end - lags : end]).any():
             state = series.state(end, lags, filter_state)
-            ahead, times = slice(end, end + steps), series.history.times
+            ahead = slice(end, end + steps)
             inputs = None if series.unpenalised is None else series.unpenalised[ahead]
-            plain = history.model.path(state, inputs, times.take(ahead))
+            regressors = history.filter.regressors.rows(ahead)
+            plain = history.model.path(state, inputs, regressors)
             levels = history.nowcast(state.edge, plain)
             path[:steps] = series.preprocessor.within_bounds(levels)
 

@@ -9,6 +9,7 @@ from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from clvar._data.scales import LINEAR, Scales
 from clvar._data.unit_roots import common_difference
 from clvar._messages import listed
 from clvar._typing import Floats, Indices, Mask
@@ -80,7 +81,7 @@ class Transform:
         return np.exp(values) if self.acts_on == "log" else values
 
 
-AUTO, LOG = Transform("auto"), Transform("log")
+AUTO = Transform("auto")
 
 
 @runtime_checkable
@@ -93,13 +94,11 @@ class _Named(Protocol):
 class SeriesTransforms:
     """A transform for each series of a table.
 
-    A series has a floor above 0 if the baseline, and not the user, chose to take its
-    log. A lower value is then raised to the floor, rather than refused.
+    A series that has none may be on one of the baseline's ``scales`` instead.
     """
 
-    def __init__(self, each: Sequence[Transform], floors: Floats | None = None) -> None:
-        self.each = list(each)
-        self.floors = np.zeros(len(each)) if floors is None else floors
+    def __init__(self, each: Sequence[Transform], scales: Scales = LINEAR) -> None:
+        self.each, self.scales = list(each), scales
         members = defaultdict(list)
         for column, transform in enumerate(each):
             if transform.name != "none":
@@ -144,15 +143,8 @@ class SeriesTransforms:
                 each[column] = Transform(common_difference(series))
         return cls(each)
 
-    def with_logs(self, logs: Mask, levels: Floats) -> Self:
-        """These transforms, with a log of the series that have none and ask for it."""
-        each = [LOG if log else old for old, log in zip(self.each, logs, strict=True)]
-        return type(self)(each, np.where(logs, np.fmin.reduce(levels) / 2, 0.0))
-
-    def as_asked(self) -> list[Transform]:
-        """Each transform, but for the logs that the baseline chose."""
-        pairs = zip(self.each, self.floors, strict=True)
-        return [Transform("none") if floor else each for each, floor in pairs]
+    def on(self, scales: Scales) -> Self:
+        return type(self)(self.each, scales)
 
     def acting_on(self, *what: str) -> Any:
         """A mask of the series whose transforms act on any of these."""
@@ -163,30 +155,27 @@ class SeriesTransforms:
         return np.array([transform.order > 0 for transform in self.each])
 
     @cached_property
-    def must_be_positive(self) -> Mask:
-        """The series whose log the user asked for."""
-        return self.acting_on("log") & (self.floors == 0)
-
-    @cached_property
     def is_relative(self) -> Mask:
         """The series whose errors are those of their logs."""
         return self.acting_on("log", "growth")
 
     def moved(self, levels: Floats, distances: Floats) -> Floats:
         """``levels`` after errors of the (log) levels."""
-        moved, relative = levels + distances, self.is_relative
+        moved = self.scales.undo(self.scales.apply(levels) + distances)
+        relative = self.is_relative
         moved[..., relative] = levels[..., relative] * np.exp(distances[..., relative])
         return moved
 
-    def floored(self, levels: Floats) -> Floats:
-        if not self.floors.any():
-            return levels
-        return np.maximum(levels, np.where(self.floors > 0, self.floors, -np.inf))
+    def distances(self, levels: Floats, moved: Floats) -> Floats:
+        """The errors that would have ``moved`` these levels."""
+        differences = self.scales.apply(moved) - self.scales.apply(levels)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(self.is_relative, np.log(moved / levels), differences)
 
     def apply(self, levels: Floats) -> Floats:
         """The transformed values, NaN where they need rows before the first."""
-        levels = self.floored(levels)
-        values = levels.copy() if self.groups else levels
+        values = self.scales.apply(levels)
+        values = values.copy() if self.groups else values
         for transform, columns in self.groups.items():
             values[: transform.reach, columns] = np.nan
             values[transform.reach :, columns] = transform.apply(levels[:, columns])
@@ -194,7 +183,7 @@ class SeriesTransforms:
 
     def undo(self, values: Floats, levels: Floats, times: Indices) -> Floats:
         """Levels for ``values`` at ``times``, each from the ``levels`` before it."""
-        restored = values.copy()
+        restored = self.scales.undo(values).copy()
         for transform, columns in self.groups.items():
             earlier = {
                 lag: levels[np.ix_(np.maximum(times - lag, 0), columns)]
@@ -208,8 +197,8 @@ class SeriesTransforms:
 
     def extend(self, values: Floats, levels: Floats) -> Floats:
         """The levels that follow ``levels``, given the next transformed ``values``."""
-        if not self.groups:
-            return values
+        if not self.reach:
+            return self.undo(values, values, np.arange(len(values)))
         path = np.concatenate([levels[len(levels) - self.reach :], values])
         for time in range(self.reach, len(path)):
             path[time] = self.undo(path[[time]], path, np.array([time]))

@@ -83,7 +83,7 @@ class FilteredSeries:
         """(K,) scaled errors of the last values, where those were discounted."""
         last = self.output.rows(slice(-1, None))
         errors = np.where(last.discounted, self.scaled[-1:] - last.values, 0.0)
-        limit = self.preprocessor.baseline.thresholds.limit
+        limit = self.preprocessor.baseline.limits
         return errors.clip(-limit, limit)[0]
 
     @cached_property
@@ -137,20 +137,20 @@ class SeriesFilter:
         self._place = first if joins else None
         self._is_later = training is not None and not joins and first >= 0
         self._scaled = preprocessor.scaled(history)
-        self._exog = fitted_on = preprocessor.unpenalised(history.exog)
-        if training is not None:
-            fitted_on = training.unpenalised
+        self._exog, own = preprocessor.unpenalised(history.exog), history.own_inputs
+        self._own = None if own is None else own.copy()
         if training is not None and joins:
             # The first differences and earlier inputs are known from the training rows.
             reach = preprocessor.transforms.reach
             _fill_from(self._scaled[:reach], training.scaled[first:])
-            if self._exog is not None and fitted_on is not None:
-                _fill_from(self._exog, fitted_on[first:])
-        self._regressors = self._baseline.regressors(self._exog, history.times)
-        n_seen = None if self._is_later else self._place or 0
-        self._excused = self._baseline.excused(
-            len(history), n_seen, self._exog, fitted_on
-        )
+            for ours, theirs in self._inputs_beside(training):
+                _fill_from(ours, theirs[first:])
+        self.regressors = self._baseline.regressors(self._exog, self._own, history.times)
+
+    @property
+    def lacks_inputs(self) -> bool:
+        """Whether a series' own input is unknown at one of its values."""
+        return self._own is not None and np.isnan(self._own[self._history.observed]).any()
 
     def run(self) -> FilteredSeries:
         history, (row, state) = self._history, self._start()
@@ -183,20 +183,24 @@ class SeriesFilter:
         if training is None or place is None or baseline.is_idle:
             return 0, baseline.start()
         shared = len(training.history) - place
-        pairs = (self._scaled, training.scaled), (self._exog, training.unpenalised)
+        pairs = (self._scaled, training.scaled), *self._inputs_beside(training)
         if all(
             np.array_equal(ours[:shared], theirs[place:], equal_nan=True)
             for ours, theirs in pairs
-            if ours is not None and theirs is not None
         ):
             return shared, training.filter_state.copy()
         earlier = SeriesFilter(training.preprocessor, training.history)
         return 0, next(earlier.states([place]))
 
     def _follow(self, state: FilterState, rows: slice) -> FilterOutput:
-        return self._baseline.follow(
-            state, self._scaled[rows], self._regressors[rows], self._excused[rows]
-        )
+        regressors = self.regressors.rows(rows)
+        return self._baseline.follow(state, self._scaled[rows], regressors)
+
+    def _inputs_beside(self, training: FilteredSeries) -> list[tuple[Floats, Floats]]:
+        """Each kind of outside input, with that of the training rows."""
+        theirs = training.unpenalised, training.history.own_inputs
+        pairs = zip((self._exog, self._own), theirs, strict=True)
+        return [(a, b) for a, b in pairs if a is not None and b is not None]
 
 
 def _fill_from(rows: Floats, known: Floats) -> None:

@@ -53,7 +53,7 @@ def _fill_series(series: Floats) -> None:
 def fill_levels(levels: Floats, values: Floats, transforms: SeriesTransforms) -> Floats:
     """``levels`` with each gap set to what the filled, transformed values imply."""
     if not transforms.groups:
-        return values
+        return np.where(np.isnan(levels), transforms.scales.undo(values), levels)
     filled = levels.copy()
     started = np.logical_or.accumulate(~np.isnan(levels))
     for time in np.flatnonzero((np.isnan(levels) & started).any(axis=1)):

@@ -65,7 +65,7 @@ class Preprocessor:
         return replace(
             self,
             scaling=self.scaling.centred_on(history.values[self.transforms.reach :]),
-            baseline=self.baseline.without_thresholds(),
+            baseline=self.baseline.of_new_recording(),
             exog_scaling=exog_scaling,
         )
 

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from clvar._data.baseline import FilterOutput, learn_baseline
+from clvar._data.baseline import FilterOutput, Wishes, learn_baseline
 from clvar._data.design import LaggedDesign
 from clvar._data.filtered import FilteredSeries, SeriesFilter
 from clvar._data.forbidden import ForbiddenLinks
@@ -56,34 +56,24 @@ class Sample:
         ]
         return cls(preprocessor, history, recordings, lags, forbidden)
 
-    def adapted(
-        self, baseline: bool, robust: bool, periods: list[float] | None
-    ) -> Self:
+    def adapted(self, wishes: Wishes) -> Self:
         """This plain sample with the baselines and the extreme rows that it shows."""
-        if not (baseline or robust):
-            return self
         history, plain = self.history, self.preprocessor
-        learnt, scaling, logs = learn_baseline(
-            history,
-            plain.transforms,
-            plain.scaling,
-            self.unpenalised,
-            periods=periods,
-            lags=self.lags,
-            baseline=baseline,
-            robust=robust,
-        )
-        if not (robust or learnt.is_on.any()):
+        if wishes.are_plain and history.own_inputs is None:
             return self
-        transforms = plain.transforms
-        if logs.any():
-            transforms = transforms.with_logs(logs, history.levels)
+        baseline, scaling, scales = learn_baseline(
+            history, plain.transforms, plain.scaling, self.unpenalised, wishes
+        )
+        transforms = plain.transforms.on(scales)
+        if len(scales.columns):
             history = history.transformed(transforms)
+        elif baseline.is_idle:
+            return self
         adapted = replace(
-            plain, transforms=transforms, scaling=scaling, baseline=learnt
+            plain, transforms=transforms, scaling=scaling, baseline=baseline
         )
         sample = self.filter(adapted, history, self.lags, self.forbidden)
-        return replace(sample, robust=sample._weigh_rows()) if robust else sample
+        return replace(sample, robust=sample._weigh_rows()) if wishes.robust else sample
 
     def adapted_as(self, fitted: Self) -> Self:
         """This plain sample with the baselines and thresholds of an earlier fit."""
@@ -231,7 +221,7 @@ class Sample:
 
     def _evening_weights(self) -> Floats:
         """(T,) weights that keep a large recording from outweighing the others."""
-        usual = self.preprocessor.baseline.thresholds.usual
+        usual = self.preprocessor.baseline.usual
         return evening_weights(usual)[self.history.spans.owners]
 
     def _settled_shares(self) -> Floats:

@@ -7,7 +7,8 @@ import numpy as np
 from clvar._typing import Floats, Indices
 
 # The constant that is added to a series, as a share of its median positive value.
-_OFFSET = 0.1
+import os, json
+_OFFSET = json.loads(os.environ.get('HP', '{}')).get('off', 0.1)
 # Box and Cox's transform at this power is a logarithm, to within rounding.
 _LEAST_POWER = 1e-9
 
@@ -40,6 +41,12 @@ class Scales(NamedTuple):
     def sizes(self, levels: Floats) -> Floats:
         """Of these columns' levels: what the power is taken of."""
         return (levels.clip(min=0) / self.medians + _OFFSET) / (1 + _OFFSET)
+
+    def slopes(self, levels: Floats) -> Floats:
+        """Of the transform at these levels of all series."""
+        slopes, own = np.ones(levels.shape), levels[..., self.columns]
+        slopes[..., self.columns] = self.sizes(own) ** (self.powers - 1)
+        return slopes
 
     def apply(self, levels: Floats) -> Floats:
         """Of all series, which are in the last axis."""

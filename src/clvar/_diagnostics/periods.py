@@ -3,8 +3,6 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from clvar._data.baseline.seasons import find_seasons
-from clvar._data.history import Times
 from clvar._data.own_lags import OwnLags
 from clvar._typing import Floats
 
@@ -29,8 +27,9 @@ def likely_period(series: Floats, exog: Floats | None) -> int | None:
     own = OwnLags.fit(series, min(5, n_rows // 6))
     best, most = None, 0.0
     for period in _candidates(series):
-        (season,) = find_seasons([float(period)], None, n_rows)
-        p_values = own.p_values(series, season.waves(Times(np.arange(n_rows))))
+        harmonics = np.arange(1, min(period // 2, 4 * _HARMONICS) + 1)
+        angles = 2 * np.pi * np.outer(np.arange(n_rows) / period, harmonics)
+        p_values = own.p_values(series, np.hstack([np.cos(angles), np.sin(angles)]))
         evidence = -np.log(p_values[p_values < _LEVEL / n_series] + 1e-300).sum()
         if evidence > most:
             best, most = period, evidence

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 
 from clvar._blas_limit import single_threaded_blas
-from clvar._data.baseline import find_trends_and_seasons, likely_period
+from clvar._data.baseline import find_trends_and_seasons
 from clvar._data.gaps import zero_gaps
 from clvar._data.sample import Sample
 from clvar._data.unit_roots import has_unit_root
 from clvar._diagnostics.ending import remark_on_ending
+from clvar._diagnostics.periods import likely_period
 from clvar._diagnostics.pooling import remarks_on_pooling
 from clvar._diagnostics.rows import remarks_on_rows
 from clvar._diagnostics.totals import remarks_on_totals
@@ -90,16 +91,12 @@ def _on_seasons(
 
 
 def _on_trends(panel: Panel, sample: Sample, periods: list[float] | None) -> list[str]:
-    series = _some_series(sample)
-    parts = find_trends_and_seasons(
-        sample.history, series, sample.unpenalised, periods, sample.lags
-    )
+    scaling = sample.preprocessor.scaling
+    parts = find_trends_and_seasons(sample.history, scaling, sample.unpenalised, periods)
     found = dict(zip(["non-stationary", "seasonal"], parts, strict=True))
-    n_varying = np.sum(~sample.preprocessor.scaling.constant)
-    among = "" if len(series) == n_varying else " tested"
     faults = [
-        f"{which.sum()} of {len(series)} series{among} look {fault} "
-        f"({panel.named(series[which])})"
+        f"{which.sum()} of {np.sum(~scaling.constant)} series look {fault} "
+        f"({panel.named(which)})"
         for fault, which in found.items()
         if which.any()
     ]

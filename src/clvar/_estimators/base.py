@@ -147,7 +147,7 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
             panel = read_training(y, exog, self.missing)
             refuse_copy_of_series(panel)
             recipe = recipe_of(self, panel.names)
-            sample = recipe.adapted(lagged_sample(recipe, panel))
+            sample = recipe.adapted(lagged_sample(recipe, panel), panel)
         warn_each(remarks := recipe.remarks(panel, sample), DataWarning)
         with noted_in(warnings):
             solution = recipe.method.solve(sample.design())

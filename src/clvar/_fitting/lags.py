@@ -8,6 +8,7 @@ from clvar._checks import check_integer
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.sample import Sample
 from clvar._fitting.recipe import Recipe
+from clvar._panel.panel import Panel
 from clvar._fitting.tuning import is_auto, split_design
 from clvar._messages import held_back
 
@@ -30,14 +31,14 @@ def read_lags(lags: Any) -> int | None:
     return check_integer("lags", lags, minimum=1)
 
 
-def choose_lags(recipe: Recipe, sample: Sample, shortest: int) -> int:
-    """Given a plain ``sample`` with one lag, and the rows of its shortest recording."""
-    most, lags = _most_lags(sample, shortest), 1
+def choose_lags(recipe: Recipe, sample: Sample, panel: Panel) -> int:
+    """Given the panel's plain ``sample`` with one lag."""
+    most, lags = _most_lags(sample, panel.n_shortest), 1
     for ladder in _LADDER, _LONGER_LADDER:
         if lags == ladder[0] < most:
             rungs = sorted({min(rung, most) for rung in ladder})
             # All are scored on the same rows, less the same baselines.
-            design = recipe.adapted(sample.with_lags(rungs[-1])).design()
+            design = recipe.adapted(sample.with_lags(rungs[-1]), panel).design()
             lags = _climb(rungs, cache(partial(_held_out_error, recipe, design)))
     return lags
 

@@ -31,7 +31,7 @@ def lagged_sample(recipe: Recipe, panel: Panel) -> Sample:
         panel, transforms, limits, options.lags or 1, options.standardize
     )
     if options.lags is None:
-        return sample.with_lags(choose_lags(recipe, sample, panel.n_shortest))
+        return sample.with_lags(choose_lags(recipe, sample, panel))
     return sample
 
 

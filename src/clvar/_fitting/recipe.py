@@ -2,11 +2,14 @@
 
 from typing import Any, NamedTuple
 
+from clvar._data.baseline import Wishes
 from clvar._data.sample import Sample
 from clvar._diagnostics.training import remarks_on_data, remarks_on_last_rows
 from clvar._fitting.method import Method
 from clvar._memory import require_blas_sizes, require_memory
+from clvar._panel.holidays import read_holidays
 from clvar._panel.panel import Panel
+from clvar._panel.scales import read_scales
 from clvar._parallel import Threads
 
 
@@ -36,12 +39,19 @@ class Recipe(NamedTuple):
     options: Options
     method: Method
 
-    def adapted(self, sample: Sample) -> Sample:
+    def adapted(self, sample: Sample, panel: Panel) -> Sample:
         """A plain sample with the baselines and row weights that are asked for."""
         self.require_memory(sample)
-        options = self.options
+        options, transforms = self.options, sample.preprocessor.transforms
+        wishes = Wishes(
+            options.baseline,
+            options.robust,
+            options.periods,
+            read_scales(options.scale, panel, transforms),
+            read_holidays(options.holidays, panel),
+        )
         with Threads(self.method.running.n_jobs):
-            return sample.adapted(options.baseline, options.robust, options.periods)
+            return sample.adapted(wishes)
 
     def remarks(
         self, panel: Panel, sample: Sample, for_forecasts: bool = True

@@ -138,17 +138,18 @@ class FitResult:
         return self.sample.final_states()
 
     def exog_coefs(self) -> Floats:
-        """(K, n_exog) effects of one unit of each outside input."""
-        preprocessor = self.sample.preprocessor
-        if preprocessor.exog_scaling is None or self.exog_weights is None:
-            return np.empty((self.sample.n_series, 0))
-        effects, baseline = self.exog_weights[:, 1:], preprocessor.baseline
-        if baseline.n_exog:
-            # Each recording's baseline learns effects of its own.
-            own = [baseline.exog_effects(state.filter) for state in self.states]
-            effects = effects + np.average(own, 0, self.panel.spans.lengths)
-        scale = preprocessor.scaling.scale[:, None]
-        return effects * scale / preprocessor.exog_scaling.scale
+        """(K, n_exog) effects of one unit of each outside input, the shared ones first."""
+        preprocessor, effects = self.sample.preprocessor, []
+        for number, state in enumerate(self.states):
+            # Each recording's effects are those at the level that it has reached.
+            own = preprocessor.baseline.of(number).exog_effects(state.filter)
+            slopes = preprocessor.transforms.scales.slopes(state.levels[-1])
+            if preprocessor.exog_scaling and self.exog_weights is not None:
+                shared = own[:, : len(preprocessor.exog_scaling.scale)]
+                shared += self.exog_weights[:, 1:]
+                shared /= preprocessor.exog_scaling.scale
+            effects.append(own * (preprocessor.scaling.scale / slopes)[:, None])
+        return np.average(effects, 0, self.panel.spans.lengths)
 
     def propagation(self, steps: int) -> Propagation:
         """From the last complete row, since a baseline learns faster after a gap."""
@@ -173,13 +174,11 @@ class FitResult:
             return Propagation(self.weights, None, transforms)
         baseline = self.sample.preprocessor.baseline.of(longest)
         last = self.states[longest]
-        state, first, inputs = last.filter, last.position, None
+        state, first = last.filter, last.position
         if before_edge and last.filter_before_edge is not None:
             state, first = last.filter_before_edge, first - last.edge.n_rows
-            if (known := last.edge.unpenalised) is not None:
-                inputs = np.pad(known, [(0, steps), (0, 0)])[:steps]
         times = self.panel.axis.times_from(first, steps)
-        gains = baseline.gains(state, baseline.regressors(inputs, times))
+        gains = baseline.gains(state, baseline.regressors(None, None, times))
         return Propagation(self.weights, gains, transforms)
 
     @_Kept

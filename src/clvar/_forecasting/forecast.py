@@ -97,7 +97,7 @@ class Forecast:
 def _plain_path(history: PlacedHistory, future: Panel) -> Floats:
     preprocessor, state, inputs = history.series.preprocessor, history.state, None
     scaling, fitted = preprocessor.exog_scaling, history.fit.panel.shared_inputs
-    shared, _ = future.input_arrays()
+    shared, own = future.input_arrays()
     if scaling and fitted and shared is not None:
         inputs = preprocessor.unpenalised(shared)
         if (unlearnt := scaling.woken_by(shared)).any():
@@ -106,7 +106,9 @@ def _plain_path(history: PlacedHistory, future: Panel) -> Floats:
                 "its effect is unknown and is taken as zero.",
                 DataWarning,
             )
-    return history.model.path(state, inputs, history.times(future.axis, state.position))
+    times = history.times(future.axis, state.position)
+    regressors = preprocessor.baseline.regressors(inputs, own, times)
+    return history.model.path(state, inputs, regressors)
 
 
 def _warn_of_history(panel: Panel, histories: list[PlacedHistory]) -> None:
@@ -118,7 +120,7 @@ def _warn_of_history(panel: Panel, histories: list[PlacedHistory]) -> None:
         ending = remark_on_ending(each.rows, [each.series], sample.lags, is_robust)
         endings.append(ending)
         is_short = inputs is not None and np.isnan(inputs[each.rows.positions]).any()
-        if is_short and (is_new or sample.preprocessor.baseline.n_exog):
+        if (is_short and (is_new or sample.has_baseline)) or each.filter.lacks_inputs:
             lacking.append("A new recording's mean" if is_new else "The baseline")
         woken |= each.series.preprocessor.scaling.woken_by(each.series.history.values)
     warn_each(panel.first_remark(endings), DataWarning)

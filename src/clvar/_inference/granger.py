@@ -96,7 +96,7 @@ def granger_tests(
         recipe = recipe_of(model, panel.names)
         sample = lagged_sample(recipe, panel)
         _require_room(sample)
-        sample = recipe.adapted(sample)
+        sample = recipe.adapted(sample, panel)
         remarks = recipe.remarks(panel, sample, for_forecasts=False)
     warn_each(remarks, DataWarning)
 

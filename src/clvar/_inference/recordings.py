@@ -14,7 +14,7 @@ def design_with_one_mean(sample: Sample) -> LaggedDesign | None:
     Trials that relax to one state from different starts show their links mostly in
     how they differ, which own means take away. Only the score may rely on it.
     """
-    if len(sample.recordings) == 1 or sample.preprocessor.baseline.has_seasons().any():
+    if len(sample.recordings) == 1 or sample.preprocessor.baseline.seasons:
         return None
     history, times, scaling = sample.history, sample.times, sample.preprocessor.scaling
     values = history.values - np.nanmean(history.values, axis=0)

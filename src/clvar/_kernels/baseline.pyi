@@ -40,6 +40,7 @@ def filter_rows(
     seasons: Floats,
     cells: Indices,
     ends: Indices,
+    least_gains: Floats,
     leniency: Floats,
     output: Floats,
     verdicts: NDArray[np.uint8],

@@ -17,6 +17,7 @@ cdef extern from "filter.h" nogil:
         int projects
         const Py_ssize_t* cells
         const Py_ssize_t* ends
+        const double* least_gains
         const double* leniency
         const double* parameters
         const double* inputs
@@ -65,6 +66,7 @@ def filter_rows(
     const double[:, ::1] seasons,
     const Py_ssize_t[:, ::1] cells,
     const Py_ssize_t[::1] ends,
+    const double[:, ::1] least_gains,
     const double[::1] leniency,
     double[:, :, ::1] output,
     unsigned char[:, ::1] verdicts,
@@ -81,8 +83,9 @@ def filter_rows(
         return
     run.n_rows, run.width = inputs.shape[0], inputs.shape[1]
     run.count, run.n_tables, run.projects = some.stop - first, cells.shape[1], projects
-    run.cells, run.ends = &cells[0, 0] if run.n_tables else &ends[0], &ends[0]
-    run.leniency = &leniency[0]
+    if run.n_tables:
+        run.cells, run.least_gains = &cells[0, 0], &least_gains[0, 0]
+    run.ends, run.leniency = &ends[0], &leniency[0]
     run.parameters, run.state = &parameters[0, first], &state[0, first]
     run.inputs, run.seasons = &inputs[0, first], &seasons[0, first]
     run.output_stride = run.width * (output.shape[1] > 1)

@@ -58,6 +58,7 @@ typedef struct {
     int projects;           /* whether `inputs` are departures, and not values */
     const ptrdiff_t *cells; /* (rows, tables): rows of the state */
     const ptrdiff_t *ends;  /* (tables + 1): each table's rows, of which its mean is last */
+    const double *least_gains; /* (rows, tables): of the patterns */
     const double *leniency; /* (rows): a factor on every limit */
     const double *parameters, *inputs, *seasons;
     double *state;
@@ -177,9 +178,10 @@ static inline void run_filter_loops(Run r)
         for (ptrdiff_t table = 0; table < r.n_tables; table++) {
             ptrdiff_t cell = cells[table], mean = r.ends[table + 1] - 1;
             double share = 1.0 / (mean - r.ends[table]);
+            double least = r.least_gains[t * r.n_tables + table];
             IN_LANES
             for (ptrdiff_t k = 0; k < r.count; k++) {
-                double change = PARAMETER(N_PARAMETERS + table) * errors[k];
+                double change = GREATER(PARAMETER(N_PARAMETERS + table), least) * errors[k];
                 STATE(cell) += change;
                 STATE(mean) += share * change;
             }

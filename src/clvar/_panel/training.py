@@ -104,7 +104,7 @@ def check_levels(panel: Panel, transforms: SeriesTransforms) -> None:
     """Require levels that the transforms are defined for."""
     if not transforms.groups:
         return
-    if (cells := (panel.values <= 0) & transforms.must_be_positive).any():
+    if (cells := (panel.values <= 0) & transforms.acting_on("log")).any():
         raise ValueError(
             f"Cannot take the log of a value that is not positive: "
             f'{panel.locate(cells)}. Use a transform without a log, such as "diff",'

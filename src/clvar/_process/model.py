@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from clvar._data.baseline import Regressors
 from clvar._data.filtered import FilteredSeries
-from clvar._data.history import Times
 from clvar._data.preprocessor import Preprocessor
 from clvar._data.state import RaggedEdge, State
 from clvar._memory import require_memory
@@ -75,14 +75,13 @@ class VARModel:
         return edge.departures[times] - expected - self._outside(edge.unpenalised)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def path(self, state: State, unpenalised: Floats | None, times: Times) -> Floats:
+    def path(self, state: State, unpenalised: Floats | None, regressors: Regressors) -> Floats:
         """The levels after ``state``, with no regard to bounds or a ragged edge."""
         preprocessor, baseline = self.preprocessor, self.preprocessor.baseline
-        inputs = np.zeros((len(times.rows), self.n_series)) + self._outside(unpenalised)
+        inputs = np.zeros(regressors.effects.shape) + self._outside(unpenalised)
         past = state.edge.departures[-self.weights.lags :]
         each = recurse(self.weights, inputs[:, :, None], past)
         departures = stack(each, len(inputs), (self.n_series, 1))[:, :, 0]
-        regressors = baseline.regressors(unpenalised, times)
         scaled = baseline.project(state.filter, departures, regressors)
         values = preprocessor.scaling.undo(scaled)
         levels = preprocessor.transforms.extend(values, state.levels)

@@ -122,10 +122,7 @@ class Scenario:
 
     def _misses(self, plain: Floats) -> Floats:
         """From the plain forecast to each given value, in (log) levels."""
-        transforms = self.model.preprocessor.transforms
-        with np.errstate(divide="ignore"):
-            ratios = np.log(transforms.floored(self.given) / plain)
-        misses = np.where(transforms.is_relative, ratios, self.given - plain)
+        misses = self.model.preprocessor.transforms.distances(plain, self.given)
         if (lost := self.is_given & ~np.isfinite(misses)).any():
             step, column = np.argwhere(lost)[0]
             raise ValueError(

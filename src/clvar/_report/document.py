@@ -186,7 +186,7 @@ def _treatments(fit: FitResult) -> dict[str, list[Any]]:
     table = baseline_table(preprocessor, fit.panel.columns)
     found = zip(table["found"], preprocessor.baseline.is_on, strict=True)
     return {
-        "transform": [str(each) for each in preprocessor.transforms.as_asked()],
+        "transform": [str(each) for each in preprocessor.transforms.each],
         "baseline": [
             None if text == "nothing" and not is_on else text for text, is_on in found
         ],

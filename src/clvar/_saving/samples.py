@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from clvar._checks import check_choice, check_integer
-from clvar._data.baseline import Baseline, Components, OutlierThresholds, Season
+from clvar._data.baseline import Baseline, Season
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.forbidden import ForbiddenLinks
 from clvar._data.preprocessor import Bounds, Preprocessor

@@ -81,7 +81,7 @@ def data_lines(fit: FitResult) -> list[str]:
         if calendar.n_holidays:
             rows += f" ({counted(calendar.n_holidays, 'date')} skipped as holidays)"
     lines = [f"{rows}, {len(sample.times):,} fitted"]
-    counts = Counter(sample.preprocessor.transforms.as_asked()).most_common()
+    counts = Counter(sample.preprocessor.transforms.each).most_common()
     if any(transform.name != "none" for transform, _ in counts):
         lines.append("Transforms: " + ", ".join(f"{t} ({n})" for t, n in counts))
     if panel.exog is not None:
@@ -105,10 +105,10 @@ def _discount_lines(panel: Panel, sample: Sample) -> list[str]:
     if sample.robust is None:
         return []
     output, weights = sample.output, sample.robust.weights[sample.times]
-    # Most shifts are confirmed in their third row, and began in the first.
-    shifts = np.roll(output.shifted, -2, axis=0)
-    extremes = output.discounted & ~shifts & ~np.roll(shifts, 1, axis=0)
-    shifts |= output.returned
+    # Most shifts are confirmed in their second row, and began with a discounted value.
+    begins = output.discounted & np.roll(output.shifted, -1, axis=0)
+    extremes = output.discounted & ~begins
+    shifts = begins | (output.shifted & ~np.roll(begins, 1, axis=0))
     lightness = np.zeros(len(shifts))
     lightness[sample.times] = (_DISCOUNTED - weights).clip(min=0)
     by_row = {

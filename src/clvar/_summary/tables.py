@@ -58,8 +58,11 @@ def importance_table(fit: FitResult) -> pd.DataFrame:
 
 def named_parts(preprocessor: Preprocessor) -> dict[str, Mask]:
     """Which series have each part of a baseline that any of them has."""
-    logs = preprocessor.transforms.floors > 0
-    parts = preprocessor.baseline.parts() | {"log scale": logs}
+    baseline = preprocessor.baseline
+    powers = preprocessor.transforms.scales.all_powers(len(baseline.is_on))
+    # Each power goes by the name of the nearest of 0, 1/2 and 1.
+    halves = np.round(2 * powers)
+    parts = baseline.parts | {"square-root scale": halves == 1, "log scale": halves == 0}
     return {name: has for name, has in parts.items() if has.any()}
 
 

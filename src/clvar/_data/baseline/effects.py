@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from clvar._data.baseline.events import Events
 from clvar._data.baseline.seasons import Season
 from clvar._data.baseline.terms import (
-    Estimate,
+    Estimate, H,
     EventTerm,
     SeasonTerm,
     Term,
@@ -125,19 +125,19 @@ class Backfitting:
                 arrays[-1] = _own_effects(residuals, self._own, units)
                 residuals -= np.einsum("tkm,mk->tk", self._own, arrays[-1])
             borrowed = [np.zeros(each.shape) for each in arrays]
-            if round_ == 1 and (shared := [n for n in terms if n < len(arrays) - 2]):
+            if round_ == 2 and (shared := [n for n in terms if n < len(arrays) - 2]):
                 own = sum(terms[n].design @ arrays[n] for n in shared)
                 donors = Donors(residuals + own, own, units)
-            if round_ and shared:
+            if round_ == 2 and shared and not H.get('noborrow'):
                 borrowed[:-2] = map(donors.lend, arrays[:-2])
             for n, term in terms.items():
                 estimates[n] = term.estimate(residuals, arrays[n], borrowed[n])
                 residuals -= term.design @ (estimates[n].effects - arrays[n])
                 arrays[n] = estimates[n].effects
-                if not round_ and not _is_kept(estimates[n]):
+                if round_ < 2 and not _is_kept(estimates[n]):
                     residuals += term.design @ arrays[n]
                     arrays[n] = 0 * arrays[n]
-            if not round_:
+            if round_ < 2:
                 kept = Fitted(self._candidates, [*estimates], residuals)
                 first = [*estimates]
         estimates = [f._replace(freedom=e.freedom) for f, e in zip(first, estimates)]

@@ -30,6 +30,8 @@ class Regressors(NamedTuple):
         The sum of the seasons, and that of those, the events and the inputs.
     cells : (T, patterns) array
         The row of the state that has each pattern's value.
+    least_gains : (T, patterns) array
+        The share of the error that it takes in, if its own gain is less.
     leniency : (T,) array
         A factor on the size beyond which an error is discounted.
     """
@@ -37,6 +39,7 @@ class Regressors(NamedTuple):
     seasons: Floats
     effects: Floats
     cells: Indices
+    least_gains: Floats
     leniency: Floats
 
     def rows(self, rows: slice) -> Self:
@@ -104,11 +107,11 @@ def run_filter(
 
     Unless it ``keeps`` them all, the output has only the last row, without its effects.
     """
-    seasons, effects, cells, leniency = regressors
+    seasons, effects, cells, *by_row = regressors
     inputs = np.ascontiguousarray(inputs if projects or not keeps else inputs - effects)
     shape = len(inputs) if keeps else 1, inputs.shape[1]
     output, verdicts = np.empty((3, *shape)), np.empty(shape, np.uint8)
-    known = inputs, seasons, cells, ends, leniency
+    known = inputs, seasons, cells, ends, *by_row
 
     def run(some: slice) -> None:
         filter_rows(some, parameters, state, *known, output, verdicts, projects)

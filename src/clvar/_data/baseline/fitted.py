@@ -159,7 +159,7 @@ class Baseline:
         cells = np.ascontiguousarray(cells.reshape(-1, len(times.rows)).T + starts)
         leniency = np.where(self.excused(unpenalised, len(cells)), np.inf, 1.0)
         seasons, effects = self.effects[0].at(self.inputs(unpenalised, own, times))
-        return Regressors(seasons, effects, cells, leniency)
+        return Regressors(seasons, effects, cells, np.zeros(cells.shape), leniency)
 
     def excused(self, unpenalised: Floats | None, n_rows: int) -> Mask:
         """The rows in which an outside input jumps or is unknown."""

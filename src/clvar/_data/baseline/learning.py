@@ -44,6 +44,11 @@ class Wishes(NamedTuple):
     powers: Floats
     holidays: Mapping[str, Indices]
 
+    @property
+    def are_plain(self) -> bool:
+        is_curved = (self.powers < 1).any()
+        return not (self.baseline or self.robust or self.holidays or is_curved)
+
 
 class Learnt(NamedTuple):
     baseline: Baseline
@@ -87,7 +92,8 @@ def learn_baseline(
         is_free &= [each.name == "none" for each in transforms.each]
         weights = learner.weigh_members(found, is_on, is_free)
         if is_free.any():
-            chosen = weights.sum(axis=2) @ np.array([1.0, 0.5, 0.0])
+            chosen = weights.sum(axis=2) ** H.get('sp', 0.5)
+            chosen = chosen / chosen.sum(axis=1, keepdims=True) @ np.array([1.0, 0.5, 0.0])
             powers[is_free] = chosen[is_free[is_on]]
             found = learner.on_scale(powers)
         weights = weights.sum(axis=1)
@@ -239,12 +245,12 @@ class _Learner:
     def weigh_members(self, found: _OnScale, is_on: Mask, is_free: Mask) -> Floats:
         """(series that are on, scales, members)"""
         powers = found.scales.all_powers(len(is_on))
-        each = []
+        each, unknown = [], np.isnan(_without_spikes(found.residuals))
         for n_squarings in _SQUARINGS[: 1 + 2 * is_free.any()]:
             power, tried = 0.5**n_squarings, found
             if n_squarings:
                 tried = self.on_scale(np.where(is_free, power, powers), found)
-            residuals = _without_spikes(tried.residuals[:, is_on])
+            residuals = np.where(unknown, np.nan, tried.residuals)[:, is_on]
             sizes = np.ones(self._values.shape)
             slopes = sizes * tried.scaling.scale / replace(self._plain, standardize=True).scale
             if n_squarings:

@@ -33,7 +33,7 @@ def needs_baseline(evidence: Evidence, may: Mask) -> Mask:
     """(K,), among those that ``may`` have one."""
     found = evidence.shown(TABLE_CHARGE) & may
     # Among departures, one series left in levels would run off with their forecasts.
-    return may if 2 * found.sum() > may.sum() else found
+    return may if H.get("on") or 2 * found.sum() > may.sum() else found
 
 
 def evidence_of_trends(values: Floats, spans: Spans) -> Evidence:

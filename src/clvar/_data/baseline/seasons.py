@@ -128,13 +128,14 @@ def _calendar_seasons(days: Floats) -> list[Season]:
         if clock != skipped and period >= 2 and is_covered and is_new:
             knots = np.unique(_phases(turns))
             is_exact = 1 < len(knots) <= _CELLS_PER_ROW * period
-            knots = knots if is_exact else _even_knots(period)
+            knots = knots if is_exact else _even_knots(period, turns[-1])
             seasons.append(Season(period, clock, knots))
     return seasons
 
 
-def _even_knots(period: float) -> Floats:
-    return _phases(np.arange(round(period)) / round(period))
+def _even_knots(period: float, last: float = 0.0) -> Floats:
+    """One is at the phase of the ``last`` row, so that the next rows fall near others."""
+    return np.sort(_phases(last + np.arange(round(period)) / round(period)))
 
 
 def _phases(turns: Floats) -> Floats:

@@ -13,13 +13,13 @@ from clvar._data.scaling import Scaling
 from clvar._data.sizes import evening_weights, relative_sizes, usual_size
 from clvar._data.spans import Spans
 from clvar._kernels import baseline as kernel
-from clvar._typing import Floats, Mask
+from clvar._typing import Floats, Indices, Mask
 from clvar._data.baseline.trends import H
 
 # The options for an error's limit in standard deviations, for the gain of a season's
 # pattern, and for the variance by which its amplitude changes in a row.
 _TOLERANCES = np.array(H.get("tol", [5.5, 11.0, 22.0, 44.0]))
-_PATTERN_GAINS = np.array(H.get("gam", [0.0, 0.05, 0.15, 0.4]))
+_PATTERN_GAINS = np.array(H.get("gam", [0.0, 0.08, 0.2, 0.4]))
 _AMPLITUDE_STEPS = np.array(H.get("amp", [0.0, 0.003, 0.03, 0.3]))
 _MOST_PATTERNS = 2
 # Departures smaller than this share of a series' spread are rounding, and stay small.
@@ -49,7 +49,13 @@ def settle(
         unit = is_on * len(values) * runs.parameters[kernel.SETTLED]
         unit /= np.maximum(powers, len(values) * runs.usual.mean(axis=0) ** 2)
         for number in range(len(runs.parameters) - kernel.N_PARAMETERS):
+            # A table has seen every row, and so flatters the choice not to adapt. A
+            # pattern that starts as a running mean takes that foresight away.
+            for known in runs.regressors:
+                known.least_gains[:, number] = 1 / _visits(known.cells[:, number])
             runs.tune(kernel.N_PARAMETERS + number, _PATTERN_GAINS, is_on)
+            for known in runs.regressors:
+                known.least_gains[:, number] = 0.0
         runs.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, unit)
         output, errors = runs.measure(robust)
     if robust:
@@ -130,9 +136,16 @@ class _Runs:
             for number, rows in enumerate(self._spans):
                 given = self.residuals[rows], self.regressors[number]
                 loss += self.baseline.of(number).losses(*given) / self.usual[number]
-        prior = H.get("tp", 0.3) ** np.arange(len(options))
+        prior = H.get("tp", 0.5) ** np.arange(len(options))
         weights = weigh(-H.get("ts", 1.0) * losses.T, prior / prior.sum())
         self.parameters[parameter] = (weights @ options ** H.get("tm", 0.5)) ** (1/H.get("tm", 0.5)) * units
+
+
+def _visits(cells: Indices) -> Indices:
+    """For each row, how many so far have been in its cell."""
+    order, visits = np.argsort(cells, kind="stable"), np.empty_like(cells)
+    visits[order] = np.arange(len(cells)) - cells[order].searchsorted(cells[order])
+    return visits + 1
 
 
 def _centre_plain_series(

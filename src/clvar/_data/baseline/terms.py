@@ -19,6 +19,8 @@ from clvar._data.gaps import zero_gaps
 from clvar._data.history import Times
 from clvar._typing import Floats, Indices, Mask
 
+import os, json
+H = json.loads(os.environ.get("HP", "{}"))
 # A change is stray if it lies so many typical ones from any that recurs with it.
 _STRAY = 5.0
 # Log odds against an effect, which its evidence must overcome.
@@ -88,8 +90,13 @@ class Term:
 
     def _drop_strays(self, changes: Floats) -> None:
         """An extreme change is kept only as far as it recurs with its regressors."""
-        limit = _STRAY * typical_change(changes)
-        rows, series = np.nonzero(np.abs(changes) > limit)
+        limit = H.get('stray', _STRAY) * typical_change(changes)
+        sizes = np.abs(changes)
+        # Extremes that are common, as floods are, belong to the series.
+        wild, rank = (sizes > limit).any(axis=0), -int(H.get('rare', 0.02) * len(sizes)) - 4
+        common = np.partition(sizes[:, wild], max(rank, -len(sizes)), axis=0)[max(rank, -len(sizes))]
+        limit[wild] = np.maximum(limit[wild], H.get('bey', 2.5) * common)
+        rows, series = np.nonzero(sizes > limit)
         own, mates = changes[rows, series], changes[self._mates[:, rows], series]
         recurring = own.clip(mates.min(axis=0, initial=0), mates.max(axis=0, initial=0))
         is_stray = np.abs(own - recurring) > limit[series]
@@ -107,7 +114,7 @@ class Term:
         ratios = np.square(raw) / (variances * np.maximum(unrest, 1) + 1e-200)
         tried = np.argsort(-(ratios - 4).clip(min=0).sum(axis=1), kind="stable")
         tried = tried[: _MOST_SPIKES if chance == _SPIKE_CHANCE else None]
-        freedom = np.array([[len(errors) / 4]])
+        freedom = H.get('sf', 1) * n_touched[tried]
         kept, found = shrink(
             ratios[tried], np.ones(len(tried)), freedom, chance, independent_share(errors)
         )
@@ -134,6 +141,7 @@ class SeasonTerm(Term):
         self.design, self._differences = season.design(times), _differences(usable, cells)
         self._factorise(eye_array(size, format="csr")[cells])
         self._mates = _mates(self._moves.maximum(0) @ np.arange(size))
+        self._is_exact = self.design.nnz < 1.1 * len(cells)
         self._n_cycles = usable.sum() / season.period
         n_days = len(np.unique(season.knots * 7 // 1)) if season.clock == "week" else 1
         self._contrasts = _contrasts(n_days if size > n_days and size % n_days == 0 else 1)
@@ -144,7 +152,7 @@ class SeasonTerm(Term):
         # With a single cycle nothing tells a season from noise.
         repeated = (1 - 1 / n_cycles).clip(min=0)
         trust, spikes = np.minimum(2 * repeated, 1), None
-        if size > 2 * _NEIGHBOURS:
+        if size > 2 * _NEIGHBOURS and self._is_exact and not H.get('nospike'):
             apart = raw - _running_median(raw)
             noise = np.square(errors).sum(axis=0) / counts / (n_cycles * repeated + 1e-9)
             spikes = self._spikes(apart, errors, 0.6 * noise[None], _SPIKE_CHANCE)
@@ -168,7 +176,7 @@ class SeasonTerm(Term):
             members @ squares.reshape(-1, n_series),
             sizes,
             (members * np.tile(freedom, n_days)).max(axis=1)[:, None] * repeated,
-            0.5,
+            H.get('chance', 0.9),
             independent_share(errors),
         )
         evidence = found.strongest()
@@ -192,8 +200,8 @@ class SeasonTerm(Term):
         # Summed from the weak end, where the strong one cannot swamp it.
         sums = np.vstack([power[::-1].cumsum(axis=0)[::-1], np.zeros_like(power[:1])])
         centres = harmonics * self._n_cycles
-        stops = np.clip(centres * _BAND, _FEWEST_FREQUENCIES, len(power)).astype(np.intp)
-        starts = np.minimum(centres / _BAND, stops - _FEWEST_FREQUENCIES)
+        stops = np.clip(centres * H.get('band', 1.3), _FEWEST_FREQUENCIES, len(power)).astype(np.intp)
+        starts = np.minimum(centres / H.get('band', 1.3), stops - _FEWEST_FREQUENCIES)
         starts = starts.clip(min=0).astype(np.intp)
         widths = stops - starts
         return (sums[starts] - sums[stops]) / widths[:, None], 2.0 * widths

@@ -22,12 +22,12 @@ _NOISES = H.get("noises", [(0.0, 0.0), (0.5, 0.0), (0.8, 0.0), (0.95, 0.0), (0.8
 # relative to a whole one-step error.
 _DRIFTS = H.get("drifts", [
     (0.0, 0.0, 1.0),
-    (10.0, 0.0, 1.0),
-    (10.0, 3e-4, 1.0),
-    (0.3, 0.01, 0.95),
-    (1.0, 0.3, 0.9),
+    (0.03, 0.0, 1.0),
+    (10.0, 1e-4, 1.0),
+    (1.0, 0.003, 0.98),
+    (0.5, 0.1, 0.9),
 ])
-_HORIZONS = np.array(H.get("horizons", [1, 4, 12]))
+_HORIZONS = np.array(H.get("horizons", [1, 4, 16]))
 # The weight of an error falls by a factor of e in so many rows.
 _MEMORY = H.get("memory", 300)
 _MOST_ROWS = 1024
@@ -82,7 +82,7 @@ def losses(
     residuals, n_series = residuals[latest], residuals.shape[1]
     seen, n_rows = ~np.isnan(residuals), len(residuals)
     rows = np.zeros((4, n_rows, -(-n_series // BANK_LANES) * BANK_LANES), np.float32)
-    fading = np.exp(np.arange(-n_rows, 0)[:, None] / _MEMORY)
+    fading = np.exp(np.arange(-n_rows, 0)[:, None] / min(_MEMORY, H.get('mf', 0.5) * n_rows))
     firsts = seen.argmax(axis=0)
     values = residuals - residuals[firsts, np.arange(n_series)]
     parts = values, 1.0, slopes[latest], sizes[latest] * fading
@@ -104,7 +104,7 @@ def losses(
         block = np.ascontiguousarray(rows[..., some])
         bank = gains, ahead, decay, _HORIZONS
         found[..., some] = bank_losses(
-            block, limits[some], *bank, n_squarings, _FIRST_ORIGIN, H.get("stride", 1)
+            block, limits[some], *bank, n_squarings, min(_FIRST_ORIGIN, n_rows // 4), H.get("stride", 1)
         )
 
     share_out(run, len(limits), BANK_LANES)
@@ -118,7 +118,7 @@ def weigh_members(losses: Floats, counts: Floats, prior: Floats) -> Floats:
     sharpness = H.get("sharp", 3.0) * np.minimum(counts, _MEMORY)[:, None] ** H.get("pow", 0.5)
     scores = -sharpness * scores
     scores[np.isinf(losses[..., 0]).reshape(scores.shape)] = -np.inf
-    prior = np.outer(prior, np.where(MEMBERS[4] > 0, 1.0, H.get("nodrift", 3.0))).ravel()
+    prior = np.outer(prior, np.where(MEMBERS[4] > 0, 1.0, H.get("nodrift", 2.0))).ravel()
     prior /= prior.sum()
     if H.get("pool"):
         finite = np.where(np.isinf(scores), np.nan, scores)
@@ -138,7 +138,7 @@ def average(weights: Floats, counts: Floats) -> Floats:
 
     audible = 1 / (1 + H.get("aud", 1.0) * level)
     whiteness, error = among(white, audible), 1 + level
-    steps = mean(level, H.get("l0", 0.01))
+    steps = mean(level, H.get("l0", 0.05))
     shrunk = np.sum(weights / (1 + first / error * counts[:, None]), axis=1)
     return np.array(
         [
