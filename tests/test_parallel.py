@@ -226,7 +226,7 @@ def test_jobs_and_threads_read_joblibs_count_alike(monkeypatch, asked, count):
     monkeypatch.setattr(joblib, "cpu_count", lambda: 8)
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     used = []
-    monkeypatch.setattr(_parallel, "_run_here", lambda _, n, bar: used.append(n) or [])
+    monkeypatch.setattr(Threads, "map", lambda self, *_: used.append(self.count) or [])
     with joblib.parallel_config(n_jobs=asked):
         through_run_jobs([], None)
         assert [Threads(None).count] == used == [count]

@@ -95,7 +95,7 @@ def _working(cancellation: _Cancellation) -> Iterator[None]:
     _worker.cancellation, _worker.shares_cores = cancellation, True
     try:
         checkpoint()
-        if before.get("shares_cores"):  # then the rest holds already
+        if before.get("shares_cores"):  # an outer job has set both already
             yield
             return
         with single_threaded_blas(), hidden_progress():
@@ -117,16 +117,13 @@ def hidden_progress(hide: bool = True) -> Iterator[None]:
 
 def progress_bar(label: str, total: int | None, verbose: bool | None) -> tqdm:
     """A bar on standard error: always, never, or (None) on a terminal when slow."""
+    disable = None if verbose is None else not verbose
     return tqdm(
         desc=label,
         total=total,
         leave=False,
         delay=0 if verbose else _QUIET_SECONDS,
-        disable=True
-        if _HIDING_PROGRESS.get()
-        else None
-        if verbose is None
-        else not verbose,
+        disable=_HIDING_PROGRESS.get() or disable,
     )
 
 
@@ -154,36 +151,31 @@ def run_jobs(
     if not remote or n_jobs is not None or getattr(_worker, "shares_cores", False):
         n_workers = count_threads(n_jobs)
 
-    wrapped = [partial(_with_warnings, job) for job in jobs]
     with progress_bar(label, len(jobs), verbose) as bar:
-        outcomes = (_run_on_backend if chosen else _run_here)(wrapped, n_workers, bar)
+        if chosen:
+            outcomes = _run_on_backend(jobs, n_workers, bar)
+        else:
+            # joblib's own threads are polled every 10 ms, which slows a small fit.
+            with Threads(n_workers) as threads:
+                outcomes = threads.map(partial(_with_warnings, bar=bar), jobs)
     for _, remarks in outcomes:
         warn_all(remarks)
     return [result for result, _ in outcomes]
 
 
-def _with_warnings(job: Callable[[], Result]) -> tuple[Result, list[Remark]]:
+def _with_warnings(
+    job: Callable[[], Result], bar: tqdm | None = None
+) -> tuple[Result, list[Remark]]:
     with held_back() as remarks:
-        return job(), remarks
-
-
-def _run_here(
-    jobs: Sequence[Callable[[], Result]], n_workers: int, bar: tqdm
-) -> list[Result]:
-    """joblib's own threads are polled every 10 ms, which a small fit would feel."""
-
-    def run(job: Callable[[], Result]) -> Result:
         result = job()
+    if bar is not None:
         bar.update()
-        return result
-
-    with Threads(n_workers) as threads:
-        return threads.map(run, jobs)
+    return result, remarks
 
 
 def _run_on_backend(
     jobs: Sequence[Callable[[], Result]], n_workers: int, bar: tqdm
-) -> list[Result]:
+) -> list[tuple[Result, list[Remark]]]:
     cancellation = _Cancellation()
     streams = get_active_backend()[0].supports_return_generator
     parallel = joblib.Parallel(n_workers, return_as="generator" if streams else "list")
@@ -201,9 +193,11 @@ def _run_on_backend(
     return results
 
 
-def _run_job(job: Callable[[], Result], cancellation: _Cancellation) -> Result:
+def _run_job(
+    job: Callable[[], Result], cancellation: _Cancellation
+) -> tuple[Result, list[Remark]]:
     with _working(cancellation):
-        return job()
+        return _with_warnings(job)
 
 
 class Threads:
