@@ -11,16 +11,18 @@ import numpy as np
 
 from clvar._data.design import LaggedDesign
 from clvar._fitting.method import Method, Running, Solution
-from clvar._fitting.tuning import ignoring_grid_edges, split_design
+from clvar._fitting.tuning import split_design
+from clvar._messages import held_back, warn_all
 from clvar._parallel import run_jobs
 from clvar._typing import Floats, Indices, Weights
 from clvar._weights import SparsePlusLowRank
+from clvar.exceptions import GridEdgeWarning
 
 _Parts = Mapping[str, Solution]
 
 _BASELINE_ALONE = "baseline"
-# A structure found on all rows flatters its part on the folds. That can be corrected
-# only roughly, so a search is repeated on each fold while it is cheap.
+# A structure that was found on all rows has too small an error on the folds. That can
+# be corrected only roughly, so up to this many series each fold has its own search.
 _MOST_TO_SEARCH_AGAIN = 200
 # Parts whose errors are the same to this precision share their weight.
 _TIE = 1e-12
@@ -41,9 +43,11 @@ class Blend(Method):
     def solve(self, design: LaggedDesign) -> Solution:
         (cv, n_jobs, verbose), parts = self.running, {}
         folds = split_design(design, cv)
-        with ignoring_grid_edges():  # a user cannot give the parts a wider grid
+        with held_back() as remarks:
             for name, method in self.methods.items():
                 parts[name] = method.solve(design)
+        # A user cannot give the parts a wider grid, so that advice is dropped.
+        warn_all(each for each in remarks if each[1] is not GridEdgeWarning)
         tried = parts
         if design.n_series <= _MOST_TO_SEARCH_AGAIN:
             tried = {name: part.choosing_anew() for name, part in parts.items()}

@@ -1,9 +1,7 @@
 """Grids, folds and cross-validation, shared by every tuned estimator."""
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import product
 from numbers import Integral
@@ -21,8 +19,6 @@ from clvar._typing import Floats, Indices
 from clvar.exceptions import GridEdgeWarning
 
 PAPER_LAMS = np.logspace(-4, 3, 15)
-# Not a warnings filter, which fits on other threads would share.
-_WATCHING_EDGES = ContextVar("watching_edges", default=True)
 
 
 class Fold(NamedTuple):
@@ -114,7 +110,7 @@ def cross_validate(
     running: Running,
     prepare: Callable[[Fold], Any] | None = None,
 ) -> Grid:
-    """``grid``, a row for each point, with the mean and spread of its test error.
+    """``grid``, a row for each point, with the mean and s.d. of its test error.
 
     A grid of one point is not tried. ``prepare`` does the work that a fold's trials
     share, and they are given its result in place of the fold.
@@ -184,24 +180,13 @@ def untuned(grid: Grid) -> Grid:
 
 
 def best_point(results: Grid, watch: Sequence[str] = ()) -> dict[str, Any]:
-    """The values with the lowest error; warns if a watched one is cut off."""
+    """The values with the lowest error; warns if a watched one ends its grid."""
     names = [name for name in results if name not in ("mean_mse", "std_mse")]
     best = 0 if count_points(results) == 1 else int(np.nanargmin(results["mean_mse"]))
     point = {name: results[name][best].item() for name in names}
-    if _WATCHING_EDGES.get():
-        for name in watch:
-            _warn_at_edge(name, results[name], results["mean_mse"], point[name])
+    for name in watch:
+        _warn_at_edge(name, results[name], results["mean_mse"], point[name])
     return point
-
-
-@contextmanager
-def ignoring_grid_edges() -> Iterator[None]:
-    """Within this, and on this thread, `best_point` gives no warning."""
-    token = _WATCHING_EDGES.set(False)
-    try:
-        yield
-    finally:
-        _WATCHING_EDGES.reset(token)
 
 
 def _warn_at_edge(name: str, values: Floats, errors: Floats, best: float) -> None:
