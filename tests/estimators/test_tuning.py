@@ -104,8 +104,8 @@ def test_trials_add_up_to_a_mean_over_series_rows_and_folds():
 def test_each_fold_is_prepared_once_for_all_trials():
     prepared = []
 
-    def prepare(fold):
-        prepared.append(fold.train.targets[0].tolist())
+    def prepare(train, test):
+        prepared.append(train.targets[0].tolist())
         return 8.0
 
     trials = [Trial([point], lambda shared: np.array([shared])) for point in (0, 1)]

@@ -11,7 +11,6 @@ from clvar._data.forbidden import ForbiddenLinks
 from clvar._fitting.method import Grid, Method, Solution
 from clvar._fitting.tuning import (
     PAPER_LAMS,
-    Fold,
     Trial,
     best_point,
     cross_validate,
@@ -110,14 +109,10 @@ class _PreparedFold(NamedTuple):
     forbidden: ForbiddenLinks | None
 
 
-def _prepare(width: int, fold: Fold) -> _PreparedFold:
-    shared = GroupedInputs.of(fold.train.inputs, width)
+def _prepare(width: int, train: LaggedDesign, test: LaggedDesign) -> _PreparedFold:
+    shared = GroupedInputs.of(train.inputs, width)
     return _PreparedFold(
-        shared,
-        fold.train.targets,
-        shared.turn(fold.test.inputs),
-        fold.test.targets,
-        fold.train.forbidden,
+        shared, train.targets, shared.turn(test.inputs), test.targets, train.forbidden
     )
 
 

@@ -1,16 +1,14 @@
 """The VAR with a ridge penalty shaped like the Minnesota prior."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from operator import methodcaller
 
 import numpy as np
 
 from clvar._data.design import LaggedDesign
 from clvar._fitting.method import Grid, Method, Solution
 from clvar._fitting.tuning import (
-    Fold,
     Folds,
     Trial,
     best_point,
@@ -64,17 +62,17 @@ class Minnesota(Method):
         large = design.n_series * design.lags > _MAX_INPUTS_FOR_WHOLE_GRID
         walks = [large and axis is None for axis in (self.decays, self.others)]
         counts = _sample_targets(design) if all(walks) else None
-        # A decomposition is repaid by a whole row of lam_other, and not by a walk.
-        prepare = partial(_prepare, hold_out if walks[1] else HeldOut.of, others[0])
+        # An eigendecomposition pays only if every lam_other is tried with it.
+        prepare = partial(hold_out if walks[1] else HeldOut.of, least_lam=others[0])
         folds = Folds(design, self.running, prepare)
         errors = np.full(points.shape[:2], np.nan)
-        # Where each step costs a decomposition, it had better not fall short.
-        reach = 1 if all(isinstance(f, LongHeldOut) for f in folds.prepared) else 2
-        while (wanted := _walk(errors, reach, *walks)).any():
+        # Where each step costs an eigendecomposition, it tries more lam_others.
+        radius = 1 if all(isinstance(f, LongHeldOut) for f in folds.prepared) else 2
+        while (wanted := _walk(errors, radius, *walks)).any():
             trials = [
                 Trial(
                     row[some].ravel(),
-                    partial(_score, owns, others[some], decay, counts),
+                    methodcaller("errors", owns, others[some], decay, counts),
                 )
                 for decay, row, some in zip(decays, points, wanted, strict=True)
                 if some.any()
@@ -90,26 +88,12 @@ class Minnesota(Method):
         return 8 * (n_inputs * 7 * n_rows + 6 * min(n_inputs, n_rows) ** 2)
 
 
-def _prepare(form: Callable[..., Any], least_lam: float, fold: Fold) -> Any:
-    return form(fold.train, fold.test, least_lam)
-
-
-def _score(
-    owns: Floats,
-    others: Floats,
-    decay: float,
-    counts: Floats | None,
-    fold: HeldOut | LongHeldOut,
-) -> Floats:
-    return fold.errors(owns, others, decay, counts).ravel()
-
-
-def _walk(errors: Floats, reach: int, walks_decays: bool, walks_others: bool) -> Mask:
+def _walk(errors: Floats, radius: int, walks_decays: bool, walks_others: bool) -> Mask:
     """The points of (decays, others) to try next, given the ``errors`` so far.
 
     After a coarse look along the middle decay, it goes on until the best point's
     neighbours have been tried. A step tries one decay, and every lam_other within
-    ``reach`` of the best. An axis that is not walked is tried whole.
+    ``radius`` of the best. An axis that is not walked is tried whole.
     """
     untried, wanted = np.isnan(errors), np.zeros(errors.shape, dtype=bool)
     if untried.all():
@@ -123,7 +107,7 @@ def _walk(errors: Floats, reach: int, walks_decays: bool, walks_others: bool) ->
     if unfinished := [row for row in near if untried[row, distances <= 1].any()]:
         # A new decay goes first, since it may move the best point away from the rest.
         row = max(unfinished, key=lambda row: untried[row].all())
-        wanted[row] = distances <= reach if walks_others else True
+        wanted[row] = distances <= radius if walks_others else True
     return wanted & untried
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import product
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from sklearn.model_selection import KFold
@@ -19,6 +19,8 @@ from clvar._typing import Floats, Indices
 from clvar.exceptions import GridEdgeWarning
 
 PAPER_LAMS = np.logspace(-4, 3, 15)
+# From a fold's training and test designs to the work that its trials share.
+_Preparer: TypeAlias = Callable[[LaggedDesign, LaggedDesign], Any]
 
 
 class Fold(NamedTuple):
@@ -108,12 +110,12 @@ def cross_validate(
     grid: Grid,
     trials: Sequence[Trial],
     running: Running,
-    prepare: Callable[[Fold], Any] | None = None,
+    prepare: _Preparer | None = None,
 ) -> Grid:
     """``grid``, a row for each point, with the mean and s.d. of its test error.
 
-    A grid of one point is not tried. ``prepare`` does the work that a fold's trials
-    share, and they are given its result in place of the fold.
+    A grid of one point is not tried. With ``prepare``, the trials are given its result
+    in place of the fold.
     """
     if count_points(grid) == 1:
         return untuned(grid)
@@ -124,10 +126,7 @@ class Folds:
     """The folds of a design, prepared once for any number of rounds of trials."""
 
     def __init__(
-        self,
-        design: LaggedDesign,
-        running: Running,
-        prepare: Callable[[Fold], Any] | None = None,
+        self, design: LaggedDesign, running: Running, prepare: _Preparer | None
     ) -> None:
         cv, n_jobs, verbose = running
         self._run = partial(run_jobs, n_jobs=n_jobs, label="Tuning", verbose=verbose)
@@ -149,14 +148,14 @@ class Folds:
         errors[:, [point for trial in trials for point in trial.points]] = 0
         for fold_errors, size in zip(errors, self._sizes, strict=True):
             for trial in trials:
-                fold_errors[list(trial.points)] += next(scores) / size
+                fold_errors[list(trial.points)] += next(scores).ravel() / size
         return scored(grid, errors)
 
 
 def _prepared(
-    prepare: Callable[[Fold], Any], design: LaggedDesign, train: Indices, test: Indices
+    prepare: _Preparer, design: LaggedDesign, train: Indices, test: Indices
 ) -> Any:
-    return prepare(Fold(*design.split(train, test)))
+    return prepare(*design.split(train, test))
 
 
 def grid_of(**axes: Iterable[Any]) -> Grid:
