@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from clvar._blas_limit import single_threaded_blas
 from clvar._checks import check_integer
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._fitting import search
@@ -53,16 +52,13 @@ def refit_with_factors(
     without = plain, Factors.none(design.n_series)
     if number == 0:
         return without
-    with single_threaded_blas():
-        choices = find_factors(design, plain.descent.weights, number)
+    choices = find_factors(design, plain.descent.weights, number)
     choices = choices[: design.n_rows // ROWS_PER_INPUT + 1]
     if not (factors := choices[-1]).number:
         return without
 
     def fit_beside(factors: Factors, links: csr_array | None = None) -> Outcome:
-        with single_threaded_blas():
-            rest = given_factors(design, factors, links)
-        return fit(rest, request)
+        return fit(given_factors(design, factors, links), request)
 
     first = fit_beside(factors)
     if number is None:

@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 from scipy.sparse import csr_array
 
-from clvar._blas_limit import single_threaded_blas
 from clvar._data.design import LaggedDesign
 from clvar._fitting import paper, search
 from clvar._fitting.factors import refit_with_factors
@@ -16,7 +15,6 @@ from clvar._fitting.method import Leadership, Method, Running, Solution
 from clvar._fitting.request import Request
 from clvar._messages import warn
 from clvar._solvers.descent import Structure
-from clvar._solvers.factor_analysis import Factors
 from clvar._solvers.factors import given_factors, links_of, with_factors
 from clvar._typing import Indices, Weights
 from clvar._weights import SparsePlusLowRank
@@ -72,7 +70,7 @@ class LeaderMethod(Method):
         leaders, rank = _rank_leaders(strengths), structure.prototypes.shape[0]
         values = outcome.lam, outcome.kappa, rank, outcome.lag_decay
         return Solution(
-            _all_weights(design, factors, links),
+            with_factors(design, factors, links),
             dict(zip(self.tunes, values, strict=True)),
             outcome.cv_results,
             Leadership(structure, factors, leaders, labels, objective_path),
@@ -88,7 +86,7 @@ class LeaderMethod(Method):
         fit, request = self._stages.fit, self.as_tuned(solution)
         plain, number = fit(design, request), solution.leadership.factors.number
         outcome, factors = refit_with_factors(fit, request, design, plain, number)
-        return _all_weights(design, factors, outcome.descent.weights)
+        return with_factors(design, factors, outcome.descent.weights)
 
     def update(self, solution: Solution, design: LaggedDesign) -> Solution:
         links = links_of(solution.weights).sparse if solution.weights.rank else None
@@ -119,17 +117,9 @@ def _on_structure(
     """With γ and the factors held fixed. ``links`` are as in `given_factors`."""
     assert solution.leadership is not None
     (structure, factors, *_), tuned = solution.leadership, solution.tuned
-    with single_threaded_blas():
-        rest = given_factors(design, factors, links)
+    rest = given_factors(design, factors, links)
     links = search.refit(rest, structure, tuned["lam"], tuned["lag_decay"])
-    return _all_weights(design, factors, links)
-
-
-def _all_weights(
-    design: LaggedDesign, factors: Factors, links: csr_array
-) -> SparsePlusLowRank:
-    with single_threaded_blas():
-        return with_factors(design, factors, links)
+    return with_factors(design, factors, links)
 
 
 def _link_strengths(weights: csr_array, lags: int) -> csr_array:

@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.sparse import csr_array
 
+from clvar._blas_limit import single_threaded_blas
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._parallel import checkpoint
 from clvar._solvers.search.noise import clip_outliers
@@ -66,6 +67,7 @@ class Factors(NamedTuple):
         return _least_squares(self.loadings, self.noise) @ residuals
 
 
+@single_threaded_blas()
 def find_factors(
     design: LaggedDesign, links: csr_array, number: int | None
 ) -> list[Factors]:

@@ -4,8 +4,8 @@
 
 A holds the links, Λ the loadings and Φ the drivers' own dynamics. A driver that is
 added to the series has θ = 1, since the links act only on the rest. One that enters
-their equations has θ = 0. All series share Φ and θ, so these cost few rows. D is
-whatever else the data insists on.
+their equations has θ = 0. All series share Φ and θ, so these need few rows. D is the
+rest of B, which a ridge penalty shrinks to zero.
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array, kron
 
+from clvar._blas_limit import single_threaded_blas
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.forbidden import ForbiddenLinks
 from clvar._parallel import checkpoint
@@ -25,10 +26,11 @@ from clvar._weights import SparsePlusLowRank
 ROWS_PER_INPUT = 4
 # Ridge penalties, as shares of the inputs' largest eigenvalue.
 _PENALTIES = np.logspace(-4, 3, 29)
-# A direction this much weaker than the strongest is only what subtraction left behind.
+# A singular value below this share of the largest is rounding error.
 _ROUNDING = 1e-6
 
 
+@single_threaded_blas()
 def given_factors(
     design: LaggedDesign, factors: Factors, links: csr_array | None = None
 ) -> LaggedDesign:
@@ -54,6 +56,7 @@ def with_inputs(design: LaggedDesign, inputs: Floats) -> LaggedDesign:
     return replace(design, exog=exog, effective_sample_fraction=share)
 
 
+@single_threaded_blas()
 def with_factors(
     design: LaggedDesign, factors: Factors, links: csr_array
 ) -> SparsePlusLowRank:
