@@ -12,7 +12,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, eye_array
+from scipy.sparse import csr_array
 from scipy.special import stdtr
 
 from clvar._data.design import LaggedDesign
@@ -20,7 +20,7 @@ from clvar._fitting.method import Method, Solution
 from clvar._fitting.tuning import split_design
 from clvar._messages import held_back
 from clvar._parallel import checkpoint, chunks, run_jobs
-from clvar._process.graph import block_norms
+from clvar._process.graph import between_series, block_norms
 from clvar._solvers.factors import with_inputs
 from clvar._typing import Floats, Indices, Weights
 from clvar._weights import SparsePlusLowRank
@@ -86,7 +86,7 @@ def measure_importance(
     """Of the leaders in ``links``, which ``method`` found in that ``solution``."""
     _, n_jobs, verbose = method.running
     refit = partial(method.refit, solution.choosing_anew())
-    strengths = _between_series(links).multiply(1 / sizes[:, None]).T.tocsr()
+    strengths = between_series(links).multiply(1 / sizes[:, None]).T.tocsr()
     leaders = np.flatnonzero(np.diff(strengths.indptr))
     led = strengths[leaders]
     job = partial(_fold_errors, refit, design, sizes, leaders, led)
@@ -119,13 +119,6 @@ def count_operations(links: SparsePlusLowRank, n_rows: int) -> int:
     return int(np.sum(widths**2 * (widths + n_rows)))
 
 
-def _between_series(weights: SparsePlusLowRank) -> csr_array:
-    """(K, K) sizes of the links between different series, hidden drivers aside."""
-    norms = block_norms(SparsePlusLowRank.of(weights.sparse))
-    is_no_link = weights.cancelled + eye_array(weights.n_series, dtype=bool)
-    return norms - norms.multiply(is_no_link)
-
-
 def _fold_errors(
     refit: Callable[[LaggedDesign], Weights],
     design: LaggedDesign,
@@ -139,7 +132,7 @@ def _fold_errors(
     # The fit has already given its warnings.
     with held_back():
         weights = SparsePlusLowRank.of(refit(train))
-    links = _between_series(weights)
+    links = between_series(weights)
     errors = test.residuals(weights) / sizes[:, None]
     counted = np.ones(errors.shape, bool) if test.observed is None else test.observed
     gains = np.zeros((design.n_series + 1, test.n_rows))

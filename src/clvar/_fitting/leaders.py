@@ -14,6 +14,7 @@ from clvar._fitting.factors import refit_with_factors
 from clvar._fitting.method import Leadership, Method, Running, Solution
 from clvar._fitting.request import Request
 from clvar._messages import warn
+from clvar._process.graph import between_series
 from clvar._solvers.descent import Structure
 from clvar._solvers.factors import given_factors, links_of, with_factors
 from clvar._typing import Indices, Weights
@@ -64,7 +65,8 @@ class LeaderMethod(Method):
                 "rounds. Raise max_iter or tol.",
                 ConvergenceWarning,
             )
-        strengths, labels = _link_strengths(links, design.lags), request.clusters
+        strengths = between_series(SparsePlusLowRank.of(links)).power(2)
+        labels = request.clusters
         if labels is None:
             labels = _main_clusters(structure, strengths)
         leaders, rank = _rank_leaders(strengths), structure.prototypes.shape[0]
@@ -120,17 +122,6 @@ def _on_structure(
     rest = given_factors(design, factors, links)
     links = search.refit(rest, structure, tuned["lam"], tuned["lag_decay"])
     return with_factors(design, factors, links)
-
-
-def _link_strengths(weights: csr_array, lags: int) -> csr_array:
-    """(K, K) squared norms of the blocks between different series."""
-    entries = weights.tocoo()
-    targets, sources = entries.row, entries.col // lags
-    between = targets != sources
-    return csr_array(
-        (np.square(entries.data[between]), (targets[between], sources[between])),
-        shape=(weights.shape[0], weights.shape[0]),
-    )
 
 
 def _rank_leaders(links: csr_array) -> Indices:

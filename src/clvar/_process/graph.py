@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, eye_array
 
 from clvar._typing import Floats, Indices, Mask
 from clvar._weights import SparsePlusLowRank
@@ -14,6 +14,8 @@ _SAFE_NORMS = 1e-150, 1e150
 
 
 class Links(NamedTuple):
+    """The ends of each link, and its size."""
+
     targets: Indices
     sources: Indices
     sizes: Floats
@@ -30,6 +32,13 @@ def block_norms(weights: SparsePlusLowRank) -> csr_array:
     """(K, K) norms of each source's lags in each target's equation."""
     targets, sources, norms = Links.join(_norms(weights))
     return csr_array((norms, (targets, sources)), shape=(weights.n_series,) * 2)
+
+
+def between_series(weights: SparsePlusLowRank) -> csr_array:
+    """`block_norms` of the links between different series, hidden drivers aside."""
+    norms = block_norms(SparsePlusLowRank.of(weights.sparse))
+    is_no_link = weights.cancelled + eye_array(weights.n_series, dtype=bool)
+    return norms - norms.multiply(is_no_link)
 
 
 def link_matrix(weights: SparsePlusLowRank) -> Mask:
@@ -55,7 +64,7 @@ def ranked_links(
 
 
 def strengths(weights: SparsePlusLowRank, sizes: Floats) -> Iterator[Links]:
-    """The norms between different series of these sizes, as if they were all of 1."""
+    """The norms between different series of these sizes, once they are standardised."""
     for links in _norms(weights):
         targets, sources, norms = links.take(links.targets != links.sources)
         yield Links(targets, sources, norms * sizes[sources] / sizes[targets])

@@ -9,7 +9,7 @@ from clvar._fitting.result import FitResult
 from clvar._process import graph
 from clvar._report.packing import packed
 from clvar._summary.summary import link_count
-from clvar._typing import Floats, Indices
+from clvar._typing import Indices
 
 # These take about 1 MB of the file.
 _MOST_LINKS = 60_000
@@ -24,9 +24,7 @@ class Links(NamedTuple):
     and as many out of it.
     """
 
-    targets: Indices
-    sources: Indices
-    strengths: Floats
+    kept: graph.Links
     n_sources: Indices
     n_targets: Indices
     each: int | None
@@ -36,15 +34,14 @@ class Links(NamedTuple):
         n_series = fit.sample.n_series
         each = max(_MOST_LINKS // (2 * n_series), 1)
         counts = np.zeros((2, n_series), np.intp)
-        held: list[tuple[Any, ...]] = []
+        held: list[graph.Links] = []
         for batch in graph.strengths(fit.link_weights, fit.sizes):
             counts += [np.bincount(end, minlength=n_series) for end in batch[:2]]
             held.append(batch)
-            if sum(len(part[0]) for part in held) > _HELD_AT_ONCE:
+            if sum(len(part.sizes) for part in held) > _HELD_AT_ONCE:
                 held = [_strongest(held, each)]
         limit = each if counts[0].sum() > _MOST_LINKS else None
-        targets, sources, strengths = _strongest(held, limit)
-        return cls(targets, sources, strengths, counts[0], counts[1], limit)
+        return cls(_strongest(held, limit), counts[0], counts[1], limit)
 
     def sentences(self) -> list[str]:
         """How many there are, and which are left out."""
@@ -53,29 +50,27 @@ class Links(NamedTuple):
             return [count]
         return [
             count,
-            f"This page holds {len(self.targets):,} of them: the {self.each:,} "
+            f"This page holds {len(self.kept.sizes):,} of them: the {self.each:,} "
             "strongest into each series, and as many out of it. The weaker ones are "
             "left out.",
         ]
 
     def for_scripts(self) -> dict[str, Any]:
         return {
-            "targets": packed(self.targets),
-            "sources": packed(self.sources),
-            "strengths": packed(self.strengths),
+            "targets": packed(self.kept.targets),
+            "sources": packed(self.kept.sources),
+            "strengths": packed(self.kept.sizes),
             "nSources": self.n_sources.tolist(),
             "nTargets": self.n_targets.tolist(),
         }
 
 
-def _strongest(
-    batches: list[tuple[Any, ...]], each: int | None
-) -> tuple[Indices, Indices, Floats]:
-    targets, sources, strengths = map(np.concatenate, zip(*batches, strict=True))
-    order = np.argsort(-strengths, kind="stable")
-    if each is not None:
-        order = order[np.minimum(_ranks(targets[order]), _ranks(sources[order])) < each]
-    return targets[order], sources[order], strengths[order]
+def _strongest(batches: list[graph.Links], each: int | None) -> graph.Links:
+    links = graph.Links.join(batches)
+    links = links.take(np.argsort(-links.sizes, kind="stable"))
+    if each is None:
+        return links
+    return links.take(np.minimum(_ranks(links.targets), _ranks(links.sources)) < each)
 
 
 def _ranks(series: Indices) -> Indices:

@@ -7,9 +7,10 @@ import numpy as np
 from clvar._checks import check_integer
 from clvar._estimators.base import BaseVAR
 from clvar._inference.results import GrangerTests
+from clvar._process.graph import Links
 from clvar._typing import Floats, Indices
 from clvar.plot._axes import Label, axes_or_new, cluster_colour, label_room, set_labels
-from clvar.plot._layout import Layout, Links, graph_of
+from clvar.plot._layout import Layout, graph_of, strongest_sources
 
 # Below this share of the strongest, the links of a dense model only make a haze.
 _FAINTEST = 0.05
@@ -46,8 +47,8 @@ def leader_graph(
     ax.tick_params(length=0)
 
     links = layout.links(edges.head(max_edges))
-    links = links.take(links.values >= _FAINTEST * links.values.max(initial=0))
-    leaders = links.strongest_sources()[: label_room(ax, "y")]
+    links = links.take(links.sizes >= _FAINTEST * links.sizes.max(initial=0))
+    leaders = strongest_sources(links)[: label_room(ax, "y")]
     links = links.take(np.isin(links.sources, leaders))
     heights = _heights(leaders, links, len(layout), n_rows)
     if len(leaders):
@@ -55,8 +56,8 @@ def leader_graph(
     ax.scatter(np.zeros(len(leaders)), heights[leaders], s=25, color="0.15", zorder=3)
     set_labels(ax, "y", [Label(heights[k], layout.names[k]) for k in leaders])
     _draw_followers(ax, layout, n_rows)
-    if len(links.values) < len(edges):
-        ax.set_title(f"Main links: {len(links.values):,} of {len(edges):,}")
+    if len(links.sizes) < len(edges):
+        ax.set_title(f"Main links: {len(links.sizes):,} of {len(edges):,}")
     else:
         ax.set_title(
             title or ("Leaders and their followers" if len(edges) else "No leaders")
@@ -66,7 +67,7 @@ def leader_graph(
 
 def _heights(leaders: Indices, links: Links, size: int, n_rows: int) -> Floats:
     """Spread leaders evenly, in the order of their followers, so few arrows cross."""
-    pull = (links.values / links.values.max(initial=0)) ** 4
+    pull = (links.sizes / links.sizes.max(initial=0)) ** 4
     moments = np.bincount(links.sources, pull * links.targets, size)[leaders]
     centres = moments / np.bincount(links.sources, pull, size)[leaders]
     heights = np.full(size, np.nan)
@@ -76,7 +77,7 @@ def _heights(leaders: Indices, links: Links, size: int, n_rows: int) -> Floats:
 
 
 def _draw_arrows(ax: Any, layout: Layout, links: Links, heights: Floats) -> None:
-    weight = links.values / links.values.max()
+    weight = links.sizes / links.sizes.max()
     starts = heights[links.sources]
     labels = layout.labels[links.targets] if layout.clustered else [0] * len(starts)
     ax.quiver(

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,27 +11,18 @@ from clvar._estimators.base import BaseVAR, result_of
 from clvar._fitting.method import Leadership
 from clvar._fitting.result import FitResult
 from clvar._inference.results import GrangerTests, pair_table, title_of
+from clvar._process.graph import Links
 from clvar._summary.leaders import Leaders
 from clvar._summary.tables import edge_table
-from clvar._typing import Floats, Indices
+from clvar._typing import Indices
 from clvar.plot._axes import Label, cluster_name, shown
 
 
-class Links(NamedTuple):
-    """Links between series, which are given by their places in a `Layout`."""
-
-    sources: Indices
-    targets: Indices
-    values: Floats
-
-    def take(self, which: Any) -> "Links":
-        return Links(*(part[which] for part in self))
-
-    def strongest_sources(self) -> Indices:
-        """Every source, by the sum of its squared values."""
-        sources, which = np.unique(self.sources, return_inverse=True)
-        totals = np.bincount(which, self.values**2)
-        return sources[np.argsort(-totals, kind="stable")]
+def strongest_sources(links: Links) -> Indices:
+    """Every source, by the sum of its squared sizes."""
+    sources, which = np.unique(links.sources, return_inverse=True)
+    totals = np.bincount(which, links.sizes**2)
+    return sources[np.argsort(-totals, kind="stable")]
 
 
 def graph_of(
@@ -97,10 +88,10 @@ class Layout:
         return len(self.order)
 
     def links(self, edges: pd.DataFrame) -> Links:
-        """With the values of the column that follows their ends."""
+        """Between places. Their sizes are the third column of ``edges``."""
         return Links(
-            self._locate(edges["source"]),
             self._locate(edges["target"]),
+            self._locate(edges["source"]),
             np.asarray(edges.iloc[:, 2], dtype=float),
         )
 

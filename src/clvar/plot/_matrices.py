@@ -7,6 +7,7 @@ import numpy as np
 from clvar._estimators.base import BaseVAR, result_of
 from clvar._evaluation.resampling import SelectionFrequency, frequency_table
 from clvar._inference.results import GrangerTests
+from clvar._process.graph import Links
 from clvar._typing import Floats
 from clvar.plot._axes import (
     NEUTRAL,
@@ -17,7 +18,7 @@ from clvar.plot._axes import (
     matplotlib,
     set_labels,
 )
-from clvar.plot._layout import Layout, Links, graph_of
+from clvar.plot._layout import Layout, graph_of, strongest_sources
 
 # Beyond this many cells a side, a single link would be thinner than a pixel.
 _MOST_CELLS = 400
@@ -50,7 +51,7 @@ def granger_matrix(model: BaseVAR | GrangerTests, *, ax: Any = None) -> Any:
     # Without the palest shades, so that the weakest link differs from none.
     blues = matplotlib("cm").Blues(np.linspace(0.2, 1, 256))
     colours = matplotlib("colors").ListedColormap(blues)
-    top = links.values.max() if len(links.values) else 1.0
+    top = links.sizes.max() if len(links.sizes) else 1.0
     _draw_links(ax, layout, links, colours, top, edges.columns[2].capitalize())
     ax.set_title(
         title or ("Granger links" if len(edges) else "No links between series")
@@ -120,7 +121,7 @@ def memberships(model: BaseVAR, *, ax: Any = None) -> Any:
 def _draw_links(
     ax: Any, layout: Layout, links: Links, colours: Any, top: float, legend: str
 ) -> None:
-    size, sources = len(layout), links.strongest_sources()
+    size, sources = len(layout), strongest_sources(links)
     places, note = np.arange(size), ""
     n_rows = layout.count_rows(links, label_room(ax, "y"))
     left_out = f"; {size - n_rows} more follow nobody" if n_rows < size else ""
@@ -135,7 +136,7 @@ def _draw_links(
     shape = np.array([n_rows, len(places)])
     cells = np.zeros(np.minimum(shape, _MOST_CELLS))
     where = np.column_stack([links.targets, np.searchsorted(places, links.sources)])
-    np.maximum.at(cells, tuple((where * cells.shape // shape).T), links.values)
+    np.maximum.at(cells, tuple((where * cells.shape // shape).T), links.sizes)
     _draw_cells(ax, cells, tuple(shape), colours, top, legend)
 
     marks = []
@@ -149,7 +150,7 @@ def _draw_links(
         marks.append("Line: between clusters.")
     ax.set(xlabel=f"Source (leads{note})", ylabel=f"Target (follows{left_out})")
     add_caption(ax, marks)
-    by_priority = dict.fromkeys([*links.strongest_sources(), *places])
+    by_priority = dict.fromkeys([*strongest_sources(links), *places])
     columns = [Label(places.searchsorted(k), layout.names[k]) for k in by_priority]
     crowding = max(len(places) / label_room(ax, "x"), 1) if note else 1
     set_labels(ax, "x", columns, size=1 / crowding)
