@@ -28,6 +28,8 @@ Result = TypeVar("Result")
 
 _QUIET_SECONDS = 2.0
 POLL_SECONDS = 0.1
+# So many numbers stay in the processor's cache, and outweigh the cost of a call.
+BATCH_NUMBERS = 2**18
 _worker = threading.local()
 _HIDING_PROGRESS = ContextVar("hiding_progress", default=False)
 _OPEN_POOL: ContextVar["Threads | None"] = ContextVar("open_pool", default=None)
@@ -279,3 +281,8 @@ def chunks(total: int, size: int) -> list[slice]:
     rounding, and hence the result, is the same on every machine's core count.
     """
     return [slice(start, min(start + size, total)) for start in range(0, total, size)]
+
+
+def batches(total: int, numbers_each: int) -> list[slice]:
+    """`chunks` of items of this size, with about `BATCH_NUMBERS` in a chunk."""
+    return chunks(total, max(BATCH_NUMBERS // numbers_each, 1))

@@ -4,11 +4,11 @@ import numpy as np
 
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._fitting.method import Method, Solution
-from clvar._parallel import chunks
+from clvar._parallel import BATCH_NUMBERS, batches
 from clvar._typing import Floats, Weights
 from clvar._weights import SparsePlusLowRank, on_own_lags
 
-_SERIES_AT_ONCE = 64
+# Below this share of the largest eigenvalue, the lags count as collinear.
 _LEAST_EIGENVALUE = 1e-5
 
 
@@ -27,12 +27,12 @@ class Autoregression(Method):
         # explain with huge weights. A ridge of one row's worth rules that out.
         ridges = sums_of_squares(design.targets) / design.n_rows
         ridges *= 0 if design.has_baseline is None else design.has_baseline
-        for some in chunks(design.n_series, _SERIES_AT_ONCE):
+        for some in batches(design.n_series, design.lags * design.n_rows):
             own[some] = _solve(design.gather(some), design.targets[some], ridges[some])
         return on_own_lags(own)
 
     def bytes_needed(self, n_rows: int, n_series: int, lags: int) -> int:
-        return 3 * 8 * n_rows * min(n_series, _SERIES_AT_ONCE) * lags
+        return 3 * 8 * max(BATCH_NUMBERS, n_rows * lags)
 
 
 def _solve(inputs: Floats, targets: Floats, ridges: Floats) -> Floats:

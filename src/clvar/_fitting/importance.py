@@ -19,7 +19,7 @@ from clvar._data.design import LaggedDesign
 from clvar._fitting.method import Method, Solution
 from clvar._fitting.tuning import split_design
 from clvar._messages import held_back
-from clvar._parallel import checkpoint, chunks, run_jobs
+from clvar._parallel import batches, checkpoint, run_jobs
 from clvar._process.graph import between_series, block_norms
 from clvar._solvers.factors import with_inputs
 from clvar._typing import Floats, Indices, Weights
@@ -30,8 +30,6 @@ _FOLDS = 3
 # The largest p-value that confirms. It is stricter than usual, since there are several
 # leaders, and since folds that train on each other's rows make chance look larger.
 _CONFIRMED = 0.005
-# Equations are taken in batches with about this many numbers, which stay in the cache.
-_INPUTS_AT_ONCE = 2**18
 
 
 class LeaderGain(NamedTuple):
@@ -166,9 +164,7 @@ def _equations(links: csr_array, block_size: int) -> Iterator[tuple[Indices, Ind
         targets = np.flatnonzero(counts == count)
         others = links.indices[links.indptr[targets, None] + np.arange(count)]
         sources = np.column_stack([targets, others])
-        for batch in chunks(
-            len(targets), max(_INPUTS_AT_ONCE // count // block_size, 1)
-        ):
+        for batch in batches(len(targets), count * block_size):
             yield targets[batch], sources[batch]
 
 
@@ -208,9 +204,9 @@ def _precision(inputs: Floats) -> Floats:
 def _standard_errors(gains: Floats) -> Floats:
     """Of the sum of each row, with Newey and West's allowance for correlation."""
     centred = gains - gains.mean(axis=1, keepdims=True)
-    reach = int(gains.shape[1] ** (1 / 3))
+    bandwidth = int(gains.shape[1] ** (1 / 3))
     variances = np.einsum("it,it->i", centred, centred)
-    for lag in range(1, reach + 1):
+    for lag in range(1, bandwidth + 1):
         products = np.einsum("it,it->i", centred[:, lag:], centred[:, :-lag])
-        variances += 2 * (1 - lag / (reach + 1)) * products
+        variances += 2 * (1 - lag / (bandwidth + 1)) * products
     return np.sqrt(variances.clip(min=0))

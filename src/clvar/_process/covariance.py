@@ -12,15 +12,13 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from clvar._data.design import sums_of_squares
-from clvar._parallel import checkpoint, chunks
+from clvar._parallel import batches, checkpoint
 from clvar._typing import Floats, Mask
 
 # With this share of rows complete, the others add too little to be worth the pairs.
 _MOSTLY_COMPLETE = 0.9
 # A pair with fewer rows in common leans on what the other pairs imply for it.
 _FEW_SHARED_ROWS, _IMPLYING_ROUNDS = 10, 20
-# Pairs are measured about so many at a time.
-_PAIRS_AT_ONCE = 2**17
 # Errors are plainly larger than others if they are so by this many standard errors.
 _PLAINLY = 2.0
 
@@ -154,7 +152,7 @@ def _pairwise_root(residuals: Floats, counted: Mask) -> Floats:
         np.fill_diagonal(shares[:, some], 1.0)
         return shares
 
-    for some in chunks(n_series, max(_PAIRS_AT_ONCE // n_series, 1)):
+    for some in batches(n_series, n_series):
         checkpoint()
         lengths = np.sqrt((squares[some] @ present.T) * (present[some] @ squares.T))
         pairs = residuals[some] @ residuals.T / np.where(lengths > 0, lengths, 1.0)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from clvar._data.design import LaggedDesign, sums_of_squares
-from clvar._parallel import checkpoint, chunks
+from clvar._parallel import batches, checkpoint
 from clvar._process.graph import block_norms
 from clvar._process.model import VARModel
 from clvar._process.recursion import recurse
@@ -19,8 +19,6 @@ from clvar._weights import SparsePlusLowRank, on_own_lags
 
 # Of a source's mean square. It lets an exactly periodic series be whitened.
 _JITTER = 1e-6
-# Targets are taken in batches with about this many numbers, which stay in the cache.
-_EFFECTS_AT_ONCE = 2**17
 
 
 def widen_for_omitted_links(
@@ -45,7 +43,7 @@ def widen_for_omitted_links(
     )
     own_paths = point[:, sources, np.arange(len(sources))] / scale[sources]
     inputs, paths = _whitened(design.gather(sources), own_paths)
-    for batch in chunks(len(series), max(_EFFECTS_AT_ONCE // paths.size, 1)):
+    for batch in batches(len(series), paths.size):
         checkpoint()
         is_omitted = (links[batch].toarray() == 0) & (series[batch, None] != sources)
         if design.forbidden is not None:

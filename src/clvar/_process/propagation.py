@@ -15,15 +15,14 @@ from scipy.fft import irfft, rfft
 
 from clvar._data.differencing import SeriesTransforms
 from clvar._memory import require_memory
-from clvar._parallel import checkpoint, chunks
+from clvar._parallel import BATCH_NUMBERS, checkpoint, chunks
 from clvar._process.covariance import Covariance
 from clvar._process.recursion import recurse, responses, stack
 from clvar._typing import Floats
 from clvar._weights import SparsePlusLowRank, on_own_lags
 
-# Paths are followed in batches of about this many numbers.
-_HELD_AT_ONCE = 2**18
-# Each batch loops over the steps, so ever smaller ones would take quadratic time.
+# A batch of paths is sized for at most so many steps. Each batch loops over all the
+# steps, so batches that shrank further would make the time quadratic in them.
 _MOST_STEPS_COUNTED = 100
 # Up to so many steps a convolution is quicker as a sum than by Fourier transform.
 _SHORT = 32
@@ -113,7 +112,7 @@ class Propagation:
 
     def _batch_size(self, steps: int) -> int:
         each = self.weights.n_series * (steps + self.weights.lags)
-        return max(_HELD_AT_ONCE // each, 4)
+        return max(BATCH_NUMBERS // each, 4)
 
     def _to_levels(self, errors: Floats) -> Floats:
         errors = errors.copy() if self.gains is None else _convolved(errors, self.gains)

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import breadth_first_order
 from clvar._blas_limit import single_threaded_blas
 from clvar._data.design import LaggedDesign
 from clvar._memory import require_memory
-from clvar._parallel import Threads, checkpoint, chunks, progress_bar
+from clvar._parallel import Threads, batches, checkpoint, chunks, progress_bar
 from clvar._process.graph import block_norms
 from clvar._process.model import VARModel
 from clvar._process.noise import Noise
@@ -26,10 +26,8 @@ from clvar._weights import SparsePlusLowRank
 
 _Draws = NDArray[np.floating]
 
-# Shocks are taken in batches whose responses, in all draws, are about so many numbers.
+# Shocks are taken in groups whose responses, in all draws, are about so many numbers.
 _HELD_AT_ONCE = 2**26
-# So many responses are sorted at a time: their draws then stay in the cache.
-_SORTED_AT_ONCE = 512
 
 
 class ResponseInterval(NamedTuple):
@@ -66,13 +64,13 @@ def response_interval(
     is_apart = kind == "plain" and not model.weights.rank
     reached, columns = _shared_columns(model.weights, sources, is_apart)
     n_columns, per_column = columns.max() + 1, n_draws * len(point) * model.n_series
-    batches = chunks(n_columns, max(_HELD_AT_ONCE // per_column, 1))
+    groups = chunks(n_columns, max(_HELD_AT_ONCE // per_column, 1))
     a_draw = draw_size(model.weights, is_dense, kind, len(sources))
-    _require_memory(design, point, n_draws, a_draw, per_column * batches[0].stop)
+    _require_memory(design, point, n_draws, a_draw, per_column * groups[0].stop)
     bootstrap = rng.exponential(size=(n_draws, design.n_rows))
     bootstrap /= bootstrap.mean(axis=1, keepdims=True)
     ends = np.empty((2, len(point), model.n_series, n_columns), np.float32)
-    bar = progress_bar("Bands", len(batches), verbose)
+    bar = progress_bar("Bands", len(groups), verbose)
     with Threads(n_jobs) as threads, bar:
         posterior = Posterior(
             solved, design, model.noise, is_dense, bootstrap, rng, threads
@@ -83,12 +81,12 @@ def response_interval(
             impacts = np.broadcast_to(first, (n_draws, *first.shape))
         else:
             impacts = _impacts(model.noise, kind, sources, bootstrap, threads)
-        for batch in batches:
+        for group in groups:
             paths = _paths(
-                posterior, impacts[..., batch], len(point), cumulative, threads
+                posterior, impacts[..., group], len(point), cumulative, threads
             )
-            ends[..., batch] = _middles(paths, level, threads)
-            del paths  # before the next batch's are made
+            ends[..., group] = _middles(paths, level, threads)
+            del paths  # before the next group's are made
             bar.update()
     bounds = np.where(reached, ends[..., columns], 0).astype(float)
     stds = model.noise.sizes * model.scale
@@ -195,7 +193,7 @@ def _paths(
 def _middles(draws: _Draws, level: float, threads: Threads) -> Floats:
     """`_middle` of an array of any shape, whose first axis is the draws."""
     flat = draws.reshape(len(draws), -1)
-    parts = [flat[:, some] for some in chunks(flat.shape[1], _SORTED_AT_ONCE)]
+    parts = [flat[:, some] for some in batches(flat.shape[1], len(draws))]
     ends = threads.map(partial(_middle, level), parts)
     return np.hstack(ends).reshape(2, *draws.shape[1:])
 
