@@ -21,6 +21,7 @@ from clvar._fitting.tuning import (
     split_rows,
 )
 from clvar._parallel import Threads, count_threads
+from clvar._process.covariance import unit_rows
 from clvar._solvers.descent import Descent, Structure
 from clvar._solvers.gram import Gram
 from clvar._typing import Floats, Indices
@@ -119,7 +120,7 @@ def even_start(labels: Indices, rank: int) -> Structure:
 
 
 def break_tie(design: LaggedDesign, rank: int, gram: Gram | None = None) -> Indices:
-    """Labels that put together the series that lean on the same sources.
+    """Labels that put together the series that depend on the same sources.
 
     With even memberships too, the prototypes get equal gradients and never separate.
     """
@@ -137,10 +138,8 @@ def break_tie(design: LaggedDesign, rank: int, gram: Gram | None = None) -> Indi
         max_iter=1,
     )
     blocks = first_step.reshape(n_series, n_series, -1)
-    leaning = np.square(blocks).sum(axis=2)
-    # A leader belongs with its followers, so it leans on itself as they do.
-    np.fill_diagonal(leaning, 0.0)
-    np.fill_diagonal(leaning, leaning.max(axis=0))
-    lengths = np.linalg.norm(leaning, axis=1, keepdims=True)
-    leaning /= np.where(lengths > 0, lengths, 1.0)
-    return fcluster(ward(pdist(leaning)), rank, criterion="maxclust") - 1
+    strengths = np.square(blocks).sum(axis=2)
+    # A leader belongs with its followers, so it gets their largest weight on itself.
+    np.fill_diagonal(strengths, 0.0)
+    np.fill_diagonal(strengths, strengths.max(axis=0))
+    return fcluster(ward(pdist(unit_rows(strengths))), rank, criterion="maxclust") - 1

@@ -5,6 +5,7 @@ from scipy.fft import irfft, next_fast_len, rfft
 
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._inference.regression import inputs_and_targets
+from clvar._process.covariance import unit_rows
 from clvar._solvers.interruptible import product
 from clvar._typing import Floats
 
@@ -45,6 +46,4 @@ def correlations(rows: Floats, others: Floats | None = None) -> Floats:
 
 
 def _units(rows: Floats) -> Floats:
-    centred = rows - rows.mean(axis=1, keepdims=True)
-    norms = np.sqrt(sums_of_squares(centred))
-    return centred / np.where(norms > 0, norms, np.inf)[:, None]
+    return unit_rows(rows - rows.mean(axis=1, keepdims=True))

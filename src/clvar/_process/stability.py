@@ -65,7 +65,7 @@ def _dies_out(weights: SparsePlusLowRank) -> bool:
     states = _random_states(weights, _TRIAL_STATES)
     # An overflow gives NaN, and so leaves the answer to the exact way.
     with np.errstate(over="ignore", invalid="ignore"):
-        if weights.rank:  # reading the factors is the whole cost, so they are halved
+        if weights.rank:  # single precision halves the time of a dense product
             weights, states = weights.astype(np.float32), states.astype(np.float32)
         sizes = islice(_log_sizes(weights, states), _TRIAL_STEPS)
         return any(size < np.log(_VANISHED) for size in sizes)
@@ -103,10 +103,8 @@ def _lone_radius(weights: SparsePlusLowRank, series: Indices) -> float:
     """The largest root of series that are each a group, as most followers are."""
     if not len(series):
         return 0.0
-    lags = weights.lags
-    companions = np.tile(np.eye(lags, k=-1), (len(series), 1, 1))
-    for lag in range(lags):
-        companions[:, 0, lag] = weights.lag(lag + 1).sparse.diagonal()[series]
+    companions = np.tile(np.eye(weights.lags, k=-1), (len(series), 1, 1))
+    companions[:, 0] = weights.own_lags()[series]
     return float(abs(np.linalg.eigvals(companions)).max())
 
 

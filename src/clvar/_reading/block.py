@@ -11,11 +11,10 @@ from clvar._reading.date_spellings import match_date
 from clvar._reading.header import FRED_LABEL, is_numeric_header, read_header
 from clvar._reading.orientation import times_among
 from clvar._reading.request import Request
-from clvar._reading.tables import Column, Grid, Records, Rows, listing
+from clvar._reading.tables import SAMPLE_SIZE, Column, Grid, Records, Rows, listing
 
 _ROWS_INSPECTED = 30
-_COLUMNS_INSPECTED = 100
-_SLIPS = 4  # More short rows than this are no accident.
+_SLIPS = 4  # More short rows than this are the writer's habit, not errors.
 _SUMMARY = re.compile(r"(grand )?totals?:?|sum(me)?|mean|average", re.IGNORECASE)
 _LIKE_A_DATE = re.compile(r"\d(?![.)]? [A-Za-z])")  # Not a numbered footnote.
 _CODE = re.compile(r"(?<![\w.])(?:-9\d*|999+)(?:\.\d+)?(?!\d)")
@@ -53,7 +52,7 @@ class _Layout:
         filled = [i for i, texts in enumerate(sample) if any(texts)]
         self.width = max(filled, default=0) + 1
         dates, self.numbers = {}, []
-        for position in filled[:_COLUMNS_INSPECTED]:
+        for position in filled[:SAMPLE_SIZE]:
             kinds = kinds_of(sample[position])
             if Kind.DATE in kinds and are_dates(sample[position]):
                 dates[position] = len(kinds) - kinds.count(Kind.MISSING)

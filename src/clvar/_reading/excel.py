@@ -10,9 +10,8 @@ from clvar._extras import import_extra
 from clvar._reading.binary import damage_reported
 from clvar._reading.cells import Kind, as_text, kind_of
 from clvar._reading.request import Request
-from clvar._reading.tables import Grid, listing
+from clvar._reading.tables import SAMPLE_SIZE, Grid, listing
 
-_ROWS_INSPECTED = 100
 _NOTES = re.compile("summary|structure|notes|meta|contents|read ?me", re.IGNORECASE)
 _FILLED_CELL = re.compile(rb'\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>')
 
@@ -75,7 +74,7 @@ def _choose_sheet(book: Any, names: list[str], request: Request) -> str:
     """The first sheet that holds a table of numbers. Those of notes come last."""
     tables = []
     for name in sorted(names, key=lambda name: bool(_NOTES.match(name))):
-        rows = book.get_sheet_by_name(name).to_python(nrows=_ROWS_INSPECTED)
+        rows = book.get_sheet_by_name(name).to_python(nrows=SAMPLE_SIZE)
         if sum(Kind.NUMBER in map(kind_of, map(_plain, row)) for row in rows) > 2:
             tables.append(name)
     chosen, *others = tables or names[:1]

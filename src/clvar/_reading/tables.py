@@ -22,7 +22,8 @@ Rows = NDArray[np.intp]
 _COMMENT = re.compile(r'"?#(?![^ #\t,;|"])')
 # SDMX may put a label after the name, as in "OBS_VALUE: Observation value".
 _BESIDE_NAME = re.compile(r"(?<=_[A-Z]{5}):.*|(?<=_PERIOD):.*|[ _.-]")
-_CELLS_INSPECTED = 100
+# So many rows, columns or cells are enough to tell what all of them hold.
+SAMPLE_SIZE = 100
 _compiled = cache(re.compile)  # Faster than re's own cache, for very wide tables.
 
 
@@ -128,7 +129,7 @@ class Column:
         """Some distinct cells that are neither typed nor missing, and their kinds."""
         if self.cells.dtype != object:
             return {}
-        texts = as_texts([*self.coded[1][:: 1 + self.n_distinct // _CELLS_INSPECTED]])
+        texts = as_texts([*self.coded[1][:: 1 + self.n_distinct // SAMPLE_SIZE]])
         return {t: kind for t in texts if (kind := kind_of(t)) is not Kind.MISSING}
 
     def is_empty(self) -> bool:

@@ -13,18 +13,16 @@ from scipy.sparse import csr_array
 from clvar._blas_limit import single_threaded_blas
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._parallel import checkpoint
-from clvar._solvers.search.noise import clip_outliers
+from clvar._solvers.search.noise import MAX_FACTORS, clip_outliers, least_strength
 from clvar._typing import Floats, Mask
 
-_MOST_FOUND = 8
-# A factor must be this many times as strong as the strongest that noise would show.
-_ABOVE_NOISE = 1.1
 # Steps of subspace iteration before factors are counted, and steps of the analysis.
 _FIRST_STEPS, _STEPS = 4, 40
 _ROTATION_STEPS, _MEASURING_STEPS = 30, 2
 # Twins have no noise of their own, and must not get an infinite weight.
 _LEAST_NOISE = 1e-3
-# A series that helps to measure a driver seems closer to it than it is.
+# A series that helps to measure a driver correlates with that measure through its own
+# noise. So this share of its variance always counts as apart from the drivers.
 _LEAST_APART = 0.05
 # A factor is not hidden if a series' shocks correlate this well with its own, and two
 # series, who may be twins, hold this share of all that is known about it.
@@ -105,14 +103,14 @@ def _analyse(shocks: Floats, fewest: int) -> tuple[Floats, Floats]:
     the shocks. Each step improves that SVD once, and then Ψ.
     """
     n_series, n_rows = shocks.shape
-    least = _ABOVE_NOISE * (1 + np.sqrt(n_series / n_rows))
+    least = least_strength(n_series, n_rows)
     # From Ledermann's bound on, factors fit any covariances, and so show nothing.
     bound = n_series - (np.sqrt(8 * n_series + 1) - 1) / 2
-    most = min(int(np.ceil(bound)) - 1, _MOST_FOUND)
+    most = min(int(np.ceil(bound)) - 1, MAX_FACTORS)
     loadings, noise, _ = Factors.none(n_series)
     # Starting from the data keeps the order of the series out of the result.
     longest = np.argsort(-sums_of_squares(shocks.T), kind="stable")
-    directions = shocks[:, longest[: max(fewest, _MOST_FOUND) + 2]]
+    directions = shocks[:, longest[: max(fewest, MAX_FACTORS) + 2]]
     for step in range(_FIRST_STEPS + _STEPS):
         checkpoint()
         spread = np.sqrt(noise)[:, None]

@@ -8,7 +8,9 @@ from clvar._parallel import checkpoint, chunks
 from clvar._typing import Floats
 
 _CLIP_AT = 3.0
-_MAX_FACTORS = 8
+MAX_FACTORS = 8
+# A factor must be this many times as strong as the strongest that noise would show.
+_ABOVE_NOISE = 1.1
 # Noise that is all common, as that of twins, must not be taken away whole.
 _MIN_STRENGTH = 0.3
 _SERIES_AT_ONCE = 256
@@ -20,11 +22,16 @@ def clip_outliers(residuals: Floats) -> Floats:
     Among thousands of pairs some outlier follows another by chance, and that would
     count as overwhelming evidence.
     """
-    # Twice, since the first spread is itself swollen by the outliers.
+    # Twice, since the first standard deviation is itself inflated by the outliers.
     for _ in range(2):
-        bound = _CLIP_AT * _spread(residuals)
+        bound = _CLIP_AT * _stds(residuals)
         residuals.clip(-bound, bound, out=residuals)
     return residuals
+
+
+def least_strength(n_series: int, n_rows: int) -> float:
+    """The singular value of a factor, in rows of length 1 (Marchenko-Pastur)."""
+    return _ABOVE_NOISE * (1 + np.sqrt(n_series / n_rows))
 
 
 def common_shocks(residuals: Floats) -> Floats | None:
@@ -33,10 +40,10 @@ def common_shocks(residuals: Floats) -> Floats | None:
     None if no factor stands out from what independent noise would show.
     """
     n_series, n_rows = residuals.shape
-    lengths = _spread(residuals) * np.sqrt(n_rows)
+    lengths = _stds(residuals) * np.sqrt(n_rows)
     unit = residuals / np.where(lengths > 0, lengths, 1.0)
     loadings, strengths, factors = _leading_components(unit)
-    common = strengths > 1.1 * (1 + np.sqrt(n_series / n_rows))
+    common = strengths > least_strength(n_series, n_rows)
     if not common.any():
         return None
     left = np.count_nonzero(lengths) - np.square(strengths[common]).sum()
@@ -69,14 +76,14 @@ def effective_rows(design: LaggedDesign) -> Floats:
     return counts * share
 
 
-def _spread(residuals: Floats) -> Floats:
+def _stds(residuals: Floats) -> Floats:
     return np.sqrt(sums_of_squares(residuals) / residuals.shape[1])[:, None]
 
 
 def _leading_components(matrix: Floats) -> tuple[Floats, Floats, Floats]:
     """A partial SVD by subspace iteration, started from the longest columns."""
     longest = np.argsort(-np.einsum("kt,kt->t", matrix, matrix), kind="stable")
-    basis = np.linalg.qr(matrix[:, longest[:_MAX_FACTORS]])[0]
+    basis = np.linalg.qr(matrix[:, longest[:MAX_FACTORS]])[0]
     for _ in range(3):
         basis = np.linalg.qr(matrix @ (basis.T @ matrix).T)[0]
     rotation, strengths, factors = np.linalg.svd(basis.T @ matrix, full_matrices=False)
