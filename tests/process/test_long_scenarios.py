@@ -58,11 +58,11 @@ def test_a_long_scenario_agrees_with_a_dense_gaussian(share):
     ids=["stationary", "baseline", "diff2"],
 )
 def test_more_steps_take_no_more_passes(y, parameters, monkeypatch):
-    model, passes, causes = CLVAR(lags=2, **parameters).fit(y), [], Propagation.rmatvec
+    model, passes, rmatvec = CLVAR(lags=2, **parameters).fit(y), [], Propagation.rmatvec
 
     def counted(self, errors):
         passes.append(len(errors))
-        return causes(self, errors)
+        return rmatvec(self, errors)
 
     monkeypatch.setattr(Propagation, "rmatvec", counted)
     for steps in (360, 900):

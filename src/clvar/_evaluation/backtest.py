@@ -98,9 +98,8 @@ def _name_estimators(estimators: Any) -> dict[str, Any]:
         named = {}
         for estimator in each:
             name = type(estimator).__name__
-            named[name if kinds[name] == 1 else " ".join(repr(estimator).split())] = (
-                estimator
-            )
+            title = name if kinds[name] == 1 else " ".join(repr(estimator).split())
+            named[title] = estimator
         if len(named) < len(each):
             raise ValueError("Two estimators look the same. Name them in a dict.")
     if not named:

@@ -166,7 +166,7 @@ def draw_rows(
     return np.sort(shuffled[:size])
 
 
-def _fitted(estimator: Any, y: Any, exog: Any) -> BaseVAR:
+def _fitted(estimator: object, y: Any, exog: Any) -> BaseVAR:
     if not isinstance(estimator, BaseVAR):
         raise TypeError(
             "estimator must be a clvar estimator such as CLVAR(), got "

@@ -12,7 +12,7 @@ from clvar._panel.panel import Panel
 from clvar._fitting.tuning import is_auto, split_design
 from clvar._messages import held_back
 
-# The error need not fall on the way to a long lead, so every rung is tried.
+# The error may stay level until the lags reach a long lead, so all of these are tried.
 _LADDER = (1, 2, 3, 4, 6, 8, 12)
 # Tried only if the best was the top of the first ladder.
 _LONGER_LADDER = (12, 16, 24)
@@ -65,9 +65,8 @@ def _climb(rungs: list[int], error_at: Callable[[int], float]) -> int:
         return next(n for n in numbers if not error_at(n) > good_enough)
 
     best = best_of(rungs)
-    while untried := {best - 1, best + 1}.intersection(range(rungs[0], rungs[-1])) - {
-        *rungs
-    }:
+    allowed = set(range(rungs[0], rungs[-1]))
+    while untried := ({best - 1, best + 1} & allowed) - set(rungs):
         rungs = sorted({*rungs, *untried})
         best = best_of(rungs)
     return best

@@ -104,7 +104,7 @@ def _tune(
     request: Request,
     threads: Threads,
 ) -> Grid:
-    """Each point tried, with the mean and spread of its error over the folds."""
+    """Each point tried, with the mean and s.d. of its error over the folds."""
     axes, structure = _axes(design, request, found), found.structure
     points, errors = np.array([[a.values[0] for a in axes]]), np.full((1, 1), np.nan)
     if _tunes(request):

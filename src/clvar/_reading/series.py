@@ -12,6 +12,7 @@ from clvar._reading.counters import find_row_numbers
 from clvar._reading.dates import FIRST_YEAR
 from clvar._reading.long_form import FLAGS, find_keys, joined, note_near_twins
 from clvar._reading.numbers import read_numbers
+from clvar._reading.pivoting import pivot
 from clvar._reading.recordings import (
     check_not_stacked,
     note_recordings,
@@ -19,7 +20,6 @@ from clvar._reading.recordings import (
 )
 from clvar._reading.request import Request
 from clvar._reading.sentinels import blank_sentinels
-from clvar._reading.spreading import spread
 from clvar._reading.tables import Column, Records, listing, shorten, split, take_column
 from clvar._reading.time_axis import take_time
 
@@ -57,7 +57,7 @@ def to_frame(records: Records, request: Request) -> pd.DataFrame:
     values, key = read_numbers(series, records, request), joined(keys) if keys else None
     groups = split(owners, key) if key else owners
     times = on_one_clock(times, groups, values, table, request)
-    values, index = spread(values, times, series[0].row_numbers, key, owner, request)
+    values, index = pivot(values, times, series[0].row_numbers, key, owner, request)
     names = _series_names(series, key, any(c.name for c in table), request)
     source = f", named by {key}" if key else ""
     request.decide("values", f"{len(names):,} series{source}")

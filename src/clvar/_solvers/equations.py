@@ -36,7 +36,7 @@ class Equations(NamedTuple):
     excluded: list[Indices]
 
 
-class Factors(NamedTuple):
+class FactoredWeights(NamedTuple):
     """The weights of some targets on some inputs, as ``left @ right``."""
 
     targets: Indices
@@ -86,7 +86,7 @@ def exact_equations(forbidden: ForbiddenLinks) -> list[Equations]:
 
 
 def assemble(
-    parts: Iterable[Factors], most_rank: int, n_series: int, lags: int
+    parts: Iterable[FactoredWeights], most_rank: int, n_series: int, lags: int
 ) -> SparsePlusLowRank:
     """All the weights: in factors, if ``most_rank`` keeps those smaller."""
     shape = n_series, n_series * lags

@@ -86,13 +86,13 @@ def find_factors(
     measured = _is_measured(found, noise)
     found = found[:, np.argsort(measured, kind="stable")]
 
-    spread = np.where(moves, lengths / np.sqrt(design.n_rows), 1.0)
+    stds = np.where(moves, lengths / np.sqrt(design.n_rows), 1.0)
     for n in range(1, min(number or np.sum(~measured), len(measured)) + 1):
         loadings, shares = np.zeros((len(moves), n)), np.ones(len(moves))
-        loadings[moves] = _varimax(found[:, :n]) * spread[moves, None]
+        loadings[moves] = _varimax(found[:, :n]) * stds[moves, None]
         shares[moves] = noise + sums_of_squares(found[:, n:])
         measures = _measures(loadings, design.blocks[:, 0])
-        choices.append(Factors(loadings, shares * spread**2, measures))
+        choices.append(Factors(loadings, shares * stds**2, measures))
     return choices
 
 
@@ -113,14 +113,14 @@ def _analyse(shocks: Floats, fewest: int) -> tuple[Floats, Floats]:
     directions = shocks[:, longest[: max(fewest, MAX_FACTORS) + 2]]
     for step in range(_FIRST_STEPS + _STEPS):
         checkpoint()
-        spread = np.sqrt(noise)[:, None]
-        paths = np.linalg.qr(shocks.T @ (directions / spread))[0]
-        directions, strengths, _ = np.linalg.svd(shocks @ paths / spread, False)
+        stds = np.sqrt(noise)[:, None]
+        paths = np.linalg.qr(shocks.T @ (directions / stds))[0]
+        directions, strengths, _ = np.linalg.svd(shocks @ paths / stds, False)
         if step < _FIRST_STEPS:
             continue
         number = max(min(np.sum(strengths > least), most), fewest)
         excess = strengths[strengths > 1][:number] ** 2 - 1
-        loadings = spread * directions[:, : len(excess)] * np.sqrt(excess)
+        loadings = stds * directions[:, : len(excess)] * np.sqrt(excess)
         noise = np.maximum(1 - sums_of_squares(loadings), _LEAST_NOISE)
         if not len(excess):
             break
@@ -160,5 +160,5 @@ def _measures(loadings: Floats, series: Floats) -> Floats:
 
 
 def _least_squares(loadings: Floats, variances: Floats) -> Floats:
-    spread = np.sqrt(variances)
-    return np.linalg.pinv(loadings / spread[:, None]) / spread
+    stds = np.sqrt(variances)
+    return np.linalg.pinv(loadings / stds[:, None]) / stds

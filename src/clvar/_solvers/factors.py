@@ -66,18 +66,18 @@ def with_factors(
     loadings, shocks = factors.loadings, factors.shocks
     right, n_lags = _lag_weights(design, factors), _n_lags(design, factors)
     inputs, residuals = right @ design.inputs, design.residuals(links)
-    spread = np.sqrt(factors.noise)[:, None]
+    stds = np.sqrt(factors.noise)[:, None]
 
     passed_on = links @ np.kron(loadings, np.eye(design.lags, n_lags))
     if design.carried is not None:
         passed_on[:, ::n_lags] += design.carried[:, None] * loadings
     # θ is read from the part of A Λ that Λ Φ cannot imitate.
-    apart = (passed_on - loadings @ shocks(passed_on)) / spread @ inputs
-    theta = -np.vdot(apart, residuals / spread) / (np.vdot(apart, apart) or 1.0)
+    apart = (passed_on - loadings @ shocks(passed_on)) / stds @ inputs
+    theta = -np.vdot(apart, residuals / stds) / (np.vdot(apart, apart) or 1.0)
     left = -np.clip(theta, 0.0, 1.0) * passed_on
     decay = np.tile(1 / np.arange(1, n_lags + 1), factors.number)
     left += loadings @ _ridge(shocks(residuals - left @ inputs), inputs, decay)
-    left += spread * _ridge((residuals - left @ inputs) / spread, inputs, decay)
+    left += stds * _ridge((residuals - left @ inputs) / stds, inputs, decay)
 
     low_rank = SparsePlusLowRank.from_factors(left, right)
     if design.forbidden is not None:
@@ -103,9 +103,9 @@ def _lag_weights(design: LaggedDesign, factors: Factors) -> Floats:
     return np.asarray(np.kron(factors.measures, each_lag), float)
 
 
-def _ridge(targets: Floats, inputs: Floats, prior_spread: Floats) -> Floats:
+def _ridge(targets: Floats, inputs: Floats, prior_stds: Floats) -> Floats:
     """Weights under the one penalty that gives the targets the most evidence."""
-    u, strengths, vt = np.linalg.svd(inputs * prior_spread[:, None], False)
+    u, strengths, vt = np.linalg.svd(inputs * prior_stds[:, None], False)
     if not strengths[0]:
         return np.zeros((len(targets), len(inputs)))
     scores = targets @ vt.T
@@ -115,7 +115,7 @@ def _ridge(targets: Floats, inputs: Floats, prior_spread: Floats) -> Floats:
     costs = (np.vdot(targets, targets) - explained) * complexity
     penalty = _PENALTIES[costs.argmin()] * strengths[0] ** 2
     weights: Floats = scores * (strengths / (strengths**2 + penalty)) @ u.T
-    return weights * prior_spread
+    return weights * prior_stds
 
 
 def _without_forbidden(

@@ -26,7 +26,7 @@ from clvar._kernels.dense import invert_in_place
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._solvers.equations import (
     Equations,
-    Factors,
+    FactoredWeights,
     assemble,
     exact_equations,
     shared_equations,
@@ -177,7 +177,7 @@ class HeldOut(NamedTuple):
             batches = [*_batches(equations, lags, lam_owns is None, counts > 0)]
             if not batches:
                 continue
-            spectrum, reach = self._decompose(equations.sources, scales)
+            spectrum, by_axis = self._decompose(equations.sources, scales)
             for batch in batches:
                 corrections = _Corrections(batch, self.train, scales, spectrum)
                 actual = batch.rows(self.test, scales)
@@ -188,7 +188,7 @@ class HeldOut(NamedTuple):
                         corrections.mixtures(owns, lam),
                         corrections.along,
                         spectrum.gains(lam),
-                        reach,
+                        by_axis,
                         actual,
                     )
         return errors
@@ -198,7 +198,7 @@ class HeldOut(NamedTuple):
             inputs = _shared_inputs(self.train, sources, scales)
             spectrum = Spectrum.of(inputs)
             test_inputs = _shared_inputs(self.test, sources, scales)
-            return spectrum, spectrum.reach(inputs, test_inputs)
+            return spectrum, spectrum.forecasts(inputs, test_inputs)
         both = np.tensordot(scales**2, self.kernels, 1)
         kernel, cross = np.hsplit(both, [len(both)])
         spectrum = Spectrum.of_kernel(kernel)
@@ -283,13 +283,13 @@ def _kernel(inputs: Floats, test_inputs: Floats) -> Floats:
 
 
 def _squared_errors(
-    mixtures: Floats, along: Floats, gains: Floats, reach: Floats, actual: Floats
+    mixtures: Floats, along: Floats, gains: Floats, by_axis: Floats, actual: Floats
 ) -> Floats:
     """(n, lam_owns). A target's errors are its mixture of its rows' shared errors."""
     if mixtures.shape[1] < mixtures.shape[2]:  # then it is cheaper to mix first
-        misses = mixtures @ actual - _times(mixtures @ along * gains, reach)
+        misses = mixtures @ actual - _times(mixtures @ along * gains, by_axis)
         return np.einsum("kot,kot->ko", misses, misses)
-    products = _gram(actual - _times(along, gains[:, None] * reach))
+    products = _gram(actual - _times(along, gains[:, None] * by_axis))
     return np.sum(mixtures @ products * mixtures, axis=2)
 
 
@@ -311,7 +311,7 @@ def solve_minnesota(
         mixtures = corrections.mixtures(np.array([lam_own]), lam_other)
         return (mixtures @ corrections.along)[:, 0], -mixtures[:, 0, 1:]
 
-    def solve(equations: Equations) -> Factors:
+    def solve(equations: Equations) -> FactoredWeights:
         inputs = _shared_inputs(data, equations.sources, scales)
         spectrum = Spectrum.of(inputs)
         batches = [*_batches(equations, lags, lam_own == lam_other)]
@@ -324,7 +324,7 @@ def solve_minnesota(
         else:
             inputs = product(inputs, spectrum.axes)
         targets = np.concatenate([batch.targets for batch in batches])
-        return Factors(targets, equations.sources.repeat(lags), left, inputs.T)
+        return FactoredWeights(targets, equations.sources.repeat(lags), left, inputs.T)
 
     with Threads(n_jobs) as threads:
         data = Regression.of(design, threads)

@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpocon
 from clvar._data.design import LaggedDesign
 from clvar._parallel import Threads, checkpoint, chunks
 from clvar._solvers.equations import (
-    Factors,
+    FactoredWeights,
     assemble,
     exact_equations,
     too_small_to_correct,
@@ -39,10 +39,10 @@ def ridge_test_errors(train: LaggedDesign, test: LaggedDesign, lams: Floats) -> 
     for targets, sources in _regressions(train):
         inputs = _inputs(fitted.blocks, sources)
         spectrum = Spectrum.of(inputs)
-        reach = spectrum.reach(inputs, _inputs(scored.blocks, sources))
+        by_axis = spectrum.forecasts(inputs, _inputs(scored.blocks, sources))
         along = product(fitted.targets[targets], spectrum.axes)
         for point, lam in enumerate(lams):
-            forecasts = product(along * spectrum.gains(lam), reach)
+            forecasts = product(along * spectrum.gains(lam), by_axis)
             errors[point] += np.sum((scored.targets[targets] - forecasts) ** 2)
     return errors
 
@@ -55,11 +55,11 @@ def solve_ridge(
         return solve_minnesota(design, lam, lam, 0.0, n_jobs)
     blocks, regressions = design.blocks, _regressions(design)
 
-    def solve(targets: Indices, sources: Mask) -> Factors:
+    def solve(targets: Indices, sources: Mask) -> FactoredWeights:
         factors = _solve(
             _inputs(blocks, sources), design.targets[targets], lam, threads
         )
-        return Factors(targets, sources.repeat(design.lags), *factors)
+        return FactoredWeights(targets, sources.repeat(design.lags), *factors)
 
     most_rank = sum(min(design.n_rows, design.lags * s.sum()) for _, s in regressions)
     with Threads(n_jobs) as threads:

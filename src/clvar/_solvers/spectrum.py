@@ -99,7 +99,7 @@ class Spectrum(NamedTuple):
         """1 / (s + λ), and 0 along the axes that the inputs do not reach."""
         return 1 / np.where(self.values > 0, self.values + lam, np.inf)
 
-    def reach(self, inputs: Floats, test_inputs: Floats) -> Floats:
+    def forecasts(self, inputs: Floats, test_inputs: Floats) -> Floats:
         """VᵀXᵀ times the test inputs: the forecasts that each axis makes."""
         if len(inputs) > len(self.axes):
             return product(self.axes.T, product(inputs.T, test_inputs))

@@ -16,7 +16,7 @@ from clvar._checks import check_flag, check_integer, check_number, check_share
 from clvar._typing import Floats, Indices
 from clvar.datasets._system import System
 
-_OWN_LAG_SPREAD = 0.25
+_OWN_LAG_STD = 0.25
 
 
 @dataclass(frozen=True)
@@ -198,8 +198,8 @@ def _draw_cluster(
         ]
     )
     own = links[:, 0] == links[:, 1]
-    spread = np.where(own, _OWN_LAG_SPREAD, strength)
-    coefs = spread[:, None] * rng.standard_normal((len(links), lags))
+    stds = np.where(own, _OWN_LAG_STD, strength)
+    coefs = stds[:, None] * rng.standard_normal((len(links), lags))
 
     count = len(cluster.leaders)
     among_leaders = np.isin(links, cluster.leaders).all(axis=1)

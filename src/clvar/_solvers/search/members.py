@@ -20,17 +20,17 @@ from clvar._typing import Indices
 
 # Log evidence that a series may lose under a cluster's leaders alone, and still gain
 # from them beside another's.
-_SECOND_CLUSTER_REACH = 2.0
+_SECOND_CLUSTER_MARGIN = 2.0
 # A cluster this small is often the followers of two others, so it tries any larger.
 _FEW_MEMBERS = 3
 # Log odds against a second cluster, beyond those of naming which it is.
 _SECOND_CLUSTER_DOUBT = 2.0
 # A cluster's coefficients may be smaller or larger than the others'.
 _PRIOR_SHIFTS = np.outer([0, -1, 1], [0, 0, 1, 0])
-# The shares have settled by then.
+# The shares hardly change after so many steps of EM.
 _EM_STEPS = 12
 # Log evidence by which an assignment may trail, and still win under another prior.
-_REACH = 12.0
+_MARGIN = 12.0
 # Where every other series follows somebody, following nobody has the odds of this many.
 _LEAST_LEADERLESS = 0.02
 # Log odds. A leader is far more likely than another series to be in its own cluster.
@@ -70,7 +70,7 @@ def _with_second_clusters(
     series, clusters = present.scored.items, present.clusters
     sizes = np.bincount(labels, minlength=n_clusters)
     is_other = (clusters > 0) & (clusters != labels[series])
-    is_near = present.gains > -_SECOND_CLUSTER_REACH
+    is_near = present.gains > -_SECOND_CLUSTER_MARGIN
     own_sizes = sizes[labels[series]]
     is_other &= np.where(own_sizes > _FEW_MEMBERS, is_near, sizes[clusters] > own_sizes)
     others = np.flatnonzero(is_other)
@@ -116,7 +116,7 @@ def _fit_mixture(
     """Each series' most probable cluster, among those in use."""
     n_series, n_clusters = len(labels), present.leaders.n_sets
     series, clusters = present.scored.items, present.clusters
-    reached = present.gains[present.assignments_of(labels)] - _REACH
+    reached = present.gains[present.assignments_of(labels)] - _MARGIN
     near = np.isin(clusters, [labels, second]) & (present.gains >= reached[series])
     near[:n_series] = True
     scored, series, clusters = present.scored.keep(near), series[near], clusters[near]
@@ -130,7 +130,7 @@ def _fit_mixture(
     least_shares = np.where(clusters > 0, 1.0, _LEAST_LEADERLESS)
     posterior = (clusters == labels[series]).astype(float)
     for _ in range(_EM_STEPS):
-        # A series' own vote is left out, or a lone doubter would convince itself.
+        # A series is left out of its own share, or a cluster of one would persist.
         shares = np.bincount(clusters, posterior)[clusters] - posterior
         fits = np.bincount(
             cells.ravel(), (gains * posterior).ravel(), len(gains) * n_clusters

@@ -77,10 +77,10 @@ class FixedRidge:
         @np.errstate(over="ignore")
         def score(points: Floats) -> Floats:
             priors = _variances(points, design.lags)
-            lots = [priors[some] for some in chunks(len(points), _POINTS_AT_ONCE)]
-            jobs = [partial(a.test_errors, b, lot) for a, b in pairs for lot in lots]
+            batches = [priors[some] for some in chunks(len(points), _POINTS_AT_ONCE)]
+            jobs = [partial(a.test_errors, b, one) for a, b in pairs for one in batches]
             errors = np.concatenate(threads.map(call, jobs)).reshape(len(folds), -1).T
-            # Leaders flatter a fit only as far as their coefficients are not shrunk.
+            # The optimism applies to the share of leaders' weights not shrunk away.
             kept = 1 - np.mean(1 / (1 + information * priors[:, 1]), 1, keepdims=True)
             return errors / counts * (1 + (optimism - 1) * kept)
 

@@ -66,20 +66,21 @@ class Screen:
         evidence, design = self._evidence, self._evidence.design
         evidence.update_fit(groups)
         series = np.sort(groups.members.items)
-        lots = [series[some] for some in chunks(len(series), _SERIES_PER_TILE)]
+        batches = [series[some] for some in chunks(len(series), _SERIES_PER_TILE)]
         counts = np.asarray(evidence.moments.counts)
 
-        def prepare(lot: Indices) -> tuple[Singles, Sets]:
-            residuals = design.targets[lot] - evidence.fit[lot]
+        def prepare(batch: Indices) -> tuple[Singles, Sets]:
+            residuals = design.targets[batch] - evidence.fit[batch]
             lengths = np.sqrt(sums_of_squares(residuals))
             residuals /= np.where(lengths > 0, lengths, 1.0)[:, None]
-            self.residuals[lot] = residuals
-            residuals *= np.sqrt(counts[lot, None])
-            return (residuals * design.row_scale).astype("f"), self._excluded.take(lot)
+            self.residuals[batch] = residuals
+            residuals *= np.sqrt(counts[batch, None])
+            residuals *= design.row_scale
+            return residuals.astype("f"), self._excluded.take(batch)
 
-        results = self._tiles.map(screen_tile, self._shared, prepare, lots)
-        for lot, (sources, scores) in zip(lots, results, strict=True):
-            self._sources[lot], self._scores[lot] = sources, scores
+        results = self._tiles.map(screen_tile, self._shared, prepare, batches)
+        for batch, (sources, scores) in zip(batches, results, strict=True):
+            self._sources[batch], self._scores[batch] = sources, scores
 
     def by_series(self) -> tuple[Any, ...]:
         """(starts, sources, scores), for finding a cluster's candidate leaders."""

@@ -17,9 +17,10 @@ from clvar._solvers.search.search import Search
 from clvar._solvers.search.tiles import Tiles
 from clvar._typing import Indices
 
-# A sample takes clusters whole up to this size, and leaderless series in small lots.
-_LARGEST_LOT = 48
-_LEADERLESS_LOT = 8
+# A sample is drawn in batches: clusters up to the first size, and leaderless series in
+# runs of the second.
+_LARGEST_BATCH = 48
+_LEADERLESS_BATCH = 8
 
 
 class Found(NamedTuple):
@@ -60,10 +61,10 @@ def sample_clusters(structure: Structure, size: int) -> Indices:
     labels = structure.first_clusters() + 1
     starts, order = Sets.from_labels(labels, 1)
     places = np.arange(len(order)) - starts[labels[order]]
-    opens_lot = places % np.where(labels[order] > 0, _LARGEST_LOT, _LEADERLESS_LOT) == 0
-    lots = opens_lot.cumsum() - 1
-    count = -(-size * (lots[-1] + 1) // len(order))
-    series = order[np.isin(lots, np.linspace(0, lots[-1], count).round())]
+    sizes = np.where(labels[order] > 0, _LARGEST_BATCH, _LEADERLESS_BATCH)
+    batches = (places % sizes == 0).cumsum() - 1
+    count = -(-size * (batches[-1] + 1) // len(order))
+    series = order[np.isin(batches, np.linspace(0, batches[-1], count).round())]
     return np.union1d(
         series, prototypes[np.unique(memberships[series].indices)].indices
     )

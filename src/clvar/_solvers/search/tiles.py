@@ -55,8 +55,8 @@ class Tiles:
                 # Left to itself, Dask keeps the tasks on the worker that has the data.
                 workers = cycle(client.nthreads() or [[]])
                 for job in jobs[len(results) :]:
-                    spread = {"workers": next(workers), "allow_other_workers": True}
-                    options = {"pure": False} | (backend.submit_kwargs or spread)
+                    placing = {"workers": next(workers), "allow_other_workers": True}
+                    options = {"pure": False} | (backend.submit_kwargs or placing)
                     futures.append(client.submit(job, self._sent, **options))
                 with backend.retrieval_context():
                     results.extend(future.result() for future in futures)

@@ -11,7 +11,7 @@ from clvar._typing import Floats
 _UNIT = pd.to_datetime(["2000-01-01"]).unit
 
 
-def spread(
+def pivot(
     values: Floats,
     times: pd.Index,
     row_numbers: Rows,
