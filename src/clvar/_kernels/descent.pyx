@@ -11,7 +11,6 @@ import numpy as np
 
 cimport cython
 from cpython.object cimport PyObject
-from libc.stdlib cimport free, malloc
 from libc.string cimport memcmp
 
 from clvar._kernels.block_products cimport PRODUCTS_BATCH, ProductsWork, build_products
@@ -28,9 +27,10 @@ from clvar._kernels.memberships cimport (
     take_differences,
     wants_to_move,
 )
-from clvar._kernels.panel cimport Group, Meter, Panel, mix_prototypes
+from clvar._kernels.panel cimport Group, Panel, mix_prototypes
 from clvar._kernels.prototypes cimport PrototypeWork, Term, solve_prototypes
 from clvar._kernels.simplex cimport project
+from clvar._kernels.workspace cimport Workspace
 
 # The D and G steps are solved this much more finely than the descent as a whole.
 cdef double INNER_TOLERANCE = 1e-2
@@ -43,12 +43,12 @@ def project_simplex(double[::1] x, const double[::1] give, double total):
 
 
 @cython.final
-@cython.no_gc_clear
 cdef class Alternation:
     """Runs the descent, changing `prototypes` and the panels' state in place."""
 
     cdef list kept  # the objects that the pointers below point into
-    cdef Meter meter
+    cdef Workspace work
+    cdef void** before_terms  # the blocks of `work` after this one hold the terms
     cdef double kappa
     cdef double* prototypes
     cdef Py_ssize_t n_panels, n_tasks
@@ -67,8 +67,7 @@ cdef class Alternation:
     def __init__(
         self, design, part, prototypes, states, lag_deviation, double kappa, checkpoint
     ):
-        self.kept = [checkpoint]
-        self.meter = Meter(0.0, <PyObject*> checkpoint)
+        self.kept, self.work = [], Workspace(checkpoint)
         # Only the dual reads the inputs, which a design builds when it is asked.
         cdef const double* inputs = NULL
         n_sources = max([len(panel.sources) for panel in part.panels])
@@ -82,7 +81,7 @@ cdef class Alternation:
         self.prototype.n_entries = len(prototypes) - 1
         self.ridge.lag_deviation = self.doubles(lag_deviation)
         self.n_panels = len(part.panels)
-        self.panels = <Panel*> self.reserve(self.n_panels * sizeof(Panel))
+        self.panels = <Panel*> self.work.allocate(self.n_panels * sizeof(Panel))
         for i, (panel, state) in enumerate(zip(part.panels, states)):
             self.panels[i] = Panel(
                 len(panel.tasks), len(panel.sources), len(panel.entries),
@@ -94,12 +93,9 @@ cdef class Alternation:
                 self.doubles(panel.corner),
                 self.doubles(state.memberships), self.doubles(state.weights),
                 self.doubles(state.own_weights), self.doubles(state.pull),
-                &self.meter,
+                <PyObject*> self.work,
             )
         self.allocate(design.lags, design.n_rows)
-
-    def __dealloc__(self):
-        self.free_terms()
 
     cdef double* doubles(self, array) except? NULL:
         cdef const double[::1] flat = array.ravel()
@@ -116,15 +112,6 @@ cdef class Alternation:
         self.kept.append(flat)
         return <unsigned char*> &flat[0] if flat.shape[0] else NULL
 
-    cdef void* reserve(self, Py_ssize_t n_bytes) except NULL:
-        return self.new_doubles(n_bytes // sizeof(double))
-
-    cdef double* new_doubles(self, Py_ssize_t count) except NULL:
-        return self.doubles(np.empty(count + 1))
-
-    cdef Py_ssize_t* new_indices(self, Py_ssize_t count) except NULL:
-        return self.indices(np.empty(count + 1, dtype=np.intp))
-
     cdef int allocate(self, Py_ssize_t p, Py_ssize_t T) except -1:
         cdef Py_ssize_t i, m = 0, rank = 0, n_blocks = 0
         cdef Panel* panel
@@ -136,37 +123,38 @@ cdef class Alternation:
         cdef Py_ssize_t n = m * p
         cdef Py_ssize_t longest = max(self.prototype.n_entries, rank) + 1
 
-        self.groups = <Group*> self.reserve(self.n_tasks * sizeof(Group))
-        self.group_bounds = self.new_indices(self.n_panels + 1)
-        self.members = self.new_indices(self.n_tasks)
-        self.spare_tasks = self.new_indices(self.n_tasks)
-        self.live = self.new_indices(n_blocks)
-        self.gamma = self.new_doubles(n_blocks)
+        self.groups = <Group*> self.work.allocate(self.n_tasks * sizeof(Group))
+        self.group_bounds = self.work.indices(self.n_panels + 1)
+        self.members = self.work.indices(self.n_tasks)
+        self.spare_tasks = self.work.indices(self.n_tasks)
+        self.live = self.work.indices(n_blocks)
+        self.gamma = self.work.doubles(n_blocks)
 
-        self.ridge.columns = self.new_indices(n)
-        self.ridge.deviation = self.new_doubles(n)
-        self.ridge.scaled = self.new_doubles(n * T if prefers_dual(n, T) else 0)
-        self.ridge.factor = self.new_doubles(n * n)
-        self.ridge.border = self.new_doubles(RIDGE_BATCH * (p + 1) * n)
-        self.ridge.lacking = self.new_doubles(RIDGE_BATCH * (p + 1))
-        self.ridge.schur = self.new_doubles((p + 1) * (p + 1))
-        self.ridge.reduced = self.new_doubles(RIDGE_BATCH * n)
-        self.ridge.omega = self.new_doubles(RIDGE_BATCH * n)
+        self.ridge.columns = self.work.indices(n)
+        self.ridge.deviation = self.work.doubles(n)
+        self.ridge.scaled = self.work.doubles(n * T if prefers_dual(n, T) else 0)
+        self.ridge.factor = self.work.doubles(n * n)
+        self.ridge.border = self.work.doubles(RIDGE_BATCH * (p + 1) * n)
+        self.ridge.lacking = self.work.doubles(RIDGE_BATCH * (p + 1))
+        self.ridge.schur = self.work.doubles((p + 1) * (p + 1))
+        self.ridge.reduced = self.work.doubles(RIDGE_BATCH * n)
+        self.ridge.omega = self.work.doubles(RIDGE_BATCH * n)
 
-        self.products.v = self.new_doubles(PRODUCTS_BATCH * n)
+        self.products.v = self.work.doubles(PRODUCTS_BATCH * n)
         self.products.outer = self.ridge.factor
 
-        self.membership.differences = self.new_doubles(rank * m)
-        self.membership.mapped = self.new_doubles(rank * m)
-        self.membership.matrix = self.new_doubles(rank * rank)
-        self.membership.diagonal = self.prototype.diagonal = self.new_doubles(longest)
-        self.membership.linear = self.prototype.linear = self.new_doubles(longest)
-        self.membership.scratch = self.new_doubles(FISTA_VECTORS * longest)
+        self.membership.differences = self.work.doubles(rank * m)
+        self.membership.mapped = self.work.doubles(rank * m)
+        self.membership.matrix = self.work.doubles(rank * rank)
+        self.membership.diagonal = self.prototype.diagonal = self.work.doubles(longest)
+        self.membership.linear = self.prototype.linear = self.work.doubles(longest)
+        self.membership.scratch = self.work.doubles(FISTA_VECTORS * longest)
 
-        self.prototype.terms = <Term*> self.reserve(self.n_tasks * sizeof(Term))
-        self.prototype.gamma = self.new_doubles(m)
-        self.prototype.mapped = self.new_doubles(m)
+        self.prototype.terms = <Term*> self.work.allocate(self.n_tasks * sizeof(Term))
+        self.prototype.gamma = self.work.doubles(m)
+        self.prototype.mapped = self.work.doubles(m)
         self.prototype.scratch = self.membership.scratch
+        self.before_terms = self.work.newest
         return 0
 
     cdef bint prototypes_are_equal(self) noexcept nogil:
@@ -262,7 +250,8 @@ cdef class Alternation:
         cdef Panel* panel
         cdef Group* group
         cdef const double* hh
-        self.free_terms()
+        self.work.release(self.before_terms)
+        self.prototype.n_terms = 0
         for i in range(self.n_panels):
             panel = self.panels + i
             for j in range(self.group_bounds[i], self.group_bounds[i + 1]):
@@ -293,10 +282,7 @@ cdef class Alternation:
         """Add these tasks to the D step as one term, and return their HᵀH."""
         cdef Py_ssize_t size = group.n_live
         # Room for the worst case, a dense term for every task, would be K³.
-        cdef double* hh = <double*> malloc(size * (size + 1) * sizeof(double))
-        if hh == NULL:
-            with gil:
-                raise MemoryError
+        cdef double* hh = self.work.doubles(size * (size + 1))
         self.prototype.terms[self.prototype.n_terms] = Term(
             panel, panel.memberships + tasks[0] * panel.rank, group.live,
             Dense(size, hh), hh + size * size,
@@ -306,11 +292,6 @@ cdef class Alternation:
             panel, group, tasks, n_tasks, &self.products, hh, hh + size * size
         )
         return hh
-
-    cdef void free_terms(self) noexcept nogil:
-        while self.prototype.n_terms > 0:
-            self.prototype.n_terms -= 1
-            free(<void*> self.prototype.terms[self.prototype.n_terms].hh.values)
 
     cdef int step_prototypes(self, double tolerance) except -1 nogil:
         """The D step, on the terms of the last G step."""
@@ -338,7 +319,8 @@ cdef class Alternation:
                     path[n_iter] = self.step_ridge()
                     converged = path[n_iter - 1] - path[n_iter] <= enough
                     n_iter += 1
-        self.free_terms()
+        self.work.release(self.before_terms)
+        self.prototype.n_terms = 0
         return np.array(path[:n_iter]), converged
 
     def solve_ridge(self):

@@ -3,12 +3,7 @@
 
 from cpython.object cimport PyObject
 
-cdef enum:
-    FLOPS_BETWEEN_CHECKPOINTS = 300000000
-
-cdef struct Meter:
-    double flops
-    PyObject* checkpoint
+from clvar._kernels.workspace cimport Workspace
 
 cdef struct Panel:
     # Tasks that may follow the same prototypes, and so may use the same sources.
@@ -28,7 +23,7 @@ cdef struct Panel:
     double* weights  # (n_tasks, n_sources, p) w = γv, and zero on a task's own block
     double* own_weights  # (n_tasks, p)
     double* pull  # (n_tasks, n_sources) H_kᵀ times the task's errors
-    Meter* meter
+    PyObject* work  # the `Workspace` that counts the flops
 
 cdef struct Group:
     # Tasks of one panel whose γ is the same.
@@ -40,12 +35,7 @@ cdef struct Group:
 
 cdef inline int spend(const Panel* panel, double flops) except -1 nogil:
     """Count work done, and now and then let Python interrupt it."""
-    panel.meter.flops += flops + 1e4
-    if panel.meter.flops > FLOPS_BETWEEN_CHECKPOINTS:
-        panel.meter.flops = 0.0
-        with gil:
-            (<object> panel.meter.checkpoint)()
-    return 0
+    return (<Workspace> panel.work).spend(flops + 1e4)
 
 
 cdef inline void mix_prototypes(

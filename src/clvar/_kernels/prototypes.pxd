@@ -22,7 +22,7 @@ cdef struct PrototypeWork:
     double* scratch  # FISTA's
 
 
-cdef inline void spread(
+cdef inline void scatter(
     const Term* term, const double* values, bint squared, double* out
 ) noexcept nogil:
     """Add the values, times g or g², to each prototype's entries."""
@@ -59,7 +59,7 @@ cdef inline int multiply_terms(
                 for b in range(term.hh.size):
                     work.gamma[b] += g * x[entries[term.live[b]]]
         multiply_dense(&term.hh, work.gamma, work.mapped)
-        spread(term, work.mapped, False, y)
+        scatter(term, work.mapped, False, y)
         spend(term.panel, 10.0 * (term.hh.size * term.hh.size + term.panel.n_sources))
     return 0
 
@@ -76,8 +76,8 @@ cdef inline int solve_prototypes(
         term = work.terms + i
         for b in range(term.hh.size):
             work.mapped[b] = term.hh.values[b * term.hh.size + b]
-        spread(term, work.mapped, True, work.diagonal)
-        spread(term, term.hr, False, work.linear)
+        scatter(term, work.mapped, True, work.diagonal)
+        scatter(term, term.hr, False, work.linear)
     cdef Quadratic f = Quadratic(
         work.n_entries, multiply_terms, work, work.diagonal, work.linear,
         work.rank, work.bounds, kappa,
