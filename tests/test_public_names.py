@@ -1,5 +1,6 @@
 """The names that users may rely on are those that the reference lists."""
 
+import inspect
 import re
 from pathlib import Path
 
@@ -60,3 +61,12 @@ def test_the_types_of_results_can_be_imported():
     assert isinstance(clvar.backtest(model, y), clvar.BacktestResult)
     frequency = clvar.selection_frequency(model, n_resamples=1)
     assert isinstance(frequency, clvar.SelectionFrequency)
+
+
+@pytest.mark.parametrize("name", sorted({*ESTIMATORS} - {"SCVAR", "GroupLassoVAR"}))
+def test_help_describes_each_parameter_once(name):
+    """The other two refer to the estimator whose parameters they have."""
+    estimator = getattr(clvar, name)
+    section = inspect.getdoc(estimator).split("Parameters\n")[1].split("\n\n")[0]
+    entries = re.findall(r"^(\w.*?) : ", section, re.MULTILINE)
+    assert sorted(", ".join(entries).split(", ")) == sorted(estimator().get_params())

@@ -6,6 +6,7 @@ from typing import Any
 from clvar._estimators.ar import AR
 from clvar._estimators.base import BaseVAR, LinkedVAR
 from clvar._estimators.clustered import CLVAR
+from clvar._estimators.docstrings import with_inherited_parameters
 from clvar._estimators.minnesota import MinnesotaVAR
 from clvar._fitting.blend import Blend
 from clvar._fitting.method import Method
@@ -18,6 +19,7 @@ _PARTS: dict[str, type[BaseVAR]] = {
 }
 
 
+@with_inherited_parameters
 @dataclass(kw_only=True, eq=False, repr=False)
 class AutoVAR(LinkedVAR):
     """The VAR to use when only the forecast matters.
@@ -29,37 +31,8 @@ class AutoVAR(LinkedVAR):
 
     Parameters
     ----------
-    lags : int or "auto", default=5
-        Number of past values that enter each forecast. "auto" takes the number, up to
-        24, that does best on held-out rows. That takes about ten fits.
-    standardize : bool, default=True
-        Divide each series by its standard deviation, so that units do not matter.
-    missing : {"raise", "drop", "fill"}, default="raise"
-        What to do about gaps.
-    transforms : optional
-        Logs or differences to take first, or "auto". Forecasts come back in levels.
-    baseline, robust : bool, optional
-        Whether to take out each series' level, drift and season, and whether to
-        discount extreme rows. Both are on by default.
-    season : "auto", number, sequence of numbers or None, default="auto"
-        The periods, in rows, that the baseline considers. "auto" reads the dates.
-    scale : {"auto", "linear", "sqrt", "log"} or mapping by name, default="auto"
-        The scale on which each series' baseline adds up its parts.
-    holidays : str, list of dates or mapping from names to dates, optional
-        Days whose effects the baseline learns. "GB" or "US-CA" gives a country's or a
-        region's, and needs ``clvar[holidays]``.
-    bounds : (low, high) or mapping from names to them, optional
-        Limits that forecasts and bands stay within. Either end may be None.
-    forbidden : (source, target) pairs or (K, K) boolean array, optional
-        Links that must be exactly zero. A matrix is indexed ``[target, source]``.
-    cv : int or scikit-learn splitter, default=3
-        A count of contiguous folds, or a splitter that does not shuffle.
-    n_jobs : int, optional
-        Number of threads. By default, every core that the process may use.
     random_state : int, default=0
         Has no effect: no part draws random numbers.
-    verbose : bool, optional
-        Whether to show a progress bar. By default, only on a terminal when slow.
 
     Attributes
     ----------

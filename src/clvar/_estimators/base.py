@@ -98,7 +98,33 @@ def _without_target(method: Function) -> Function:
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class BaseVAR(FittedVAR, BaseEstimator, ABC):
-    """Base of the estimators. A subclass adds its parameters, and `_method`."""
+    """Base of the estimators. A subclass adds its parameters, and `_method`.
+
+    Parameters
+    ----------
+    lags : int or "auto", default=5
+        Number of past values that enter each forecast. "auto" takes the number, up to
+        24, that does best on held-out rows. That takes about ten fits.
+    standardize : bool, default=True
+        Divide each series by its standard deviation, so that units do not matter.
+    missing : {"raise", "drop", "fill"}, default="raise"
+        What to do about gaps.
+    transforms : optional
+        Logs or differences to take first, or "auto". Forecasts come back in levels.
+    baseline, robust : bool, optional
+        Whether to take out each series' level, drift and season, and whether to
+        discount extreme rows. By default both are on in `CLVAR`, `SCVAR` and `AutoVAR`,
+        but off with method="paper" and in the other estimators.
+    season : "auto", number, sequence of numbers or None, default="auto"
+        The periods, in rows, that the baseline considers. "auto" reads the dates.
+    scale : {"auto", "linear", "sqrt", "log"} or mapping by name, default="auto"
+        The scale on which each series' baseline adds up its parts.
+    holidays : str, list of dates or mapping from names to dates, optional
+        Days whose effects the baseline learns. "GB" or "US-CA" gives a country's or a
+        region's, and needs ``clvar[holidays]``.
+    bounds : (low, high) or mapping from names to them, optional
+        Limits that forecasts and bands stay within. Either end may be None.
+    """
 
     lags: int | str = 5
     standardize: bool = True
@@ -357,7 +383,19 @@ class BaseVAR(FittedVAR, BaseEstimator, ABC):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class LinkedVAR(BaseVAR):
-    """Base of the estimators that link series, and tune themselves."""
+    """Base of the estimators that link series, and tune themselves.
+
+    Parameters
+    ----------
+    forbidden : (source, target) pairs or (K, K) boolean array, optional
+        Links that must be exactly zero. A matrix is indexed ``[target, source]``.
+    cv : int or scikit-learn splitter, default=3
+        A count of contiguous folds, or a splitter that does not shuffle.
+    n_jobs : int, optional
+        Number of threads. By default, every core that the process may use.
+    verbose : bool, optional
+        Whether to show a progress bar. By default, only on a terminal when slow.
+    """
 
     forbidden: Any = None
     cv: Any = 3

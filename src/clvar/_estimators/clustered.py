@@ -9,6 +9,7 @@ import pandas as pd
 
 from clvar._checks import check_choice, check_from_zero, check_integer
 from clvar._estimators.base import LinkedVAR
+from clvar._estimators.docstrings import with_inherited_parameters
 from clvar._estimators.starts import read_clusters, read_init
 from clvar._fitting.factors import read_factors
 from clvar._fitting.leaders import LeaderMethod
@@ -101,6 +102,7 @@ class SCVAR(_LeaderVAR):
     """
 
 
+@with_inherited_parameters
 @dataclass(kw_only=True, eq=False, repr=False)
 class CLVAR(_LeaderVAR):
     """A VAR whose series form clusters, each around a few leading indicators.
@@ -112,9 +114,6 @@ class CLVAR(_LeaderVAR):
 
     Parameters
     ----------
-    lags : int or "auto", default=5
-        Number of past values that enter each forecast. "auto" takes the number, up to
-        24, that does best on held-out rows. That takes about ten fits.
     lam : float, sequence of float or "auto", default="auto"
         The ridge weight λ, or a grid to cross-validate.
     kappa : float, sequence of float or "auto", default="auto"
@@ -144,29 +143,6 @@ class CLVAR(_LeaderVAR):
     clusters : sequence or mapping, optional
         Known clusters: a label for each series, in order or by name, or -1 for one
         that follows nobody. Clusters are numbered in the sorted order of their labels.
-    standardize : bool, default=True
-        Divide each series by its standard deviation, so that units do not matter.
-    missing : {"raise", "drop", "fill"}, default="raise"
-        What to do about gaps.
-    transforms : optional
-        Logs or differences to take first, or "auto". Forecasts come back in levels.
-    baseline, robust : bool, optional
-        Whether to take out each series' level, drift and season, and whether to
-        discount extreme rows. Both are on by default,
-        but not in the fit of method="paper".
-    season : "auto", number, sequence of numbers or None, default="auto"
-        The periods, in rows, that the baseline considers. "auto" reads the dates.
-    scale : {"auto", "linear", "sqrt", "log"} or mapping by name, default="auto"
-        The scale on which each series' baseline adds up its parts.
-    holidays : str, list of dates or mapping from names to dates, optional
-        Days whose effects the baseline learns. "GB" or "US-CA" gives a country's or a
-        region's, and needs ``clvar[holidays]``.
-    bounds : (low, high) or mapping from names to them, optional
-        Limits that forecasts and bands stay within. Either end may be None.
-    forbidden : (source, target) pairs or (K, K) boolean array, optional
-        Links that must be exactly zero. A matrix is indexed ``[target, source]``.
-    cv : int or scikit-learn splitter, default=3
-        A count of contiguous folds, or a splitter that does not shuffle.
     tol : float or "auto", default="auto"
         The descent stops when a round gains less than this share of the objective or,
         if that is larger, of the squared error left by own lags alone. "auto" is
@@ -174,12 +150,8 @@ class CLVAR(_LeaderVAR):
         times this tolerance.
     max_iter : int, default=1000
         The most rounds of the descent.
-    n_jobs : int, optional
-        Number of threads. By default, every core that the process may use.
     random_state : int, default=0
         Has no effect: neither method draws random numbers.
-    verbose : bool, optional
-        Whether to show a progress bar. By default, only on a terminal when slow.
 
     Attributes
     ----------
@@ -203,7 +175,7 @@ class CLVAR(_LeaderVAR):
     lam_, kappa_, rank_, lag_decay_
         The values used. ``rank_`` is 0 if ``rank="auto"`` found no leader.
     cv_results_ : DataFrame
-        Each point tried, with the mean and spread of its error over the folds.
+        Each point tried, with the mean and s.d. of its error over the folds.
     objective_ : float
     objective_path_ : (n_iter_,) array
         The objective after each round of the descent.
