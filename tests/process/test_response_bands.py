@@ -13,7 +13,6 @@ import clvar
 from clvar import _memory, plot
 from clvar._estimators.base import result_of
 from clvar._forecasting.responses import responses_with_bands
-from clvar._process import response_bands
 from clvar._process.shocks import KINDS
 from clvar.datasets import make_system
 from tests.support.models import ESTIMATORS, monthly, quick
@@ -110,7 +109,7 @@ def test_neither_lots_nor_shared_columns_nor_threads_matter(clustered, monkeypat
     assert_allclose(alone, np.array(expected)[..., [4]], atol=1e-6)
     monkeypatch.setattr(clustered, "n_jobs", 2)
     assert_array_equal(clustered.irf_interval(4, **FEW), expected)
-    monkeypatch.setattr(response_bands, "_HELD_AT_ONCE", 1)
+    monkeypatch.setattr("clvar._forecasting.responses._HELD_AT_ONCE", 1)
     assert_allclose(clustered.irf_interval(4, **FEW), expected, atol=1e-6)
 
 

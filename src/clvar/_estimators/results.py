@@ -11,11 +11,10 @@ from clvar._fitting.method import Running
 from clvar._fitting.result import FitResult
 from clvar._forecasting.forecast import Forecast
 from clvar._forecasting.predict import predict
-from clvar._forecasting.responses import responses_with_bands
+from clvar._forecasting.responses import ResponseInterval, responses_with_bands
 from clvar._panel.quantiles import export_quantiles
 from clvar._process.graph import link_matrix
 from clvar._process.intervals import ForecastInterval
-from clvar._process.response_bands import ResponseInterval
 from clvar._process.shocks import impulse_responses, variance_shares
 from clvar._summary import tables
 from clvar._typing import Floats, Mask

@@ -10,10 +10,9 @@ from clvar._estimators.base import BaseVAR, result_of
 from clvar._fitting.result import FitResult
 from clvar._fitting.tuning import is_auto
 from clvar._forecasting.forecast import Forecast
-from clvar._forecasting.responses import responses_with_bands
+from clvar._forecasting.responses import draw_size, responses_with_bands
 from clvar._messages import listed
 from clvar._panel.panel import Panel
-from clvar._process.response_bands import draw_size
 from clvar._process.shocks import impulse_responses
 from clvar._summary.leaders import Leaders
 from clvar._typing import Floats
