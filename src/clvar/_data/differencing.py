@@ -151,6 +151,10 @@ class SeriesTransforms:
         return np.array([transform.acts_on in what for transform in self.each])
 
     @cached_property
+    def acts(self) -> Mask:
+        return np.array([transform.name != "none" for transform in self.each])
+
+    @cached_property
     def is_differenced(self) -> Mask:
         return np.array([transform.order > 0 for transform in self.each])
 

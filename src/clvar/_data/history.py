@@ -92,6 +92,13 @@ class History:
         moments, times = self.moments[rows], self.times.take(rows)
         return History(*cells, moments, exog, spans, times, self.fills, own)
 
+    def take(self, series: Indices) -> Self:
+        """Of these series alone."""
+        names = "given", "levels", "values", "observed", "own_inputs"
+        arrays = {name: getattr(self, name) for name in names}
+        kept = {name: a[:, series] for name, a in arrays.items() if a is not None}
+        return replace(self, **kept)
+
     def observed_values(self) -> Floats:
         """The values, with NaN for those that were filled."""
         if self.observed.all():

@@ -62,7 +62,7 @@ class Sample:
         if wishes.are_plain and history.own_inputs is None:
             return self
         baseline, scaling, scales = learn_baseline(
-            history, plain.transforms, plain.scaling, self.unpenalised, wishes
+            history, plain.scaling, self.unpenalised, plain.transforms.is_differenced, wishes
         )
         transforms = plain.transforms.on(scales)
         if len(scales.columns):
@@ -221,7 +221,7 @@ class Sample:
 
     def _evening_weights(self) -> Floats:
         """(T,) weights that keep a large recording from outweighing the others."""
-        usual = self.preprocessor.baseline.usual
+        usual = self.preprocessor.baseline.sizes
         return evening_weights(usual)[self.history.spans.owners]
 
     def _settled_shares(self) -> Floats:

@@ -4,11 +4,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from clvar._typing import Floats, Indices
+from clvar._typing import Floats, Indices, Mask
 
 # The constant that is added to a series, as a share of its median positive value.
-import os, json
-_OFFSET = json.loads(os.environ.get('HP', '{}')).get('off', 0.1)
+_OFFSET = 0.1
 # Box and Cox's transform at this power is a logarithm, to within rounding.
 _LEAST_POWER = 1e-9
 
@@ -25,13 +24,23 @@ class Scales(NamedTuple):
     medians: Floats
 
     @classmethod
-    def of(cls, powers: Floats, levels: Floats) -> Self:
-        """From (K,) powers, of which 1 leaves a series as it is, and its (T, K) levels."""
-        columns = np.flatnonzero(powers < 1)
-        ranked = np.sort(np.where(levels[:, columns] > 0, levels[:, columns], np.inf), 0)
-        middle = np.isfinite(ranked).sum(axis=0) // 2
-        medians = np.nan_to_num(ranked[middle, np.arange(len(columns))], posinf=1.0)
-        return cls(columns, powers[columns], medians)
+    def of(cls, series: Mask, levels: Floats) -> Self:
+        """Linear ones for these series, which have (T, K) ``levels``."""
+        columns = np.flatnonzero(series)
+        ranked = np.sort(np.where(levels.T[columns] > 0, levels.T[columns], np.inf))
+        middles = ranked[np.arange(len(columns)), np.isfinite(ranked).sum(axis=1) // 2]
+        return cls(columns, np.ones(len(columns)), np.nan_to_num(middles, posinf=1.0))
+
+    def at(self, powers: Floats) -> Self:
+        """With these (K,) powers, and without the series whose power is 1."""
+        kept = powers[self.columns] < 1
+        columns = self.columns[kept]
+        return type(self)(columns, powers[columns], self.medians[kept])
+
+    def relative_errors(self, levels: Floats) -> tuple[Floats, Floats]:
+        """Of these columns: y + offset, and the share of its power that a unit is."""
+        sizes = self.sizes(levels)
+        return sizes * self._units, self.powers / self._units / sizes**self.powers
 
     def all_powers(self, n_series: int) -> Floats:
         powers = np.ones(n_series)

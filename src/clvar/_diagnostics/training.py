@@ -91,12 +91,16 @@ def _on_seasons(
 
 
 def _on_trends(panel: Panel, sample: Sample, periods: list[float] | None) -> list[str]:
-    scaling = sample.preprocessor.scaling
-    parts = find_trends_and_seasons(sample.history, scaling, sample.unpenalised, periods)
-    found = dict(zip(["non-stationary", "seasonal"], parts, strict=True))
+    series, history = _some_series(sample), sample.history
+    if not len(series):
+        return []
+    need = find_trends_and_seasons(history.take(series), sample.unpenalised, periods)
+    found = {"non-stationary": need.trending, "seasonal": need.seasonal}
+    n_varying = np.sum(~sample.preprocessor.scaling.constant)
+    among = "" if len(series) == n_varying else " tested"
     faults = [
-        f"{which.sum()} of {np.sum(~scaling.constant)} series look {fault} "
-        f"({panel.named(which)})"
+        f"{which.sum()} of {len(series)} series{among} look {fault} "
+        f"({panel.named(series[which])})"
         for fault, which in found.items()
         if which.any()
     ]

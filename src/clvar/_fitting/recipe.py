@@ -2,6 +2,8 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from clvar._data.baseline import Wishes
 from clvar._data.sample import Sample
 from clvar._diagnostics.training import remarks_on_data, remarks_on_last_rows
@@ -47,7 +49,8 @@ class Recipe(NamedTuple):
             options.baseline,
             options.robust,
             options.periods,
-            read_scales(options.scale, panel, transforms),
+            # A transform leaves no room for a scale.
+            np.where(transforms.acts, 1.0, read_scales(options.scale, panel, transforms)),
             read_holidays(options.holidays, panel),
         )
         with Threads(self.method.running.n_jobs):

@@ -113,7 +113,9 @@ static inline void step(Run r, ptrdiff_t t, double *errors, const int projects)
             verdict = GREATER(shifts * SHIFTED, ONE_IF(share > 1) * DISCOUNTED);
             STATE(EXCESS) = seen * side * excess * (1 - shifts) + (1 - seen) * sum;
             STATE(SHIFTS) = (earlier + shifts * error) * (1 - returns);
-            STATE(RECENT) = recent + seen * RECENT_RATE * (LESSER(size, limit) - recent);
+            /* A run on one side may be a shift, and must not widen its own limit. */
+            double rate = seen * ONE_IF(side * sum <= 0) * RECENT_RATE;
+            STATE(RECENT) = recent + rate * (LESSER(size, limit) - recent);
             STATE(LOSS) += LESSER(known * fabs(error), LARGEST_LOSS * usual);
         }
         double departure = carried + taken / spread;

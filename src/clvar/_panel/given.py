@@ -158,7 +158,7 @@ def _steps(table: Panel, future: Panel) -> tuple[Indices, Floats]:
 
 def _check(table: Panel, preprocessor: Preprocessor) -> None:
     """Require levels that the model can reach."""
-    if (cells := (table.values <= 0) & preprocessor.transforms.must_be_positive).any():
+    if (cells := (table.values <= 0) & preprocessor.transforms.acting_on("log")).any():
         raise ValueError(
             f"given has a value that is not positive for a series under a log: "
             f"{table.locate(cells)}. Give levels, in the units of the data, and not "

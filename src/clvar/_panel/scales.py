@@ -28,7 +28,7 @@ def read_scales(
             '. Use scale="linear" or scale="auto" there.'
         )
     if transforms is not None:
-        both = is_curved & [each.name != "none" for each in transforms.each]
+        both = is_curved & transforms.acts
         if both.any():
             raise ValueError(
                 f"Series {panel.named(both)}: both scale and transforms are set. Keep "

@@ -52,10 +52,6 @@ class Events(NamedTuple):
     def width(self) -> int:
         return _AT_THE_TURN * len(self.names)
 
-    def only(self, names: list[str]) -> Self:
-        holidays = {name: days for name, days in self.holidays.items() if name in names}
-        return type(self)(self.weekdays * (MONTH_END in names), holidays, self.step)
-
     def design(self, times: Times) -> Floats:
         """(T, width), which is zero for rows without dates."""
         if times.days is None or not self.names:

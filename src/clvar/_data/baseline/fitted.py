@@ -16,7 +16,7 @@ from clvar._data.baseline.filtering import (
 )
 from clvar._data.baseline.seasons import Season
 from clvar._data.gaps import zero_gaps
-from clvar._data.history import Times
+from clvar._data.history import History, Times
 from clvar._data.scaling import Scaling
 from clvar._kernels import baseline as kernel
 from clvar._typing import Floats, Indices, Mask
@@ -25,7 +25,7 @@ from clvar._typing import Floats, Indices, Mask
 # less than the mean's own standard error.
 _SWELLING = 1.25
 # An outside input has jumped if it moves by this many times its usual change.
-JUMP = 3.0
+_JUMP = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +75,18 @@ class Baseline:
         first, usual = np.zeros((2, n_series)), np.ones((n_recordings, n_series))
         return cls(effects, parameters, first, usual, none[:, 0], none.T, ones)
 
+    @classmethod
+    def with_inputs(cls, n_series: int, history: History, exog: Floats | None) -> Self:
+        """That of a plain model, which knows the usual values of the outside inputs."""
+        baseline = cls.absent(n_series, len(history.spans))
+        if exog is not None:
+            squares = np.square(zero_gaps(np.diff(exog[:, 1:], axis=0)))
+            baseline = replace(baseline, jumps=_JUMP * np.sqrt(squares.mean(axis=0)))
+        if (own := history.own_inputs) is not None:
+            counts = np.maximum(np.sum(~np.isnan(own), axis=0), 1)
+            baseline = replace(baseline, own_means=zero_gaps(own).sum(axis=0) / counts)
+        return baseline
+
     def of(self, recording: int) -> Self:
         """For one of the training recordings."""
         effects, usual = [self.effects[recording]], self.usual[[recording]]
@@ -118,6 +130,12 @@ class Baseline:
     def limits(self) -> Floats:
         """(recordings, K) sizes beyond which an error is discounted, in calm times."""
         return self.parameters[kernel.TOLERANCE] * self.usual
+
+    @property
+    def sizes(self) -> Floats:
+        """``usual``, with that of the first recording where it is unknown, or else 1."""
+        known = np.where(np.isfinite(self.usual), self.usual, self.usual[0])
+        return np.nan_to_num(known, posinf=1.0)
 
     @property
     def persistence(self) -> Floats:
@@ -199,10 +217,13 @@ class Baseline:
         given = state.copy(), departures, regressors
         return run_filter(self._parameters, self._ends, *given, projects=True).values
 
-    def losses(self, residuals: Floats, regressors: Regressors) -> Floats:
-        """(K,) sums of the sizes of the errors, in a recording less its effects."""
+    def losses(self, residuals: Floats, regressors: Regressors, first: int) -> Floats:
+        """(K,) sums of the errors' sizes from row ``first``, of values less effects."""
         state = self.start()
-        run_filter(self._parameters, self._ends, state, residuals, regressors, keeps=False)
+        for rows in slice(first), slice(first, None):
+            state[kernel.LOSS] = 0.0
+            given = state, residuals[rows], regressors.rows(rows)
+            run_filter(self._parameters, self._ends, *given, keeps=False)
         return state[kernel.LOSS]
 
     def gains(self, state: FilterState, regressors: Regressors) -> Floats:

@@ -7,36 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from clvar._data.baseline import trends
-from clvar._data.baseline.effects import Backfitting, Effects, Fitted, Inputs
+from clvar._data.baseline.backfitting import Backfitting, Fitted
+from clvar._data.baseline.effects import Effects
 from clvar._data.baseline.events import Events
-from clvar._data.baseline.fitted import JUMP, Baseline
-from clvar._data.baseline.need import (
-    FEWEST_ROWS,
-    TABLE_CHARGE,
-    evidence_of_trends,
-    needs_baseline,
-)
-from clvar._data.baseline.seasons import FEWEST_CYCLES, find_seasons
+from clvar._data.baseline.fitted import Baseline
+from clvar._data.baseline.need import Need, find_need
+from clvar._data.baseline.seasons import find_seasons
 from clvar._data.baseline.settling import settle
-from clvar._data.baseline.terms import CHARGE, typical_change
-from clvar._data.baseline.weighing import Evidence
-from clvar._data.differencing import SeriesTransforms
+from clvar._data.baseline.terms import H, STRAY, typical_change
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
 from clvar._data.scales import Scales
 from clvar._data.scaling import Scaling
 from clvar._kernels import baseline as kernel
 from clvar._typing import Floats, Indices, Mask
-from clvar._data.baseline.trends import H
-
-# The scales that are tried, as the squarings that undo them, and their prior weights.
-_SQUARINGS, _SCALE_PRIOR = np.array([0, 1, 4]), np.array(H.get("sprior", [0.5, 0.25, 0.25]))
-# A change of so many typical ones, there and back, is a stray value.
-_SPIKE = 7.0
 
 
 class Wishes(NamedTuple):
-    """What the user asked for. ``powers`` has NaN, and ``periods`` is None, for "auto"."""
+    """What the user asked for. For "auto", ``periods`` is None and a power is NaN."""
 
     baseline: bool
     robust: bool
@@ -50,236 +38,181 @@ class Wishes(NamedTuple):
         return not (self.baseline or self.robust or self.holidays or is_curved)
 
 
-class Learnt(NamedTuple):
-    baseline: Baseline
-    scaling: Scaling  # of the values on their scales
-    scales: Scales
-
-
 class _OnScale(NamedTuple):
-    """The series on some scales, standardised, and their effects in each recording."""
+    """The series on some scales, standardised, and what was fitted to them."""
 
     scales: Scales
     scaling: Scaling
     values: Floats
-    fits: list[Fitted]
-    effects: list[Effects]
-    residuals: Floats
-
-    def evidence(self, term: int) -> Evidence:
-        return Evidence.join(fit.estimates[term].evidence for fit in self.fits)
+    fit: Fitted
 
 
 def learn_baseline(
     history: History,
-    transforms: SeriesTransforms,
     plain: Scaling,
     exog: Floats | None,
+    is_differenced: Mask,
     wishes: Wishes,
-) -> Learnt:
-    """Learn from a history whose scaling without baselines is ``plain``."""
+) -> tuple[Baseline, Scaling, Scales]:
+    """With the scaling of the values on their scales. Without any it is ``plain``."""
     learner = _Learner(history, plain, exog, wishes)
+    baseline, is_free = learner.baseline, learner.is_free & wishes.baseline
     powers = np.nan_to_num(wishes.powers, nan=1.0)
-    found, baseline = learner.on_scale(powers), learner.idle
-    is_on, parts = np.zeros(len(powers), bool), {}
-    if wishes.baseline:
-        evidence = [*map(found.evidence, range(len(found.effects[0].seasons) + 1))]
-        evidence.append(learner.evidence_of_trends(found))
-        is_on = needs_baseline(Evidence.join(evidence), learner.may_have_one)
-    parameters, first_variances = baseline.parameters.copy(), baseline.first_variances.copy()
+    # A root evens out the errors of a series that grows, and does little to others.
+    found = learner.on_scale(np.where(is_free, 0.5, powers))
+    is_on = learner.need(found).any if wishes.baseline else np.zeros(len(powers), bool)
     if is_on.any():
-        is_free = is_on & np.isnan(wishes.powers) & learner.is_never_negative
-        is_free &= [each.name == "none" for each in transforms.each]
-        weights = learner.weigh_members(found, is_on, is_free)
-        if is_free.any():
-            chosen = weights.sum(axis=2) ** H.get('sp', 0.5)
-            chosen = chosen / chosen.sum(axis=1, keepdims=True) @ np.array([1.0, 0.5, 0.0])
-            powers[is_free] = chosen[is_free[is_on]]
-            found = learner.on_scale(powers)
-        weights = weights.sum(axis=1)
-        *variances, first_drift, damping, rho = trends.average(weights, learner.counts[is_on])
-        parameters[: kernel.AMPLITUDE_STEP, is_on] = variances
-        parameters[kernel.DAMPING, is_on] = damping
-        parameters[kernel.PERSISTENCE, is_on] = rho
-        first_variances[0, is_on], first_variances[1, is_on] = kernel.UNKNOWN, first_drift
-        for name, has in [("moving level", trends.MEMBERS[0] >= 0.01), ("drift", trends.MEMBERS[4] > 0)]:
-            parts[name] = is_on.copy()
-            parts[name][is_on] = weights @ has > 0.5
-    parameters[kernel.MAY_SHIFT] = ~transforms.is_differenced
-    effects, named, freedom = _in_use(found, is_on)
-    share = np.minimum(freedom / learner.counts, 0.5)
-    baseline = replace(
-        baseline,
-        effects=effects,
-        parameters=parameters,
-        first_variances=first_variances,
-        optimism=(1 + share) / (1 - share),
-        parts=parts | named,
-    )
-    if not (wishes.robust or not baseline.is_idle or len(found.scales.columns)):
-        return Learnt(Baseline.absent(len(powers), len(history.spans)), plain, found.scales)
+        is_free &= is_on
+        weights = learner.weigh_trends(found, powers, is_on, is_free)
+        powers[is_free] = trends.mean_power(weights)[is_free[is_on]]
+        baseline = trends.with_trends(baseline, is_on, weights, learner.counts[is_on])
+    found = learner.on_scale(powers, found, needs_fit=is_on.any() or not wishes.baseline)
+    baseline = _with_effects(baseline, found.fit, learner.counts, wishes.baseline)
+    baseline.parameters[kernel.MAY_SHIFT] = ~is_differenced
+    scaling = replace(found.scaling, standardize=plain.standardize)
+    if baseline.is_idle and not wishes.robust:
+        return Baseline.absent(len(powers), len(history.spans)), scaling, found.scales
     values = found.values
     if not (history.observed | is_on).all():
-        # The regression needs a series without a baseline as it was filled.
+        # The regression takes a series without a baseline as it was filled.
         filled = found.scaling.apply(found.scales.apply(history.values), history.spans)
         values = np.where(is_on, values, filled)
-    scaling = replace(found.scaling, standardize=plain.standardize)
-    return Learnt(*settle(baseline, scaling, values, history, exog, wishes.robust), found.scales)
+    return *settle(baseline, scaling, values, history, exog, wishes.robust), found.scales
 
 
 def find_trends_and_seasons(
-    history: History, plain: Scaling, exog: Floats | None, periods: list[float] | None
-) -> tuple[Mask, Mask]:
-    """Which series would get a baseline for a moving mean, and which for a season."""
-    powers = np.ones(history.values.shape[1])
-    learner = _Learner(history, plain, exog, Wishes(True, False, periods, powers, {}))
-    found = learner.on_scale(powers)
-    seasons = Evidence.join(map(found.evidence, range(len(found.effects[0].seasons) + 1)))
-    each = learner.evidence_of_trends(found), seasons
-    trending, seasonal = (e.shown(TABLE_CHARGE) & learner.may_have_one for e in each)
-    return trending, seasonal
+    history: History, exog: Floats | None, periods: list[float] | None
+) -> Need:
+    """What a baseline would be wanted for, if one were asked for."""
+    parts = [history.values[rows] for rows in history.spans]
+    wishes = Wishes(True, False, periods, np.ones(history.values.shape[1]), {})
+    learner = _Learner(history, Scaling.within(parts, standardize=True), exog, wishes)
+    return learner.need(learner.on_scale(wishes.powers))
 
 
-def _in_use(found: _OnScale, is_on: Mask) -> tuple[list[Effects], dict[str, Mask], Floats]:
-    """The effects that are kept, the series that have each, and their freedom."""
-    seasons, events = found.effects[0].seasons, found.effects[0].events
-    shown = [found.evidence(n).shown(CHARGE) & is_on for n in range(len(seasons))]
-    used = [n for n, has in enumerate(shown) if has.any()]
-    parts = {seasons[n].title: shown[n] for n in used}
-    overall, by_series = found.fits[0].estimates[len(seasons)].evidence
-    for number, name in enumerate(events.names):
-        own = slice(3 * number, 3 * number + 3)
-        parts[name] = Evidence(overall[own], by_series[own]).shown(CHARGE)
+def _with_effects(
+    baseline: Baseline, fit: Fitted, counts: Floats, was_sought: bool
+) -> Baseline:
+    """A series without a baseline keeps those that the VAR does not learn for it."""
+    is_on, seasons = baseline.is_on, fit.effects[0].seasons
+    has_events = is_on | (not was_sought)
+    shown = {name: each.shown() & has_events for name, each in fit.evidence.items()}
+    parts = baseline.parts | shown
+    used = [n for n, season in enumerate(seasons) if np.any(parts.get(season.title))]
     effects = [
         Effects(
             [seasons[n] for n in used],
-            events,
+            each.events,
             [each.tables[n] * is_on for n in used],
-            each.of_events * (is_on | ~np.repeat([n == "month end" for n in events.names], 3).astype(bool)[:, None]),
+            each.of_events * has_events,
             each.of_shared * is_on,
             each.of_own,
         )
-        for each in found.effects
+        for each in fit.effects
     ]
-    freedom = sum(fit.estimates[n].freedom for fit in found.fits for n in [*used, len(seasons)])
-    return effects, parts, freedom * is_on
+    if (is_bare := is_on & ~np.any([is_on & False, *parts.values()], axis=0)).any():
+        parts["moving level"] = parts["moving level"] | is_bare
+    # Akaike's final prediction error.
+    share = np.minimum(fit.freedom * is_on / counts, 0.5)
+    optimism = (1 + share) / (1 - share)
+    return replace(baseline, effects=effects, optimism=optimism, parts=parts)
 
 
 class _Learner:
+    """What all scales have in common. ``is_free`` has the series that may take any."""
+
     def __init__(
         self, history: History, plain: Scaling, exog: Floats | None, wishes: Wishes
     ) -> None:
         self._spans = spans = history.spans
-        self._values, self._plain = history.observed_values(), plain
-        n_series, own = self._values.shape[1], history.own_inputs
+        self._plain = replace(plain, standardize=True)
+        self.baseline = Baseline.with_inputs(len(plain.std), history, exog)
+        self._excused = self.baseline.excused(exog, len(history))
+        self._values = history.observed_values()
         self.counts = np.maximum(history.observed.sum(axis=0), 1.0)
-        self.is_never_negative = np.fmin.reduce(self._values) >= 0
-        moves = np.count_nonzero(np.abs(np.diff(self._values, axis=0)) > 0, axis=0)
-        self.may_have_one = moves >= 3
-        self.may_have_one &= self.counts >= min(FEWEST_ROWS, self.counts.max() / 4 + 4 * FEWEST_ROWS * (self.counts.max() < FEWEST_ROWS))
-        self._medians = None
+        self._is_signed = np.fmin.reduce(self._values) < 0
+        self.is_free = np.isnan(wishes.powers) & ~self._is_signed & ~plain.constant
+        self._scales = Scales.of(self.is_free | (wishes.powers < 1), self._values)
 
-        self.idle = Baseline.absent(n_series, len(spans))
-        if exog is not None:
-            changes = zero_gaps(np.diff(exog[:, 1:], axis=0))
-            self.idle = replace(self.idle, jumps=JUMP * np.sqrt(np.mean(changes**2, axis=0)))
-        if own is not None:
-            means = zero_gaps(own).sum(axis=0) / np.maximum((own == own).sum(axis=0), 1)
-            self.idle = replace(self.idle, own_means=means)
-        inputs = self.idle.inputs(exog, own, history.times)
-        self._excused = self.idle.excused(exog, len(history))
-
-        typical = history.times.take(spans[(spans.lengths == spans.typical_length).argmax()])
+        typical = spans[int((spans.lengths == spans.typical_length).argmax())]
+        times = history.times.take(typical)
         periods = wishes.periods if wishes.baseline else []
-        seasons = find_seasons(periods, typical)
-        events = Events.find(typical, wishes.holidays, periods is None)
-        self._zero = Effects.zero(seasons, events, inputs)
-        usable = history.observed.any(axis=1)
-        self._fitters = {}
-        if (usable[1:] & usable[:-1]).sum() > 2 and (wishes.baseline or events.names or own is not None):
-            self._fitters[None] = Backfitting(self._zero, inputs, usable)
-        # A recording may have a season of its own, beside the one that they share.
-        for number, rows in enumerate(spans if seasons and len(spans) > 1 else []):
-            if usable[rows].sum() >= FEWEST_CYCLES * seasons[-1].period - 0.5:
-                part = Inputs(inputs.times.take(rows), inputs.shared[rows, :0], inputs.own[rows, :, :0])
-                self._fitters[number] = Backfitting(Effects.zero(seasons, Events(), part), part, usable[rows])
+        inputs = self.baseline.inputs(exog, history.own_inputs, history.times)
+        self._backfitting = Backfitting(
+            find_seasons(periods, times),
+            Events.find(times, wishes.holidays, month_ends=periods is None),
+            inputs,
+            history.observed.any(axis=1),
+            spans,
+        )
 
-    def on_scale(self, powers: Floats, like: _OnScale | None = None) -> _OnScale:
-        """With ``like``, only the terms that it has are tried."""
-        spans, scales = self._spans, Scales.of(powers, self._values)
-        values, scaling = scales.apply(self._values), replace(self._plain, standardize=True)
-        if len(scales.columns):
-            measured = Scaling.within([values[rows] for rows in spans], standardize=True)
-            mean, std = np.where(powers < 1, measured.mean, scaling.mean), np.where(powers < 1, measured.std, scaling.std)
-            scaling = Scaling(mean, std, True)
+    def on_scale(
+        self, powers: Floats, known: _OnScale | None = None, needs_fit: bool = True
+    ) -> _OnScale:
+        """What is ``known`` already is given back, if it is on these scales."""
+        if known and np.array_equal(powers, known.scales.all_powers(len(powers))):
+            return known
+        spans, scaling, scales = self._spans, self._plain, self._scales.at(powers)
+        values = scales.apply(self._values)
+        if len(curved := scales.columns):
+            own = Scaling.within([values[rows, curved] for rows in spans], True)
+            scaling = Scaling(scaling.mean.copy(), scaling.std.copy(), True)
+            scaling.mean[:, curved], scaling.std[curved] = own.mean, own.std
         values = scaling.apply(values, spans)
-        effects, fits = [self._zero] * len(spans), []
-        if not self._fitters:
-            return _OnScale(scales, scaling, values, [Fitted.none(self._zero, values)], effects, values)
-        residuals = self._without_typos(values)
+        if known and not (needs_fit or self.baseline.own_means.size):
+            return _OnScale(scales, scaling, values, known.fit)
+        usable = _without_typos(values, self._excused)
+        # Sales that are alike have the same season relative to their levels.
         units = self._plain.mean.mean(axis=0) / scaling.scale + 1e-12
-        if not self.is_never_negative.all():
-            units = typical_change(zero_gaps(np.diff(residuals, axis=0)))
-        for place, (number, fitter) in enumerate(self._fitters.items()):
-            rows = slice(None) if number is None else spans[number]
-            fits.append(fit := fitter.fit(residuals[rows], units, like and like.fits[place]))
-            if number is None:
-                effects, residuals = [fit.effects] * len(spans), fit.residuals
-            else:
-                tables = [*map(np.add, effects[number].tables, fit.effects.tables)]
-                effects[number], residuals[rows] = effects[number]._replace(tables=tables), fit.residuals
-        return _OnScale(scales, scaling, values, fits, effects, residuals)
+        if self._is_signed.any():
+            units = typical_change(zero_gaps(np.diff(usable, axis=0)))
+        return _OnScale(scales, scaling, values, self._backfitting.fit(usable, units))
 
-    def _without_typos(self, values: Floats) -> Floats:
-        """A lone value that is further out than all others are apart becomes a gap."""
-        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-        inner = np.where((values == low) | (values == high), np.nan, values)
-        low, high = np.fmin.reduce(inner), np.fmax.reduce(inner)
-        far = np.abs(values - (low + high) / 2) > 1.5 * (high - low)
-        far &= (far.sum(axis=0) == 1) & ~self._excused[:, None]
-        return np.where(far, np.nan, values)
+    def need(self, found: _OnScale) -> Need:
+        residuals, evidence = found.fit.residuals, found.fit.evidence.values()
+        usable = np.where(_spikes(residuals), np.nan, residuals)
+        return find_need(self._values, usable, [*evidence], self.is_free, self._spans)
 
-    def evidence_of_trends(self, found: _OnScale) -> Evidence:
-        return evidence_of_trends(_without_spikes(found.residuals), self._spans)
-
-    def weigh_members(self, found: _OnScale, is_on: Mask, is_free: Mask) -> Floats:
-        """(series that are on, scales, members)"""
-        powers = found.scales.all_powers(len(is_on))
-        each, unknown = [], np.isnan(_without_spikes(found.residuals))
-        for n_squarings in _SQUARINGS[: 1 + 2 * is_free.any()]:
-            power, tried = 0.5**n_squarings, found
+    def weigh_trends(
+        self, found: _OnScale, powers: Floats, is_on: Mask, is_free: Mask
+    ) -> Floats:
+        """(series that are on, scales, members) weights."""
+        # The same values on every scale, or one would gain by hiding its worst errors.
+        losses, unknown = [], _spikes(found.fit.residuals)
+        for n_squarings in trends.SQUARINGS[: None if is_free.any() else 1]:
+            tried = self.on_scale(np.where(self.is_free, 0.5**n_squarings, powers), found) if is_free.any() else found
+            rows = np.ones((3, *unknown.shape))
+            rows[0] = np.where(unknown, np.nan, tried.fit.residuals)
             if n_squarings:
-                tried = self.on_scale(np.where(is_free, power, powers), found)
-            residuals = np.where(unknown, np.nan, tried.residuals)[:, is_on]
-            sizes = np.ones(self._values.shape)
-            slopes = sizes * tried.scaling.scale / replace(self._plain, standardize=True).scale
-            if n_squarings:
-                scales = tried.scales
-                own = scales.sizes(self._values[:, scales.columns])
-                sizes[:, scales.columns] = own * scales._units
-                slopes[:, scales.columns] *= power / own**power / scales._units * replace(self._plain, standardize=True).scale[scales.columns]
-                sizes /= replace(self._plain, standardize=True).scale
-            loss = sum(
-                trends.losses(residuals[rows], sizes[rows][:, is_on], slopes[rows][:, is_on], n_squarings)
-                for rows in self._spans
-            )
-            loss[~is_free[is_on] & (n_squarings > 0)] = np.inf
-            each.append(loss)
-        losses = np.stack(each, axis=1)
-        weights = np.zeros((len(losses), 3, losses.shape[2]))
-        weights[:, : len(each)] = trends.weigh_members(losses, self.counts[is_on], _SCALE_PRIOR[: len(each)])
-        return weights
+                curved = tried.scales.columns
+                sizes, slopes = tried.scales.relative_errors(self._values[:, curved])
+                rows[1][:, curved] = slopes * tried.scaling.scale[curved]
+                rows[2][:, curved] = sizes / self._plain.scale[curved]
+            each = (trends.losses(rows[:, at, is_on], n_squarings) for at in self._spans)
+            losses.append(sum(each))
+            losses[-1][~is_free[is_on] & (n_squarings > 0)] = np.inf
+        return trends.weigh_members(np.stack(losses, axis=1), self.counts[is_on])
 
 
-def _without_spikes(values: Floats) -> Floats:
-    """With gaps for the lone values that the filter will discount."""
-    changes = zero_gaps(np.diff(values, axis=0))
-    limit = _SPIKE * typical_change(changes)
-    rows, series = np.nonzero(np.abs(changes) > limit)
-    back = changes[np.minimum(rows + 1, len(changes) - 1), series]
-    is_spike = (back / changes[rows, series] < -0.5) | (rows == len(changes) - 1)
-    if not is_spike.any():
+def _without_typos(values: Floats, excused: Mask) -> Floats:
+    """A lone value that is further out than all the others are apart becomes a gap."""
+    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+    # The series are standardised, and no such value is nearer to the mean than this.
+    if not (wide := np.fmax(-low, high) > 3).any():
         return values
+    own = values[:, wide]
+    inner = np.where((own == low[wide]) | (own == high[wide]), np.nan, own)
+    low, high = np.fmin.reduce(inner), np.fmax.reduce(inner)
+    far = (own < 2 * low - high) | (own > 2 * high - low)
     values = values.copy()
-    values[rows[is_spike] + 1, series[is_spike]] = np.nan
+    values[:, wide] = np.where(far & (far.sum(axis=0) == 1) & ~excused[:, None], np.nan, own)
     return values
+
+
+def _spikes(values: Floats) -> Mask:
+    """The values that a stray change leads to, and from which no like change goes on."""
+    changes = np.diff(values, axis=0, append=np.nan)
+    spikes = np.abs(changes) > H.get('sl',STRAY) * typical_change(zero_gaps(changes))
+    rows, series = np.nonzero(spikes)
+    spikes[rows, series] = ~(changes[rows + 1, series] / changes[rows, series] > -0.5)
+    return np.roll(spikes, 1, axis=0)

@@ -6,7 +6,7 @@ import numpy as np
 
 from clvar._data.baseline.filtering import FilterOutput
 from clvar._data.baseline.fitted import Baseline
-from clvar._data.baseline.weighing import weigh
+from clvar._data.baseline.weighing import independent_share, weigh
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
 from clvar._data.scaling import Scaling
@@ -14,11 +14,11 @@ from clvar._data.sizes import evening_weights, relative_sizes, usual_size
 from clvar._data.spans import Spans
 from clvar._kernels import baseline as kernel
 from clvar._typing import Floats, Indices, Mask
-from clvar._data.baseline.trends import H
+from clvar._data.baseline.terms import H
 
 # The options for an error's limit in standard deviations, for the gain of a season's
 # pattern, and for the variance by which its amplitude changes in a row.
-_TOLERANCES = np.array(H.get("tol", [5.5, 11.0, 22.0, 44.0]))
+_TOLERANCES = np.array(H.get("tol", [5.5, 11.0, 22.0, 88.0]))
 _PATTERN_GAINS = np.array(H.get("gam", [0.0, 0.08, 0.2, 0.4]))
 _AMPLITUDE_STEPS = np.array(H.get("amp", [0.0, 0.003, 0.03, 0.3]))
 _MOST_PATTERNS = 2
@@ -53,15 +53,15 @@ def settle(
             # pattern that starts as a running mean takes that foresight away.
             for known in runs.regressors:
                 known.least_gains[:, number] = 1 / _visits(known.cells[:, number])
-            runs.tune(kernel.N_PARAMETERS + number, _PATTERN_GAINS, is_on)
+            runs.tune(kernel.N_PARAMETERS + number, _PATTERN_GAINS, is_on, 0.5, H.get('half', 0.5))
             for known in runs.regressors:
                 known.least_gains[:, number] = 0.0
-        runs.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, unit)
+        runs.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, unit, 0.5, 0)
         output, errors = runs.measure(robust)
     if robust:
         runs.parameters[kernel.TOLERANCE] = _TOLERANCES[0]
         if (np.abs(errors) > _TOLERANCES[0] * spans.by_row(runs.usual)).any():
-            runs.tune(kernel.TOLERANCE, _TOLERANCES, 1.0)
+            runs.tune(kernel.TOLERANCE, _TOLERANCES, 1.0, 0.01, 0)
             output = runs.follow()
 
     means, spreads = _measure_departures(output, values, is_on, centres, runs.sizes, spans)
@@ -126,18 +126,19 @@ class _Runs:
             self.sizes = relative_sizes(usual, spans.counts(~np.isnan(errors)))
         usual = usual_size(errors / spans.by_row(self.sizes))
         self.usual = np.maximum(usual, _LEAST_DEPARTURE**1.5) * self.sizes
+        self.independence = independent_share(zero_gaps(errors))
         return output, errors
 
-    def tune(self, parameter: int, options: Floats, units: Floats | Mask | float) -> None:
+    def tune(self, parameter: int, options: Floats, units: Floats | Mask | float, ratio: float, skipped: float) -> None:
         """Set it to the mean of its options, each weighed by its errors."""
         losses = np.zeros((len(options), self.residuals.shape[1]))
         for loss, option in zip(losses, options, strict=True):
             self.parameters[parameter] = option * units
             for number, rows in enumerate(self._spans):
-                given = self.residuals[rows], self.regressors[number]
+                given = self.residuals[rows], self.regressors[number], int(skipped * (rows.stop - rows.start))
                 loss += self.baseline.of(number).losses(*given) / self.usual[number]
-        prior = H.get("tp", 0.5) ** np.arange(len(options))
-        weights = weigh(-H.get("ts", 1.0) * losses.T, prior / prior.sum())
+        prior = ratio ** np.arange(len(options))
+        weights = weigh(-H.get("ts", 1.0) * losses.T, prior / prior.sum(), self.independence)
         self.parameters[parameter] = (weights @ options ** H.get("tm", 0.5)) ** (1/H.get("tm", 0.5)) * units
 
 

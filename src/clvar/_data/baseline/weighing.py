@@ -13,6 +13,8 @@ _EM_STEPS = 6
 # The variances that an effect may have, over that of its estimate's error.
 _SIGNAL_RATIOS = np.array([0, 0.3, 1, 3, 10, 30, 300, 1e4, 1e7])
 _MOST_COMPARED = 64
+# Log odds against an effect, which its evidence must overcome.
+_CHARGE = 3.0
 
 
 class Evidence(NamedTuple):
@@ -33,18 +35,19 @@ class Evidence(NamedTuple):
     def join(cls, parts: Iterable[Self]) -> Self:
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    @classmethod
-    def none(cls, n_series: int) -> Self:
-        return cls(np.empty(0), np.empty((0, n_series)))
+    @property
+    def belief(self) -> Floats:
+        """(effects,) weights from 0 to 1. They reach 0, so that a term can be dropped."""
+        return (self.overall / (2 * _CHARGE)).clip(0, 1)
 
     def strongest(self) -> Self:
         """That of the likeliest effect, which pays for having been picked."""
         best = [self.overall.argmax()]
         return type(self)(self.overall[best] - np.log(len(self.overall)), self.by_series[best])
 
-    def shown(self, charge: float) -> Mask:
-        """(K,) the series that likely have any effect whose evidence passes a charge."""
-        return (self.by_series[self.overall > charge] > 0).any(axis=0)
+    def shown(self, charge: float = _CHARGE, odds: float = 0.0) -> Mask:
+        """(K,) the series with these odds of any effect whose evidence passes a charge."""
+        return (self.by_series[self.overall > charge] > odds).any(axis=0)
 
 
 def weigh(scores: Floats, prior: Floats, independence: float = 1.0) -> Floats:
@@ -85,6 +88,8 @@ def weigh_against_none(
     common = independence * np.log(totals / absent).sum(axis=1)
     lone = np.log(likelihoods @ prior / absent).max(axis=1) - np.log(scores.shape[1])
     odds = np.log(weights[..., 1:].sum(axis=2) / weights[..., 0])
+    # A prior that favours the effect is good for shrinking, but is no evidence.
+    odds -= max(np.log(1 / prior[0] - 1), 0.0)
     return weights / totals[..., None], Evidence(np.maximum(common, lone), odds)
 
 

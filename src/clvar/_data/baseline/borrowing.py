@@ -1,0 +1,79 @@
+"""What a series takes from the others: their seasons, and their inputs' effects."""
+
+import numpy as np
+
+from clvar._data.baseline.terms import CHANGES_ADD, centred, typical_change
+from clvar._typing import Floats
+
+_MOST_DONORS = 200
+# However long two series are, their likeness counts as that of so many rows.
+_ROWS_OF_LIKENESS = 12
+# The variance of the factor by which a series has more of a season than its donors.
+_SIZE_DOUBT = 0.25
+_EM_STEPS = 5
+
+
+class Donors:
+    """For each series, a weighted mean of the others whose changes are like its own.
+
+    Parameters
+    ----------
+    values, seasonal : (T, K) arrays
+        The series, with NaN for gaps, and their own seasons.
+    units : (K,) array
+        Series that are alike have the same season in these.
+    """
+
+    def __init__(self, values: Floats, seasonal: Floats, units: Floats) -> None:
+        changes, seen, counts = centred(np.diff(values, axis=0))
+        # A short series lends nothing. Ranking keeps the columns' order out of it.
+        strengths = seasonal.std(axis=0) * (2 * counts > counts.max())
+        ranked = np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]
+        self._series = donors = ranked[:: -(-len(ranked) // _MOST_DONORS) or 1]
+        squares = np.square(changes)
+        totals = squares.sum(axis=0)
+        norms = np.sqrt(squares[:, donors].T @ seen * totals + 1e-200)
+        correlations = changes[:, donors].T @ changes / norms
+        unexplained = 1 - 0.99 * correlations * np.abs(correlations)
+        weights = unexplained ** (-np.minimum(counts, _ROWS_OF_LIKENESS) / 2)
+        weights[np.arange(len(donors)), donors] = 0
+        weights *= units / units[donors, None] / (weights.sum(axis=0) + 1e-200)
+
+        # How much of that mean a series has: a regression, shrunk towards 1.
+        lent = np.diff(seasonal[:, donors], axis=0) @ weights * seen
+        products, sizes = (np.einsum("tk,tk->k", lent, x) for x in (changes, lent))
+        noise = (totals - products**2 / (sizes + 1e-200)).clip(min=0)
+        prior = noise / np.maximum(counts - 2, 1) / _SIZE_DOUBT + 1e-12
+        self._weights = weights * (products + prior) / (sizes + prior)
+
+    def lend(self, effects: Floats) -> Floats:
+        """(p, K) effects of each series' donors, from those of all series."""
+        return effects[:, self._series] @ self._weights
+
+
+def own_effects(values: Floats, own: Floats, units: Floats) -> Floats:
+    """(n_own, K) effects of each series' own inputs on its (T, K) values.
+
+    They are least squares on changes, shrunk towards their mean over the series in
+    ``units``. A series whose input never moved gets that mean.
+    """
+    changes, seen, counts = centred(np.diff(values, axis=0))
+    moves = (np.diff(own, axis=0) * (seen * units)[..., None]).swapaxes(0, 1)
+    grams = moves.swapaxes(1, 2) @ moves
+    products = np.einsum("ktm,tk->km", moves, changes)
+    inverses = np.linalg.pinv(grams, hermitian=True)
+    raw = np.einsum("kij,kj->ki", inverses, products)
+    errors = changes - np.einsum("ktm,km->tk", moves, raw)
+    noise = CHANGES_ADD * np.pi / 2 * typical_change(errors)[:, None] ** 2
+    variances = np.einsum("kii->ki", inverses) * noise
+    known = np.einsum("kii->ki", grams) > 0
+    spread = np.sum(raw**2, axis=0) / np.maximum(known.sum(axis=0), 1) + 1e-100
+    for _ in range(_EM_STEPS):
+        trust = known * spread / (variances + spread)
+        mean = np.sum(trust * raw, axis=0) / (trust.sum(axis=0) + 1e-200)
+        squares = np.square(trust * (raw - mean)) + trust * variances
+        # Before any series is seen, effects may differ by as much as their mean.
+        spread = (squares.sum(axis=0) + mean**2) / (known.sum(axis=0) + 1) + 1e-100
+    prior = noise / spread
+    grams += prior[..., None] * np.eye(own.shape[2])
+    return np.linalg.solve(grams, (products + prior * mean)[..., None])[..., 0].T * units
