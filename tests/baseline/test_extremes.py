@@ -167,11 +167,12 @@ COUNTS = dated(np.random.default_rng(0).poisson(0.6, (80, 4)).astype(float))
 @pytest.mark.filterwarnings("ignore::clvar.exceptions.GridEdgeWarning")
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_bounds_cut_forecasts_and_bands(name):
-    free = quick(name).fit(COUNTS).forecast_interval(3)
-    bound = quick(name, bounds={"s1": (0, None)}).fit(COUNTS).forecast_interval(3)
-    assert (free.lower["s1"] < 0).all()
+    y, level = COUNTS - 0.5, 0.999
+    free = quick(name).fit(y).forecast_interval(3, level)
+    bound = quick(name, bounds={"s1": (-0.5, None)}).fit(y).forecast_interval(3, level)
+    assert (free.lower["s1"] < -0.5).all()
     for ours, theirs in zip(bound, free, strict=True):
-        assert_array_equal(ours, theirs.assign(s1=theirs["s1"].clip(lower=0)))
+        assert_array_equal(ours, theirs.assign(s1=theirs["s1"].clip(lower=-0.5)))
 
 
 def test_a_falling_trend_stops_at_its_bound_everywhere():

@@ -153,7 +153,7 @@ def test_counts_are_not_forecast_below_zero(run):
     np.savetxt("counts.csv", counts, delimiter=",", header="a,b,c", comments="")
     command = ["forecast", "counts.csv", "--level", 0.99]
     assert written(run(*command)).min(axis=None) == 0
-    freed = written(run(*command, "--bounds", "a=:"))
+    freed = written(run(*command, "--bounds", "a=:", "--no-robust"))
     assert (freed.min() < 0).tolist() == (freed.columns == "a_lower").tolist()
     assert "outside --bounds: series 'a'" in run(*command, "--bounds", "1:").err
 

@@ -106,6 +106,13 @@ def test_a_file_with_a_hidden_driver_keeps_it_apart_from_the_links(path):
     assert_allclose(model.forecast_interval(3), expected["interval"], rtol=1e-6)
 
 
+def test_bands_of_format_2_outlast_saving_again(tmp_path):
+    model = clvar.load(HERE / "version_2" / "seasonal" / "CLVAR.clvar")
+    model.save(tmp_path / "model")
+    again = clvar.load(tmp_path / "model")
+    assert_allclose(again.forecast_interval(30), model.forecast_interval(30), rtol=1e-9)
+
+
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_file_of_version_1_stays_a_plain_model(name):
     model = clvar.load(HERE / "version_1" / f"{name}.clvar")

@@ -157,7 +157,7 @@ def _roll_along(history: PlacedHistory, origins: Indices, forecasts: Floats) -> 
             regressors = history.filter.regressors.rows(ahead)
             plain = history.model.path(state, inputs, regressors)
             levels = history.nowcast(state.edge, plain)
-            path[:steps] = series.preprocessor.within_bounds(levels)
+            path[:steps] = history.limits(np.nan * levels, end).clip(levels)
 
 
 def _roll_foreign(

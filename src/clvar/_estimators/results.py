@@ -153,7 +153,8 @@ class FittedVAR:
     ) -> ForecastInterval:
         """Forecast the next rows, with a band calibrated on held-out errors.
 
-        The first call refits the model on five folds, without tuning it again.
+        The first call refits the model on a few folds, without tuning it again. The
+        ends are two of `forecast_quantiles`.
 
         Parameters
         ----------

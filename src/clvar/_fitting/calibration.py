@@ -6,33 +6,60 @@ their correlation across series and over time, and needs no K × K matrix. Φ mu
 from the fit that held the rows out: the full fit has learnt their noise, and would
 amplify it.
 
-A robust model measures each error in units of the volatility at its origin, and takes
-its quantiles from the errors of all series together.
+A robust model also learns how errors depend on the level and the season, measures each
+in units of that and of the volatility at its origin, and learns the shape of the rest.
 """
 
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
-from clvar._data.design import LaggedDesign, sums_of_squares
+from clvar._data.gaps import zero_gaps
 from clvar._data.sample import Sample
 from clvar._fitting.method import Method, Solution
-from clvar._parallel import checkpoint, progress_bar
-from clvar._process.intervals import KNOTS, Calibration, count_origins
+from clvar._parallel import batches, checkpoint, progress_bar
+from clvar._process.error_profile import ErrorProfile, summed_over_steps
+from clvar._process.error_shape import ErrorShape
+from clvar._process.intervals import (
+    Calibration,
+    RobustCalibration,
+    count_origins,
+    training_errors,
+    with_forecasts,
+    withheld_parts,
+)
 from clvar._process.propagation import Propagation
 from clvar._process.recursion import recurse
-from clvar._process.volatility import LARGEST, ErrorSizes, faded
+from clvar._process.support import has_started
+from clvar._process.volatility import ErrorSizes, faded, usual_errors
 from clvar._typing import Floats, Indices, Mask
 from clvar._weights import SparsePlusLowRank, with_carried
 
-_FOLDS = 5
+# A robust model corrects for the rows that a fold lacks, and so needs few folds.
+_FOLDS, _ROBUST_FOLDS = 5, 2
 _LONGEST_MEASURED = 24
 # By chance a later horizon can measure smaller than an earlier one. Each step adds
 # at least this share of the variance that its own term of the sum has.
 _LEAST_GROWTH = 0.1
-# The Gaussian shape counts as this many errors beyond a knot.
-_PRIOR_ERRORS = 10.0
+# The growth that a robust model implies counts as this many errors of one series.
+_PRIOR_ERRORS = 60
+
+
+class _Step(NamedTuple):
+    """The errors at one horizon.
+
+    Attributes
+    ----------
+    rows : (origins,) array
+        The rows of the history that are forecast.
+    errors, first_terms : (origins, K) arrays
+        NaN where they do not count. The second is the term from the first step.
+    """
+
+    rows: Indices
+    errors: Floats
+    first_terms: Floats
 
 
 def calibrate(
@@ -42,53 +69,127 @@ def calibrate(
     solution: Solution,
 ) -> Calibration:
     """Refit without each fold in turn, and forecast from its rows."""
-    design, spans = sample.design(), sample.history.spans
-    n_rows, n_series = design.n_rows, design.n_series
-    folds, owners = design.folds(min(_FOLDS, n_rows)), spans.owners[sample.times]
+    n_rows, is_robust = len(sample.times), sample.robust is not None
     # The longest is measured from at least half the rows of a typical recording.
-    longest = min(n_rows // len(folds), (spans.typical_length - sample.lags) // 2)
-    horizons = int(np.clip(longest, 1, _LONGEST_MEASURED))
-    fits, residuals = _held_out(design, folds, method, solution)
-    residuals, sizes, volatility = _winsorize(sample, residuals)
-    observed = sample.history.observed[sample.times].T
-    residuals *= observed
+    half = (sample.history.spans.typical_length - sample.lags) // 2
+    horizons = int(np.clip(min(n_rows // _FOLDS, half), 1, _LONGEST_MEASURED))
+    folds, fits, errors = _held_out(sample, method, solution)
+    origins = np.arange(0, n_rows, -(-n_rows // count_origins(sample.n_series)))
+    shocks = zero_gaps(errors[sample.times].T)
+    paths = _errors_ahead(propagate(horizons), fits, folds, shocks, origins, horizons)
+    steps = _counted(sample, ~np.isnan(errors), origins, paths)
+    learn = _robust if is_robust else _gaussian
+    return learn(sample, errors, steps, solution.optimism or 1.0)
 
-    stride = -(-n_rows // count_origins(n_series))
-    origins = np.arange(0, n_rows, stride)
-    squares = (residuals / (sizes * volatility)) ** 2
-    sums, tails = np.empty((3, horizons, n_series)), []
-    on_paths = np.zeros((n_series, len(origins)))
-    ahead = _errors_ahead(
-        propagate(horizons), fits, folds, residuals, origins, horizons
-    )
-    sizes, volatility = sizes[:, origins], volatility[:, origins]
-    for step, errors in enumerate(ahead):
-        rows = np.minimum(origins + step, n_rows - 1)
-        counted = observed[:, origins] & observed[:, rows] & (origins + step < n_rows)
-        counted &= owners[origins] == owners[rows]
-        units = sizes * faded(volatility, step)
-        errors = errors * (counted / units)[:, None]
-        on_paths += squares[:, rows]
-        sums[:2, step] = np.einsum("kio,kio->ik", errors, errors)
-        sums[2, step] = np.einsum("ko,ko->k", on_paths, counted) / (step + 1)
-        if sample.robust is not None:
-            tails.append(_tails(errors[:, 0], counted, step))
 
+def _gaussian(
+    sample: Sample, errors: Floats, steps: Iterator[_Step], optimism: float
+) -> Calibration:
+    spans = sample.history.spans
+    sizes = ErrorSizes(errors, spans).sizes
+    squares = zero_gaps(errors / spans.by_row(sizes)) ** 2
     # All rows tell the size of a one-step error. The origins tell how it grows, against
     # the one-step errors on their own paths.
-    optimism = solution.optimism or 1.0
-    first = optimism * squares.sum(axis=1) / np.maximum(observed.sum(axis=1), 1)
-    growth, added = sums[:2] / (sums[2] + 1e-200)
+    growth, added, on_paths = [], [], 0.0
+    for count, (rows, ahead, first_terms) in enumerate(steps, 1):
+        on_paths += squares[rows]
+        usual = (on_paths * ~np.isnan(ahead)).sum(axis=0) / count + 1e-200
+        for sums, each in ((growth, ahead), (added, first_terms)):
+            sums.append(np.nansum((each / sizes[spans.owners[rows]]) ** 2, 0) / usual)
+    first = squares.sum(axis=0) / np.maximum((~np.isnan(errors)).sum(axis=0), 1)
+    return Calibration(optimism * first * _rising(np.array(growth), np.array(added)))
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def _robust(
+    sample: Sample, errors: Floats, steps: Iterator[_Step], optimism: float
+) -> RobustCalibration:
+    history, preprocessor = sample.history, sample.preprocessor
+    cells = preprocessor.baseline.cells(history.times)
+    errors, forecasts = with_forecasts(sample, errors)
+    profile = ErrorProfile.learn(errors, forecasts, history.given, cells)
+    errors /= profile.at(forecasts, cells)
+    measured = ErrorSizes(errors, history.spans)
+    sizes, volatility = measured.sizes[history.spans.owners], measured.before_each_row()
+    errors /= sizes * volatility
+
+    each = ((rows, ahead, usual_errors(terms)) for rows, ahead, terms in steps)
+    rows, ahead, first_terms = map(np.array, zip(*each, strict=True))
+    added, horizons = _relative_squares(first_terms), np.arange(len(rows))[:, None]
+    last_shares, withheld = 1 / added.cumsum(axis=0)[:, None], withheld_parts(sample)
+    for some in batches(rows.shape[1], added.size):
+        at, paths = rows[:, some], ahead[:, some]
+        # A discounted value errs alone, while a shift stays in later steps' errors.
+        shifts = withheld[at] * ~sample.output.discounted[at]
+        paths += withheld[at] + shifts.cumsum(axis=0) - shifts
+        distances = -paths * preprocessor.scaling.scale
+        forecasts = preprocessor.transforms.moved(history.levels[at], distances)
+        factors = profile.at(forecasts, [each[at] for each in cells])
+        paths /= summed_over_steps(factors, last_shares)
+        paths /= sizes[at[0]] * faded(volatility[at[0]], horizons[:, None])
+
+    growth = _shrunk_growth(ahead, added, len(sample.times))
+    # A Gaussian's variance is π / 2 times the square of its mean size.
+    variances = np.pi / 2 * usual_errors(errors) ** 2 * growth
+    stds = np.sqrt(np.where(variances > 0, variances, np.nan))
+    ahead /= stds[:, None]
+    shape = ErrorShape.learn(errors / stds[0], ahead)
+    # A mean or a drift that was estimated takes as much off the errors of the training
+    # rows as it adds to those of new ones.
+    variances *= 1 + 2 * (np.minimum(growth, horizons + 1) - 1) / len(sample.times)
+    usual = measured.usual * np.sqrt(optimism)
+    return RobustCalibration(optimism * variances, usual, profile, shape)
+
+
+def _shrunk_growth(errors: Floats, added: Floats, n_rows: int) -> Floats:
+    """(horizons, K) variances of (horizons, origins, K) errors, over the first's.
+
+    They are shrunk to what the model implies, times the excess that all series show.
+    """
+    implied = added.cumsum(axis=0)
+    excess = np.log(_relative_squares(np.array([*map(usual_errors, errors)])) / implied)
+    counts = np.count_nonzero(~np.isnan(errors), axis=1) * np.isfinite(excess)
+    excess = np.where(counts, excess, 0.0)
+    common = np.ma.median(np.ma.array(excess, mask=counts == 0), 1).filled(0)[:, None]
+    # Paths that overlap count for less.
+    horizons = np.arange(1, len(errors) + 1)[:, None]
+    independent = counts * np.minimum(n_rows / errors.shape[1] / horizons, 1)
+    trust = independent / (independent + _PRIOR_ERRORS)
+    return _rising(implied * np.exp(common + trust * (excess - common)), added)
+
+
+def _relative_squares(sizes: Floats) -> Floats:
+    """Of (horizons, K) sizes, over the first's."""
+    squares = np.nan_to_num((sizes / sizes[0]) ** 2, posinf=0.0)
+    squares[0] = 1.0
+    return squares
+
+
+def _rising(growth: Floats, added: Floats) -> Floats:
     least = _LEAST_GROWTH * added.cumsum(axis=0)
-    growth = np.maximum(least + np.maximum.accumulate(growth - least), 1.0)
-    return Calibration(first * growth, np.array(tails) if tails else None)
+    return np.maximum(least + np.maximum.accumulate(growth - least), 1.0)
+
+
+def _counted(
+    sample: Sample, known: Mask, origins: Indices, paths: Iterator[Floats]
+) -> Iterator[_Step]:
+    """Errors count if both ends of their path are known, and in one recording."""
+    times, owners = sample.times, sample.history.spans.owners
+    first = times[origins]
+    for step, errors in enumerate(paths):
+        rows = times.take(origins + step, mode="clip")
+        is_inside = (origins + step < len(times)) & (owners[first] == owners[rows])
+        counted = known[first] & known[rows] & is_inside[:, None]
+        yield _Step(rows, *np.where(counted, errors.transpose(1, 2, 0), np.nan))
 
 
 def _held_out(
-    design: LaggedDesign, folds: list[Indices], method: Method, solution: Solution
-) -> tuple[list[SparsePlusLowRank], Floats]:
-    """The fit without each fold, and (K, T) errors, each of the fit without its row."""
+    sample: Sample, method: Method, solution: Solution
+) -> tuple[list[Indices], list[SparsePlusLowRank], Floats]:
+    """The folds, the fit without each, and (T, K) errors of the fit without the row."""
+    design, is_robust = sample.design(), sample.robust is not None
     rows = np.arange(design.n_rows)
+    folds = design.folds(min(_ROBUST_FOLDS if is_robust else _FOLDS, len(rows)))
     fits, residuals = [], np.empty(design.targets.shape)
     with progress_bar("Calibrating", len(folds), method.running.verbose) as bar:
         for fold in folds:
@@ -97,24 +198,13 @@ def _held_out(
             residuals[:, fold] = test.residuals(solved)
             fits.append(with_carried(solved, design.carried))
             bar.update()
-    return fits, residuals / design.row_scale
-
-
-def _winsorize(sample: Sample, residuals: Floats) -> tuple[Floats, Floats, Floats]:
-    """The errors, their recordings' sizes, and the volatility before each.
-
-    A robust model cuts them to the largest that counts. Another has no volatility.
-    """
-    history, times = sample.history, sample.times
-    errors = np.full(history.values.shape, np.nan)
-    errors[times] = np.where(history.observed[times], residuals.T, np.nan)
-    measured = ErrorSizes(errors, history.spans)
-    sizes = measured.sizes[history.spans.owners[times]].T
-    if sample.robust is None:
-        return residuals, sizes, np.ones(residuals.shape)
-    volatility = measured.before_each_row()[times].T
-    largest = LARGEST * measured.usual[:, None] * sizes * volatility
-    return residuals.clip(-largest, largest), sizes, volatility
+    if is_robust:
+        # Estimation takes d / n off the fit's own variance, adds d / n to that of new
+        # rows, and adds d / m on a fold, whose fit has only m rows.
+        fitted, kept = design.residuals(solution.weights), 1 - 1 / len(folds)
+        residuals = fitted + (residuals - fitted) * 2 * kept / (1 + kept)
+        residuals[~has_started(sample.history.given)[sample.times].T] = np.nan
+    return folds, fits, training_errors(sample, residuals / design.row_scale)
 
 
 def _errors_ahead(
@@ -148,18 +238,3 @@ def _paths(
     for latest in recurse(weights, map(shocks, range(steps))):
         checkpoint()
         yield latest.reshape(len(latest), 2, len(origins))
-
-
-def _tails(errors: Floats, counted: Mask, step: int) -> Floats:
-    """A row of `Calibration.tails`, from (K, origins) errors, zero unless counted."""
-    stds = np.sqrt(sums_of_squares(errors) / np.maximum(counted.sum(axis=1), 1))
-    varies = stds[:, None] > 0
-    sizes = np.abs(errors / np.where(varies, stds[:, None], 1.0))[counted & varies]
-    if not len(sizes):
-        return np.ones(len(KNOTS))
-    beyond = 2 * ndtr(-KNOTS)
-    # Errors at a later step overlap, and so count for less.
-    support = beyond * len(sizes) / (step + 1)
-    trust = support / (support + _PRIOR_ERRORS)
-    measured = np.sort(sizes)[((1 - beyond) * len(sizes)).astype(np.intp)]
-    return np.maximum.accumulate(trust * measured + (1 - trust) * KNOTS) / KNOTS

@@ -16,13 +16,18 @@ from clvar._fitting.method import Method, Running, Solution
 from clvar._fitting.recipe import Recipe
 from clvar._panel.panel import Panel
 from clvar._process.covariance import counted_errors
-from clvar._process.intervals import Calibration
+from clvar._process.intervals import (
+    Calibration,
+    RobustCalibration,
+    training_errors,
+)
 from clvar._process.model import VARModel
 from clvar._process.noise import Noise
 from clvar._process.propagation import Propagation
 from clvar._process.recursion import one_step
 from clvar._process.stability import explosive_root
-from clvar._process.volatility import ErrorSizes, marked
+from clvar._process.support import Support, has_started
+from clvar._process.volatility import ErrorSizes
 from clvar._typing import Floats
 from clvar._weights import SparsePlusLowRank, with_carried
 
@@ -182,11 +187,19 @@ class FitResult:
         return Propagation(self.weights, gains, transforms)
 
     @_Kept
+    def support(self) -> Support:
+        if self.sample.robust is None:
+            return Support.unlimited(self.sample.n_series)
+        return Support.learn(self.sample.history.given)
+
+    @_Kept
     def error_sizes(self) -> ErrorSizes:
-        sample, noise = self.sample, self.model.noise
-        errors = np.full(sample.history.values.shape, np.nan)
-        errors[sample.times] = noise.errors.T
-        errors = marked(errors, sample.output.discounted, sample.history.observed)
+        """Of the fit's own errors, which a robust one has in units of its profile."""
+        sample, calibration = self.sample, self.calibration
+        errors = training_errors(sample, self.model.noise.errors)
+        if isinstance(calibration, RobustCalibration):
+            errors = calibration.profiled(sample, errors)
+            errors[~has_started(sample.history.given)] = np.nan
         return ErrorSizes(errors, sample.history.spans)
 
     @_Kept

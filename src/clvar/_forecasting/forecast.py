@@ -5,19 +5,21 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from clvar._checks import check_integer
+from clvar._data.history import Times
 from clvar._diagnostics.ending import remark_on_ending
 from clvar._fitting.result import FitResult
-from clvar._forecasting.bands import PATH_LEVELS, Bands, make_bands
+from clvar._forecasting.bands import PATH_SCORES, Outlook, distances_of
 from clvar._forecasting.explosion import Explosion, explain_explosion
 from clvar._forecasting.histories import PlacedHistory, place, read_history
+from clvar._forecasting.plausible import PlausibleRange
 from clvar._memory import require_memory
 from clvar._messages import warn, warn_each
 from clvar._panel.exog import check_presence, next_rows
 from clvar._panel.given import read_given
 from clvar._panel.panel import Panel
-from clvar._process.scenario import Scenario
 from clvar._typing import Floats
 from clvar.exceptions import DataWarning, ExplosiveWarning
 
@@ -26,10 +28,10 @@ from clvar.exceptions import DataWarning, ExplosiveWarning
 class Forecast:
     """Point forecasts, in levels, of the rows after each recording of a history."""
 
-    histories: list[PlacedHistory]
-    scenarios: list[Scenario]
+    outlooks: list[Outlook]
     point: Panel
     explosion: Explosion | None
+    plausible: PlausibleRange
 
     @classmethod
     def make(cls, fit: FitResult, steps: int, y: Any, exog: Any, given: Any) -> Self:
@@ -46,55 +48,94 @@ class Forecast:
         histories = place(fit, history if y is None else past)
         if y is not None:
             _warn_of_history(history, histories)
-        paths, explosion = [], None
+        paths, times, explosion = [], [], None
         for number, ahead in enumerate(future.split()):
             with history.naming(number):
                 _check_ending(each := histories[number])
-            paths.append(path := _plain_path(each, ahead))
+            times.append(each.times(ahead.axis, each.state.position))
+            paths.append(path := _plain_path(each, ahead, times[-1]))
             explosion = explosion or explain_explosion(fit, each.series, path)
         if explosion is not None:
             warn(explosion.message(), ExplosiveWarning)
-        preprocessor, scenarios = fit.sample.preprocessor, []
-        cells = read_given(given, future, fit.panel, preprocessor)
-        for number, each in enumerate(histories):
-            scenarios.append(each.scenario(each.state.edge, cells[number]))
+        cells, outlooks = (
+            read_given(given, future, fit.panel, fit.sample.preprocessor),
+            [],
+        )
+        for number, parts in enumerate(
+            zip(histories, times, paths, cells, strict=True)
+        ):
             with history.naming(number):
-                paths[number] = scenarios[-1].applied_to(paths[number])
-        levels = preprocessor.within_bounds(np.concatenate(paths))
-        return cls(histories, scenarios, replace(future, values=levels), explosion)
+                outlooks.append(_outlook(*parts))
+        point = replace(
+            future, values=np.concatenate([each.point for each in outlooks])
+        )
+        plausible = PlausibleRange.of(outlooks)
+        if explosion is None:
+            plausible.warn_if_left(point, "forecast")
+        return cls(outlooks, point, explosion, plausible)
 
-    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    @property
+    def histories(self) -> list[PlacedHistory]:
+        return [each.history for each in self.outlooks]
+
     def quantiles(self, q: Sequence[float]) -> list[Panel]:
         """A panel for each, as held-out errors imply."""
-        signed = 2 * np.array(q) - 1
-        each = [band.quantiles(np.sign(signed)) for band in self._bands(abs(signed))]
-        return [replace(self.point, values=row) for row in np.concatenate(each, axis=1)]
+        return self._quantiles(ndtri(q))
 
     def ends(self, level: float) -> list[Panel]:
         """The lower and the upper end of a central band."""
-        return self.quantiles([(1 - level) / 2, (1 + level) / 2])
+        return self._quantiles(ndtri((1 - level) / 2) * np.array([1, -1]))
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def paths(self, n_paths: int, rng: np.random.Generator) -> Floats | list[Floats]:
         """Joint futures, each laid out as the point forecast is."""
         n_rows, n_series = self.point.values.shape
         require_memory(
-            8 * (n_paths + 8 * len(PATH_LEVELS)) * n_rows * n_series,
+            8 * (n_paths + 4 * len(PATH_SCORES)) * n_rows * n_series,
             f"{n_paths:,} paths of {n_rows:,} rows",
             "Lower n_paths or steps.",
         )
         paths = np.empty((n_paths, n_rows, n_series))
-        parts = np.split(paths, len(self.scenarios), axis=1)
-        for part, band in zip(parts, self._bands(PATH_LEVELS), strict=True):
-            band.fill(part, rng)
+        parts = np.split(paths, len(self.outlooks), axis=1)
+        each = zip(self.outlooks, distances_of(self.outlooks, PATH_SCORES), strict=True)
+        for part, (outlook, distances) in zip(parts, each, strict=True):
+            outlook.draw(part, distances, rng)
         return parts if self.point.is_list else paths
 
-    def _bands(self, levels: Floats) -> list[Bands]:
-        points = self.point.recording_values()
-        return make_bands(self.histories, self.scenarios, points, levels)
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")
+    def _quantiles(self, scores: Floats) -> list[Panel]:
+        """Those at which a standard Gaussian has these values."""
+        require_memory(
+            64 * len(scores) * self.point.values.size,
+            f"{len(scores):,} quantiles of {len(self.point):,} rows",
+            "Ask for fewer, or lower steps.",
+        )
+        each = map(Outlook.moved, self.outlooks, distances_of(self.outlooks, scores))
+        # A relative error moves a negative level the other way.
+        ranked = np.sort(np.concatenate([*each], axis=1), axis=0)
+        panels = [
+            replace(self.point, values=ranked[n]) for n in scores.argsort().argsort()
+        ]
+        if self.explosion is None:
+            self.plausible.warn_if_left(self.point, "band", ranked)
+        return panels
 
 
-def _plain_path(history: PlacedHistory, future: Panel) -> Floats:
+def _outlook(
+    history: PlacedHistory, times: Times, plain: Floats, given: Floats
+) -> Outlook:
+    edge, limits = history.state.edge, history.limits(given)
+    latent = given
+    if not np.isnan(given).all():
+        # A value at the limit where its forecast stops says nothing new of the shocks.
+        free = history.nowcast(edge, plain)
+        latent = np.where(given == limits.clip(free), free, given)
+    scenario = history.scenario(edge, latent)
+    levels = np.where(scenario.is_given, given, scenario.applied_to(plain))
+    return Outlook(history, scenario, times, limits, limits.clip(levels))
+
+
+def _plain_path(history: PlacedHistory, future: Panel, times: Times) -> Floats:
     preprocessor, state, inputs = history.series.preprocessor, history.state, None
     scaling, fitted = preprocessor.exog_scaling, history.fit.panel.shared_inputs
     shared, own = future.input_arrays()
@@ -106,7 +147,6 @@ def _plain_path(history: PlacedHistory, future: Panel) -> Floats:
                 "its effect is unknown and is taken as zero.",
                 DataWarning,
             )
-    times = history.times(future.axis, state.position)
     regressors = preprocessor.baseline.regressors(inputs, own, times)
     return history.model.path(state, inputs, regressors)
 

@@ -21,6 +21,7 @@ from clvar._panel.time_axis import TimeAxis
 from clvar._panel.training import check_levels, outside_bounds, require_rows
 from clvar._process.model import VARModel
 from clvar._process.scenario import Scenario
+from clvar._process.support import Limits
 from clvar._typing import Floats
 from clvar.exceptions import DataWarning
 
@@ -90,6 +91,11 @@ class PlacedHistory:
     def scenario(self, edge: RaggedEdge, given: Floats, pull: Any = 0.0) -> Scenario:
         names = self.fit.panel.names
         return Scenario(self.model, edge, given, self.fit.propagation, names, pull)
+
+    def limits(self, given: Floats, end: int | None = None) -> Limits:
+        """Of the steps after its first ``end`` rows, which have these given values."""
+        past, bounds = self.series.history.given[:end], self.series.preprocessor.bounds
+        return self.fit.support.limits(past, given, bounds)
 
     def nowcast(self, edge: RaggedEdge, plain: Floats, pull: Any = 0.0) -> Floats:
         """The ``plain`` forecast after ``edge``, with the gaps in that inferred."""

@@ -48,6 +48,7 @@ def _predict(placed: PlacedHistory) -> Panel:
     for row in np.flatnonzero(np.isnan(history.given)[times - 1].any(axis=1)):
         edge = series.ragged_edge(times[row], lags)
         levels[row] = placed.nowcast(edge, levels[[row]], pulls[row])
+    levels = np.maximum(levels, placed.fit.support.floors(history.given)[times - 1])
     levels = np.ascontiguousarray(preprocessor.within_bounds(levels))
     return replace(placed.rows.rows(slice(lags, None)), values=levels)
 

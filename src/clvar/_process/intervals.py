@@ -1,10 +1,15 @@
-"""The widths of bands, from what a model's held-out errors showed."""
+"""The size of forecast errors, from what a model's held-out errors showed."""
 
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
+from clvar._data.filtered import FilteredSeries
+from clvar._data.gaps import zero_gaps
+from clvar._data.sample import Sample
+from clvar._process.error_profile import ErrorProfile
+from clvar._process.error_shape import ErrorShape
 from clvar._process.model import VARModel
 from clvar._process.propagation import Propagation
 from clvar._typing import Floats
@@ -12,8 +17,6 @@ from clvar._typing import Floats
 # With many series, longer horizons are measured from fewer origins, of which
 # neighbours say much the same.
 _MOST_ERRORS, _FEWEST_ORIGINS = 10_000, 40
-# Gaussian quantiles at which the errors' own are measured.
-KNOTS = np.linspace(0.25, 3.0, 12)
 
 
 class ForecastInterval(NamedTuple):
@@ -24,18 +27,32 @@ class ForecastInterval(NamedTuple):
     upper: Any
 
 
-class Calibration(NamedTuple):
-    """What held-out errors showed, of the scaled series or of their (log) levels.
+@dataclass(frozen=True, eq=False)
+class Calibration:
+    """(horizons, K) variances of held-out errors, of the scaled (log) levels."""
+
+    variances: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class RobustCalibration(Calibration):
+    """Its errors are in units of the profile and of the volatility at their origin.
 
     Attributes
     ----------
-    variances : (horizons, K) array
-    tails : (horizons, knots) array or None
-        The errors' quantiles over those of a Gaussian. None unless the model is robust.
+    usual : (K,) array
+        The mean size of a held-out one-step error, in units of the profile.
     """
 
-    variances: Floats
-    tails: Floats | None
+    usual: Floats
+    profile: ErrorProfile
+    shape: ErrorShape
+
+    def profiled(self, rows: Sample | FilteredSeries, errors: Floats) -> Floats:
+        """(T, K) one-step errors of these rows, in units of the profile."""
+        errors, forecasts = with_forecasts(rows, errors)
+        cells = rows.preprocessor.baseline.cells(rows.history.times)
+        return errors / self.profile.at(forecasts, cells)
 
 
 def count_origins(n_series: int) -> int:
@@ -43,27 +60,26 @@ def count_origins(n_series: int) -> int:
     return max(_MOST_ERRORS // n_series, _FEWEST_ORIGINS)
 
 
-def half_widths(
-    model: VARModel,
-    propagation: Propagation,
-    calibration: Calibration,
-    steps: int,
-    levels: Floats,
-) -> Floats:
-    """(levels, steps, K) distances to the ends of bands, at the usual volatility."""
-    beyond = (1 - levels[:, None, None]) / 2
-    variances = _extended(model, propagation, calibration.variances, steps)
-    # Only an explosive model's overflow gives NaN.
-    stds = np.sqrt(np.where(np.isnan(variances), np.inf, variances))
-    counts, places = np.unique(model.noise.n_observed, return_inverse=True)
-    widths = stds * -stdtrit(counts, beyond)[..., places] * model.scale
-    if calibration.tails is None:
-        return widths
-    # Between the knots it is the quantile that is linear, so that it never falls.
-    within = np.clip(-ndtri(beyond), KNOTS[0], KNOTS[-1])
-    ratios = np.hstack([np.interp(within, KNOTS, r * KNOTS) for r in calibration.tails])
-    widths *= ratios.take(np.arange(steps), axis=1, mode="clip") / within
-    return np.maximum.accumulate(widths, axis=1)
+def withheld_parts(rows: Sample | FilteredSeries) -> Floats:
+    """(T, K): what departures lack of extreme errors, and of shifts in the level."""
+    output, scaled = rows.output, rows.preprocessor.scaled(rows.history)
+    return zero_gaps((scaled - output.values) / output.spreads)
+
+
+def with_forecasts(
+    rows: Sample | FilteredSeries, errors: Floats
+) -> tuple[Floats, Floats]:
+    """(T, K) one-step errors with their `withheld_parts`, and the levels forecast."""
+    errors, preprocessor = errors + withheld_parts(rows), rows.preprocessor
+    distances = -errors * rows.output.spreads * preprocessor.scaling.scale
+    return errors, preprocessor.transforms.moved(rows.history.levels, distances)
+
+
+def training_errors(sample: Sample, residuals: Floats) -> Floats:
+    """(K, times) residuals at the rows of the history, and NaN where unobserved."""
+    errors = np.full(sample.history.values.shape, np.nan)
+    errors[sample.times] = residuals.T
+    return np.where(sample.history.observed, errors, np.nan)
 
 
 def mean_errors(model: VARModel, propagation: Propagation, steps: int) -> Floats:
@@ -79,7 +95,7 @@ def mean_errors(model: VARModel, propagation: Propagation, steps: int) -> Floats
     return np.nan_to_num(shares) * ~model.preprocessor.baseline.is_on
 
 
-def _extended(
+def extended(
     model: VARModel, propagation: Propagation, measured: Floats, steps: int
 ) -> Floats:
     """Past the measured horizons, variances grow as the model itself says they do."""
@@ -90,4 +106,6 @@ def _extended(
     implied = propagation.variances(model.noise.of_rows(rows), steps)
     last, later = implied[len(measured) - 1], implied[len(measured) :]
     growth = np.divide(later, last, np.ones_like(later), where=last > 0)
-    return np.vstack([measured, measured[-1] * growth])
+    variances = np.vstack([measured, measured[-1] * growth])
+    # Only an explosive model's overflow gives NaN.
+    return np.where(np.isnan(variances), np.inf, variances)

@@ -15,10 +15,15 @@ from clvar._fitting.leaders import LeaderMethod
 from clvar._fitting.method import Leadership, Method, Solution
 from clvar._fitting.recipe import Recipe
 from clvar._fitting.result import FitResult
-from clvar._process.intervals import KNOTS, Calibration
 from clvar._saving.archive import require_known
+from clvar._saving.calibrations import (
+    join_calibration,
+    join_support,
+    split_calibration,
+    split_support,
+)
 from clvar._saving.samples import join_sample, split_sample
-from clvar._saving.values import Decoder, Encoder, Fields, checked_floats, keyed
+from clvar._saving.values import Decoder, Encoder, Fields, checked_floats
 from clvar._solvers.descent import Structure
 from clvar._solvers.factor_analysis import Factors
 from clvar._weights import SparsePlusLowRank, with_carried
@@ -26,7 +31,7 @@ from clvar._weights import SparsePlusLowRank, with_carried
 # From an estimator's name and parameters, and the names of the series.
 RecipeMaker: TypeAlias = Callable[[str, Fields, list[Any]], Recipe]
 
-_OPTIONAL = "parameters_at_fit", "warnings", "selection_optimism", "factors"
+_OPTIONAL = "parameters_at_fit", "warnings", "selection_optimism", "factors", "support"
 _LEADERSHIP = "prototypes_", "memberships_", "leaders_", "labels_", "objective_path_"
 
 
@@ -69,7 +74,8 @@ def read_model(manifest: Fields, decoder: Decoder, make_recipe: RecipeMaker) -> 
 def _split_fit(fit: FitResult, encoder: Encoder) -> Fields:
     solution, calibration = fit.solution, fit.cache.get("calibration")
     state = {f"{name}_": value for name, value in solution.tuned.items()}
-    state["calibration"] = calibration and keyed(calibration, "variances", "tails")
+    state["calibration"] = calibration and split_calibration(calibration)
+    state["support"] = split_support(fit.support)
     if solution.cv_results is not None:
         state["cv_results_"] = pd.DataFrame(solution.cv_results)
     if solution.leadership is not None:
@@ -97,14 +103,14 @@ def _join_fit(
     if absent := sorted({*keys} - {*item["state"]}):
         raise ValueError(f"{item['name']} lacks {', '.join(absent)}")
     require_known("attribute", item["state"], [*keys, *_OPTIONAL])
-    wanted = {*keys, "selection_optimism", "factors"} - {"estimators_"}
+    wanted = {*keys, "selection_optimism", "factors", "support"} - {"estimators_"}
     state = decoder.decode({key: item["state"].get(key) for key in wanted})
 
     n_series, stored = len(names), decoder.decode(item["weights"])
     weights = SparsePlusLowRank.of(
         checked_floats(stored, n_series, n_series * sample.lags)
     )
-    cache: Fields = {}
+    cache: Fields = {"support": join_support(state["support"], n_series)}
     if item.get("with_carried"):
         cache["weights"] = weights
         weights = with_carried(weights, -sample.preprocessor.baseline.carried)
@@ -113,7 +119,7 @@ def _join_fit(
         width = sample.unpenalised.shape[1]
         cache["exog_weights"] = checked_floats(stored, n_series, width)
     if state["calibration"] is not None:
-        cache["calibration"] = _join_calibration(state["calibration"], n_series)
+        cache["calibration"] = join_calibration(state["calibration"], n_series)
 
     if isinstance(method, Blend):
         parts = {}
@@ -139,11 +145,3 @@ def _join_leadership(state: Fields, names: list[Any]) -> Leadership:
         labels,
         checked_floats(path, max(len(path), 1)),
     )
-
-
-def _join_calibration(fields: Fields, n_series: int) -> Calibration:
-    variances, tails = fields["variances"], fields["tails"]
-    horizons = max(len(variances), 1)
-    if tails is not None:
-        checked_floats(tails, horizons, len(KNOTS))
-    return Calibration(checked_floats(variances, horizons, n_series), tails)
