@@ -79,11 +79,13 @@ def calibrate(
     paths = _errors_ahead(propagate(horizons), fits, folds, shocks, origins, horizons)
     steps = _counted(sample, ~np.isnan(errors), origins, paths)
     learn = _robust if is_robust else _gaussian
-    return learn(sample, errors, steps, solution.optimism or 1.0)
+    # The structure and the baseline's effects have seen every fold.
+    optimism = (solution.optimism or 1.0) * sample.preprocessor.baseline.optimism
+    return learn(sample, errors, steps, optimism)
 
 
 def _gaussian(
-    sample: Sample, errors: Floats, steps: Iterator[_Step], optimism: float
+    sample: Sample, errors: Floats, steps: Iterator[_Step], optimism: Floats
 ) -> Calibration:
     spans = sample.history.spans
     sizes = ErrorSizes(errors, spans).sizes
@@ -102,7 +104,7 @@ def _gaussian(
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
 def _robust(
-    sample: Sample, errors: Floats, steps: Iterator[_Step], optimism: float
+    sample: Sample, errors: Floats, steps: Iterator[_Step], optimism: Floats
 ) -> RobustCalibration:
     history, preprocessor = sample.history, sample.preprocessor
     cells = preprocessor.baseline.cells(history.times)

@@ -182,6 +182,13 @@ class FitResult:
         state, first = last.filter, last.position
         if before_edge and last.filter_before_edge is not None:
             state, first = last.filter_before_edge, first - last.edge.n_rows
+        gaps = np.isnan(self.sample.recordings[longest].history.given)[::-1].argmin(0)
+        if not before_edge and gaps.any():
+            # A filter learns fast after a gap, which is not how its usual errors grow.
+            times = self.panel.axis.times_from(first, gaps.max())
+            state = baseline.settled(
+                state, baseline.regressors(None, None, times), gaps > 0
+            )
         times = self.panel.axis.times_from(first, steps)
         gains = baseline.gains(state, baseline.regressors(None, None, times))
         return Propagation(self.weights, gains, transforms)

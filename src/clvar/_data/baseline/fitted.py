@@ -233,6 +233,14 @@ class Baseline:
         still, moved = (self.project(state, each, regressors) for each in departures)
         return moved - still
 
+    def settled(
+        self, state: FilterState, regressors: Regressors, series: Mask
+    ) -> FilterState:
+        """``state``, with these series as they would be after rows without an error."""
+        later, calm = state.copy(), np.zeros(regressors.effects.shape)
+        run_filter(self._parameters, self._ends, later, calm, regressors, projects=True)
+        return np.where(series, later, state)
+
     def exog_effects(self, state: FilterState) -> Floats:
         """(K, n_exog + n_own) effects of the scaled outside inputs, and of the own."""
         return np.vstack(self.effects[0].arrays[-2:]).T
