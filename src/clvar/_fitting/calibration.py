@@ -25,6 +25,7 @@ from clvar._process.intervals import (
     Calibration,
     RobustCalibration,
     count_origins,
+    remeasured,
     training_errors,
     with_forecasts,
     withheld_parts,
@@ -124,8 +125,7 @@ def _robust(
         # A discounted value errs alone, while a shift stays in later steps' errors.
         shifts = withheld[at] * ~sample.output.discounted[at]
         paths += withheld[at] + shifts.cumsum(axis=0) - shifts
-        distances = -paths * preprocessor.scaling.scale
-        forecasts = preprocessor.transforms.moved(history.levels[at], distances)
+        paths[:], forecasts = remeasured(preprocessor, paths, history.levels[at])
         factors = profile.at(forecasts, [each[at] for each in cells])
         paths /= summed_over_steps(factors, last_shares)
         paths /= sizes[at[0]] * faded(volatility[at[0]], horizons[:, None])

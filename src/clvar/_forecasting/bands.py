@@ -22,6 +22,7 @@ from clvar._process.error_profile import summed_over_steps
 from clvar._process.intervals import (
     Calibration,
     RobustCalibration,
+    error_transforms,
     extended,
     mean_errors,
     withheld_parts,
@@ -163,9 +164,13 @@ def _robust_distances(
     distances = np.sign(scores) * spreads
     distances += _product(shape[-1], outlook.narrowed(widths, stds))
 
-    cells = history.series.preprocessor.baseline.cells(outlook.times)
-    factors = calibration.profile.at(outlook.point, cells)
+    preprocessor, point = history.series.preprocessor, outlook.point
+    factors = calibration.profile.at(point, preprocessor.baseline.cells(outlook.times))
     distances *= summed_over_steps(factors, outlook.at_horizons(last_shares[None])[0])
+    levels = error_transforms(preprocessor).moved(point, distances)
+    is_curved = preprocessor.transforms.scales.all_powers(point.shape[1]) < 1
+    converted = preprocessor.transforms.distances(point, levels)
+    distances = np.where(is_curved & (distances != 0), converted, distances)
     if history.series.output.discounted[-1].any():
         # A discounted last value may yet prove right, so one side reaches towards it.
         lean = _lean(outlook, LARGEST * size * measured.usual * factors[0])

@@ -5,8 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from clvar._data.differencing import SeriesTransforms
 from clvar._data.filtered import FilteredSeries
 from clvar._data.gaps import zero_gaps
+from clvar._data.preprocessor import Preprocessor
 from clvar._data.sample import Sample
 from clvar._process.error_profile import ErrorProfile
 from clvar._process.error_shape import ErrorShape
@@ -66,13 +68,32 @@ def withheld_parts(rows: Sample | FilteredSeries) -> Floats:
     return zero_gaps((scaled - output.values) / output.spreads)
 
 
+def error_transforms(preprocessor: Preprocessor) -> SeriesTransforms:
+    """Those of a robust model's errors: halfway from the baseline's scale to linear.
+
+    On a log scale, a heavy tail in a volatile time would give astronomical quantiles.
+    """
+    scales = preprocessor.transforms.scales
+    return preprocessor.transforms.on(scales._replace(powers=(1 + scales.powers) / 2))
+
+
+def remeasured(
+    preprocessor: Preprocessor, errors: Floats, levels: Floats
+) -> tuple[Floats, Floats]:
+    """Scaled errors of these levels, by `error_transforms`, and their forecasts."""
+    scale = preprocessor.scaling.scale
+    forecasts = preprocessor.transforms.moved(levels, -errors * scale)
+    distances = error_transforms(preprocessor).distances(forecasts, levels)
+    return distances / scale, forecasts
+
+
 def with_forecasts(
     rows: Sample | FilteredSeries, errors: Floats
 ) -> tuple[Floats, Floats]:
-    """(T, K) one-step errors with their `withheld_parts`, and the levels forecast."""
-    errors, preprocessor = errors + withheld_parts(rows), rows.preprocessor
-    distances = -errors * rows.output.spreads * preprocessor.scaling.scale
-    return errors, preprocessor.transforms.moved(rows.history.levels, distances)
+    """(T, K) one-step errors with their `withheld_parts`, `remeasured`."""
+    whole = (errors + withheld_parts(rows)) * rows.output.spreads
+    errors, forecasts = remeasured(rows.preprocessor, whole, rows.history.levels)
+    return errors / rows.output.spreads, forecasts
 
 
 def training_errors(sample: Sample, residuals: Floats) -> Floats:
