@@ -14,7 +14,7 @@
  * A series without a baseline is centred, and its level is known to be zero, so its
  * departure is the value itself.
  *
- * An error beyond the limit counts as limit² / e, unless the errors before it vouch for
+ * An error beyond the limit is multiplied by (limit / e)⁶, unless the errors before it vouch for
  * it. They do if they add up on its side (Page's cumulative sum), or if they were a
  * shift that it undoes. The level is then read off the value. */
 
@@ -38,9 +38,8 @@ enum { FILTER_LANES = 64 };
 
 /* A level of this variance is read off the next value. */
 #define UNKNOWN 1e7
-/* The rate of the running mean of the errors' sizes, and a Gaussian's deviation over it. */
+/* The limit widens with a running mean of the errors' sizes, which has this rate. */
 #define RECENT_RATE 0.06
-#define DEVIATION_PER_SIZE 1.25
 /* As shares of the limit: the sum counts errors from the first of these to the second,
  * and shows a shift at the third. An error that undoes one must reach the fourth. */
 #define SLACK 0.36
@@ -50,7 +49,7 @@ enum { FILTER_LANES = 64 };
 /* The variance of the amplitude after a shift, at which a season may well stop. */
 #define AMPLITUDE_DOUBT 0.25
 /* An error adds at most so many usual ones to the loss, by which options are weighed. */
-#define LARGEST_LOSS 10.0
+#define LARGEST_LOSS 5.0
 
 /* Arrays have a column for each of `width` series, of which `count` are run. */
 typedef struct {
@@ -102,14 +101,15 @@ static inline void step(Run r, ptrdiff_t t, double *errors, const int projects)
         if (!projects) {
             double size = known * fabs(error) / root;
             double recent = STATE(RECENT), sum = STATE(EXCESS), earlier = STATE(SHIFTS);
-            double limit = PARAMETER(TOLERANCE) * GREATER(usual, DEVIATION_PER_SIZE * recent);
+            double limit = PARAMETER(TOLERANCE) * GREATER(usual, recent);
             double share = size / (leniency * limit), side = copysign(1.0, error);
             double excess = GREATER(side * sum, 0.0) - SLACK;
             excess = GREATER(excess + LESSER(share, MOST_COUNTED), 0.0) * PARAMETER(MAY_SHIFT);
             returns = ONE_IF(fabs(error + earlier) < fabs(earlier) / 2) * ONE_IF(share > RETURN);
             shifts = GREATER(ONE_IF(excess > ALARM), returns);
             jump = GREATER(shifts, 1 - known) * error;
-            taken = (error - jump) / GREATER(share * share, 1.0);
+            double beyond = LESSER(GREATER(share * share, 1.0), 1e50);
+            taken = (error - jump) / (beyond * beyond * beyond);
             verdict = GREATER(shifts * SHIFTED, ONE_IF(share > 1) * DISCOUNTED);
             STATE(EXCESS) = seen * side * excess * (1 - shifts) + (1 - seen) * sum;
             STATE(SHIFTS) = (earlier + shifts * error) * (1 - returns);

@@ -14,7 +14,7 @@ from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.need import Need, find_need
 from clvar._data.baseline.seasons import find_seasons
 from clvar._data.baseline.settling import settle
-from clvar._data.baseline.terms import H, STRAY, typical_change
+from clvar._data.baseline.terms import H, STRAY, spikes_in, typical_change
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
 from clvar._data.scales import Scales
@@ -211,8 +211,7 @@ def _without_typos(values: Floats, excused: Mask) -> Floats:
 
 def _spikes(values: Floats) -> Mask:
     """The values that a stray change leads to, and from which no like change goes on."""
-    changes = np.diff(values, axis=0, append=np.nan)
-    spikes = np.abs(changes) > H.get('sl',STRAY) * typical_change(zero_gaps(changes))
-    rows, series = np.nonzero(spikes)
-    spikes[rows, series] = ~(changes[rows + 1, series] / changes[rows, series] > -0.5)
-    return np.roll(spikes, 1, axis=0)
+    changes = np.diff(values, axis=0, prepend=np.nan)
+    limits, following = STRAY * typical_change(zero_gaps(changes)), np.roll(changes, -1, 0)
+    is_last = np.isnan(following) & (np.abs(changes) > limits)
+    return spikes_in(changes, limits) | is_last

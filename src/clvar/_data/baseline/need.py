@@ -13,6 +13,7 @@ from clvar._data.baseline.weighing import (
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.gaps import zero_gaps
 from clvar._data.own_lags import OwnLags
+from clvar._data.sizes import usual_size
 from clvar._data.spans import Spans
 from clvar._typing import Floats, Mask
 from clvar._data.baseline.terms import H
@@ -96,15 +97,18 @@ def _evidence_of_trends(values: Floats, spans: Spans) -> tuple[Evidence, Evidenc
     if squares.mean() > n_waves.mean() * len(spans) * share:
         squares *= not _links_explain_more(values, own, gains[-1].sum(), spans)
     sizes = share * len(spans) * n_waves
-    _, moving = shrink(squares, sizes, counts[None] * 1.0, 0.5, independence)
 
     # The more rows, the surer a stationary series is to return to its mean.
     n_rows = counts / len(spans)
-    changes = np.square(np.diff(values, axis=0) * (seen[1:] & seen[:-1])).sum(axis=0)
+    # A lone step adds nothing to these, and so shows as a failure to return.
+    changes = np.diff(values, axis=0) * (seen[1:] & seen[:-1])
+    changes = np.count_nonzero(changes, axis=0) * usual_size(np.where(changes, changes, np.nan)) ** 2
     statistic = n_rows * changes / (sums_of_squares(series) + 1e-200) + 1e-3
     doubt = np.sqrt(n_rows) / 8 * (own.adf_statistic - _WANDERS).clip(-3, 2)
     doubt += 4 * np.log(_RANDOM_WALK_STATISTIC / statistic).clip(min=0)
     doubt *= (changes > 0) & (counts >= _FEWEST_ROWS)
+    squares += 2 * share * doubt.clip(min=0)
+    _, moving = shrink(squares, sizes, counts[None] * 1.0, 0.5, independence)
     scores = np.stack([0 * doubt, doubt], axis=1)[None]
     _, wandering = weigh_against_none(scores, np.array([0.5, 0.5]), 1.0)
     # Errors that grow with the level call for another scale.

@@ -18,9 +18,9 @@ from clvar._data.baseline.terms import H
 
 # The options for an error's limit in standard deviations, for the gain of a season's
 # pattern, and for the variance by which its amplitude changes in a row.
-_TOLERANCES = np.array(H.get("tol", [5.5, 11.0, 22.0, 88.0]))
-_PATTERN_GAINS = np.array(H.get("gam", [0.0, 0.08, 0.2, 0.4]))
-_AMPLITUDE_STEPS = np.array(H.get("amp", [0.0, 0.003, 0.03, 0.3]))
+_TOLERANCES = np.array([[5.5, 1], [11, 1e-5], [22, 1e-5], [88, 1e-5]])
+_PATTERN_GAINS = np.array([[0.0, 1], [0.08, 0.5], [0.2, 0.25], [0.4, 0.125]])
+_AMPLITUDE_STEPS = np.array([[0.0, 1], [0.003, 0.2], [0.03, 0.1], [0.3, 0.05]])
 _MOST_PATTERNS = 2
 # Departures smaller than this share of a series' spread are rounding, and stay small.
 _LEAST_DEPARTURE = 1e-6
@@ -44,7 +44,7 @@ def settle(
         centres = _centre_plain_series(persistence, ~is_on, runs.residuals, spans)
     output, errors = runs.measure(robust)
     if baseline.seasons:
-        runs.parameters[kernel.TOLERANCE] = _TOLERANCES[0]
+        runs.parameters[kernel.TOLERANCE] = _TOLERANCES[0, 0]
         powers = sum(np.square(each.seasons).sum(axis=0) for each in runs.regressors)
         unit = is_on * len(values) * runs.parameters[kernel.SETTLED]
         unit /= np.maximum(powers, len(values) * runs.usual.mean(axis=0) ** 2)
@@ -53,15 +53,15 @@ def settle(
             # pattern that starts as a running mean takes that foresight away.
             for known in runs.regressors:
                 known.least_gains[:, number] = 1 / _visits(known.cells[:, number])
-            runs.tune(kernel.N_PARAMETERS + number, _PATTERN_GAINS, is_on, 0.5, H.get('half', 0.5))
+            runs.tune(kernel.N_PARAMETERS + number, _PATTERN_GAINS, is_on, 0.5)
             for known in runs.regressors:
                 known.least_gains[:, number] = 0.0
-        runs.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, unit, 0.5, 0)
+        runs.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, unit)
         output, errors = runs.measure(robust)
     if robust:
-        runs.parameters[kernel.TOLERANCE] = _TOLERANCES[0]
-        if (np.abs(errors) > _TOLERANCES[0] * spans.by_row(runs.usual)).any():
-            runs.tune(kernel.TOLERANCE, _TOLERANCES, 1.0, 0.01, 0)
+        runs.parameters[kernel.TOLERANCE] = _TOLERANCES[0, 0]
+        if (np.abs(errors) > _TOLERANCES[0, 0] * spans.by_row(runs.usual)).any():
+            runs.tune(kernel.TOLERANCE, _TOLERANCES, 1.0)
             output = runs.follow()
 
     means, spreads = _measure_departures(output, values, is_on, centres, runs.sizes, spans)
@@ -129,15 +129,15 @@ class _Runs:
         self.independence = independent_share(zero_gaps(errors))
         return output, errors
 
-    def tune(self, parameter: int, options: Floats, units: Floats | Mask | float, ratio: float, skipped: float) -> None:
+    def tune(self, parameter: int, options: Floats, units: Floats | Mask | float, skipped: float = 0.0) -> None:
         """Set it to the mean of its options, each weighed by its errors."""
+        options, prior = options.T
         losses = np.zeros((len(options), self.residuals.shape[1]))
         for loss, option in zip(losses, options, strict=True):
             self.parameters[parameter] = option * units
             for number, rows in enumerate(self._spans):
                 given = self.residuals[rows], self.regressors[number], int(skipped * (rows.stop - rows.start))
                 loss += self.baseline.of(number).losses(*given) / self.usual[number]
-        prior = ratio ** np.arange(len(options))
         weights = weigh(-H.get("ts", 1.0) * losses.T, prior / prior.sum(), self.independence)
         self.parameters[parameter] = (weights @ options ** H.get("tm", 0.5)) ** (1/H.get("tm", 0.5)) * units
 

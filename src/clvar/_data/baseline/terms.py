@@ -31,7 +31,7 @@ _NEIGHBOURS, _MOST_SPIKES = 13, 32
 # The prior chances of a spike in a cell, of an event's effect, and of a wave in a season.
 _SPIKE_CHANCE, _EVENT_CHANCE, _WAVE_CHANCE = 0.01, 0.5, 0.9
 # The noise at a frequency is measured within this factor of it, on this many at least.
-_BAND, _FEWEST_FREQUENCIES = 1.3, H.get("ff", 8)
+_BAND, _FEWEST_FREQUENCIES = 1.3, 12
 
 
 class Estimate(NamedTuple):
@@ -57,14 +57,25 @@ def typical_change(changes: Floats) -> Floats:
     return sizes.sum(axis=0) / counts + 1e-12
 
 
-def _stray_limits(changes: Floats) -> Floats:
-    """(K,) sizes beyond which one of these (T, K) changes is stray."""
+def spikes_in(changes: Floats, limits: Floats) -> Mask:
+    """Which (T, K) changes pass these limits, and are mostly undone by the next."""
+    spikes = np.abs(changes) > limits
+    rows, series = np.nonzero(spikes[:-1])
+    spikes[rows, series] = changes[rows + 1, series] / changes[rows, series] < -0.5
+    return spikes
+
+
+def _strays(changes: Floats) -> Mask:
+    """Both sides of each spike, and the steps that are rare."""
     sizes, limits = np.abs(changes), STRAY * typical_change(changes)
-    if (wild := sizes.max(axis=0) > limits).any():
+    strays = np.zeros(changes.shape, bool)
+    if (wild := sizes.max(axis=0, initial=0) > limits).any():
+        spikes, sizes = spikes_in(changes[:, wild], limits[wild]), sizes[:, wild]
         rank = max(len(sizes) - int(_RARE * len(sizes)) - 4, 0)
-        common = np.partition(sizes[:, wild], rank, axis=0)[rank]
-        limits[wild] = np.maximum(limits[wild], _BEYOND_COMMON * common)
-    return limits
+        common = _BEYOND_COMMON * np.partition(sizes, rank, axis=0)[rank]
+        spikes[1:] |= spikes[:-1]
+        strays[:, wild] = spikes | (sizes > np.maximum(limits[wild], common))
+    return strays
 
 
 class Term:
@@ -101,11 +112,10 @@ class Term:
         """Better effects, from the (T, K) residuals of these, shrunk towards a prior."""
         changes, seen, counts = centred(self._differences @ residuals)
         # A stray change is kept only as far as it recurs.
-        limits = _stray_limits(changes)
-        rows, series = np.nonzero(np.abs(changes) > limits)
-        own, mates = changes[rows, series], changes[self._mates[:, rows], series]
-        recurring = own.clip(mates.min(axis=0, initial=0), mates.max(axis=0, initial=0))
-        changes[rows, series] = np.where(abs(own - recurring) > limits[series], recurring, own)
+        rows, series = np.nonzero(_strays(changes))
+        mates = changes[self._mates[:, rows], series]
+        ends = mates.min(axis=0, initial=0), mates.max(axis=0, initial=0)
+        changes[rows, series] = changes[rows, series].clip(*ends)
 
         # All series share the solver, so one with gaps takes a longer step.
         step = self._solver.solve(self._columns.T @ changes) * (len(seen) / counts)
