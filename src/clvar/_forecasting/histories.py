@@ -181,4 +181,4 @@ def _likeliest_phase(fit: FitResult, rows: Panel, recording: int) -> int:
     scaled = preprocessor.scaled(rows.history(preprocessor.transforms))
     first_rows = scaled[: fit.sample.lags + preprocessor.transforms.reach]
     times = training.history.times
-    return baseline.likeliest_phase(first_rows, times)
+    return baseline.likeliest_phase(first_rows, training.filter_state, times)

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from clvar._data.baseline import FilterOutput, FilterState
+from clvar._data.baseline import FilterOutput
 from clvar._data.filtered import FilteredSeries
 from clvar._data.preprocessor import Preprocessor
 from clvar._data.sample import Sample
 from clvar._data.state import State
 from clvar._memory import require_memory
 from clvar._panel.panel import Panel
-from clvar._saving.values import Fields, checked_floats, keyed
+from clvar._saving.baselines import join_filter, split_filter
+from clvar._saving.values import Fields
 
 _OUTPUTS = "expected", "spreads", "departures", "verdicts"
 
@@ -45,23 +46,23 @@ def join_filtered(
     )
     plain = FilterOutput.plain(scaled := preprocessor.scaled(history))
     output = FilterOutput(*(_changed(getattr(plain, k), fields[k]) for k in _OUTPUTS))
-    recordings, states, first = [], [], preprocessor.baseline.start()
+    recordings, states = [], []
     for number, rows in enumerate(panel.spans):
         own, part = preprocessor.of(number), history.recording(number)
         inputs, end = own.unpenalised(part.exog), fields["states"][number]
-        filtered = output.rows(rows), _join_filter(end["filter"], first) or first
+        filtered = output.rows(rows), join_filter(end["filter"], own.baseline)
         recordings.append(FilteredSeries(own, part, scaled[rows], inputs, *filtered))
         states.append(_join_state(end, recordings[-1], lags))
     return Sample(preprocessor, history, recordings, lags), states
 
 
 def _split_state(state: State, series: FilteredSeries) -> Fields:
-    before, is_idle = state.filter_before_edge, series.preprocessor.baseline.is_idle
+    baseline = series.preprocessor.baseline
     return {
         "levels": _changes(state.levels, series.history.levels[-len(state.levels) :]),
         "rows_late": state.edge.rows_late if state.edge.n_rows else None,
-        "filter": None if is_idle else _split_filter(state.filter),
-        "filter_before_edge": before and _split_filter(before),
+        "filter": split_filter(state.filter, baseline),
+        "filter_before_edge": split_filter(state.filter_before_edge, baseline),
     }
 
 
@@ -70,34 +71,14 @@ def _join_state(fields: Fields, series: FilteredSeries, lags: int) -> State:
     if fields["rows_late"] is not None:
         late[:] = fields["rows_late"].clip(0, len(history) - lags)
     last = history.levels[-max(series.preprocessor.transforms.reach, 1) :]
+    before, baseline = fields["filter_before_edge"], series.preprocessor.baseline
     return State(
         len(history),
         _changed(last, fields["levels"]),
         series.filter_state,
         series.edge(len(history), lags, late),
-        _join_filter(fields["filter_before_edge"], series.filter_state),
+        None if before is None else join_filter(before, baseline),
     )
-
-
-def _split_filter(state: FilterState) -> Fields:
-    """Series with the same kind of baseline mostly have the same covariance."""
-    firsts: dict[bytes, int] = {}
-    rows = enumerate(state.covariances)
-    alike = [firsts.setdefault(row.tobytes(), series) for series, row in rows]
-    distinct, which = np.unique(alike, return_inverse=True)
-    shared = {"covariances": state.covariances[distinct], "covariance_of_series": which}
-    return keyed(state, "means", "memory") | shared
-
-
-def _join_filter(fields: Fields | None, like: FilterState) -> FilterState | None:
-    """Every size is checked, since the filter's kernel takes them on trust."""
-    if fields is None:
-        return None
-    which = fields["covariance_of_series"].reshape(len(like.means))
-    covariances = checked_floats(fields["covariances"][which], *like.covariances.shape)
-    means = checked_floats(fields["means"], *like.means.shape)
-    memory = checked_floats(fields["memory"], *like.memory.shape)
-    return FilterState(means, covariances, memory)
 
 
 def _changes(array: NDArray[Any], default: NDArray[Any]) -> Fields | None:

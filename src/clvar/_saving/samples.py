@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from clvar._checks import check_choice, check_integer
-from clvar._data.baseline import Baseline, Season
+from clvar._data.baseline import Baseline
 from clvar._data.differencing import SeriesTransforms
 from clvar._data.forbidden import ForbiddenLinks
 from clvar._data.preprocessor import Bounds, Preprocessor
@@ -13,26 +13,22 @@ from clvar._data.row_weights import RowWeights
 from clvar._data.sample import Sample
 from clvar._data.scaling import Scaling
 from clvar._data.state import State
-from clvar._memory import require_memory
 from clvar._panel.panel import Panel
 from clvar._panel.training import require_rows
 from clvar._saving import legacy
+from clvar._saving.baselines import (
+    join_baseline,
+    join_scales,
+    split_baseline,
+    split_scales,
+)
 from clvar._saving.filtered import join_filtered, split_filtered
+from clvar._saving.legacy.baseline import HarmonicBaseline
+from clvar._saving.legacy.floors import FlooredLogs
 from clvar._saving.panels import join_panel, split_calendar, split_panel, with_calendar
-from clvar._saving.values import Fields, checked_floats, keyed
+from clvar._saving.values import Fields, checked_floats, keyed, plain_floats
 
 _ROW_WEIGHTS = "weights", "evidence_share"
-# The keys of a baseline's components and then of its thresholds, with their axes.
-_BASELINE_ARRAYS = {
-    "initial": ("K", "width"),
-    "steps": ("K", "width"),
-    "damping": ("K",),
-    "persistence": ("K",),
-    "settled": ("K",),
-    "usual": ("recordings", "K"),
-    "limit": ("recordings", "K"),
-    "may_shift": ("K",),
-}
 
 
 def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
@@ -46,12 +42,13 @@ def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
         "missing": panel.missing,
         "transforms": transforms.each if transforms.groups else None,
         "nowcasts": preprocessor.nowcasts,
-        "floors": transforms.floors if transforms.floors.any() else None,
+        "scales": split_scales(transforms.scales),
+        "floors": transforms.floors if isinstance(transforms, FlooredLogs) else None,
         "y": _split_table(panel, preprocessor.scaling),
         "exog": inputs and _split_table(inputs, exog_scaling),
         "bounds": bounds and keyed(bounds, "low", "high"),
         "forbidden": sample.forbidden and keyed(sample.forbidden, "sources", "pairs"),
-        "baseline": None if baseline.is_idle else _split_baseline(baseline),
+        **_split_baseline(baseline),
         "row_weights": robust,
         "calendars": [*map(split_calendar, panel.axes)],
         "filtered": split_filtered(sample, states),
@@ -95,14 +92,15 @@ def _join_scaling(fields: Fields, panel: Panel, standardize: bool) -> Scaling:
 def _join_preprocessor(fields: Fields, panel: Panel) -> Preprocessor:
     n_series, inputs, bounds = len(panel.columns), panel.shared_inputs, fields["bounds"]
     transforms = SeriesTransforms.read(fields["transforms"], panel.names)
+    if fields["scales"] is not None:
+        transforms = transforms.on(join_scales(fields["scales"], n_series))
     if fields["floors"] is not None:
-        transforms.floors = checked_floats(fields["floors"], n_series)
+        transforms = FlooredLogs(transforms.each, plain_floats(fields["floors"], n_series))
     bounds = bounds and [checked_floats(bounds[k], n_series) for k in ("low", "high")]
-    baseline = Baseline.absent(n_series, len(panel.axes))
     return Preprocessor(
         transforms,
         _join_scaling(fields["y"], panel, bool(fields["standardize"])),
-        _join_baseline(fields["baseline"], panel) if fields["baseline"] else baseline,
+        _join_baseline(fields, panel),
         None if inputs is None else _join_scaling(fields["exog"], inputs, True),
         Bounds(*bounds) if bounds else None,
         bool(fields.get("nowcasts")),
@@ -117,29 +115,14 @@ def _join_forbidden(fields: Fields, n_series: int) -> ForbiddenLinks:
 
 
 def _split_baseline(baseline: Baseline) -> Fields:
-    seasons = [keyed(s, "period", "clock", "harmonics") for s in baseline.seasons]
-    arrays = *baseline.components, *baseline.thresholds
-    return {"seasons": seasons, **dict(zip(_BASELINE_ARRAYS, arrays, strict=True))}
+    if isinstance(baseline, HarmonicBaseline):
+        return {"baseline": None, "harmonic_baseline": baseline.split()}
+    return {"baseline": split_baseline(baseline), "harmonic_baseline": None}
 
 
 def _join_baseline(fields: Fields, panel: Panel) -> Baseline:
-    """Every size is checked, since the filter's kernel takes them on trust."""
-    seasons = [
-        Season(float(each["period"]), each["clock"], tuple(map(int, each["harmonics"])))
-        for each in fields["seasons"]
-    ]
-    n_series, width = len(panel.columns), fields["initial"].shape[-1]
-    require_memory(
-        8 * n_series * width**2, "Loading this model", "Load it on a larger machine."
-    )
-    sizes, arrays = {"K": n_series, "width": width, "recordings": len(panel.axes)}, []
-    for key, axes in _BASELINE_ARRAYS.items():
-        array = np.ascontiguousarray(fields[key])
-        if axes[0] == "recordings" and array.ndim == 1:  # in format 2, if all agree
-            array = np.tile(array, (len(panel.axes), 1))
-        arrays.append(checked_floats(array, *(sizes[axis] for axis in axes)))
-    components, thresholds = Components(*arrays[:4]), OutlierThresholds(*arrays[4:])
-    baseline = Baseline(seasons, components, thresholds)
-    if not baseline.is_possible(0 if panel.exog is None else panel.exog.n_shared):
-        raise ValueError("the baseline does not fit its seasons and outside inputs")
-    return baseline
+    if fields["harmonic_baseline"] is not None:
+        return HarmonicBaseline.join(fields["harmonic_baseline"], panel, fields["floors"])
+    if fields["baseline"] is None:
+        return Baseline.absent(len(panel.columns), len(panel.axes))
+    return join_baseline(fields["baseline"], panel)

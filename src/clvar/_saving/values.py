@@ -114,6 +114,11 @@ def checked_floats(array: Any, *shape: int) -> Any:
     return array
 
 
+def plain_floats(array: Any, *shape: int) -> Any:
+    """`checked_floats` of an array that may not be sparse."""
+    return checked_floats(np.asarray(array), *shape)
+
+
 class _Codec(NamedTuple):
     type: Any
     split: Callable[[Any], Fields]

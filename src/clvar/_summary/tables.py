@@ -62,8 +62,8 @@ def named_parts(preprocessor: Preprocessor) -> dict[str, Mask]:
     powers = preprocessor.transforms.scales.all_powers(len(baseline.is_on))
     # Each power goes by the name of the nearest of 0, 1/2 and 1.
     halves = np.round(2 * powers)
-    parts = baseline.parts | {"square-root scale": halves == 1, "log scale": halves == 0}
-    return {name: has for name, has in parts.items() if has.any()}
+    scales = ("square-root scale", halves == 1), ("log scale", halves == 0)
+    return {name: has for name, has in (*baseline.parts.items(), *scales) if has.any()}
 
 
 def baseline_table(preprocessor: Preprocessor, names: pd.Index) -> pd.DataFrame:

@@ -245,10 +245,14 @@ class Baseline:
         """(K, n_exog + n_own) effects of the scaled outside inputs, and of the own."""
         return np.vstack(self.effects[0].arrays[-2:]).T
 
-    def likeliest_phase(self, first_rows: Floats, times: Times) -> int:
+    def outline(self, state: FilterState, times: Times) -> Floats:
+        """(T, K) scaled values that it expects at these times, but for their level."""
+        return self.regressors(None, None, times).seasons
+
+    def likeliest_phase(self, first_rows: Floats, state: FilterState, times: Times) -> int:
         """The row among ``times`` whose season best fits these first scaled rows."""
         n_rows, cycle = len(first_rows), round(self.seasons[-1].period)
-        seasons = self.regressors(None, None, times.take(slice(cycle + n_rows))).seasons
+        seasons = self.outline(state, times.take(slice(cycle + n_rows)))
         misses = [
             np.diff(first_rows - seasons[row : row + n_rows], axis=0)
             for row in range(max(min(cycle, len(seasons) - n_rows), 0))
