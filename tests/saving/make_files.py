@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from clvar._saving import VERSION
-from tests.support.messy import sales
+from tests.support.messy import sales, shops
 from tests.support.models import ESTIMATORS, events, levels, quick
 from tests.support.recordings import frames, stacked
 
@@ -24,7 +24,7 @@ STEPS = 3
 def main():
     folder = Path(__file__).with_name(f"version_{VERSION}")
     writers = {"": each_estimator, "calibrated": calibrated, "seasonal": seasonal}
-    writers |= {"recordings": recordings, "factors": factors}
+    writers |= {"recordings": recordings, "factors": factors, "effects": effects}
     for name, write in writers.items():
         place = folder / name
         if not place.exists():
@@ -129,6 +129,21 @@ def factors(folder):
         "coefs": model.coefs_.tolist(),
         "links": model.granger_matrix_.tolist(),
         "interval": np.array(interval).tolist(),
+    }
+
+
+def effects(folder):
+    """Holidays, the month's end, own and shared inputs, scales and a ragged end."""
+    y, exog, holidays = shops()
+    y.iloc[-2:, 1] = np.nan
+    scale = {"s0": "log", "s1": "sqrt"}
+    model = quick("CLVAR", missing="fill", holidays=holidays, scale=scale).fit(y, exog)
+    bands = [model.forecast_interval(30, history=h, exog=exog) for h in (None, y[-40:-9])]
+    model.save(folder / "CLVAR.clvar")
+    return {
+        "found": model.baseline_["found"].tolist(),
+        "exog_coefs": np.asarray(model.exog_coefs_).tolist(),
+        "intervals": np.array(bands)[:, :, ::3].tolist(),
     }
 
 

@@ -4,6 +4,7 @@ import pickle
 import struct
 import tracemalloc
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -14,7 +15,8 @@ from numpy.testing import assert_array_equal
 import clvar
 from clvar import AR, _saving
 from clvar._saving import versions
-from tests.support.messy import sales
+from tests.saving import make_rule_files as rules
+from tests.support.messy import shops
 from tests.support.models import monthly
 
 MODEL = AR(lags=2).fit(monthly(20))
@@ -177,21 +179,97 @@ def test_a_manifest_whose_parts_do_not_fit(path, keys, value):
     assert_refused_cheaply(path, "damaged")
 
 
-@pytest.mark.parametrize(
-    ("keys", "value"),
-    [
-        (["seasons"], []),
-        (["seasons", 0, "harmonics"], list(range(1, 9))),
-        (["seasons", 0, "clock"], "moon"),
-        (["seasons", 0, "period"], 0),
-        (["steps"], None),
-        (["limit"], [1.0]),
+@pytest.fixture(scope="module", params=["baseline", "harmonic_baseline"])
+def with_baseline(request, tmp_path_factory):
+    """The key of a baseline, a file that has every part of it, and its inputs."""
+    if request.param == "baseline":
+        y, exog, holidays = shops()
+        y.iloc[-1, 0] = np.nan
+        options = {"missing": "fill", "holidays": holidays, "scale": "log"}
+        model = AR(baseline=True, robust=True, **options).fit(y, exog)
+    else:
+        model, exog = clvar.load(rules.FOLDER / "inputs.clvar"), rules.inputs()
+    path = tmp_path_factory.mktemp("baseline") / "model"
+    model.save(path)
+    return request.param, path.read_bytes(), exog
+
+
+def array_numbers(item):
+    if isinstance(item, dict) and item.get("type") == "array":
+        yield item["number"]
+    elif isinstance(item, dict | list):
+        for part in item.values() if isinstance(item, dict) else item:
+            yield from array_numbers(part)
+
+
+def change_array(path, number, change):
+    def changed(content):
+        np.save(file := io.BytesIO(), change(np.load(io.BytesIO(content))))
+        return file.getvalue()
+
+    rewrite(path, f"{number}.npy", changed)
+
+
+def baseline_arrays(key, content):
+    data = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("clvar.json"))["data"][0]
+    states = data["filtered"]["states"]
+    filters = [state[k] for state in states for k in ("filter", "filter_before_edge")]
+    # Any number of holidays is as good as another.
+    data[key].pop("events", None)
+    return [*array_numbers([data[key], data["scales"], filters])]
+
+
+@pytest.mark.parametrize("axis", [0, -1])
+def test_every_size_in_a_baseline_is_checked(path, with_baseline, axis):
+    key, content, _ = with_baseline
+    numbers = baseline_arrays(key, content)
+    assert len(numbers) > 10
+
+    for number in numbers:
+        path.write_bytes(content)
+        change_array(path, number, lambda array: np.insert(array, [0, 0, 0], 0, axis))
+        with pytest.raises(ValueError, match="damaged"):
+            clvar.load(path)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("value", [np.nan, -1e300])
+def test_no_number_in_a_baseline_crashes_a_forecast(path, with_baseline, value):
+    key, content, exog = with_baseline
+    for number in baseline_arrays(key, content):
+        path.write_bytes(content)
+        change_array(path, number, lambda array: np.full(array.shape, value))
+        with suppress(ValueError):
+            assert clvar.load(path).forecast(3, exog=exog).shape == (3, 4)
+
+
+IMPOSSIBLE = {
+    "baseline": [
+        (["effects"], []),
+        (["effects", 0, "tables"], []),
+        (["events", "holidays"], []),
+        (["events", "holidays", 0, "days"], [3, 1]),
+        (["events", "weekdays"], "0000000"),
+        (["events", "step"], 0),
+        (["parameters", "damping"], None),
+        (["parts"], {}),
     ],
-)
-def test_a_baseline_whose_parts_do_not_fit(tmp_path, keys, value):
-    clvar.AR(baseline=True).fit(sales()).save(tmp_path / "model")
-    set_in_manifest(tmp_path / "model", ["data", 0, "baseline", *keys], value)
-    assert_refused_cheaply(tmp_path / "model", "damaged")
+    "harmonic_baseline": [
+        (["seasons", 0, "harmonics"], [*range(1, 9)]),
+        (["seasons", 0, "period"], 1e12),
+        (["steps"], None),
+    ],
+}
+
+
+def test_a_baseline_whose_parts_do_not_fit(path, with_baseline):
+    key, content, _ = with_baseline
+    seasons = [(["seasons"], []), (["seasons", 0, "clock"], "moon")]
+    seasons += [(["seasons", 0, "period"], 0)]
+    for keys, value in seasons + IMPOSSIBLE[key]:
+        path.write_bytes(content)
+        set_in_manifest(path, ["data", 0, key, *keys], value)
+        assert_refused_cheaply(path, "damaged")
 
 
 def counting(stop):

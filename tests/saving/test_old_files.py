@@ -11,6 +11,7 @@ import clvar
 from clvar._estimators.base import result_of
 from clvar._saving import VERSION
 from tests.support.internals import method_class
+from tests.support.messy import shops
 from tests.support.models import ESTIMATORS
 
 HERE = Path(__file__).parent
@@ -19,7 +20,7 @@ HERE = Path(__file__).parent
 def test_each_estimator_has_a_file_of_todays_version():
     names = {path.stem for path in HERE.glob(f"version_{VERSION}/*.clvar")}
     assert names == set(ESTIMATORS), "run python -m tests.saving.make_files"
-    for folder in ("calibrated", "seasonal", "recordings", "factors"):
+    for folder in ("calibrated", "seasonal", "recordings", "factors", "effects"):
         assert (HERE / f"version_{VERSION}" / folder).exists()
 
 
@@ -111,6 +112,22 @@ def test_bands_of_format_2_outlast_saving_again(tmp_path):
     model.save(tmp_path / "model")
     again = clvar.load(tmp_path / "model")
     assert_allclose(again.forecast_interval(30), model.forecast_interval(30), rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "path",
+    sorted(HERE.glob("version_*/effects/*.clvar")),
+    ids=lambda path: path.parents[1].name,
+)
+def test_a_file_keeps_its_holidays_inputs_and_scales(path):
+    expected = json.loads(path.with_name("expected.json").read_text())
+    model, exog = clvar.load(path), shops()[1]
+    assert model.baseline_["found"].tolist() == expected["found"]
+    assert_allclose(model.exog_coefs_, expected["exog_coefs"], rtol=1e-9)
+    earlier = result_of(model).panel.to_pandas()[-40:-9]
+    bands = [model.forecast_interval(30, history=y, exog=exog) for y in (None, earlier)]
+    assert_allclose(np.array(bands)[:, :, ::3], expected["intervals"], rtol=1e-6)
+
 
 
 @pytest.mark.parametrize("name", ESTIMATORS)

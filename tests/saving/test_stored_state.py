@@ -20,7 +20,7 @@ RULES = [
     "_data.history.fill_levels",
     "_data.filtered.FilteredSeries.ragged_edge",
     "_data.filtered.FilteredSeries.mended",
-    "_data.baseline.fitted.follow",
+    "_data.baseline.fitted.Baseline.follow",
 ]
 
 

@@ -30,6 +30,21 @@ def sales(n_rows=120, seed=0):
     return dated(linked + trend + wave(n_rows, 12, 6))
 
 
+def shops(n_rows=260, n_series=4, seed=0):
+    """Daily sales, their inputs for 30 more days, and the dates of their fairs.
+
+    They have a week and a month's end, and follow the heat and their own promotions.
+    """
+    rng, n_known = np.random.default_rng(seed), n_rows + 30
+    promotions = dated(1.0 * (rng.random((n_known, n_series)) < 0.15), "D")
+    dates = promotions.index
+    heat, fairs = pd.Series(rng.standard_normal(n_known), dates), dates[11::38]
+    shared = 0.1 * heat + 0.8 * dates.isin(fairs) + 0.5 * dates.is_month_start
+    logs = 3 + wave(n_known, 7, n_series, 0.4) + 0.05 * noise(n_known, n_series, seed + 1)
+    y = np.exp((logs + 0.4 * promotions).add(shared, axis=0))[:n_rows]
+    return y, {"promotion": promotions, "heat": heat}, {"fair": [*fairs.date]}
+
+
 def persistent(n_rows=200, n_series=4, seed=0):
     """Stationary series of unit variance, each 0.7 of its last value plus noise."""
     values = noise(n_rows + 50, n_series, seed) * np.sqrt(1 - 0.7**2)

@@ -179,9 +179,11 @@ class FitResult:
             return Propagation(self.weights, None, transforms)
         baseline = self.sample.preprocessor.baseline.of(longest)
         last = self.states[longest]
-        state, first = last.filter, last.position
+        state, first, inputs = last.filter, last.position, None
         if before_edge and last.filter_before_edge is not None:
             state, first = last.filter_before_edge, first - last.edge.n_rows
+            if (known := last.edge.unpenalised) is not None:
+                inputs = np.pad(known, [(0, steps), (0, 0)])[:steps]
         gaps = np.isnan(self.sample.recordings[longest].history.given)[::-1].argmin(0)
         if not before_edge and gaps.any():
             # A filter learns fast after a gap, which is not how its usual errors grow.
@@ -190,7 +192,7 @@ class FitResult:
                 state, baseline.regressors(None, None, times), gaps > 0
             )
         times = self.panel.axis.times_from(first, steps)
-        gains = baseline.gains(state, baseline.regressors(None, None, times))
+        gains = baseline.gains(state, baseline.regressors(inputs, None, times))
         return Propagation(self.weights, gains, transforms)
 
     @_Kept

@@ -127,8 +127,9 @@ def join_filter(stored: Any, baseline: Baseline) -> FilterState:
 
 
 def _split_rows(array: Floats, rows: dict[str, int], n_named: int) -> Fields:
-    """The rows after the first ``n_named`` are about the patterns."""
-    named = {key: array[row] if array[row].any() else None for key, row in rows.items()}
+    """One number stands for a row of equal ones. The patterns' rows are the last."""
+    agree = (array == array[:, :1]).all(axis=1)
+    named = {key: array[row, 0 if agree[row] else slice(None)] for key, row in rows.items()}
     return named | {"patterns": array[n_named:]}
 
 
@@ -136,8 +137,7 @@ def _join_rows(fields: Fields, rows: dict[str, int], n_named: int, n_series: int
     array = np.zeros((n_named + len(fields["patterns"]), n_series))
     array[n_named:] = plain_floats(fields["patterns"], *array[n_named:].shape)
     for key, row in rows.items():
-        if fields[key] is not None:
-            array[row] = plain_floats(fields[key], n_series)
+        array[row] = plain_floats(fields[key], *[n_series] * np.ndim(fields[key]))
     return array
 
 

@@ -50,7 +50,8 @@ def join_filtered(
     for number, rows in enumerate(panel.spans):
         own, part = preprocessor.of(number), history.recording(number)
         inputs, end = own.unpenalised(part.exog), fields["states"][number]
-        filtered = output.rows(rows), join_filter(end["filter"], own.baseline)
+        last = own.baseline.start() if own.baseline.is_idle else join_filter(end["filter"], own.baseline)
+        filtered = output.rows(rows), last
         recordings.append(FilteredSeries(own, part, scaled[rows], inputs, *filtered))
         states.append(_join_state(end, recordings[-1], lags))
     return Sample(preprocessor, history, recordings, lags), states
@@ -61,7 +62,7 @@ def _split_state(state: State, series: FilteredSeries) -> Fields:
     return {
         "levels": _changes(state.levels, series.history.levels[-len(state.levels) :]),
         "rows_late": state.edge.rows_late if state.edge.n_rows else None,
-        "filter": split_filter(state.filter, baseline),
+        "filter": None if baseline.is_idle else split_filter(state.filter, baseline),
         "filter_before_edge": split_filter(state.filter_before_edge, baseline),
     }
 

@@ -29,11 +29,12 @@ from clvar._saving.panels import join_panel, split_calendar, split_panel, with_c
 from clvar._saving.values import Fields, checked_floats, keyed, plain_floats
 
 _ROW_WEIGHTS = "weights", "evidence_share"
+_BASELINES = "baseline", "harmonic_baseline"
 
 
 def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
     preprocessor, inputs = sample.preprocessor, panel.inputs
-    transforms, baseline = preprocessor.transforms, preprocessor.baseline
+    transforms = preprocessor.transforms
     bounds, exog_scaling = preprocessor.bounds, preprocessor.exog_scaling
     robust = sample.robust and dict(zip(_ROW_WEIGHTS, sample.robust, strict=True))
     return {
@@ -48,7 +49,7 @@ def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
         "exog": inputs and _split_table(inputs, exog_scaling),
         "bounds": bounds and keyed(bounds, "low", "high"),
         "forbidden": sample.forbidden and keyed(sample.forbidden, "sources", "pairs"),
-        **_split_baseline(baseline),
+        **_split_baseline(sample),
         "row_weights": robust,
         "calendars": [*map(split_calendar, panel.axes)],
         "filtered": split_filtered(sample, states),
@@ -114,10 +115,12 @@ def _join_forbidden(fields: Fields, n_series: int) -> ForbiddenLinks:
     return links
 
 
-def _split_baseline(baseline: Baseline) -> Fields:
+def _split_baseline(sample: Sample) -> Fields:
+    baseline, fields = sample.preprocessor.baseline, dict.fromkeys(_BASELINES)
     if isinstance(baseline, HarmonicBaseline):
-        return {"baseline": None, "harmonic_baseline": baseline.split()}
-    return {"baseline": split_baseline(baseline), "harmonic_baseline": None}
+        return fields | {"harmonic_baseline": baseline.split()}
+    is_absent = baseline.is_idle and not (sample.robust or baseline.own_means.size)
+    return fields if is_absent else fields | {"baseline": split_baseline(baseline)}
 
 
 def _join_baseline(fields: Fields, panel: Panel) -> Baseline:

@@ -105,10 +105,12 @@ def _discount_lines(panel: Panel, sample: Sample) -> list[str]:
     if sample.robust is None:
         return []
     output, weights = sample.output, sample.robust.weights[sample.times]
-    # Most shifts are confirmed in their second row, and began with a discounted value.
-    begins = output.discounted & np.roll(output.shifted, -1, axis=0)
-    extremes = output.discounted & ~begins
-    shifts = begins | (output.shifted & ~np.roll(begins, 1, axis=0))
+    # A shift is confirmed by its third row, and began with the values discounted before.
+    moving = output.shifted
+    for _ in range(2):
+        moving[:-1] |= output.discounted[:-1] & moving[1:]
+    extremes, shifts = output.discounted & ~moving, moving.copy()
+    shifts[1:] &= ~(moving & output.discounted)[:-1]
     lightness = np.zeros(len(shifts))
     lightness[sample.times] = (_DISCOUNTED - weights).clip(min=0)
     by_row = {
