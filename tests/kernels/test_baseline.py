@@ -39,7 +39,9 @@ class Case(NamedTuple):
 
         seasons, effects = map(column, self.known[:2])
         known = self.known._replace(seasons=seasons, effects=effects)
-        parameters, start, values = map(column, (self.parameters, self.start, self.values))
+        parameters, start, values = map(
+            column, (self.parameters, self.start, self.values)
+        )
         return Case(parameters, self.ends, start, values, known)
 
     def matrices(self, k):
@@ -64,14 +66,20 @@ def calm(width, periods=()):
     ends = np.cumsum([kernel.N_STATES, *(period + 1 for period in periods)])
     start = np.zeros((ends[-1], width))
     start[VARIANCES] = np.outer([kernel.UNKNOWN, 0.1, 0, 0], is_on)
-    start[kernel.NN] = parameters[kernel.NOISE_STEP] / (1 - parameters[kernel.PERSISTENCE] ** 2)
+    start[kernel.NN] = parameters[kernel.NOISE_STEP] / (
+        1 - parameters[kernel.PERSISTENCE] ** 2
+    )
 
     seasons = wave(T, 12, width) * is_on
     effects = seasons + noise(T, width, 1)
     cells = rows[:, None] % np.array(periods, np.intp) + ends[:-1]
     known = Regressors(seasons, effects, cells, np.zeros(cells.shape), np.ones(T))
-    moving = 0.5 * noise(T, width, 2).cumsum(axis=0) + 0.3 * seasons + wave(T, 5, width, 1)
-    return Case(parameters, ends, start, effects + moving * is_on + noise(T, width), known)
+    moving = (
+        0.5 * noise(T, width, 2).cumsum(axis=0) + 0.3 * seasons + wave(T, 5, width, 1)
+    )
+    return Case(
+        parameters, ends, start, effects + moving * is_on + noise(T, width), known
+    )
 
 
 def with_gaps(case):
@@ -96,7 +104,9 @@ def troubled(width):
 
 def one_step_means(case, output):
     before = np.vstack([0 * output.departures[:1], output.departures[:-1]])
-    return output.expected + output.spreads * case.parameters[kernel.PERSISTENCE] * before
+    return (
+        output.expected + output.spreads * case.parameters[kernel.PERSISTENCE] * before
+    )
 
 
 def test_forecasts_and_their_variances_are_those_of_statsmodels():
@@ -107,8 +117,14 @@ def test_forecasts_and_their_variances_are_those_of_statsmodels():
         transition, steps, first = case.matrices(k)
         peer = KalmanFilter(1, 4, tolerance=0)
         peer.bind(y.copy())
-        peer["design"] = np.array([[*np.outer([1, 0, 1], np.ones(T)), case.known.seasons[:, k]]])
-        peer["transition"], peer["selection"], peer["state_cov"] = transition, np.eye(4), steps
+        peer["design"] = np.array(
+            [[*np.outer([1, 0, 1], np.ones(T)), case.known.seasons[:, k]]]
+        )
+        peer["transition"], peer["selection"], peer["state_cov"] = (
+            transition,
+            np.eye(4),
+            steps,
+        )
         peer["obs_cov"] = case.parameters[[[kernel.WHITE_NOISE]], k]
         peer.initialize_known(np.zeros(4), first)
         found, later = peer.filter(), slice(np.isnan(y).argmin() + 1, None)
@@ -119,7 +135,11 @@ def test_forecasts_and_their_variances_are_those_of_statsmodels():
         assert_allclose(output.spreads[later, k], spreads[later], rtol=1e-6)
         rows = [kernel.LEVEL, kernel.DRIFT, kernel.NOISE, kernel.AMPLITUDE]
         assert_allclose(state[rows, k], found.predicted_state[:, -1], atol=1e-5)
-        assert_allclose(state[VARIANCES, k], found.predicted_state_cov[..., -1].diagonal(), atol=1e-6)
+        assert_allclose(
+            state[VARIANCES, k],
+            found.predicted_state_cov[..., -1].diagonal(),
+            atol=1e-6,
+        )
 
 
 def in_plain_python(case, k):
@@ -129,7 +149,10 @@ def in_plain_python(case, k):
     tables = [np.zeros(size - 1) for size in np.diff(case.ends)]
     departure = recent = excess = earlier_shifts = 0.0
     for value, season, effect, cells, least_gains, leniency in zip(
-        case.values[:, k], *(part[:, k] for part in case.known[:2]), *case.known[2:], strict=True
+        case.values[:, k],
+        *(part[:, k] for part in case.known[:2]),
+        *case.known[2:],
+        strict=True,
     ):
         cells, design = cells - case.ends[:-1], np.array([1, 0, 1, season])
         pattern = sum(t[c] - t.mean() for t, c in zip(tables, cells, strict=True))
@@ -143,10 +166,13 @@ def in_plain_python(case, k):
         if not np.isnan(value):
             size = abs(error) / root * is_known
             limit = own[kernel.TOLERANCE] * max(usual, 1.25 * recent)
-            recent += 0.06 * (min(size, limit) - recent)
             share = size / (limit * leniency)
             on_this_side = abs(excess) if excess * error > 0 else 0.0
-            total = max(on_this_side + min(share, 1.3) - 0.36, 0) * own[kernel.MAY_SHIFT]
+            if not on_this_side:
+                recent += 0.06 * (min(size, limit) - recent)
+            total = (
+                max(on_this_side + min(share, 1.3) - 0.36, 0) * own[kernel.MAY_SHIFT]
+            )
             excess = np.copysign(total, error)
             if share > 0.6 and abs(error + earlier_shifts) < abs(earlier_shifts) / 2:
                 event, earlier_shifts = "return", 0.0
@@ -185,7 +211,9 @@ def test_outliers_and_patterns_follow_their_rules():
     for least_gain in (0.0, 0.1):
         case.known.least_gains[:30] = least_gain
         output, _ = case.follow()
-        found = np.array([one_step_means(case, output), output.spreads, output.departures])
+        found = np.array(
+            [one_step_means(case, output), output.spreads, output.departures]
+        )
         verdicts = dict.fromkeys(["gap", "take"], kernel.TAKEN)
         verdicts |= dict.fromkeys(["shift", "return"], kernel.SHIFTED)
         verdicts["discount"] = kernel.DISCOUNTED
@@ -227,11 +255,15 @@ def test_the_loss_is_the_sum_of_the_errors_up_to_a_cap():
     firsts = np.isnan(errors).argmin(axis=0)
     errors[firsts, np.arange(9)] *= case.start[kernel.LL] == 0
     expected = np.nansum(np.minimum(errors, 10 * case.parameters[kernel.USUAL]), axis=0)
-    _, state = case._replace(values=case.values - case.known.effects).follow(keeps=False)
+    _, state = case._replace(values=case.values - case.known.effects).follow(
+        keeps=False
+    )
     assert_allclose(state[kernel.LOSS], expected)
 
 
-@pytest.mark.parametrize("width", [3, 13, kernel.FILTER_LANES, 2 * kernel.FILTER_LANES + 3])
+@pytest.mark.parametrize(
+    "width", [3, 13, kernel.FILTER_LANES, 2 * kernel.FILTER_LANES + 3]
+)
 def test_a_series_comes_out_the_same_in_any_lane(width):
     case = troubled(width)
     output, state = case.follow()
@@ -254,7 +286,9 @@ def bank_losses(n_squarings, stride):
     power, is_seen = 0.5**n_squarings, ~np.isnan(LEVELS)
     raised = (LEVELS / UNIT) ** power
     rows = (raised - 1) / power, is_seen, power / raised, LEVELS * ROW_WEIGHTS[:, None]
-    ahead = [[(sum(d**n for n in range(h)), rho**h) for h in HORIZONS] for d, rho in DECAY]
+    ahead = [
+        [(sum(d**n for n in range(h)), rho**h) for h in HORIZONS] for d, rho in DECAY
+    ]
     arrays = np.nan_to_num(rows), [LIMIT] * kernel.BANK_LANES, GAINS, ahead, DECAY
     singles = (np.array(each, np.float32) for each in arrays)
     return kernel.bank_losses(*singles, HORIZONS, n_squarings, FIRST_ORIGIN, stride)

@@ -138,7 +138,9 @@ def effects(folder):
     y.iloc[-2:, 1] = np.nan
     scale = {"s0": "log", "s1": "sqrt"}
     model = quick("CLVAR", missing="fill", holidays=holidays, scale=scale).fit(y, exog)
-    bands = [model.forecast_interval(30, history=h, exog=exog) for h in (None, y[-40:-9])]
+    bands = [
+        model.forecast_interval(30, history=h, exog=exog) for h in (None, y[-40:-9])
+    ]
     model.save(folder / "CLVAR.clvar")
     return {
         "found": model.baseline_["found"].tolist(),

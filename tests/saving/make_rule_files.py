@@ -20,7 +20,10 @@ DATES = pd.date_range("2001-01-01", periods=N_ROWS + STEPS, freq="MS")
 
 
 def table(seed=0):
-    rows, shocks = np.arange(N_ROWS), np.random.default_rng(seed).normal(size=(4, N_ROWS))
+    rows, shocks = (
+        np.arange(N_ROWS),
+        np.random.default_rng(seed).normal(size=(4, N_ROWS)),
+    )
     wave = np.sin(2 * np.pi * rows / 12)
     series = {
         "trend": 50 + 0.2 * rows + shocks[0],
@@ -54,7 +57,9 @@ def changes():
 def inputs():
     rng = np.random.default_rng(2)
     strike = np.isin(np.arange(len(DATES)), [40, 90, 185])
-    return pd.DataFrame({"heat": rng.normal(size=len(DATES)), "strike": 1.0 * strike}, DATES)
+    return pd.DataFrame(
+        {"heat": rng.normal(size=len(DATES)), "strike": 1.0 * strike}, DATES
+    )
 
 
 def with_inputs():
@@ -102,10 +107,14 @@ def answers(model, y, exog):
     given = pd.DataFrame({y.columns[0]: [y.iloc[N_FITTED, 0]]}, DATES[[N_FITTED + 1]])
     found["scenario"] = forecast(given=given)
     if "growth" in y:
-        found["below the floor"] = forecast(given=0 * given.set_axis(["growth"], axis=1))
+        found["below the floor"] = forecast(
+            given=0 * given.set_axis(["growth"], axis=1)
+        )
     if exog is None:
         found["undated"] = forecast(history=y[41:55].to_numpy() + 0.1)
-        found["revised"] = forecast(history=y[10:66] + 20 * (y.index[10:66] == DATES[15])[:, None])
+        found["revised"] = forecast(
+            history=y[10:66] + 20 * (y.index[10:66] == DATES[15])[:, None]
+        )
     return found
 
 

@@ -211,7 +211,9 @@ def change_array(path, number, change):
 
 
 def baseline_arrays(key, content):
-    data = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("clvar.json"))["data"][0]
+    data = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("clvar.json"))["data"][
+        0
+    ]
     states = data["filtered"]["states"]
     filters = [state[k] for state in states for k in ("filter", "filter_before_edge")]
     # Any number of holidays is as good as another.

@@ -25,7 +25,11 @@ CASES = {
     "seasons": ({}, Y, None),
     "counted seasons": ({"season": [7, 30.4]}, Y.to_numpy(), None),
     "shared input": ({}, Y, EXOG["heat"]),
-    "everything": ({"holidays": FAIRS, "scale": {"s0": "log", "s1": "sqrt"}}, MESSY, EXOG),
+    "everything": (
+        {"holidays": FAIRS, "scale": {"s0": "log", "s1": "sqrt"}},
+        MESSY,
+        EXOG,
+    ),
     "transforms": ({"transforms": {"s0": "log_diff", "s2": "diff"}}, MESSY, None),
     "recordings": ({"holidays": FAIRS}, RECORDINGS, EXOG),
     "only robust": ({"baseline": False}, MESSY, EXOG["heat"]),
@@ -80,4 +84,6 @@ def test_a_countrys_holidays_load_without_their_package(tmp_path, monkeypatch):
 def test_every_row_of_the_kernels_arrays_has_a_key():
     parameters = [*baselines._PARAMETERS.values(), kernel.USUAL]
     assert sorted(parameters) == [*range(kernel.N_PARAMETERS)]
-    assert sorted([*baselines._STATES.values(), kernel.LOSS]) == [*range(kernel.N_STATES)]
+    assert sorted([*baselines._STATES.values(), kernel.LOSS]) == [
+        *range(kernel.N_STATES)
+    ]

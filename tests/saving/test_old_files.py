@@ -129,7 +129,6 @@ def test_a_file_keeps_its_holidays_inputs_and_scales(path):
     assert_allclose(np.array(bands)[:, :, ::3], expected["intervals"], rtol=1e-6)
 
 
-
 @pytest.mark.parametrize("name", ESTIMATORS)
 def test_a_file_of_version_1_stays_a_plain_model(name):
     model = clvar.load(HERE / "version_1" / f"{name}.clvar")

@@ -40,7 +40,9 @@ def shops(n_rows=260, n_series=4, seed=0):
     dates = promotions.index
     heat, fairs = pd.Series(rng.standard_normal(n_known), dates), dates[11::38]
     shared = 0.1 * heat + 0.8 * dates.isin(fairs) + 0.5 * dates.is_month_start
-    logs = 3 + wave(n_known, 7, n_series, 0.4) + 0.05 * noise(n_known, n_series, seed + 1)
+    logs = (
+        3 + wave(n_known, 7, n_series, 0.4) + 0.05 * noise(n_known, n_series, seed + 1)
+    )
     y = np.exp((logs + 0.4 * promotions).add(shared, axis=0))[:n_rows]
     return y, {"promotion": promotions, "heat": heat}, {"fair": [*fairs.date]}
 

@@ -59,7 +59,9 @@ def split_baseline(baseline: Baseline) -> Fields:
         "seasons": [keyed(s, "period", "clock", "knots") for s in baseline.seasons],
         "events": keyed(events, "weekdays", "step") | {"holidays": holidays},
         "effects": [keyed(each, "tables", *_EFFECTS) for each in baseline.effects],
-        "parameters": _split_rows(baseline.parameters, _PARAMETERS, kernel.N_PARAMETERS),
+        "parameters": _split_rows(
+            baseline.parameters, _PARAMETERS, kernel.N_PARAMETERS
+        ),
         **keyed(baseline, "first_variances", "usual", "jumps", "own_means"),
         **keyed(baseline, "optimism", "parts"),
     }
@@ -67,12 +69,20 @@ def split_baseline(baseline: Baseline) -> Fields:
 
 def join_baseline(fields: Fields, panel: Panel) -> Baseline:
     n_series, n_recordings = len(panel.columns), len(panel.axes)
-    seasons, events = [*map(_join_season, fields["seasons"])], _join_events(fields["events"])
+    seasons, events = (
+        [*map(_join_season, fields["seasons"])],
+        _join_events(fields["events"]),
+    )
     n_shared, n_own = len(fields["jumps"]), fields["own_means"].shape[1]
     shared = panel.exog.n_shared if panel.exog else 0
     own = (len(panel.exog.columns) - shared) / n_series if panel.exog else 0
-    parameters = _join_rows(fields["parameters"], _PARAMETERS, kernel.N_PARAMETERS, n_series)
-    parts = {name: has.astype(bool).reshape(n_series) for name, has in fields["parts"].items()}
+    parameters = _join_rows(
+        fields["parameters"], _PARAMETERS, kernel.N_PARAMETERS, n_series
+    )
+    parts = {
+        name: has.astype(bool).reshape(n_series)
+        for name, has in fields["parts"].items()
+    }
     if not (
         n_shared in (0, shared)
         and n_own in (0, own)
@@ -85,7 +95,9 @@ def join_baseline(fields: Fields, panel: Panel) -> Baseline:
     effects = []
     sizes = [*(len(season.knots) for season in seasons), events.width, n_shared, n_own]
     for each in fields["effects"]:
-        stored = zip([*each["tables"], *(each[k] for k in _EFFECTS)], sizes, strict=True)
+        stored = zip(
+            [*each["tables"], *(each[k] for k in _EFFECTS)], sizes, strict=True
+        )
         arrays = [plain_floats(array, size, n_series) for array, size in stored]
         effects.append(Effects(seasons, events, arrays[:-3], *arrays[-3:]))
     return Baseline(
@@ -101,12 +113,16 @@ def join_baseline(fields: Fields, panel: Panel) -> Baseline:
 
 
 def split_scales(scales: Scales) -> Fields | None:
-    return keyed(scales, "columns", "powers", "medians") if len(scales.columns) else None
+    return (
+        keyed(scales, "columns", "powers", "medians") if len(scales.columns) else None
+    )
 
 
 def join_scales(fields: Fields, n_series: int) -> Scales:
     columns = _rising_integers(fields["columns"])
-    powers, medians = (plain_floats(fields[k], len(columns)) for k in ("powers", "medians"))
+    powers, medians = (
+        plain_floats(fields[k], len(columns)) for k in ("powers", "medians")
+    )
     are_valid = (columns >= 0) & (columns < n_series) & (powers >= 0) & (powers < 1)
     if not (are_valid & (medians > 0)).all():
         raise ValueError("the scales do not fit the series")
@@ -129,11 +145,15 @@ def join_filter(stored: Any, baseline: Baseline) -> FilterState:
 def _split_rows(array: Floats, rows: dict[str, int], n_named: int) -> Fields:
     """One number stands for a row of equal ones. The patterns' rows are the last."""
     agree = (array == array[:, :1]).all(axis=1)
-    named = {key: array[row, 0 if agree[row] else slice(None)] for key, row in rows.items()}
+    named = {
+        key: array[row, 0 if agree[row] else slice(None)] for key, row in rows.items()
+    }
     return named | {"patterns": array[n_named:]}
 
 
-def _join_rows(fields: Fields, rows: dict[str, int], n_named: int, n_series: int) -> Floats:
+def _join_rows(
+    fields: Fields, rows: dict[str, int], n_named: int, n_series: int
+) -> Floats:
     array = np.zeros((n_named + len(fields["patterns"]), n_series))
     array[n_named:] = plain_floats(fields["patterns"], *array[n_named:].shape)
     for key, row in rows.items():

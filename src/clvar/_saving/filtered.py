@@ -50,7 +50,11 @@ def join_filtered(
     for number, rows in enumerate(panel.spans):
         own, part = preprocessor.of(number), history.recording(number)
         inputs, end = own.unpenalised(part.exog), fields["states"][number]
-        last = own.baseline.start() if own.baseline.is_idle else join_filter(end["filter"], own.baseline)
+        last = (
+            own.baseline.start()
+            if own.baseline.is_idle
+            else join_filter(end["filter"], own.baseline)
+        )
         filtered = output.rows(rows), last
         recordings.append(FilteredSeries(own, part, scaled[rows], inputs, *filtered))
         states.append(_join_state(end, recordings[-1], lags))

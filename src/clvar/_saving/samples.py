@@ -96,7 +96,9 @@ def _join_preprocessor(fields: Fields, panel: Panel) -> Preprocessor:
     if fields["scales"] is not None:
         transforms = transforms.on(join_scales(fields["scales"], n_series))
     if fields["floors"] is not None:
-        transforms = FlooredLogs(transforms.each, plain_floats(fields["floors"], n_series))
+        transforms = FlooredLogs(
+            transforms.each, plain_floats(fields["floors"], n_series)
+        )
     bounds = bounds and [checked_floats(bounds[k], n_series) for k in ("low", "high")]
     return Preprocessor(
         transforms,
@@ -125,7 +127,9 @@ def _split_baseline(sample: Sample) -> Fields:
 
 def _join_baseline(fields: Fields, panel: Panel) -> Baseline:
     if fields["harmonic_baseline"] is not None:
-        return HarmonicBaseline.join(fields["harmonic_baseline"], panel, fields["floors"])
+        return HarmonicBaseline.join(
+            fields["harmonic_baseline"], panel, fields["floors"]
+        )
     if fields["baseline"] is None:
         return Baseline.absent(len(panel.columns), len(panel.axes))
     return join_baseline(fields["baseline"], panel)

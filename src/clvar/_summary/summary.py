@@ -105,7 +105,7 @@ def _discount_lines(panel: Panel, sample: Sample) -> list[str]:
     if sample.robust is None:
         return []
     output, weights = sample.output, sample.robust.weights[sample.times]
-    # A shift is confirmed by its third row, and began with the values discounted before.
+    # A shift may take three rows to confirm, and began with those discounted before.
     moving = output.shifted
     for _ in range(2):
         moving[:-1] |= output.discounted[:-1] & moving[1:]

@@ -73,7 +73,8 @@ def baseline_table(preprocessor: Preprocessor, names: pd.Index) -> pd.DataFrame:
         "level": parts.get("moving level", none),
         "drift": parts.get("drift", none),
         "periods": [
-            tuple(s.period for s in seasons if parts.get(s.title, none)[k]) for k in series
+            tuple(s.period for s in seasons if parts.get(s.title, none)[k])
+            for k in series
         ],
         "log": parts.get("log scale", none),
         "found": [

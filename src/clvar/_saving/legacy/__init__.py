@@ -40,7 +40,9 @@ def replay(
     rhythm = None if dates is None else _OldCalendar.infer(dates)
     panel = panel.laid_out(fields["missing"], rhythm)
     history = panel.history(preprocessor.transforms)
-    sample = Sample.filter(_with_jumps(preprocessor, history), history, fields["lags"], None)
+    sample = Sample.filter(
+        _with_jumps(preprocessor, history), history, fields["lags"], None
+    )
     return panel, sample, sample.final_states()
 
 

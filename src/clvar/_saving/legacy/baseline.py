@@ -18,7 +18,14 @@ from clvar._data.history import Times
 from clvar._data.scaling import Scaling
 from clvar._memory import require_memory
 from clvar._panel.panel import Panel
-from clvar._saving.legacy.kalman import COEFFICIENTS, DRIFT, LEVEL, NOISE, Filter, Models
+from clvar._saving.legacy.kalman import (
+    COEFFICIENTS,
+    DRIFT,
+    LEVEL,
+    NOISE,
+    Filter,
+    Models,
+)
 from clvar._saving.values import Fields, keyed, plain_floats
 from clvar._typing import Floats, Mask
 
@@ -45,7 +52,10 @@ class HarmonicBaseline(Baseline):
     @classmethod
     def join(cls, fields: Fields, panel: Panel, floors: Floats | None) -> Self:
         n_series, n_recordings = len(panel.columns), len(panel.axes)
-        n_exog, width = panel.exog.n_shared if panel.exog else 0, fields["initial"].shape[1]
+        n_exog, width = (
+            panel.exog.n_shared if panel.exog else 0,
+            fields["initial"].shape[1],
+        )
         size = 8 * n_series * n_recordings * width**2
         require_memory(size, "Loading this model", "Load it on a larger machine.")
         models = Models(
@@ -54,7 +64,9 @@ class HarmonicBaseline(Baseline):
         )
         # Format 2 has one row for recordings that agree, and leaves jumps to `replay`.
         usual, limit, jumps = (
-            plain_floats(np.full((n_recordings, n), fields.get(key, np.inf)), n_recordings, n)
+            plain_floats(
+                np.full((n_recordings, n), fields.get(key, np.inf)), n_recordings, n
+            )
             for key, n in [("usual", n_series), ("limit", n_series), ("jumps", n_exog)]
         )
         seasons = [_season(each, panel) for each in fields["seasons"]]
@@ -95,7 +107,9 @@ class HarmonicBaseline(Baseline):
 
     def of_new_recording(self) -> Self:
         first = self.of(0)
-        return replace(first, usual=np.ones_like(first.usual), limit=np.inf * first.limit)
+        return replace(
+            first, usual=np.ones_like(first.usual), limit=np.inf * first.limit
+        )
 
     def updated(self, fitted: Scaling, measured: Scaling) -> tuple[Self, Scaling]:
         baseline, scaling = super().updated(fitted, measured)
@@ -104,7 +118,9 @@ class HarmonicBaseline(Baseline):
         limit[np.isinf(baseline.usual)] = np.inf
         usual = np.pad(self.usual, added, "median")
         jumps = np.pad(self.jumps_by_recording, added, constant_values=np.inf)
-        return replace(baseline, usual=usual, limit=limit, jumps_by_recording=jumps), scaling
+        return replace(
+            baseline, usual=usual, limit=limit, jumps_by_recording=jumps
+        ), scaling
 
     @property
     def is_on(self) -> Mask:
@@ -125,7 +141,9 @@ class HarmonicBaseline(Baseline):
         for season, harmonics in zip(self.seasons, self.harmonics, strict=True):
             angles = 2 * np.pi * np.outer(_turns(season, times) % 1, harmonics)
             x.append(np.exp(1j * angles).view(float))
-        return super().regressors(unpenalised, own, times)._replace(seasons=np.hstack(x))
+        return (
+            super().regressors(unpenalised, own, times)._replace(seasons=np.hstack(x))
+        )
 
     def start(self) -> FilterState:
         """No value is discounted until the shortest season has been seen twice."""
@@ -141,7 +159,9 @@ class HarmonicBaseline(Baseline):
         if self.is_idle:
             return FilterOutput.plain(scaled)
         known = regressors.seasons, np.isinf(regressors.leniency)
-        return Filter(self.models, state).follow(scaled, *known, *self.usual, *self.limit)
+        return Filter(self.models, state).follow(
+            scaled, *known, *self.usual, *self.limit
+        )
 
     def project(
         self, state: FilterState, departures: Floats, regressors: Regressors
@@ -149,6 +169,12 @@ class HarmonicBaseline(Baseline):
         if self.is_idle:
             return departures
         return Filter(self.models, state.copy()).project(departures, regressors.seasons)
+
+    def settled(
+        self, state: FilterState, regressors: Regressors, series: Mask
+    ) -> FilterState:
+        """As it is, since the bands that were saved grew from it so."""
+        return state
 
     def exog_effects(self, state: FilterState) -> Floats:
         effects, n = super().exog_effects(state), self._n_inputs
@@ -161,6 +187,10 @@ class HarmonicBaseline(Baseline):
         return seasons + np.outer(np.arange(len(seasons)), means[DRIFT])
 
     @property
+    def _parameters(self) -> Floats:
+        raise TypeError("The compiled filter cannot take the state of an old baseline.")
+
+    @property
     def _n_inputs(self) -> int:
         """How many outside inputs it learns the effects of: all, or none."""
         n_waves = 2 * sum(map(len, self.harmonics))
@@ -171,7 +201,9 @@ def _season(fields: Fields, panel: Panel) -> Season:
     period, clock = float(fields["period"]), fields["clock"]
     is_known = clock in ("rows", "months", *_DAYS_IN_CYCLE)
     if not (is_known and 2 <= period <= panel.spans.stops[-1]):
-        raise ValueError(f"there is no season of {period:g} rows by the clock {clock!r}")
+        raise ValueError(
+            f"there is no season of {period:g} rows by the clock {clock!r}"
+        )
     return Season(period, clock, np.arange(round(period)) / round(period))
 
 

@@ -1,10 +1,12 @@
 """The logs that release 0.2.0 chose for its baselines."""
 
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
 from clvar._data.differencing import SeriesTransforms, Transform
+from clvar._data.scales import Scales
 from clvar._typing import Floats
 
 
@@ -22,6 +24,10 @@ class FlooredLogs(SeriesTransforms):
         super().__init__(with_those_as("log"))
         self.is_relative = self.acting_on("log", "growth")
         self.each, self.floors = with_those_as("none"), floors
+
+    def on(self, scales: Scales) -> Self:
+        """A model of that release has no other scales."""
+        return self
 
     def apply(self, levels: Floats) -> Floats:
         return super().apply(self._raised(levels))

@@ -2,13 +2,13 @@
 
     y[t] = level[t] + noise[t] + x[t]ᵀ c[t]
 
-The level follows a damped drift, and the noise is an autoregression. x holds the outside
-inputs, and the cosines and sines of the seasons. The state is (level, drift, noise, c).
-Departures are defined as in filter.h.
+The level follows a damped drift, and the noise is an autoregression. x holds the
+outside inputs, and the cosines and sines of the seasons. The state is (level, drift,
+noise, c). Departures are defined as in filter.h.
 
-An error beyond the limit is treated as a gap. The level is read off the value anew after
-a third such error in a row on one side, after milder errors that add up on one side
-(Page's cumulative sum), or after one error that undoes the earlier shifts.
+An error beyond the limit is treated as a gap. The level is read off the value anew
+after a third such error in a row on one side, after milder errors that add up on one
+side (Page's cumulative sum), or after one error that undoes the earlier shifts.
 """
 
 from typing import NamedTuple
@@ -34,7 +34,7 @@ _SLACK, _ALARM, _GAUSSIAN_LIMIT = 2.0, 10.0, 5.5
 
 
 class Models(NamedTuple):
-    """One for each series. Variances are relative to that of the noise's innovations."""
+    """One for each series, with variances relative to the noise's innovations."""
 
     initial: Floats  # (K, n) variances of the first state
     steps: Floats  # (K, n) variances of its steps
@@ -63,14 +63,20 @@ class Filter:
     def __init__(self, models: Models, state: FilterState) -> None:
         self._models, self.state, n = models, state, models.initial.shape[1]
         self._remembered, self.means, rest = np.split(state, _starts(n))
-        self._memory, self._covariances = _Memory(*self._remembered), rest.reshape(n, n, -1)
+        self._memory, self._covariances = (
+            _Memory(*self._remembered),
+            rest.reshape(n, n, -1),
+        )
         self._variances = np.einsum("iik->ik", self._covariances)
 
     @classmethod
     def start(cls, models: Models, rows_to_learn: int) -> FilterState:
         n_series, n = models.initial.shape
         new = cls(models, np.zeros((_starts(n)[-1] + n * n, n_series)))
-        new._variances[:], new._memory.rows_to_learn[:] = models.initial.T, rows_to_learn
+        new._variances[:], new._memory.rows_to_learn[:] = (
+            models.initial.T,
+            rows_to_learn,
+        )
         return new.state
 
     def forget_level(self) -> FilterState:
@@ -113,7 +119,11 @@ class Filter:
             departure = carried + np.where(is_taken, size.clip(-limit, limit), 0.0)
             is_plain = is_taken & (self._variances[LEVEL] == 0)
             departures[t] = memory.departure[:] = np.where(is_plain, value, departure)
-            expected[t], spreads[t], verdicts[t] = mean - spread * carried, spread, verdict
+            expected[t], spreads[t], verdicts[t] = (
+                mean - spread * carried,
+                spread,
+                verdict,
+            )
             precision = (is_seen & (verdict != DISCOUNTED)) / variance
             self._learn(np.where(is_taken, error, 0.0), precision, covariance)
         return FilterOutput(expected, spreads, departures, verdicts)
@@ -177,12 +187,16 @@ class Filter:
         run_length[is_mild | lasts] = 0.0
         # The next values of a series that is on the move are not to be discounted.
         is_moving = lasts & (~may_shift | (error * shifts > 0))
-        np.copyto(turbulence, np.maximum((size / limit) ** 2, recent) - 1, where=is_moving)
+        np.copyto(
+            turbulence, np.maximum((size / limit) ** 2, recent) - 1, where=is_moving
+        )
 
         is_shifted = (is_summed & (summed > _ALARM)) | (lasts & may_shift)
         shifts[is_shifted] += error[is_shifted]
         shifts[returns] = 0.0
-        return np.select([is_shifted | returns, is_extreme & ~lasts], [SHIFTED, DISCOUNTED], TAKEN)
+        return np.select(
+            [is_shifted | returns, is_extreme & ~lasts], [SHIFTED, DISCOUNTED], TAKEN
+        )
 
 
 def _starts(n: int) -> list[int]:
