@@ -45,6 +45,10 @@ class FilteredSeries:
         """(T, K), NaN where a value is unknown."""
         return self.output.departures
 
+    @cached_property
+    def is_held(self) -> Mask:
+        return self.preprocessor.is_held(self.history)
+
     def final_state(self, lags: int) -> State:
         return self.state(len(self.history), lags, self.filter_state)
 
@@ -56,7 +60,8 @@ class FilteredSeries:
             in_doubt, mended = self.mended
             levels = np.where(in_doubt[end - 1], mended[rows], levels)
         position = int(self.history.times.rows[0]) + end
-        return State(position, levels, filter_state, self.ragged_edge(end, lags))
+        edge = self.ragged_edge(end, lags)
+        return State(position, levels, self.is_held[end - 1], filter_state, edge)
 
     def ragged_edge(self, end: int, lags: int) -> RaggedEdge:
         """Those of the rows before ``end`` whose gaps are to be nowcast."""
@@ -131,6 +136,7 @@ class SeriesFilter:
         training: FilteredSeries | None = None,
         joins: bool = False,
     ) -> None:
+        history = preprocessor.launched(history)
         self._preprocessor, self._history = preprocessor, history
         self._baseline, self._training = preprocessor.baseline, training
         first = int(history.times.rows[0])

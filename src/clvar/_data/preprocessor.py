@@ -6,6 +6,7 @@ The VAR models the departures. Without a baseline they are the scaled values.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -15,6 +16,7 @@ from clvar._data.differencing import SeriesTransforms
 from clvar._data.history import History
 from clvar._data.scaling import Scaling
 from clvar._data.spans import Spans
+from clvar._data.standstills import has_stopped, unlaunched
 from clvar._typing import Floats, Mask
 
 
@@ -39,6 +41,8 @@ class Preprocessor:
     nowcasts : bool
         Whether forecasts infer the gaps in the last rows from the other series. A
         model saved in format 1 does not, and so keeps its forecasts.
+    patience : (K,) array or None
+        The repeats from which a series stands still. None if that is not looked for.
     """
 
     transforms: SeriesTransforms
@@ -47,6 +51,7 @@ class Preprocessor:
     exog_scaling: Scaling | None = None
     bounds: Bounds | None = None
     nowcasts: bool = True
+    patience: Floats | None = None
 
     def of(self, recording: int) -> Self:
         """For one of the training recordings."""
@@ -85,17 +90,29 @@ class Preprocessor:
         scaled = self.exog_scaling.apply(exog, spans)
         return np.column_stack([np.ones(len(scaled)), scaled])
 
-    @property
-    def is_held(self) -> Mask:
-        """The series that never varied, and so are expected to stay where they are.
+    def launched(self, history: History) -> History:
+        """With the values before a launch as gaps, which a baseline goes through."""
+        if self.patience is None:
+            return history
+        each = partial(unlaunched, patience=self.patience)
+        before = history.spans.each(each, history.given, False)
+        before &= ~self.transforms.is_differenced
+        return replace(history, observed=history.observed & ~before)
 
-        One that is differenced does that by itself.
+    def is_held(self, history: History) -> Mask:
+        """(T, K): whether a series is expected to stay where it is after each row.
+
+        So it is if it never varied, but one that is differenced does that by itself.
         """
-        return self.scaling.constant & ~self.transforms.is_differenced
-
-    def hold_constants(self, levels: Floats, last: Floats) -> Floats:
-        """Forecast ``levels``, with the ``last`` ones for the series that are held."""
-        return np.where(self.is_held & ~np.isnan(last + levels), last, levels)
+        is_held = self.scaling.constant & ~self.transforms.is_differenced
+        if self.patience is None:
+            return np.broadcast_to(is_held, history.given.shape)
+        return is_held | has_stopped(history.given, self.patience)
 
     def within_bounds(self, levels: Floats) -> Floats:
         return levels if self.bounds is None else levels.clip(*self.bounds)
+
+
+def held(levels: Floats, last: Floats, is_held: Mask) -> Floats:
+    """Forecast ``levels``, with the ``last`` ones for the series that are held."""
+    return np.where(is_held & ~np.isnan(last + levels), last, levels)

@@ -17,6 +17,7 @@ from clvar._data.pooled_evidence import from_moving_together, from_own_baselines
 from clvar._data.preprocessor import Preprocessor
 from clvar._data.row_weights import RowWeights, weigh_rows
 from clvar._data.sizes import evening_weights
+from clvar._data.standstills import learn_patience
 from clvar._data.state import State
 from clvar._typing import Floats, Indices
 
@@ -54,20 +55,22 @@ class Sample:
             SeriesFilter(preprocessor.of(number), history.recording(number)).run()
             for number in range(len(history.spans))
         ]
-        return cls(preprocessor, history, recordings, lags, forbidden)
+        return cls(preprocessor, preprocessor.launched(history), recordings, lags, forbidden)
 
     def adapted(self, wishes: Wishes) -> Self:
         """This plain sample with the baselines and the extreme rows that it shows."""
         history, plain = self.history, self.preprocessor
         if wishes.are_plain and history.own_inputs is None:
             return self
+        if wishes.baseline:
+            plain = replace(plain, patience=learn_patience(history.given, history.spans))
         baseline, scaling, scales = learn_baseline(
-            history, plain.scaling, self.unpenalised, plain.transforms.is_differenced, wishes
+            plain.launched(history), plain.scaling, self.unpenalised, plain.transforms.is_differenced, wishes
         )
         transforms = plain.transforms.on(scales)
         if len(scales.columns):
             history = history.transformed(transforms)
-        elif baseline.is_idle:
+        elif baseline.is_idle and not wishes.baseline:
             return self
         adapted = replace(
             plain, transforms=transforms, scaling=scaling, baseline=baseline
@@ -78,9 +81,9 @@ class Sample:
     def adapted_as(self, fitted: Self) -> Self:
         """This plain sample with the baselines and thresholds of an earlier fit."""
         old, new, sample = fitted.preprocessor, self.preprocessor, self
-        if not old.baseline.is_idle:
+        if not old.baseline.is_idle or old.patience is not None:
             baseline, scaling = old.baseline.updated(old.scaling, new.scaling)
-            adapted = replace(new, scaling=scaling, baseline=baseline)
+            adapted = replace(new, scaling=scaling, baseline=baseline, patience=old.patience)
             sample = self.filter(adapted, self.history, self.lags, self.forbidden)
         if fitted.robust is None:
             return sample

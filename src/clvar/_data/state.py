@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from clvar._data.baseline import FilterState
-from clvar._typing import Floats, Indices
+from clvar._typing import Floats, Indices, Mask
 
 
 class RaggedEdge(NamedTuple):
@@ -39,6 +39,8 @@ class State(NamedTuple):
         That of the next row on the recording's time axis.
     levels : (rows, K) array
         The last ones, which forecast changes are added to.
+    is_held : (K,) array
+        The series that are expected to stay at their last level.
     filter : FilterState
         The baseline's.
     edge : RaggedEdge
@@ -49,6 +51,7 @@ class State(NamedTuple):
 
     position: int
     levels: Floats
+    is_held: Mask
     filter: FilterState
     edge: RaggedEdge
     filter_before_edge: FilterState | None = None

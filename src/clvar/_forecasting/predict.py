@@ -7,6 +7,7 @@ import numpy as np
 
 from clvar._data.filtered import FilteredSeries
 from clvar._data.gaps import ends_complete_run, zero_gaps
+from clvar._data.preprocessor import held
 from clvar._fitting.result import FitResult
 from clvar._forecasting.histories import PlacedHistory, place, read_history
 from clvar._panel.alignment import Fallback, align
@@ -44,7 +45,7 @@ def _predict(placed: PlacedHistory) -> Panel:
         in_doubt, mended = series.mended
         from_mended = preprocessor.transforms.undo(values, mended, times)
         levels = np.where(in_doubt[times - 1], from_mended, levels)
-    levels = preprocessor.hold_constants(levels, history.levels[times - 1])
+    levels = held(levels, history.levels[times - 1], series.is_held[times - 1])
     for row in np.flatnonzero(np.isnan(history.given)[times - 1].any(axis=1)):
         edge = series.ragged_edge(times[row], lags)
         levels[row] = placed.nowcast(edge, levels[[row]], pulls[row])

@@ -6,7 +6,7 @@ import numpy as np
 
 from clvar._data.baseline import Regressors
 from clvar._data.filtered import FilteredSeries
-from clvar._data.preprocessor import Preprocessor
+from clvar._data.preprocessor import Preprocessor, held
 from clvar._data.state import RaggedEdge, State
 from clvar._memory import require_memory
 from clvar._process.covariance import Covariance
@@ -85,7 +85,7 @@ class VARModel:
         scaled = baseline.project(state.filter, departures, regressors)
         values = preprocessor.scaling.undo(scaled)
         levels = preprocessor.transforms.extend(values, state.levels)
-        return preprocessor.hold_constants(levels, state.levels[-1])
+        return held(levels, state.levels[-1], state.is_held)
 
     def require_matrices(self, count: float, purpose: str) -> None:
         """Refuse to go on unless ``count`` matrices of K × K fit in memory."""

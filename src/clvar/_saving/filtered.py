@@ -44,6 +44,7 @@ def join_filtered(
         levels=_changed(unfilled.levels, fields["levels"]),
         values=_changed(unfilled.values, fields["values"]),
     )
+    history = preprocessor.launched(history)
     plain = FilterOutput.plain(scaled := preprocessor.scaled(history))
     output = FilterOutput(*(_changed(getattr(plain, k), fields[k]) for k in _OUTPUTS))
     recordings, states = [], []
@@ -65,6 +66,7 @@ def _split_state(state: State, series: FilteredSeries) -> Fields:
     baseline = series.preprocessor.baseline
     return {
         "levels": _changes(state.levels, series.history.levels[-len(state.levels) :]),
+        "is_held": state.is_held if state.is_held.any() else None,
         "rows_late": state.edge.rows_late if state.edge.n_rows else None,
         "filter": None if baseline.is_idle else split_filter(state.filter, baseline),
         "filter_before_edge": split_filter(state.filter_before_edge, baseline),
@@ -76,10 +78,14 @@ def _join_state(fields: Fields, series: FilteredSeries, lags: int) -> State:
     if fields["rows_late"] is not None:
         late[:] = fields["rows_late"].clip(0, len(history) - lags)
     last = history.levels[-max(series.preprocessor.transforms.reach, 1) :]
+    is_held = np.zeros(len(late), bool)
+    if fields["is_held"] is not None:
+        is_held[:] = fields["is_held"]
     before, baseline = fields["filter_before_edge"], series.preprocessor.baseline
     return State(
         len(history),
         _changed(last, fields["levels"]),
+        is_held,
         series.filter_state,
         series.edge(len(history), lags, late),
         None if before is None else join_filter(before, baseline),

@@ -43,6 +43,7 @@ def split_sample(panel: Panel, sample: Sample, states: list[State]) -> Fields:
         "missing": panel.missing,
         "transforms": transforms.each if transforms.groups else None,
         "nowcasts": preprocessor.nowcasts,
+        "patience": preprocessor.patience,
         "scales": split_scales(transforms.scales),
         "floors": transforms.floors if isinstance(transforms, FlooredLogs) else None,
         "y": _split_table(panel, preprocessor.scaling),
@@ -99,6 +100,7 @@ def _join_preprocessor(fields: Fields, panel: Panel) -> Preprocessor:
         transforms = FlooredLogs(
             transforms.each, plain_floats(fields["floors"], n_series)
         )
+    patience = fields.get("patience")
     bounds = bounds and [checked_floats(bounds[k], n_series) for k in ("low", "high")]
     return Preprocessor(
         transforms,
@@ -107,6 +109,7 @@ def _join_preprocessor(fields: Fields, panel: Panel) -> Preprocessor:
         None if inputs is None else _join_scaling(fields["exog"], inputs, True),
         Bounds(*bounds) if bounds else None,
         bool(fields.get("nowcasts")),
+        None if patience is None else plain_floats(patience, n_series),
     )
 
 

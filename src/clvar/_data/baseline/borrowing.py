@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from clvar._data.baseline.terms import CHANGES_ADD, centred, typical_change
+from clvar._data.baseline.strays import typical_change
+from clvar._data.baseline.terms import CHANGES_ADD, centred
 from clvar._typing import Floats
 
 _MOST_DONORS = 200

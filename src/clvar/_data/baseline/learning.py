@@ -14,7 +14,7 @@ from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.need import Need, find_need
 from clvar._data.baseline.seasons import find_seasons
 from clvar._data.baseline.settling import settle
-from clvar._data.baseline.terms import H, STRAY, spikes_in, typical_change
+from clvar._data.baseline.strays import strays_in, typical_change, without_typos
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
 from clvar._data.scales import Scales
@@ -61,6 +61,8 @@ def learn_baseline(
     # A root evens out the errors of a series that grows, and does little to others.
     found = learner.on_scale(np.where(is_free, 0.5, powers))
     is_on = learner.need(found).any if wishes.baseline else np.zeros(len(powers), bool)
+    # Only a baseline can go through the rows before a launch.
+    is_on |= (~history.observed & ~np.isnan(history.given) & ~is_differenced).any(axis=0)
     if is_on.any():
         is_free &= is_on
         weights = learner.weigh_trends(found, powers, is_on, is_free)
@@ -130,6 +132,7 @@ class _Learner:
         self._excused = self.baseline.excused(exog, len(history))
         self._values = history.observed_values()
         self.counts = np.maximum(history.observed.sum(axis=0), 1.0)
+        self._means = zero_gaps(self._values).sum(axis=0) / self.counts
         self._is_signed = np.fmin.reduce(self._values) < 0
         self.is_free = np.isnan(wishes.powers) & ~self._is_signed & ~plain.constant
         self._scales = Scales.of(self.is_free | (wishes.powers < 1), self._values)
@@ -161,16 +164,16 @@ class _Learner:
         values = scaling.apply(values, spans)
         if known and not (needs_fit or self.baseline.own_means.size):
             return _OnScale(scales, scaling, values, known.fit)
-        usable = _without_typos(values, self._excused)
+        usable = without_typos(values, self._excused)
         # Sales that are alike have the same season relative to their levels.
-        units = self._plain.mean.mean(axis=0) / scaling.scale + 1e-12
+        units = self._means / scaling.scale + 1e-12
         if self._is_signed.any():
             units = typical_change(zero_gaps(np.diff(usable, axis=0)))
         return _OnScale(scales, scaling, values, self._backfitting.fit(usable, units))
 
     def need(self, found: _OnScale) -> Need:
         residuals, evidence = found.fit.residuals, found.fit.evidence.values()
-        usable = np.where(_spikes(residuals), np.nan, residuals)
+        usable = np.where(strays_in(residuals).spikes, np.nan, residuals)
         return find_need(self._values, usable, [*evidence], self.is_free, self._spans)
 
     def weigh_trends(
@@ -178,11 +181,14 @@ class _Learner:
     ) -> Floats:
         """(series that are on, scales, members) weights."""
         # The same values on every scale, or one would gain by hiding its worst errors.
-        losses, unknown = [], _spikes(found.fit.residuals)
+        losses, (spikes, steps) = [], strays_in(found.fit.residuals)
         for n_squarings in trends.SQUARINGS[: None if is_free.any() else 1]:
             tried = self.on_scale(np.where(self.is_free, 0.5**n_squarings, powers), found) if is_free.any() else found
-            rows = np.ones((3, *unknown.shape))
-            rows[0] = np.where(unknown, np.nan, tried.fit.residuals)
+            rows = np.ones((3, *spikes.shape))
+            rows[0] = np.where(spikes, np.nan, residuals := tried.fit.residuals)
+            if steps.any():
+                changes = np.diff(residuals, axis=0, prepend=0.0)
+                rows[0] -= np.where(steps, changes, 0.0).cumsum(axis=0)
             if n_squarings:
                 curved = tried.scales.columns
                 sizes, slopes = tried.scales.relative_errors(self._values[:, curved])
@@ -192,26 +198,3 @@ class _Learner:
             losses.append(sum(each))
             losses[-1][~is_free[is_on] & (n_squarings > 0)] = np.inf
         return trends.weigh_members(np.stack(losses, axis=1), self.counts[is_on])
-
-
-def _without_typos(values: Floats, excused: Mask) -> Floats:
-    """A lone value that is further out than all the others are apart becomes a gap."""
-    low, high = np.fmin.reduce(values), np.fmax.reduce(values)
-    # The series are standardised, and no such value is nearer to the mean than this.
-    if not (wide := np.fmax(-low, high) > 3).any():
-        return values
-    own = values[:, wide]
-    inner = np.where((own == low[wide]) | (own == high[wide]), np.nan, own)
-    low, high = np.fmin.reduce(inner), np.fmax.reduce(inner)
-    far = (own < 2 * low - high) | (own > 2 * high - low)
-    values = values.copy()
-    values[:, wide] = np.where(far & (far.sum(axis=0) == 1) & ~excused[:, None], np.nan, own)
-    return values
-
-
-def _spikes(values: Floats) -> Mask:
-    """The values that a stray change leads to, and from which no like change goes on."""
-    changes = np.diff(values, axis=0, prepend=np.nan)
-    limits, following = STRAY * typical_change(zero_gaps(changes)), np.roll(changes, -1, 0)
-    is_last = np.isnan(following) & (np.abs(changes) > limits)
-    return spikes_in(changes, limits) | is_last

@@ -16,21 +16,20 @@ from clvar._data.own_lags import OwnLags
 from clvar._data.sizes import usual_size
 from clvar._data.spans import Spans
 from clvar._typing import Floats, Mask
-from clvar._data.baseline.terms import H
 
 # Log odds against there being any baseline in a table.
-_TABLE_CHARGE = H.get("charge", 6.0)
+_TABLE_CHARGE = 6.0
 # Fewer rows than these, or fewer changes, can show no baseline.
 _FEWEST_ROWS, _FEWEST_MOVES = 12, 3
 # Dickey and Fuller's statistic speaks for a random walk above the first of these, and
 # rules one out below the second.
-_WANDERS, _RETURNS = H.get("wanders", -2.3), -4.0
+_WANDERS, _RETURNS = -2.3, -4.0
 # The median of Sargan and Bhargava's statistic for a random walk. It is more for a
 # stationary series, and less for a trend.
 _RANDOM_WALK_STATISTIC = 8.0
 # Slow waves seem to explain this many times more of a short, persistent series than
 # their number says.
-_CHANCE_WAVES = H.get("infl", 1.3)
+_CHANCE_WAVES = 1.3
 # Many recordings count as so many rows, or any small misfit would earn a baseline.
 _MOST_ROWS = 1000
 _OWN_LAGS = 5
@@ -60,11 +59,15 @@ def find_need(
     found = trending | seasonal | (curved.shown(_TABLE_CHARGE) & is_free)
     if found.any():
         # Once there is one, a needless baseline costs less than a missed one.
-        found |= Evidence.join([trends, *seasons]).shown(0.0, H.get("doubt", -1.0))
+        found |= Evidence.join([trends, *seasons]).shown(0.0, -1.0)
+    if seasonal.any():
+        # A short series cannot show a season, but can borrow one.
+        counts = np.count_nonzero(~np.isnan(values), axis=0)
+        found |= 2 * counts < counts.max()
     if 2 * found.sum() > may.sum():
         # Among departures, one series left in levels would run off with their forecasts.
         found |= may_wander
-    return Need((found | bool(H.get("on"))) & may, trending, seasonal)
+    return Need(found & may, trending, seasonal)
 
 
 def _evidence_of_trends(values: Floats, spans: Spans) -> tuple[Evidence, Evidence, Mask]:
@@ -82,7 +85,7 @@ def _evidence_of_trends(values: Floats, spans: Spans) -> tuple[Evidence, Evidenc
     independence = independent_share(zero_gaps(own.residuals).T)
 
     share, gains = min(_MOST_ROWS / spans.lengths.sum(), 1.0), []
-    n_waves = np.array([1, min(H.get("nw", 4), 2 * order)])
+    n_waves = np.array([1, min(4, 2 * order)])
     for count in n_waves:
         rest = series.copy()
         for rows in spans:

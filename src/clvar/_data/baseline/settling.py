@@ -14,7 +14,6 @@ from clvar._data.sizes import evening_weights, relative_sizes, usual_size
 from clvar._data.spans import Spans
 from clvar._kernels import baseline as kernel
 from clvar._typing import Floats, Indices, Mask
-from clvar._data.baseline.terms import H
 
 # The options for an error's limit in standard deviations, for the gain of a season's
 # pattern, and for the variance by which its amplitude changes in a row.
@@ -138,8 +137,8 @@ class _Runs:
             for number, rows in enumerate(self._spans):
                 given = self.residuals[rows], self.regressors[number], int(skipped * (rows.stop - rows.start))
                 loss += self.baseline.of(number).losses(*given) / self.usual[number]
-        weights = weigh(-H.get("ts", 1.0) * losses.T, prior / prior.sum(), self.independence)
-        self.parameters[parameter] = (weights @ options ** H.get("tm", 0.5)) ** (1/H.get("tm", 0.5)) * units
+        weights = weigh(-losses.T, prior / prior.sum(), self.independence)
+        self.parameters[parameter] = np.square(weights @ np.sqrt(options)) * units
 
 
 def _visits(cells: Indices) -> Indices:

@@ -14,16 +14,13 @@ from scipy.sparse.linalg import splu
 
 from clvar._data.baseline.events import Events
 from clvar._data.baseline.seasons import Season
+from clvar._data.baseline.strays import find_strays
 from clvar._data.baseline.weighing import Evidence, independent_share, shrink
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import Times
 from clvar._typing import Floats, Indices, Mask
-import os, json
-H = json.loads(os.environ.get("HP", "{}"))
 
-# A change is stray beyond so many typical ones, and beyond the second factor times all
-# but this share of the changes. So extremes that are common, as floods are, stay.
-STRAY, _BEYOND_COMMON, _RARE = 6.0, 2.5, 0.02
+
 # Changes of white noise are correlated, which adds this factor to a spike's variance.
 CHANGES_ADD = 1.5
 # A spike stands out from so many cells around it. So many are tried in a table.
@@ -47,35 +44,6 @@ def centred(changes: Floats) -> tuple[Floats, Mask, Indices]:
     seen = ~np.isnan(changes)
     changes, counts = zero_gaps(changes), np.maximum(seen.sum(axis=0), 1)
     return (changes - changes.sum(axis=0) / counts) * seen, seen, counts
-
-
-def typical_change(changes: Floats) -> Floats:
-    """(K,) mean sizes of those that are not zero, hardly moved by stray ones."""
-    sizes = np.abs(changes)
-    counts = np.maximum(np.count_nonzero(sizes, axis=0), 1)
-    np.minimum(sizes, STRAY * sizes.sum(axis=0) / counts, out=sizes)
-    return sizes.sum(axis=0) / counts + 1e-12
-
-
-def spikes_in(changes: Floats, limits: Floats) -> Mask:
-    """Which (T, K) changes pass these limits, and are mostly undone by the next."""
-    spikes = np.abs(changes) > limits
-    rows, series = np.nonzero(spikes[:-1])
-    spikes[rows, series] = changes[rows + 1, series] / changes[rows, series] < -0.5
-    return spikes
-
-
-def _strays(changes: Floats) -> Mask:
-    """Both sides of each spike, and the steps that are rare."""
-    sizes, limits = np.abs(changes), STRAY * typical_change(changes)
-    strays = np.zeros(changes.shape, bool)
-    if (wild := sizes.max(axis=0, initial=0) > limits).any():
-        spikes, sizes = spikes_in(changes[:, wild], limits[wild]), sizes[:, wild]
-        rank = max(len(sizes) - int(_RARE * len(sizes)) - 4, 0)
-        common = _BEYOND_COMMON * np.partition(sizes, rank, axis=0)[rank]
-        spikes[1:] |= spikes[:-1]
-        strays[:, wild] = spikes | (sizes > np.maximum(limits[wild], common))
-    return strays
 
 
 class Term:
@@ -112,7 +80,7 @@ class Term:
         """Better effects, from the (T, K) residuals of these, shrunk towards a prior."""
         changes, seen, counts = centred(self._differences @ residuals)
         # A stray change is kept only as far as it recurs.
-        rows, series = np.nonzero(_strays(changes))
+        rows, series = np.nonzero(find_strays(changes).changes)
         mates = changes[self._mates[:, rows], series]
         ends = mates.min(axis=0, initial=0), mates.max(axis=0, initial=0)
         changes[rows, series] = changes[rows, series].clip(*ends)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clvar._data.baseline.fitted import Baseline
-from clvar._data.baseline.terms import H, STRAY, typical_change
+from clvar._data.baseline.strays import LIMIT, typical_change
 from clvar._data.baseline.weighing import weigh
 from clvar._data.gaps import zero_gaps
 from clvar._kernels import baseline as kernel
@@ -86,7 +86,7 @@ def losses(rows: Floats, n_squarings: int) -> Floats:
     for series in np.flatnonzero(firsts):
         padded[..., series] = np.roll(padded[..., series], -firsts[series], axis=1)
     limits = np.zeros(padded.shape[2], np.float32)
-    limits[:n_series] = H.get('bl',STRAY) * typical_change(zero_gaps(np.diff(values, axis=0)))
+    limits[:n_series] = LIMIT * typical_change(zero_gaps(np.diff(values, axis=0)))
     bank = *_bank(1 << (n_rows - 1).bit_length()), _HORIZONS, n_squarings
     # Before the first origin the members have seen too little to be told apart.
     origins = min(3, n_rows // 4), -(-n_rows // (2 * _MEMORY))
