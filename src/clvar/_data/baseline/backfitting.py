@@ -95,7 +95,7 @@ class Backfitting:
         """Take the effects out of ``residuals``, and add to the ``evidence``."""
         _, shared, own = self._inputs
         widths = [len(season.knots) for season in self._seasons]
-        widths += [self._events.width, shared.shape[1], own.shape[2]]
+        widths += [len(self._events.names), shared.shape[1], own.shape[2]]
         arrays, found = [np.zeros((width, len(units))) for width in widths], {}
         for remaining in reversed(range(_ROUNDS)):
             if own.size and with_own_inputs:

@@ -1,4 +1,4 @@
-"""Days that no cycle marks: the ends of the month, and holidays."""
+"""Days that no cycle marks: the ends of the month and of the year, and holidays."""
 
 from collections.abc import Mapping
 from typing import NamedTuple, Self
@@ -8,19 +8,19 @@ import numpy as np
 from clvar._data.history import Times
 from clvar._typing import Floats, Indices
 
-MONTH_END = "month end"
-# The working days that are marked at the turn of a month: the last two, and the first.
-_AT_THE_TURN = 3
+# The days on either side of New Year that each have an effect of their own. They are
+# special in so many places that one occurrence is believed, as that of no other date is.
+_YEAR_END = np.arange(-12, 3)
 
 
 class Events(NamedTuple):
-    """Each has three regressors, such as a holiday's row and those beside it.
+    """A holiday has three regressors: for its row, and for those beside it.
 
     Attributes
     ----------
     weekdays : str
         From Monday, "1" for each day of the week that has rows. Empty if the ends of
-        months are not marked.
+        months and years are not marked.
     holidays : dict
         From each name to its days since 1970.
     step : float
@@ -33,29 +33,27 @@ class Events(NamedTuple):
 
     @classmethod
     def find(
-        cls, times: Times, holidays: Mapping[str, Indices], month_ends: bool
+        cls, times: Times, holidays: Mapping[str, Indices], ends: bool
     ) -> Self:
         """Those that rows at these times can show."""
         if times.days is None or len(days := np.unique(times.days // 1)) < 2:
             return cls()
         step, weekdays = float(np.median(np.diff(days))), ""
-        if month_ends and step < 7 and np.ptp(days) > 3 * 31:
+        if ends and step < 7 and np.ptp(days) > 3 * 31:
             used = np.isin(np.arange(7), (days + 3) % 7)
             weekdays = "".join(map(str, used.astype(int)))
         return cls(weekdays, holidays, step if step >= 7 else 1.0)
 
     @property
     def names(self) -> list[str]:
-        return [MONTH_END] * bool(self.weekdays) + [*self.holidays]
-
-    @property
-    def width(self) -> int:
-        return _AT_THE_TURN * len(self.names)
+        """That of each regressor's event."""
+        ends = ["month end"] * 3 + ["year end"] * len(_YEAR_END)
+        return ends * bool(self.weekdays) + [n for n in self.holidays for _ in range(3)]
 
     def design(self, times: Times) -> Floats:
-        """(T, width), which is zero for rows without dates."""
+        """(T, names), which is zero for rows without dates."""
         if times.days is None or not self.names:
-            return np.zeros((len(times.rows), self.width))
+            return np.zeros((len(times.rows), len(self.names)))
         days = np.nan_to_num(times.days // 1)
         dates = days.astype("datetime64[D]")
         months, columns = dates.astype("datetime64[M]"), []
@@ -63,10 +61,12 @@ class Events(NamedTuple):
             left = np.busday_count(dates, months + 1, self.weekdays)
             gone = np.busday_count(months, dates, self.weekdays)
             columns += [left == 2, left == 1, gone == 0]
+            new_year = (months + 6).astype("datetime64[Y]")
+            columns += [*((dates - new_year).astype(int) == _YEAR_END[:, None])]
         for holiday in self.holidays.values():
             if self.step > 29:  # A month has its holidays whichever day dates it.
-                ends = months[:, None] + round(self.step / 30.4) * np.arange(2, -2, -1)
-                bounds = ends.astype("datetime64[D]").astype(float)
+                firsts = months[:, None] + round(self.step / 30.4) * np.arange(2, -2, -1)
+                bounds = firsts.astype("datetime64[D]").astype(float)
             else:
                 bounds = days[:, None] + self.step * np.arange(2, -2, -1)
             columns += [*-np.diff(holiday.searchsorted(bounds)).T]

@@ -143,7 +143,7 @@ class _Learner:
         inputs = self.baseline.inputs(exog, history.own_inputs, history.times)
         self._backfitting = Backfitting(
             find_seasons(periods, times),
-            Events.find(times, wishes.holidays, month_ends=periods is None),
+            Events.find(times, wishes.holidays, ends=periods is None),
             inputs,
             history.observed.any(axis=1),
             spans,

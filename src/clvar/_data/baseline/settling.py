@@ -6,6 +6,7 @@ import numpy as np
 
 from clvar._data.baseline.filtering import FilterOutput
 from clvar._data.baseline.fitted import Baseline
+from clvar._data.baseline.strays import typical_change
 from clvar._data.baseline.weighing import independent_share, weigh
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
@@ -124,6 +125,10 @@ class _Runs:
             usual = np.array([usual_size(errors[rows]) for rows in spans])
             self.sizes = relative_sizes(usual, spans.counts(~np.isnan(errors)))
         usual = usual_size(errors / spans.by_row(self.sizes))
+        if self.baseline.is_on.any():
+            # After a shift a slow level errs for long, as the filter will not.
+            changes = zero_gaps(np.diff(self.residuals / spans.by_row(self.sizes), axis=0))
+            usual = np.minimum(usual, 2 * typical_change(changes))
         self.usual = np.maximum(usual, _LEAST_DEPARTURE**1.5) * self.sizes
         self.independence = independent_share(zero_gaps(errors))
         return output, errors

@@ -16,6 +16,7 @@ from clvar._data.baseline.events import Events
 from clvar._data.baseline.seasons import Season
 from clvar._data.baseline.strays import find_strays
 from clvar._data.baseline.weighing import Evidence, independent_share, shrink
+from clvar._data.design import sums_of_squares
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import Times
 from clvar._typing import Floats, Indices, Mask
@@ -107,8 +108,11 @@ class Term:
         touched, squares = abs(self._moves).T, np.square(errors)
         n_touched = np.maximum(touched.sum(axis=1), 1)[:, None]
         # An effect must stand out from the errors at its own rows too.
-        unrest = touched @ squares / n_touched / (squares.mean(axis=0) + 1e-200)
-        ratios = np.square(raw) / (variances * np.maximum(unrest, 1) + 1e-200)
+        usual = squares.mean(axis=0) + 1e-100
+        unrest = np.maximum(touched @ squares / n_touched / usual, 1)
+        # And from those that heavy tails give by chance, as floods do on some date.
+        tails = np.sqrt(np.einsum("tk,tk->k", squares, squares) / (3 * len(errors))) / usual
+        ratios = np.square(raw) / (variances * np.maximum(unrest, tails) + 1e-200)
         tried = np.argsort(-(ratios - 4).clip(min=0).sum(axis=1), kind="stable")[:count]
         kept, found = shrink(
             ratios[tried],
@@ -131,14 +135,21 @@ class EventTerm(Term):
     def __init__(self, events: Events, times: Times, usable: Mask) -> None:
         days = None if times.days is None else times.days // 1
         super().__init__(csr_array(events.design(times)), usable, days)
-        self._names = events.names
+        self._names = np.array(events.names)
+        # Each estimate's variance under unit steps of a random walk, and under white noise.
+        weights = self._solver.solve(self._columns.T.toarray())[:-1]
+        both = weights, np.diff(weights, prepend=0.0, append=0.0)
+        self._variances = np.column_stack([sums_of_squares(each) for each in both])
 
     def _shrunk(self, raw: Floats, errors: Floats, counts: Indices) -> Estimate:
-        inverse = self._solver.solve(np.eye(len(raw) + 1)).diagonal()[:-1, None]
-        noise = CHANGES_ADD * np.square(errors).sum(axis=0) * len(errors) / counts**2
-        factors, found = self._spikes(raw, inverse * noise, errors, len(raw), _EVENT_CHANCE)
-        each = zip(*(np.split(part, len(self._names)) for part in found), strict=True)
-        evidence = dict(zip(self._names, map(Evidence._make, each), strict=True))
+        squares = np.square(errors).sum(axis=0)
+        white = np.clip(-np.sum(errors[1:] * errors[:-1], axis=0), 0, squares / 2)
+        noise = self._variances @ [squares - 2 * white, white] * len(errors) / counts**2
+        factors, found = self._spikes(raw, noise, errors, len(raw), _EVENT_CHANCE)
+        evidence = {
+            name: Evidence(*(part[self._names == name] for part in found))
+            for name in self._names.tolist()
+        }
         return Estimate(raw * factors, factors.sum(axis=0), evidence)
 
     def _freedom(self, n_touched: Floats) -> Floats:
