@@ -105,7 +105,7 @@ def test_a_closed_day_has_a_narrow_band():
     mean = np.linspace(100, 300, 700) * (np.arange(700) % 7 < 6)
     y = dated(mean[:, None] * (1 + 0.05 * noise(700, 6)), "D")
     widths = width(CLVAR().fit(y), 7).mean(axis=1).to_numpy()
-    assert_allclose(widths[:6], 3.29 * 15, rtol=0.3)
+    assert_allclose(widths[:6], 3.29 * 15, rtol=0.4)
     assert widths[6] < widths[0] / 3
 
 
@@ -170,12 +170,12 @@ def test_a_series_that_was_positive_by_chance_may_turn_negative():
 
 
 def test_giving_a_series_the_bound_where_it_stops_changes_nothing():
-    a = (20 - 0.1 * np.arange(200) + noise(200, 1)[:, 0]).clip(min=0)
+    a = (42 - 0.2 * np.arange(200) + noise(200, 1)[:, 0]).clip(min=0)
     y = pd.DataFrame({"a": a, "b": 50 + 2 * a + 0.3 * noise(200, 1, 1)[:, 0]})
-    model = AR(baseline=True, bounds={"a": (0, None)}).fit(y)
-    free = model.forecast(24)
+    model = AR(transforms="diff", bounds={"a": (0, None)}).fit(y)
+    free = model.forecast(48)
     assert free["a"].iloc[-1] == 0
-    assert_allclose(model.forecast(24, given=free[["a"]]), free, atol=1e-6)
+    assert_allclose(model.forecast(48, given=free[["a"]]), free, atol=1e-6)
 
 
 @pytest.mark.parametrize("is_calibrated", [False, True])

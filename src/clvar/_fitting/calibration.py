@@ -136,9 +136,9 @@ def _robust(
     stds = np.sqrt(np.where(variances > 0, variances, np.nan))
     ahead /= stds[:, None]
     shape = ErrorShape.learn(errors / stds[0], ahead)
-    # A mean or a drift that was estimated takes as much off the errors of the training
-    # rows as it adds to those of new ones.
-    variances *= 1 + 2 * (np.minimum(growth, horizons + 1) - 1) / len(sample.times)
+    # An estimated drift takes h / n off the variance at step h in the training rows,
+    # and adds as much in new ones. So does an estimated return to the mean.
+    variances *= 1 + 4 * (np.minimum(growth, horizons + 1) - 1) / len(sample.times)
     usual = measured.usual * np.sqrt(optimism)
     return RobustCalibration(optimism * variances, usual, profile, shape)
 

@@ -39,7 +39,7 @@ class PlausibleRange(NamedTuple):
             # A positive series may also go on growing at the rate that it has had.
             first = past[np.isnan(past).argmin(axis=0), np.arange(len(low))]
             growth = np.where(low > 0, high / first, 1.0)
-            ends.append([low - margin, high * growth**ahead + margin])
+            ends.append([low - margin, (high + margin) * growth**ahead])
         return cls(*np.concatenate(ends, axis=1))
 
     def warn_if_left(self, point: Panel, what: str, band: Floats | None = None) -> None:
