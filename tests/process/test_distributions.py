@@ -126,6 +126,13 @@ def test_the_band_after_an_outage_is_of_the_size_of_the_readings():
     assert (upper / y.max()).max(axis=None) < 2
 
 
+@pytest.mark.parametrize("row", [40, -1])
+def test_one_stray_value_does_not_set_the_width(row):
+    y = dated(np.abs(noise(100, 3)))
+    y.iloc[row, 0] = 1e12
+    assert width(CLVAR().fit(y), 6).max(axis=None) < 10
+
+
 def counters(seed=0):
     """Cumulative counts of epidemics. The first has long stood at 9."""
     rng, day = np.random.default_rng(seed), np.arange(190)[:, None]
@@ -231,9 +238,10 @@ def test_an_ordinary_long_forecast_gets_no_warning(y, steps):
 def test_bands_hold_in_the_peak_weeks_of_influenza(data_folder):
     logs = pd.read_csv(data_folder / "panels" / "flu_japan.csv").select_dtypes("number")
     counts = np.expm1(logs.to_numpy()).round()
-    model, weeks = CLVAR().fit(counts[:205]), np.arange(205, len(counts))
+    y, weeks = dated(counts, "W", "2012-08-05"), np.arange(205, len(counts))
+    model = CLVAR().fit(y[:205])
     totals = counts[weeks].sum(axis=1)
     peaks = weeks[totals > np.quantile(totals, 0.8)]
-    bands = np.array([model.forecast_interval(1, history=counts[:t]) for t in peaks])
+    bands = np.array([model.forecast_interval(1, history=y[:t]) for t in peaks])
     inside = (bands[:, 1, 0] <= counts[peaks]) & (counts[peaks] <= bands[:, 2, 0])
     assert inside.mean() == pytest.approx(0.9, abs=0.06)

@@ -33,7 +33,7 @@ from clvar._process.intervals import (
 from clvar._process.propagation import Propagation
 from clvar._process.recursion import recurse
 from clvar._process.support import has_started
-from clvar._process.volatility import ErrorSizes, faded, usual_errors
+from clvar._process.volatility import ErrorSizes, faded, usual_errors, winsorized
 from clvar._typing import Floats, Indices, Mask
 from clvar._weights import SparsePlusLowRank, with_carried
 
@@ -130,6 +130,8 @@ def _robust(
         paths /= summed_over_steps(factors, last_shares)
         paths /= sizes[at[0]] * faded(volatility[at[0]], horizons[:, None])
 
+    for step in ahead:
+        step[:] = winsorized(step)
     growth = _shrunk_growth(ahead, added, len(sample.times))
     # A Gaussian's variance is π / 2 times the square of its mean size.
     variances = np.pi / 2 * usual_errors(errors) ** 2 * growth

@@ -164,13 +164,10 @@ def _robust_distances(
     distances = np.sign(scores) * spreads
     distances += _product(shape[-1], outlook.narrowed(widths, stds))
 
-    preprocessor, point = history.series.preprocessor, outlook.point
-    factors = calibration.profile.at(point, preprocessor.baseline.cells(outlook.times))
+    cells = history.series.preprocessor.baseline.cells(outlook.times)
+    factors = calibration.profile.at(outlook.point, cells)
     distances *= summed_over_steps(factors, outlook.at_horizons(last_shares[None])[0])
-    levels = error_transforms(preprocessor).moved(point, distances)
-    is_curved = preprocessor.transforms.scales.all_powers(point.shape[1]) < 1
-    converted = preprocessor.transforms.distances(point, levels)
-    distances = np.where(is_curved & (distances != 0), converted, distances)
+    distances = _on_model_scale(outlook, distances)
     if history.series.output.discounted[-1].any():
         # A discounted last value may yet prove right, so one side reaches towards it.
         lean = _lean(outlook, LARGEST * size * measured.usual * factors[0])
@@ -181,6 +178,15 @@ def _robust_distances(
 def _product(quantiles: Floats, widths: Floats) -> Floats:
     """With zero, and not NaN, where a width has overflowed at a quantile of zero."""
     return np.where(quantiles == 0, 0.0, quantiles * widths)
+
+
+def _on_model_scale(outlook: Outlook, distances: Floats) -> Floats:
+    """Distances from the point forecast that were by `error_transforms`."""
+    preprocessor, point = outlook.history.series.preprocessor, outlook.point
+    levels = error_transforms(preprocessor).moved(point, distances)
+    is_curved = preprocessor.transforms.scales.all_powers(point.shape[1]) < 1
+    converted = preprocessor.transforms.distances(point, levels)
+    return np.where(is_curved & (distances != 0), converted, distances)
 
 
 def _lean(outlook: Outlook, largest: Floats) -> Floats:

@@ -14,6 +14,7 @@ from clvar._process.error_profile import ErrorProfile
 from clvar._process.error_shape import ErrorShape
 from clvar._process.model import VARModel
 from clvar._process.propagation import Propagation
+from clvar._process.volatility import winsorized
 from clvar._typing import Floats
 
 # With many series, longer horizons are measured from fewer origins, of which
@@ -93,7 +94,7 @@ def with_forecasts(
     """(T, K) one-step errors with their `withheld_parts`, `remeasured`."""
     whole = (errors + withheld_parts(rows)) * rows.output.spreads
     errors, forecasts = remeasured(rows.preprocessor, whole, rows.history.levels)
-    return errors / rows.output.spreads, forecasts
+    return winsorized(errors / rows.output.spreads), forecasts
 
 
 def training_errors(sample: Sample, residuals: Floats) -> Floats:

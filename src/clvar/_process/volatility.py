@@ -9,6 +9,8 @@ from clvar._typing import Floats, Indices
 
 # An error counts as at most this many usual ones, so that a crisis soon fades.
 LARGEST = 8.0
+# A stray value is told by how far it lies beyond this share of the errors.
+_MOST = 0.9
 # Volatility mixes running means of the errors' sizes. A row has the share of a new
 # error in one of them, then the weights of the series' own mean and of all series'.
 _MIX = np.array([[0.4, 0.15, 0.0], [0.1, 0.25, 0.2], [0.015, 0.4, 0.0]])
@@ -26,6 +28,14 @@ def usual_errors(errors: Floats) -> Floats:
     for _ in range(3):
         sizes = np.minimum(sizes, LARGEST * sizes.sum(axis=0) / counts)
     return sizes.sum(axis=0) / counts
+
+
+def winsorized(errors: Floats) -> Floats:
+    """(T, K) errors, cut where one stray value would otherwise outweigh all others."""
+    ranks = _MOST * np.count_nonzero(~np.isnan(errors), axis=0, keepdims=True)
+    large = np.take_along_axis(np.sort(np.abs(errors), 0), ranks.astype(np.intp), 0)
+    limits = np.where(large > 0, LARGEST**2 * large, np.inf)
+    return errors.clip(-limits, limits)
 
 
 def in_units_of(errors: Floats, usual: Floats) -> Floats:
