@@ -93,14 +93,16 @@ def _gaussian(
     squares = zero_gaps(errors / spans.by_row(sizes)) ** 2
     # All rows tell the size of a one-step error. The origins tell how it grows, against
     # the one-step errors on their own paths.
-    growth, added, on_paths = [], [], 0.0
+    ratios, on_paths = [], np.zeros(())
     for count, (rows, ahead, first_terms) in enumerate(steps, 1):
-        on_paths += squares[rows]
+        on_paths = on_paths + squares[rows]
         usual = (on_paths * ~np.isnan(ahead)).sum(axis=0) / count + 1e-200
-        for sums, each in ((growth, ahead), (added, first_terms)):
-            sums.append(np.nansum((each / sizes[spans.owners[rows]]) ** 2, 0) / usual)
+        units = sizes[spans.owners[rows]]
+        sums = [np.nansum((each / units) ** 2, axis=0) for each in (ahead, first_terms)]
+        ratios.append(np.array(sums) / usual)
+    growth, added = np.stack(ratios, axis=1)
     first = squares.sum(axis=0) / np.maximum((~np.isnan(errors)).sum(axis=0), 1)
-    return Calibration(optimism * first * _rising(np.array(growth), np.array(added)))
+    return Calibration(optimism * first * _rising(growth, added))
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")

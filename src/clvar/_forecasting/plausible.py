@@ -46,7 +46,7 @@ class PlausibleRange(NamedTuple):
         """By the point forecast, or else by (n, rows, K) quantiles of other series."""
         far = self._is_outside(point.values)
         if band is not None:
-            far = self._is_outside(band).any(axis=0) & ~far.any(axis=0)
+            far = (self._is_outside(band) & ~far.any(axis=0)).sum(axis=0) > 0
         if far.any():
             warn(
                 f"The {what} lies far beyond all values so far, from "

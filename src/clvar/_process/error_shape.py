@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import ndtr
 
-from clvar._typing import Floats
+from clvar._typing import Floats, Indices
 
 # Gaussian quantiles at which the errors' own are measured.
 KNOTS = np.linspace(-3.0, 3.0, 25)
@@ -47,7 +47,7 @@ class ErrorShape(NamedTuple):
         return pooled + np.sqrt(last_shares) * (own - pooled)
 
 
-def _quantiles(errors: Floats, prior: Floats, overlap: Floats | int) -> Floats:
+def _quantiles(errors: Floats, prior: Floats, overlap: Indices | int) -> Floats:
     """(knots, columns), each shrunk to the prior as far as few errors lie beyond it."""
     counts = np.count_nonzero(~np.isnan(errors), axis=0)
     ranks = (ndtr(KNOTS)[:, None] * counts).astype(np.intp)
