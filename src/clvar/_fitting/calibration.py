@@ -142,9 +142,10 @@ def _robust(
     shape = ErrorShape.learn(errors / stds[0], ahead)
     # An estimated drift takes h / n off the variance at step h in the training rows,
     # and adds as much in new ones. So does an estimated return to the mean.
-    variances *= 1 + 4 * (np.minimum(growth, horizons + 1) - 1) / len(sample.times)
+    for_drift = 4 * (np.minimum(growth, horizons + 1) - 1) / len(sample.times)
+    variances *= optimism + for_drift
     usual = measured.usual * np.sqrt(optimism)
-    return RobustCalibration(optimism * variances, usual, profile, shape)
+    return RobustCalibration(variances, usual, profile, shape)
 
 
 def _shrunk_growth(errors: Floats, added: Floats, n_rows: int) -> Floats:
