@@ -151,12 +151,16 @@ class SeriesFilter:
             _fill_from(self._scaled[:reach], training.scaled[first:])
             for ours, theirs in self._inputs_beside(training):
                 _fill_from(ours, theirs[first:])
-        self.regressors = self._baseline.regressors(self._exog, self._own, history.times)
+        self.regressors = self._baseline.regressors(
+            self._exog, self._own, history.times
+        )
 
     @property
     def lacks_inputs(self) -> bool:
         """Whether a series' own input is unknown at one of its values."""
-        return self._own is not None and np.isnan(self._own[self._history.observed]).any()
+        return (
+            self._own is not None and np.isnan(self._own[self._history.observed]).any()
+        )
 
     def run(self) -> FilteredSeries:
         history, (row, state) = self._history, self._start()

@@ -55,7 +55,9 @@ class Sample:
             SeriesFilter(preprocessor.of(number), history.recording(number)).run()
             for number in range(len(history.spans))
         ]
-        return cls(preprocessor, preprocessor.launched(history), recordings, lags, forbidden)
+        return cls(
+            preprocessor, preprocessor.launched(history), recordings, lags, forbidden
+        )
 
     def adapted(self, wishes: Wishes) -> Self:
         """This plain sample with the baselines and the extreme rows that it shows."""
@@ -63,9 +65,15 @@ class Sample:
         if wishes.are_plain and history.own_inputs is None:
             return self
         if wishes.baseline:
-            plain = replace(plain, patience=learn_patience(history.given, history.spans))
+            plain = replace(
+                plain, patience=learn_patience(history.given, history.spans)
+            )
         baseline, scaling, scales = learn_baseline(
-            plain.launched(history), plain.scaling, self.unpenalised, plain.transforms.is_differenced, wishes
+            plain.launched(history),
+            plain.scaling,
+            self.unpenalised,
+            plain.transforms.is_differenced,
+            wishes,
         )
         transforms = plain.transforms.on(scales)
         if len(scales.columns):
@@ -83,7 +91,9 @@ class Sample:
         old, new, sample = fitted.preprocessor, self.preprocessor, self
         if not old.baseline.is_idle or old.patience is not None:
             baseline, scaling = old.baseline.updated(old.scaling, new.scaling)
-            adapted = replace(new, scaling=scaling, baseline=baseline, patience=old.patience)
+            adapted = replace(
+                new, scaling=scaling, baseline=baseline, patience=old.patience
+            )
             sample = self.filter(adapted, self.history, self.lags, self.forbidden)
         if fitted.robust is None:
             return sample

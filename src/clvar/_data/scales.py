@@ -61,9 +61,11 @@ class Scales(NamedTuple):
         """Of all series, which are in the last axis."""
         if not len(self.columns):
             return levels
-        values, own, powers = levels.copy(), levels[..., self.columns], self._powers
+        values, own, powers = levels.copy(), levels.take(self.columns, -1), self._powers
         curved = np.expm1(powers * np.log(self.sizes(own))) / powers
-        values[..., self.columns] = curved * self._units + own.clip(max=0) * self._slopes
+        values[..., self.columns] = (
+            curved * self._units + own.clip(max=0) * self._slopes
+        )
         return values
 
     @np.errstate(over="ignore")

@@ -36,7 +36,9 @@ def learn_patience(levels: Floats, spans: Spans) -> Floats:
         longest[some], n_repeats[some] = ended.max(axis=0), ended.sum(axis=0)
     # The chance of so many more repeats, under a beta prior on their share.
     for length in 2 ** np.arange(1, np.log2(len(levels)) + 1, 0.5)[::-1] // 1:
-        odds = betaln(n_repeats + 1 + length, moves + 1) - betaln(n_repeats + 1, moves + 1)
+        odds = betaln(n_repeats + 1 + length, moves + 1) - betaln(
+            n_repeats + 1, moves + 1
+        )
         patience[odds < np.log(_CHANCE)] = length
     return np.where(patience > 0, np.maximum(patience, 2 * longest + 1), np.inf)
 

@@ -8,9 +8,9 @@ from clvar._checks import check_integer
 from clvar._data.design import LaggedDesign, sums_of_squares
 from clvar._data.sample import Sample
 from clvar._fitting.recipe import Recipe
-from clvar._panel.panel import Panel
 from clvar._fitting.tuning import is_auto, split_design
 from clvar._messages import held_back
+from clvar._panel.panel import Panel
 
 # The error may stay level until the lags reach a long lead, so all of these are tried.
 _LADDER = (1, 2, 3, 4, 6, 8, 12)

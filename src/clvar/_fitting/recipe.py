@@ -50,7 +50,9 @@ class Recipe(NamedTuple):
             options.robust,
             options.periods,
             # A transform leaves no room for a scale.
-            np.where(transforms.acts, 1.0, read_scales(options.scale, panel, transforms)),
+            np.where(
+                transforms.acts, 1.0, read_scales(options.scale, panel, transforms)
+            ),
             read_holidays(options.holidays, panel),
         )
         with Threads(self.method.running.n_jobs):

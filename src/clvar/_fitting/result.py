@@ -151,7 +151,9 @@ class FitResult:
             slopes = preprocessor.transforms.scales.slopes(state.levels[-1])
             if preprocessor.exog_scaling and self.exog_weights is not None:
                 n_shared = len(units := preprocessor.exog_scaling.scale)
-                shared = self.exog_weights[:, 1:] + (own[:, :n_shared] if own.size else 0)
+                shared = self.exog_weights[:, 1:] + (
+                    own[:, :n_shared] if own.size else 0
+                )
                 own = np.hstack([shared / units, own[:, n_shared:]])
             effects.append(own * (preprocessor.scaling.scale / slopes)[:, None])
         return np.average(effects, 0, self.panel.spans.lengths)

@@ -12,7 +12,8 @@
 #include <math.h>
 #include "widest.h"
 
-enum { BANK_LANES = 16, HORIZONS = 3 };
+/* So many members are run at once, since their states fit in the nearest cache. */
+enum { BANK_LANES = 16, HORIZONS = 3, MEMBERS_AT_ONCE = 48 };
 
 typedef struct {
     float level[BANK_LANES], drift[BANK_LANES], noise[BANK_LANES];
@@ -31,19 +32,27 @@ typedef struct {
     const float *gains;  /* (rows, members, 3) */
     const float *ahead;  /* (members, HORIZONS, 2): what is left of drift and noise */
     const float *decay;  /* (members, 2): the same, of one step */
-    Member *members;
+    float *losses;       /* (members, HORIZONS, BANK_LANES) */
 } Bank;
 
-static inline void take_row(Bank b, ptrdiff_t t)
+typedef struct {
+    _Alignas(64) Member members[MEMBERS_AT_ONCE];
+    ptrdiff_t first, count;
+} Block;
+
+static inline void take_row(Bank b, Block *block, ptrdiff_t t)
 {
-    const float *values = b.values + t * BANK_LANES, *seen = b.seen + t * BANK_LANES;
-    for (ptrdiff_t m = 0; m < b.n_members; m++) {
-        Member *member = b.members + m;
+    float values[BANK_LANES], seen[BANK_LANES], limits[BANK_LANES];
+    memcpy(values, b.values + t * BANK_LANES, sizeof values);
+    memcpy(seen, b.seen + t * BANK_LANES, sizeof seen);
+    memcpy(limits, b.limits, sizeof limits);
+    for (ptrdiff_t i = 0, m = block->first; i < block->count; i++, m++) {
+        Member *member = block->members + i;
         const float *gain = b.gains + 3 * (t * b.n_members + m), *decay = b.decay + 2 * m;
         IN_LANES
         for (int k = 0; k < BANK_LANES; k++) {
             float level = member->level[k] + member->drift[k];
-            float noise = member->noise[k] * decay[1], limit = b.limits[k];
+            float noise = member->noise[k] * decay[1], limit = limits[k];
             float error = (values[k] - level - noise) * seen[k];
             error = GREATER(LESSER(error, limit), -limit);
             member->level[k] = level + gain[0] * error;
@@ -53,13 +62,14 @@ static inline void take_row(Bank b, ptrdiff_t t)
     }
 }
 
-static inline void score_row(Bank b, ptrdiff_t target, int h, const int n_squarings)
+static inline void score_row(Bank b, Block *block, ptrdiff_t target, int h, const int n_squarings)
 {
-    const float *values = b.values + target * BANK_LANES;
-    const float *slopes = b.slopes + target * BANK_LANES;
-    const float *sizes = b.sizes + target * BANK_LANES;
-    for (ptrdiff_t m = 0; m < b.n_members; m++) {
-        Member *member = b.members + m;
+    float values[BANK_LANES], slopes[BANK_LANES], sizes[BANK_LANES];
+    memcpy(values, b.values + target * BANK_LANES, sizeof values);
+    memcpy(slopes, b.slopes + target * BANK_LANES, sizeof slopes);
+    memcpy(sizes, b.sizes + target * BANK_LANES, sizeof sizes);
+    for (ptrdiff_t i = 0, m = block->first; i < block->count; i++, m++) {
+        Member *member = block->members + i;
         const float *left = b.ahead + 2 * (m * HORIZONS + h);
         IN_LANES
         for (int k = 0; k < BANK_LANES; k++) {
@@ -74,21 +84,32 @@ static inline void score_row(Bank b, ptrdiff_t target, int h, const int n_squari
     }
 }
 
-static inline void run_bank_loops(Bank b)
+static inline void run_block(Bank b, Block *block)
 {
     for (ptrdiff_t t = 0; t + 1 < b.n_rows; t++) {
-        take_row(b, t);
+        take_row(b, block, t);
         if (t < b.first_origin || t % b.stride)
             continue;
         for (int h = 0; h < HORIZONS && t + b.horizons[h] < b.n_rows; h++) {
             /* A count that the compiler knows lets it unroll the squarings. */
             if (b.n_squarings == 0)
-                score_row(b, t + b.horizons[h], h, 0);
+                score_row(b, block, t + b.horizons[h], h, 0);
             else if (b.n_squarings == 1)
-                score_row(b, t + b.horizons[h], h, 1);
+                score_row(b, block, t + b.horizons[h], h, 1);
             else
-                score_row(b, t + b.horizons[h], h, 4);
+                score_row(b, block, t + b.horizons[h], h, 4);
         }
+    }
+}
+
+static inline void run_bank_loops(Bank b)
+{
+    for (ptrdiff_t first = 0; first < b.n_members; first += MEMBERS_AT_ONCE) {
+        Block block = {.first = first, .count = LESSER(b.n_members - first, MEMBERS_AT_ONCE)};
+        run_block(b, &block);
+        for (ptrdiff_t i = 0; i < block.count; i++)
+            memcpy(b.losses + (first + i) * HORIZONS * BANK_LANES, block.members[i].loss,
+                   sizeof block.members[i].loss);
     }
 }
 

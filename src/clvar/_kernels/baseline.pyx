@@ -36,9 +36,6 @@ cdef extern from "bank.h" nogil:
     cpdef enum:
         BANK_LANES, HORIZONS
 
-    ctypedef struct Member:
-        pass
-
     ctypedef struct Bank:
         Py_ssize_t n_rows, n_members, n_squarings, first_origin, stride
         const Py_ssize_t* horizons
@@ -50,7 +47,7 @@ cdef extern from "bank.h" nogil:
         const float* gains
         const float* ahead
         const float* decay
-        Member* members
+        float* losses
 
     void run_bank(const Bank*)
 
@@ -110,8 +107,8 @@ def bank_losses(
 
     `rows` is (4, T, `BANK_LANES`): the values, seen, slopes and sizes of bank.h.
     """
-    members = np.zeros((gains.shape[1], 3 + HORIZONS, BANK_LANES), np.float32)
-    cdef float[:, :, ::1] work = members
+    losses = np.empty((gains.shape[1], HORIZONS, BANK_LANES), np.float32)
+    cdef float[:, :, ::1] out = losses
     cdef Bank bank
     bank.n_rows, bank.n_members = rows.shape[1], gains.shape[1]
     bank.n_squarings, bank.first_origin, bank.stride = n_squarings, first_origin, stride
@@ -119,7 +116,7 @@ def bank_losses(
     bank.slopes, bank.sizes = &rows[2, 0, 0], &rows[3, 0, 0]
     bank.horizons, bank.limits, bank.gains = &horizons[0], &limits[0], &gains[0, 0, 0]
     bank.ahead, bank.decay = &ahead[0, 0, 0], &decay[0, 0]
-    bank.members = <Member*> &work[0, 0, 0]
+    bank.losses = &out[0, 0, 0]
     with nogil:
         run_bank(&bank)
-    return members[:, 3:]
+    return losses

@@ -7,7 +7,6 @@ from scipy.linalg.cython_blas cimport (
     ddot,
     dgemm,
     dgemv,
-    dger,
     dsyrk,
     dtrsm,
     dtrsv,
@@ -39,14 +38,6 @@ cdef inline void gemv(
     cdef blas_int one = 1
     cdef char op = b"N" if transpose else b"T"
     dgemv(&op, &n, &m, &alpha, <double*> a, &lda, <double*> x, &one, &beta, y, &one)
-
-
-cdef inline void ger(
-    blas_int n, double alpha, const double* x, double* a
-) noexcept nogil:
-    """A += alpha x xᵀ, in both triangles of a contiguous A."""
-    cdef blas_int one = 1
-    dger(&n, &n, &alpha, <double*> x, &one, <double*> x, &one, a, &n)
 
 
 cdef inline void gemm(

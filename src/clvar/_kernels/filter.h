@@ -66,20 +66,27 @@ typedef struct {
     unsigned char *verdicts;
 } Run;
 
-#define PARAMETER(row) r.parameters[(row) * r.width + k]
-#define STATE(row) r.state[(row) * r.width + k]
+/* Those rows of the arrays that every step uses, side by side in the nearest cache. */
+typedef struct {
+    _Alignas(64) double parameters[N_PARAMETERS][FILTER_LANES];
+    double state[N_STATES][FILTER_LANES];
+    double errors[FILTER_LANES]; /* a row's patterns, and then what they learn from */
+} Lanes;
+
+#define PARAMETER(row) lanes->parameters[row][k]
+#define STATE(row) lanes->state[row][k]
+#define PATTERN(row) r.state[(row) * r.width + k]
 /* Choices are products with 0 or 1, which compilers keep in lanes. */
 #define ONE_IF(condition) ((condition) ? 1.0 : 0.0)
 
-/* Takes in row t. `errors` comes with its patterns, and leaves with what they learn. */
-static inline void step(Run r, ptrdiff_t t, double *errors, const int projects)
+static inline void step(Run r, ptrdiff_t t, Lanes *lanes, const int projects)
 {
     const ptrdiff_t in = t * r.width, out = t * r.output_stride;
     const double leniency = r.leniency[t];
     double verdicts[FILTER_LANES];
     IN_LANES
     for (ptrdiff_t k = 0; k < r.count; k++) {
-        double input = r.inputs[in + k], season = r.seasons[in + k], pattern = errors[k];
+        double input = r.inputs[in + k], season = r.seasons[in + k], pattern = lanes->errors[k];
         double damping = PARAMETER(DAMPING), persistence = PARAMETER(PERSISTENCE);
         double usual = PARAMETER(USUAL), ll = STATE(LL), amplitude = STATE(AMPLITUDE);
 
@@ -126,7 +133,7 @@ static inline void step(Run r, ptrdiff_t t, double *errors, const int projects)
         r.spreads[out + k] = spread;
         r.departures[out + k] = departure;
         verdicts[k] = verdict;
-        errors[k] = taken / (spread * spread);
+        lanes->errors[k] = taken / (spread * spread);
 
         /* The state given this row. The trend learns as if there were no pattern. */
         ll += shifts * UNKNOWN;
@@ -161,34 +168,47 @@ static inline void step(Run r, ptrdiff_t t, double *errors, const int projects)
         r.verdicts[out + k] = (unsigned char) verdicts[k];
 }
 
-static inline void run_filter_loops(Run r)
+static inline void run_rows(Run r, Lanes *lanes)
 {
-    double errors[FILTER_LANES];
     for (ptrdiff_t t = 0; t < r.n_rows; t++) {
         const ptrdiff_t *cells = r.cells + t * r.n_tables;
-        memset(errors, 0, sizeof errors);
+        memset(lanes->errors, 0, sizeof lanes->errors);
         for (ptrdiff_t table = 0; table < r.n_tables; table++) {
             ptrdiff_t cell = cells[table], mean = r.ends[table + 1] - 1;
             IN_LANES
             for (ptrdiff_t k = 0; k < r.count; k++)
-                errors[k] += STATE(cell) - STATE(mean);
+                lanes->errors[k] += PATTERN(cell) - PATTERN(mean);
         }
         if (r.projects)
-            step(r, t, errors, 1);
+            step(r, t, lanes, 1);
         else
-            step(r, t, errors, 0);
+            step(r, t, lanes, 0);
         for (ptrdiff_t table = 0; table < r.n_tables; table++) {
             ptrdiff_t cell = cells[table], mean = r.ends[table + 1] - 1;
             double share = 1.0 / (mean - r.ends[table]);
+            const double *gains = r.parameters + (N_PARAMETERS + table) * r.width;
             double least = r.least_gains[t * r.n_tables + table];
             IN_LANES
             for (ptrdiff_t k = 0; k < r.count; k++) {
-                double change = GREATER(PARAMETER(N_PARAMETERS + table), least) * errors[k];
-                STATE(cell) += change;
-                STATE(mean) += share * change;
+                double change = GREATER(gains[k], least) * lanes->errors[k];
+                PATTERN(cell) += change;
+                PATTERN(mean) += share * change;
             }
         }
     }
+}
+
+static inline void run_filter_loops(Run r)
+{
+    Lanes lanes;
+    size_t size = r.count * sizeof(double);
+    for (int row = 0; row < N_PARAMETERS; row++)
+        memcpy(lanes.parameters[row], r.parameters + row * r.width, size);
+    for (int row = 0; row < N_STATES; row++)
+        memcpy(lanes.state[row], r.state + row * r.width, size);
+    run_rows(r, &lanes);
+    for (int row = 0; row < N_STATES; row++)
+        memcpy(r.state + row * r.width, lanes.state[row], size);
 }
 
 WIDEST(run_filter, Run)

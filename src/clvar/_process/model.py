@@ -75,7 +75,9 @@ class VARModel:
         return edge.departures[times] - expected - self._outside(edge.unpenalised)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def path(self, state: State, unpenalised: Floats | None, regressors: Regressors) -> Floats:
+    def path(
+        self, state: State, unpenalised: Floats | None, regressors: Regressors
+    ) -> Floats:
         """The levels after ``state``, with no regard to bounds or a ragged edge."""
         preprocessor, baseline = self.preprocessor, self.preprocessor.baseline
         inputs = np.zeros(regressors.effects.shape) + self._outside(unpenalised)

@@ -93,7 +93,12 @@ def join_baseline(fields: Fields, panel: Panel) -> Baseline:
         raise ValueError("the baseline does not fit its seasons, inputs and recordings")
 
     effects = []
-    sizes = [*(len(season.knots) for season in seasons), len(events.names), n_shared, n_own]
+    sizes = [
+        *(len(season.knots) for season in seasons),
+        len(events.names),
+        n_shared,
+        n_own,
+    ]
     for each in fields["effects"]:
         stored = zip(
             [*each["tables"], *(each[k] for k in _EFFECTS)], sizes, strict=True

@@ -1,41 +1,45 @@
 """Estimating the seasons, events and inputs in turn, each given the others."""
 
 from collections import defaultdict
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from clvar._data.baseline.borrowing import Donors, own_effects
-from clvar._data.baseline.effects import Effects, Inputs
+from clvar._data.baseline.effects import EVENTS, OWN, SHARED, Effects, Inputs
 from clvar._data.baseline.events import Events
 from clvar._data.baseline.seasons import FEWEST_CYCLES, Season
-from clvar._data.baseline.terms import EventTerm, SeasonTerm, Term
+from clvar._data.baseline.tables import SeasonTerm
+from clvar._data.baseline.terms import EventTerm, Term
 from clvar._data.baseline.weighing import Evidence
 from clvar._data.spans import Spans
 from clvar._typing import Floats, Mask
 
-# The first rounds show which terms there are. In the last, series borrow them.
-_ROUNDS = 3
+
+class Round(Enum):
+    """How each term is shrunk in one round through them all."""
+
+    JUDGE = auto()  # towards zero, by its evidence; a term without any is dropped
+    REPEAT = auto()  # by as much as when it was judged, on whatever scale that was
+    BORROW = auto()  # towards the effects of series that are alike
 
 
 class Fitted(NamedTuple):
-    """Each recording's effects, and the (T, K) residuals.
-
-    ``evidence`` has that of each season and event by its name. ``freedom``, (K,), is
-    the effective number of parameters.
-    """
+    """Each recording's effects, and the (T, K) residuals."""
 
     effects: list[Effects]
     residuals: Floats
-    evidence: dict[str, Evidence]
-    freedom: Floats
 
 
 class Backfitting:
-    """A term that shows no evidence is dropped, for later fits too.
+    """Recordings share all effects, and each may have a season of its own besides.
 
-    Recordings share all effects, and each may have a season of its own beside those.
+    Attributes
+    ----------
+    evidence : dict
+        For each season and event by its name, as last judged.
     """
 
     def __init__(
@@ -58,65 +62,69 @@ class Backfitting:
 
         # By their places in `Effects.arrays`, and in the order of their turns: inputs
         # take what they can, and the month's end goes before the days of the month.
-        self._terms: dict[int, Term] = {}
+        terms: dict[int, Term] = {}
         if shared.size:
-            self._terms[-2] = Term(csr_array(shared), usable)
+            terms[SHARED] = Term(csr_array(shared), usable)
         pooled = [*tables(slice(None)).items()]
-        self._terms.update(pooled[:1])
+        terms.update(pooled[:1])
         if events.names and times.days is not None:
-            self._terms[-3] = EventTerm(events, times, usable)
-        self._terms.update(pooled[1:])
-        self._own_terms = [*map(tables, spans)] if len(spans) > 1 else []
+            terms[EVENTS] = EventTerm(events, times, usable)
+        terms.update(pooled[1:])
+        self._terms = [terms, *map(tables, spans if len(spans) > 1 else [])]
+        self.evidence: dict[str, Evidence] = {}
 
-    def fit(self, values: Floats, units: Floats) -> Fitted:
+    @property
+    def freedom(self) -> Floats | float:
+        """(K,) effective numbers of parameters."""
+        return sum(term.freedom for terms in self._terms for term in terms.values())
+
+    def fit(self, values: Floats, units: Floats, rounds: list[Round]) -> Fitted:
         """The effects in (T, K) ``values``, in which NaN is a gap.
 
         Series that are alike have the same effects in these ``units``.
         """
-        residuals, evidence = values.copy(), defaultdict(list)
-        shared, freedom = self._rounds(self._terms, residuals, units, evidence, True)
+        residuals, (pooled, *own) = values.copy(), self._terms
+        shared = self._run(pooled, residuals, units, rounds, self._inputs.own)
         effects = [shared] * len(self._spans)
-        for number, terms in enumerate(self._own_terms):
-            rows = residuals[self._spans[number]]
-            own, used = self._rounds(terms, rows, units, evidence, False)
-            effects[number] = own.with_arrays([*map(np.add, own.arrays, shared.arrays)])
-            freedom += used
-        joined = {name: Evidence.join(each) for name, each in evidence.items()}
-        return Fitted(effects, residuals, joined, freedom)
+        for number, terms in enumerate(own):
+            added = self._run(terms, residuals[self._spans[number]], units, rounds)
+            sums = map(np.add, shared.arrays, added.arrays)
+            effects[number] = shared.with_arrays([*sums])
+        if Round.JUDGE in rounds:
+            found = defaultdict(list)
+            for term in (term for terms in self._terms for term in terms.values()):
+                for name, each in term.evidence.items():
+                    found[name].append(each)
+            self.evidence = {name: Evidence.join(each) for name, each in found.items()}
+        return Fitted(effects, residuals)
 
-    def _rounds(
+    def _run(
         self,
         terms: dict[int, Term],
         residuals: Floats,
         units: Floats,
-        evidence: dict[str, list[Evidence]],
-        with_own_inputs: bool,
-    ) -> tuple[Effects, Floats]:
-        """Take the effects out of ``residuals``, and add to the ``evidence``."""
-        _, shared, own = self._inputs
-        widths = [len(season.knots) for season in self._seasons]
-        widths += [len(self._events.names), shared.shape[1], own.shape[2]]
-        arrays, found = [np.zeros((width, len(units))) for width in widths], {}
-        for remaining in reversed(range(_ROUNDS)):
-            if own.size and with_own_inputs:
-                residuals += np.einsum("tkm,mk->tk", own, arrays[-1])
-                arrays[-1] = own_effects(residuals, own, units)
-                residuals -= np.einsum("tkm,mk->tk", own, arrays[-1])
-            donors, freedom = None, np.zeros(len(units))
-            if not remaining and (lent := [n for n in terms if n != -2]):
+        rounds: list[Round],
+        own: Floats | None = None,
+    ) -> Effects:
+        """Take the effects of these terms, and of ``own`` inputs, out of ``residuals``."""
+        widths = [*(len(each.knots) for each in self._seasons), len(self._events.names)]
+        widths += [self._inputs.shared.shape[1], self._inputs.own.shape[2]]
+        arrays = [np.zeros((width, len(units))) for width in widths]
+        for kind in rounds:
+            if own is not None and own.size:
+                residuals += np.einsum("tkm,mk->tk", own, arrays[OWN])
+                arrays[OWN] = own_effects(residuals, own, units)
+                residuals -= np.einsum("tkm,mk->tk", own, arrays[OWN])
+            priors: dict[int, Floats] = {}
+            if kind is Round.BORROW and (lent := [n for n in terms if n != SHARED]):
                 seasonal = sum(terms[n].design @ arrays[n] for n in lent)
                 donors = Donors(residuals + seasonal, seasonal, units)
-            for number, term in [*terms.items()]:
-                prior = donors.lend(arrays[number]) if donors and number != -2 else 0.0
-                estimate = term.estimate(residuals, arrays[number], prior)
-                if estimate.effects.any() or arrays[number].any():
-                    residuals -= term.design @ (estimate.effects - arrays[number])
-                arrays[number] = estimate.effects
-                freedom += estimate.freedom
-                if remaining:
-                    found |= estimate.evidence
-                    if not estimate.effects.any():
-                        del terms[number]
-        for name, each in found.items():
-            evidence[name].append(each)
-        return Effects(self._seasons, self._events, arrays[:-3], *arrays[-3:]), freedom
+                priors = {n: donors.lend(arrays[n]) for n in lent}
+            for n, term in [*terms.items()]:
+                old, judges = arrays[n], kind is not Round.REPEAT
+                arrays[n] = term.estimate(residuals, old, priors.get(n, 0.0), judges)
+                if arrays[n].any() or old.any():
+                    residuals -= term.design @ (arrays[n] - old)
+                if kind is Round.JUDGE and not arrays[n].any():
+                    del terms[n]
+        return Effects(self._seasons, self._events, arrays[:EVENTS], *arrays[EVENTS:])

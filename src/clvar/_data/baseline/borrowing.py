@@ -3,7 +3,7 @@
 import numpy as np
 
 from clvar._data.baseline.strays import typical_change
-from clvar._data.baseline.terms import CHANGES_ADD, centred
+from clvar._data.baseline.terms import centred
 from clvar._typing import Floats
 
 _MOST_DONORS = 200
@@ -65,7 +65,8 @@ def own_effects(values: Floats, own: Floats, units: Floats) -> Floats:
     inverses = np.linalg.pinv(grams, hermitian=True)
     raw = np.einsum("kij,kj->ki", inverses, products)
     errors = changes - np.einsum("ktm,km->tk", moves, raw)
-    noise = CHANGES_ADD * np.pi / 2 * typical_change(errors)[:, None] ** 2
+    # Twice the squared mean size allows for the correlation of changes.
+    noise = 2 * typical_change(errors)[:, None] ** 2
     variances = np.einsum("kii->ki", inverses) * noise
     known = np.einsum("kii->ki", grams) > 0
     spread = np.sum(raw**2, axis=0) / np.maximum(known.sum(axis=0), 1) + 1e-100
@@ -77,4 +78,6 @@ def own_effects(values: Floats, own: Floats, units: Floats) -> Floats:
         spread = (squares.sum(axis=0) + mean**2) / (known.sum(axis=0) + 1) + 1e-100
     prior = noise / spread
     grams += prior[..., None] * np.eye(own.shape[2])
-    return np.linalg.solve(grams, (products + prior * mean)[..., None])[..., 0].T * units
+    return (
+        np.linalg.solve(grams, (products + prior * mean)[..., None])[..., 0].T * units
+    )

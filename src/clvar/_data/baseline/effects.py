@@ -9,6 +9,9 @@ from clvar._data.baseline.seasons import Season
 from clvar._data.history import Times
 from clvar._typing import Floats
 
+# The places of the last three among `Effects.arrays`.
+EVENTS, SHARED, OWN = range(-3, 0)
+
 
 class Inputs(NamedTuple):
     """Of T rows: ``shared`` is (T, n_exog), ``own`` (T, K, n_own). Neither has gaps."""
@@ -41,14 +44,14 @@ class Effects(NamedTuple):
         return [*self.tables, self.of_events, self.of_shared, self.of_own]
 
     def with_arrays(self, arrays: list[Floats]) -> Self:
-        return type(self)(self.seasons, self.events, arrays[:-3], *arrays[-3:])
+        return type(self)(self.seasons, self.events, arrays[:EVENTS], *arrays[EVENTS:])
 
     def at(self, inputs: Inputs) -> tuple[Floats, Floats]:
         """(T, K) sums of the seasons, and of all effects."""
         seasonal = np.zeros(inputs.own.shape[:2])
         for season, table in zip(self.seasons, self.tables, strict=True):
             seasonal += season.design(inputs.times) @ table
-        if not any(map(np.any, self.arrays[-3:])):
+        if not any(map(np.any, self.arrays[EVENTS:])):
             return seasonal, seasonal
         total = seasonal + self.events.design(inputs.times) @ self.of_events
         total += inputs.shared @ self.of_shared

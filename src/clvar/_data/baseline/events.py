@@ -32,9 +32,7 @@ class Events(NamedTuple):
     step: float = 1.0
 
     @classmethod
-    def find(
-        cls, times: Times, holidays: Mapping[str, Indices], ends: bool
-    ) -> Self:
+    def find(cls, times: Times, holidays: Mapping[str, Indices], ends: bool) -> Self:
         """Those that rows at these times can show."""
         if times.days is None or len(days := np.unique(times.days // 1)) < 2:
             return cls()
@@ -65,7 +63,9 @@ class Events(NamedTuple):
             columns += [*((dates - new_year).astype(int) == _YEAR_END[:, None])]
         for holiday in self.holidays.values():
             if self.step > 29:  # A month has its holidays whichever day dates it.
-                firsts = months[:, None] + round(self.step / 30.4) * np.arange(2, -2, -1)
+                firsts = months[:, None] + round(self.step / 30.4) * np.arange(
+                    2, -2, -1
+                )
                 bounds = firsts.astype("datetime64[D]").astype(float)
             else:
                 bounds = days[:, None] + self.step * np.arange(2, -2, -1)

@@ -158,7 +158,9 @@ class Baseline:
         """The cell of each row in each season."""
         return [season.cells(times) for season in self.seasons]
 
-    def inputs(self, unpenalised: Floats | None, own: Floats | None, times: Times) -> Inputs:
+    def inputs(
+        self, unpenalised: Floats | None, own: Floats | None, times: Times
+    ) -> Inputs:
         """An unknown input stands at its mean."""
         n_rows, n_shared = len(times.rows), len(self.jumps)
         shared = np.zeros((n_rows, n_shared))
@@ -196,7 +198,10 @@ class Baseline:
 
     def restart(self, state: FilterState) -> FilterState:
         """For rows at another time: the drift and seasons as learnt, the level not."""
-        anew, kept = self.start(), [kernel.DRIFT, kernel.DD, *range(*self._ends[[0, -1]])]
+        anew, kept = (
+            self.start(),
+            [kernel.DRIFT, kernel.DD, *range(*self._ends[[0, -1]])],
+        )
         anew[kept] = state[kept]
         return anew
 
@@ -249,7 +254,9 @@ class Baseline:
         """(T, K) scaled values that it expects at these times, but for their level."""
         return self.regressors(None, None, times).seasons
 
-    def likeliest_phase(self, first_rows: Floats, state: FilterState, times: Times) -> int:
+    def likeliest_phase(
+        self, first_rows: Floats, state: FilterState, times: Times
+    ) -> int:
         """The row among ``times`` whose season best fits these first scaled rows."""
         n_rows, cycle = len(first_rows), round(self.seasons[-1].period)
         seasons = self.outline(state, times.take(slice(cycle + n_rows)))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from clvar._data.baseline import trends
-from clvar._data.baseline.backfitting import Backfitting, Fitted
+from clvar._data.baseline.backfitting import Backfitting, Round
 from clvar._data.baseline.effects import Effects
 from clvar._data.baseline.events import Events
 from clvar._data.baseline.fitted import Baseline
@@ -19,8 +19,11 @@ from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
 from clvar._data.scales import Scales
 from clvar._data.scaling import Scaling
-from clvar._kernels import baseline as kernel
+from clvar._kernels.baseline import MAY_SHIFT
 from clvar._typing import Floats, Indices, Mask
+
+_FIRST_ROUNDS = [Round.JUDGE, Round.JUDGE]
+_LAST_ROUNDS = [Round.REPEAT, Round.REPEAT, Round.BORROW]
 
 
 class Wishes(NamedTuple):
@@ -39,12 +42,13 @@ class Wishes(NamedTuple):
 
 
 class _OnScale(NamedTuple):
-    """The series on some scales, standardised, and what was fitted to them."""
+    """The series on some scales and standardised, their effects, and what is left."""
 
     scales: Scales
     scaling: Scaling
     values: Floats
-    fit: Fitted
+    effects: list[Effects]
+    residuals: Floats
 
 
 def learn_baseline(
@@ -54,32 +58,32 @@ def learn_baseline(
     is_differenced: Mask,
     wishes: Wishes,
 ) -> tuple[Baseline, Scaling, Scales]:
-    """With the scaling of the values on their scales. Without any it is ``plain``."""
+    """With the scaling of the values on their scales. Without any, that is ``plain``."""
     learner = _Learner(history, plain, exog, wishes)
-    baseline, is_free = learner.baseline, learner.is_free & wishes.baseline
-    powers = np.nan_to_num(wishes.powers, nan=1.0)
+    baseline, powers = learner.baseline, np.nan_to_num(wishes.powers, nan=1.0)
     # A root evens out the errors of a series that grows, and does little to others.
-    found = learner.on_scale(np.where(is_free, 0.5, powers))
-    is_on = learner.need(found).any if wishes.baseline else np.zeros(len(powers), bool)
+    first = learner.on_scale(np.where(learner.is_free, 0.5, powers), _FIRST_ROUNDS)
     # Only a baseline can go through the rows before a launch.
-    is_on |= (~history.observed & ~np.isnan(history.given) & ~is_differenced).any(axis=0)
+    is_on = (history.observed != ~np.isnan(history.given)).any(axis=0) & ~is_differenced
+    if wishes.baseline:
+        is_on |= learner.need(first).any
     if is_on.any():
-        is_free &= is_on
-        weights = learner.weigh_trends(found, powers, is_on, is_free)
-        powers[is_free] = trends.mean_power(weights)[is_free[is_on]]
+        weights = learner.weigh_trends(first, powers, is_on)
+        powers[is_on] *= trends.mean_power(weights)
         baseline = trends.with_trends(baseline, is_on, weights, learner.counts[is_on])
-    found = learner.on_scale(powers, found, needs_fit=is_on.any() or not wishes.baseline)
-    baseline = _with_effects(baseline, found.fit, learner.counts, wishes.baseline)
-    baseline.parameters[kernel.MAY_SHIFT] = ~is_differenced
-    scaling = replace(found.scaling, standardize=plain.standardize)
+    has_effects = is_on.any() or wishes.holidays or baseline.own_means.size
+    last = learner.on_scale(powers, _LAST_ROUNDS if has_effects else [])
+    baseline = learner.with_effects(baseline, last.effects, wishes.baseline)
+    baseline.parameters[MAY_SHIFT] = ~is_differenced
+
+    scaling, values = replace(last.scaling, standardize=plain.standardize), last.values
     if baseline.is_idle and not wishes.robust:
-        return Baseline.absent(len(powers), len(history.spans)), scaling, found.scales
-    values = found.values
+        return Baseline.absent(len(powers), len(history.spans)), scaling, last.scales
     if not (history.observed | is_on).all():
         # The regression takes a series without a baseline as it was filled.
-        filled = found.scaling.apply(found.scales.apply(history.values), history.spans)
+        filled = last.scaling.apply(last.scales.apply(history.values), history.spans)
         values = np.where(is_on, values, filled)
-    return *settle(baseline, scaling, values, history, exog, wishes.robust), found.scales
+    return *settle(baseline, scaling, values, history, exog, wishes.robust), last.scales
 
 
 def find_trends_and_seasons(
@@ -89,35 +93,7 @@ def find_trends_and_seasons(
     parts = [history.values[rows] for rows in history.spans]
     wishes = Wishes(True, False, periods, np.ones(history.values.shape[1]), {})
     learner = _Learner(history, Scaling.within(parts, standardize=True), exog, wishes)
-    return learner.need(learner.on_scale(wishes.powers))
-
-
-def _with_effects(
-    baseline: Baseline, fit: Fitted, counts: Floats, was_sought: bool
-) -> Baseline:
-    """A series without a baseline keeps those that the VAR does not learn for it."""
-    is_on, seasons = baseline.is_on, fit.effects[0].seasons
-    has_events = is_on | (not was_sought)
-    shown = {name: each.shown() & has_events for name, each in fit.evidence.items()}
-    parts = baseline.parts | shown
-    used = [n for n, season in enumerate(seasons) if np.any(parts.get(season.title))]
-    effects = [
-        Effects(
-            [seasons[n] for n in used],
-            each.events,
-            [each.tables[n] * is_on for n in used],
-            each.of_events * has_events,
-            each.of_shared * is_on,
-            each.of_own,
-        )
-        for each in fit.effects
-    ]
-    if (is_bare := is_on & ~np.any([is_on & False, *parts.values()], axis=0)).any():
-        parts["moving level"] = parts["moving level"] | is_bare
-    # Akaike's final prediction error.
-    share = np.minimum(fit.freedom * is_on / counts, 0.5)
-    optimism = (1 + share) / (1 - share)
-    return replace(baseline, effects=effects, optimism=optimism, parts=parts)
+    return learner.need(learner.on_scale(wishes.powers, _FIRST_ROUNDS))
 
 
 class _Learner:
@@ -130,71 +106,103 @@ class _Learner:
         self._plain = replace(plain, standardize=True)
         self.baseline = Baseline.with_inputs(len(plain.std), history, exog)
         self._excused = self.baseline.excused(exog, len(history))
-        self._values = history.observed_values()
+        self._values = values = history.observed_values()
         self.counts = np.maximum(history.observed.sum(axis=0), 1.0)
-        self._means = zero_gaps(self._values).sum(axis=0) / self.counts
-        self._is_signed = np.fmin.reduce(self._values) < 0
-        self.is_free = np.isnan(wishes.powers) & ~self._is_signed & ~plain.constant
-        self._scales = Scales.of(self.is_free | (wishes.powers < 1), self._values)
+        self._is_signed = np.fmin.reduce(values) < 0
+        self.is_free = np.isnan(wishes.powers) & ~self._is_signed & wishes.baseline
+        self.is_free &= ~plain.constant
+        self._scales = Scales.of(self.is_free | (wishes.powers < 1), values)
 
         typical = spans[int((spans.lengths == spans.typical_length).argmax())]
         times = history.times.take(typical)
         periods = wishes.periods if wishes.baseline else []
-        inputs = self.baseline.inputs(exog, history.own_inputs, history.times)
         self._backfitting = Backfitting(
             find_seasons(periods, times),
             Events.find(times, wishes.holidays, ends=periods is None),
-            inputs,
+            self.baseline.inputs(exog, history.own_inputs, history.times),
             history.observed.any(axis=1),
             spans,
         )
 
-    def on_scale(
-        self, powers: Floats, known: _OnScale | None = None, needs_fit: bool = True
-    ) -> _OnScale:
-        """What is ``known`` already is given back, if it is on these scales."""
-        if known and np.array_equal(powers, known.scales.all_powers(len(powers))):
-            return known
+    def on_scale(self, powers: Floats, rounds: list[Round]) -> _OnScale:
         spans, scaling, scales = self._spans, self._plain, self._scales.at(powers)
         values = scales.apply(self._values)
         if len(curved := scales.columns):
-            own = Scaling.within([values[rows, curved] for rows in spans], True)
+            own = Scaling.within([values[rows].take(curved, 1) for rows in spans], True)
             scaling = Scaling(scaling.mean.copy(), scaling.std.copy(), True)
             scaling.mean[:, curved], scaling.std[curved] = own.mean, own.std
-        values = scaling.apply(values, spans)
-        if known and not (needs_fit or self.baseline.own_means.size):
-            return _OnScale(scales, scaling, values, known.fit)
-        usable = without_typos(values, self._excused)
+        usable = values = scaling.apply(values, spans)
         # Sales that are alike have the same season relative to their levels.
-        units = self._means / scaling.scale + 1e-12
-        if self._is_signed.any():
-            units = typical_change(zero_gaps(np.diff(usable, axis=0)))
-        return _OnScale(scales, scaling, values, self._backfitting.fit(usable, units))
+        units = np.sum(zero_gaps(self._values) / self.counts, axis=0) / scaling.scale
+        if rounds:
+            usable = without_typos(values, self._excused)
+            if self._is_signed.any():
+                units = typical_change(zero_gaps(np.diff(usable, axis=0)))
+        fit = self._backfitting.fit(usable, np.abs(units) + 1e-12, rounds)
+        return _OnScale(scales, scaling, values, *fit)
 
-    def need(self, found: _OnScale) -> Need:
-        residuals, evidence = found.fit.residuals, found.fit.evidence.values()
-        usable = np.where(strays_in(residuals).spikes, np.nan, residuals)
+    def need(self, first: _OnScale) -> Need:
+        usable, evidence = first.residuals.copy(), self._backfitting.evidence.values()
+        usable[strays_in(usable).spikes] = np.nan
         return find_need(self._values, usable, [*evidence], self.is_free, self._spans)
 
-    def weigh_trends(
-        self, found: _OnScale, powers: Floats, is_on: Mask, is_free: Mask
-    ) -> Floats:
-        """(series that are on, scales, members) weights."""
-        # The same values on every scale, or one would gain by hiding its worst errors.
-        losses, (spikes, steps) = [], strays_in(found.fit.residuals)
-        for n_squarings in trends.SQUARINGS[: None if is_free.any() else 1]:
-            tried = self.on_scale(np.where(self.is_free, 0.5**n_squarings, powers), found) if is_free.any() else found
-            rows = np.ones((3, *spikes.shape))
-            rows[0] = np.where(spikes, np.nan, residuals := tried.fit.residuals)
-            if steps.any():
-                changes = np.diff(residuals, axis=0, prepend=0.0)
-                rows[0] -= np.where(steps, changes, 0.0).cumsum(axis=0)
+    def weigh_trends(self, first: _OnScale, powers: Floats, is_on: Mask) -> Floats:
+        """(series that are on, scales, members) weights.
+
+        A series that is not free has its own ``powers``, which count as the first scale.
+        """
+        # The same strays on every scale, or one would gain by hiding its worst errors.
+        losses, (spikes, steps) = [], strays_in(first.residuals)
+        is_free, series = self.is_free, np.flatnonzero(is_on)
+        for n_squarings in trends.SQUARINGS[: None if is_free[is_on].any() else 1]:
+            own, tried = np.where(is_free, 0.5**n_squarings, powers), first
+            if not np.array_equal(own, first.scales.all_powers(len(own))):
+                tried = self.on_scale(own, [Round.REPEAT])
+            # The filter will take a spike for a gap, and read a step off the values.
+            values = tried.residuals.copy()
+            if len(steps[0]):
+                changes = np.zeros(values.shape)
+                changes[steps] = values[steps] - values[steps[0] - 1, steps[1]]
+                values -= zero_gaps(changes).cumsum(axis=0)
+            values[spikes] = np.nan
+            rows = [values, *np.ones((2, *values.shape), np.float32)]
             if n_squarings:
                 curved = tried.scales.columns
-                sizes, slopes = tried.scales.relative_errors(self._values[:, curved])
+                sizes, slopes = tried.scales.relative_errors(
+                    self._values.take(curved, 1)
+                )
                 rows[1][:, curved] = slopes * tried.scaling.scale[curved]
                 rows[2][:, curved] = sizes / self._plain.scale[curved]
-            each = (trends.losses(rows[:, at, is_on], n_squarings) for at in self._spans)
-            losses.append(sum(each))
+            parts = ([each[at].take(series, 1) for each in rows] for at in self._spans)
+            losses.append(sum(trends.losses(*part, n_squarings) for part in parts))
             losses[-1][~is_free[is_on] & (n_squarings > 0)] = np.inf
         return trends.weigh_members(np.stack(losses, axis=1), self.counts[is_on])
+
+    def with_effects(
+        self, baseline: Baseline, effects: list[Effects], was_sought: bool
+    ) -> Baseline:
+        """A series without a baseline keeps those that the VAR does not learn for it."""
+        is_on, seasons = baseline.is_on, effects[0].seasons
+        has_events, evidence = is_on | (not was_sought), self._backfitting.evidence
+        parts = baseline.parts | {
+            n: e.shown() & has_events for n, e in evidence.items()
+        }
+        if is_on.any():
+            # Without any other part, a baseline is a level that is learnt as it goes.
+            parts["moving level"] |= is_on & ~np.any([*parts.values()], axis=0)
+        used = [n for n, each in enumerate(seasons) if np.any(parts.get(each.title))]
+        kept = [
+            Effects(
+                [seasons[n] for n in used],
+                each.events,
+                [each.tables[n] * is_on for n in used],
+                each.of_events * has_events,
+                each.of_shared * is_on,
+                each.of_own,
+            )
+            for each in effects
+        ]
+        # Akaike's final prediction error.
+        share = np.minimum(self._backfitting.freedom * is_on / self.counts, 0.5)
+        optimism = (1 + share) / (1 - share)
+        return replace(baseline, effects=kept, optimism=optimism, parts=parts)

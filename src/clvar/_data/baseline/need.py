@@ -46,7 +46,11 @@ class Need(NamedTuple):
 
 
 def find_need(
-    values: Floats, residuals: Floats, seasons: list[Evidence], is_free: Mask, spans: Spans
+    values: Floats,
+    residuals: Floats,
+    seasons: list[Evidence],
+    is_free: Mask,
+    spans: Spans,
 ) -> Need:
     """From the (T, K) values, what their seasons leave, and the evidence for those."""
     moves = np.count_nonzero(np.abs(np.diff(values, axis=0)) > 0, axis=0)
@@ -55,7 +59,9 @@ def find_need(
         return Need(may, may, may)
     trends, curved, may_wander = _evidence_of_trends(residuals, spans)
     trending = trends.shown(_TABLE_CHARGE) & may
-    seasonal = np.any([0 * may, *(e.shown(_TABLE_CHARGE) for e in seasons)], axis=0) & may
+    seasonal = (
+        np.any([0 * may, *(e.shown(_TABLE_CHARGE) for e in seasons)], axis=0) & may
+    )
     found = trending | seasonal | (curved.shown(_TABLE_CHARGE) & is_free)
     if found.any():
         # Once there is one, a needless baseline costs less than a missed one.
@@ -70,7 +76,9 @@ def find_need(
     return Need(found & may, trending, seasonal)
 
 
-def _evidence_of_trends(values: Floats, spans: Spans) -> tuple[Evidence, Evidence, Mask]:
+def _evidence_of_trends(
+    values: Floats, spans: Spans
+) -> tuple[Evidence, Evidence, Mask]:
     """That the series are no stationary autoregressions, and which of them may wander.
 
     A moving mean shows as slow waves that own lags do not explain. Those do mimic a
@@ -91,11 +99,15 @@ def _evidence_of_trends(values: Floats, spans: Spans) -> tuple[Evidence, Evidenc
         for rows in spans:
             places = np.arange(0.5, length := rows.stop - rows.start) / length
             waves = np.cos(np.pi * np.outer(np.arange(1, count + 1), places))
-            rest[:, rows] -= 2 / length * series[:, rows] @ waves.T @ waves * seen[rows].T
+            rest[:, rows] -= (
+                2 / length * series[:, rows] @ waves.T @ waves * seen[rows].T
+            )
         left = OwnLags.fit(rest, order, spans).errors[:, -1]
         # Lags and waves together fit more by chance than each alone.
         chance = _CHANCE_WAVES + 2 * order * count * len(spans) / np.maximum(counts, 1)
-        gains.append((counts - order * len(spans)) * (own.errors[:, -1] / left - 1) / chance)
+        gains.append(
+            (counts - order * len(spans)) * (own.errors[:, -1] / left - 1) / chance
+        )
     squares = share * np.clip(gains, 0, None)
     if squares.mean() > n_waves.mean() * len(spans) * share:
         squares *= not _links_explain_more(values, own, gains[-1].sum(), spans)
@@ -105,7 +117,10 @@ def _evidence_of_trends(values: Floats, spans: Spans) -> tuple[Evidence, Evidenc
     n_rows = counts / len(spans)
     # A lone step adds nothing to these, and so shows as a failure to return.
     changes = np.diff(values, axis=0) * (seen[1:] & seen[:-1])
-    changes = np.count_nonzero(changes, axis=0) * usual_size(np.where(changes, changes, np.nan)) ** 2
+    changes = (
+        np.count_nonzero(changes, axis=0)
+        * usual_size(np.where(changes, changes, np.nan)) ** 2
+    )
     statistic = n_rows * changes / (sums_of_squares(series) + 1e-200) + 1e-3
     doubt = np.sqrt(n_rows) / 8 * (own.adf_statistic - _WANDERS).clip(-3, 2)
     doubt += 4 * np.log(_RANDOM_WALK_STATISTIC / statistic).clip(min=0)
@@ -119,12 +134,20 @@ def _evidence_of_trends(values: Floats, spans: Spans) -> tuple[Evidence, Evidenc
     sizes -= sizes.mean(axis=1, keepdims=True)
     terms = sizes * before
     growth = terms.sum(axis=1).clip(min=0) ** 2 / (sums_of_squares(terms) + 1e-200)
-    _, curved = shrink(share * growth[None] / _CHANCE_WAVES, np.ones(1), counts[None] * 1.0, 0.5, independence)
+    _, curved = shrink(
+        share * growth[None] / _CHANCE_WAVES,
+        np.ones(1),
+        counts[None] * 1.0,
+        0.5,
+        independence,
+    )
     may_wander = (own.adf_statistic > _RETURNS) | (counts < _FEWEST_ROWS)
     return Evidence.join([moving, wandering]), curved, may_wander
 
 
-def _links_explain_more(values: Floats, own: OwnLags, gain: float, spans: Spans) -> bool:
+def _links_explain_more(
+    values: Floats, own: OwnLags, gain: float, spans: Spans
+) -> bool:
     """Whether slow waves, which ``gain`` so much, are only a side of a linked system.
 
     So it is if the series do return to their means, and if all their lags together
@@ -133,10 +156,16 @@ def _links_explain_more(values: Floats, own: OwnLags, gain: float, spans: Spans)
     (n_rows, n_series), order = values.shape, own.errors.shape[1] - 1
     if 2 * n_series * order > n_rows or own.adf_statistic.mean() > _RETURNS:
         return False
-    design = LaggedDesign.from_series(values, order, np.flatnonzero(spans.places >= order))
+    design = LaggedDesign.from_series(
+        values, order, np.flatnonzero(spans.places >= order)
+    )
     inputs, targets = design.inputs, design.targets
-    weights = np.linalg.solve(inputs @ inputs.T + 1e-9 * np.eye(len(inputs)), inputs @ targets.T)
+    weights = np.linalg.solve(
+        inputs @ inputs.T + 1e-9 * np.eye(len(inputs)), inputs @ targets.T
+    )
     errors = sums_of_squares(design.residuals(weights.T)) + 1e-200
     # Twice the log likelihood ratio, less Akaike's charge.
-    gains = design.n_rows * np.log(own.errors[:, -1] / errors) - 2 * (n_series - 1) * order
+    gains = (
+        design.n_rows * np.log(own.errors[:, -1] / errors) - 2 * (n_series - 1) * order
+    )
     return bool(gains.sum() > _FAR_MORE * gain)

@@ -21,6 +21,7 @@ from clvar._typing import Floats, Indices, Mask
 _TOLERANCES = np.array([[5.5, 1], [11, 1e-5], [22, 1e-5], [88, 1e-5]])
 _PATTERN_GAINS = np.array([[0.0, 1], [0.08, 0.5], [0.2, 0.25], [0.4, 0.125]])
 _AMPLITUDE_STEPS = np.array([[0.0, 1], [0.003, 0.2], [0.03, 0.1], [0.3, 0.05]])
+# So many seasons, the shortest, get a pattern.
 _MOST_PATTERNS = 2
 # Departures smaller than this share of a series' spread are rounding, and stay small.
 _LEAST_DEPARTURE = 1e-6
@@ -37,7 +38,11 @@ def settle(
     robust: bool,
 ) -> tuple[Baseline, Scaling]:
     """Complete a baseline of standardised ``values``, on a scale of unit departures."""
-    runs, is_on, spans = _Runs(baseline, values, history, exog), baseline.is_on, history.spans
+    runs, is_on, spans = (
+        _Runs(baseline, values, history, exog),
+        baseline.is_on,
+        history.spans,
+    )
     centres = np.zeros(baseline.usual.shape)
     if robust and not is_on.all():
         persistence = runs.parameters[kernel.PERSISTENCE]
@@ -64,7 +69,9 @@ def settle(
             runs.tune(kernel.TOLERANCE, _TOLERANCES, 1.0)
             output = runs.follow()
 
-    means, spreads = _measure_departures(output, values, is_on, centres, runs.sizes, spans)
+    means, spreads = _measure_departures(
+        output, values, is_on, centres, runs.sizes, spans
+    )
     settled = Scaling(
         replace(scaling, standardize=True).undo(means),
         scaling.std * spreads,
@@ -90,10 +97,15 @@ class _Runs:
         self.usual, self.sizes = baseline.usual, np.ones(baseline.usual.shape)
         self._baseline, self._spans, self.regressors = baseline, history.spans, []
         for number, rows in enumerate(history.spans):
-            part, inputs = history.recording(number), None if exog is None else exog[rows]
+            part, inputs = (
+                history.recording(number),
+                None if exog is None else exog[rows],
+            )
             own = self.baseline.of(number)
             self.regressors.append(own.regressors(inputs, part.own_inputs, part.times))
-        self.residuals = values - self._spans.stack([r.effects for r in self.regressors])
+        self.residuals = values - self._spans.stack(
+            [r.effects for r in self.regressors]
+        )
         self._moves = np.diff(values, axis=0, prepend=np.nan) != 0
 
     @property
@@ -120,27 +132,41 @@ class _Runs:
         errors = output.departures.copy()
         errors[1:] -= parameters[kernel.PERSISTENCE] * output.departures[:-1]
         # The errors of a series that mostly stands still are those of its moves.
-        errors[np.isnan(self.residuals) | ~self._moves | (spans.places < 1)[:, None]] = np.nan
+        errors[
+            np.isnan(self.residuals) | ~self._moves | (spans.places < 1)[:, None]
+        ] = np.nan
         if robust and len(spans) > 1:
             usual = np.array([usual_size(errors[rows]) for rows in spans])
             self.sizes = relative_sizes(usual, spans.counts(~np.isnan(errors)))
         usual = usual_size(errors / spans.by_row(self.sizes))
         if self.baseline.is_on.any():
             # After a shift a slow level errs for long, as the filter will not.
-            changes = zero_gaps(np.diff(self.residuals / spans.by_row(self.sizes), axis=0))
+            changes = zero_gaps(
+                np.diff(self.residuals / spans.by_row(self.sizes), axis=0)
+            )
             usual = np.minimum(usual, 2 * typical_change(changes))
         self.usual = np.maximum(usual, _LEAST_DEPARTURE**1.5) * self.sizes
         self.independence = independent_share(zero_gaps(errors))
         return output, errors
 
-    def tune(self, parameter: int, options: Floats, units: Floats | Mask | float, skipped: float = 0.0) -> None:
+    def tune(
+        self,
+        parameter: int,
+        options: Floats,
+        units: Floats | Mask | float,
+        skipped: float = 0.0,
+    ) -> None:
         """Set it to the mean of its options, each weighed by its errors."""
         options, prior = options.T
         losses = np.zeros((len(options), self.residuals.shape[1]))
         for loss, option in zip(losses, options, strict=True):
             self.parameters[parameter] = option * units
             for number, rows in enumerate(self._spans):
-                given = self.residuals[rows], self.regressors[number], int(skipped * (rows.stop - rows.start))
+                given = (
+                    self.residuals[rows],
+                    self.regressors[number],
+                    int(skipped * (rows.stop - rows.start)),
+                )
                 loss += self.baseline.of(number).losses(*given) / self.usual[number]
         weights = weigh(-losses.T, prior / prior.sum(), self.independence)
         self.parameters[parameter] = np.square(weights @ np.sqrt(options)) * units

@@ -3,12 +3,12 @@
 Learning comes before there is a filter, and must not be misled by them either.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from clvar._data.gaps import zero_gaps
-from clvar._typing import Floats, Mask
+from clvar._typing import Floats, Indices, Mask
 
 # So many typical changes are about as far as the filter's limit.
 LIMIT = 6.0
@@ -17,43 +17,45 @@ LIMIT = 6.0
 _BEYOND_COMMON, _RARE = 2.5, 0.02
 
 
+Cells: TypeAlias = tuple[Indices, Indices]
+
+
 class Strays(NamedTuple):
-    """Among (T, K) changes: those that the next mostly undoes, and those that last."""
+    """The rows and series of changes that the next mostly undoes, and that last."""
 
-    spikes: Mask
-    steps: Mask
-
-    @property
-    def changes(self) -> Mask:
-        """Both sides of each spike, and the steps."""
-        changes = self.spikes | self.steps
-        changes[1:] |= self.spikes[:-1]
-        return changes
+    spikes: Cells
+    steps: Cells
 
 
 def typical_change(changes: Floats) -> Floats:
     """(K,) mean sizes of those that are not zero, hardly moved by stray ones."""
-    sizes = np.abs(changes)
+    return _typical(np.abs(changes))
+
+
+def _typical(sizes: Floats) -> Floats:
     counts = np.maximum(np.count_nonzero(sizes, axis=0), 1)
-    np.minimum(sizes, LIMIT * sizes.sum(axis=0) / counts, out=sizes)
-    return sizes.sum(axis=0) / counts + 1e-12
+    return (
+        np.minimum(sizes, LIMIT * sizes.sum(axis=0) / counts).sum(axis=0) / counts
+        + 1e-12
+    )
 
 
 def find_strays(changes: Floats) -> Strays:
     """Among (T, K) changes, in which a gap is 0. The last before one counts as a spike."""
-    strays = Strays(*np.zeros((2, *changes.shape), bool))
-    rows, series = np.nonzero(np.abs(changes) > LIMIT * typical_change(changes))
-    own = changes[rows, series]
+    sizes = np.abs(changes)
+    cells = np.flatnonzero(sizes > LIMIT * _typical(sizes))
+    rows, series = np.divmod(cells, changes.shape[1])
     following = changes[(rows + 1) % len(changes), series] * (rows + 1 < len(changes))
-    strays.spikes[rows, series] = is_spike = (following / own < -0.5) | (following == 0)
-    is_step = ~is_spike & ~strays.spikes[rows - 1, series]
+    is_spike = (following / changes[rows, series] < -0.5) | (following == 0)
+    is_step = ~is_spike & ~np.isin(cells - changes.shape[1], cells[is_spike])
     if is_step.any():
         stepping, places = np.unique(series[is_step], return_inverse=True)
         rank = max(int((1 - _RARE) * len(changes)) - 3, 0)
-        common = np.partition(np.abs(changes[:, stepping]), rank, axis=0)[rank]
-        is_rare = np.abs(own[is_step]) > _BEYOND_COMMON * common[places]
-        strays.steps[rows[is_step], series[is_step]] = is_rare
-    return strays
+        common = np.partition(sizes[:, stepping], rank, axis=0)[rank]
+        is_step[is_step] = (
+            sizes.ravel()[cells[is_step]] > _BEYOND_COMMON * common[places]
+        )
+    return Strays(*((rows[each], series[each]) for each in (is_spike, is_step)))
 
 
 def strays_in(values: Floats) -> Strays:

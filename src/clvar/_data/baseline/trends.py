@@ -69,12 +69,12 @@ _MEMBERS = _Members(
 )
 
 
-def losses(rows: Floats, n_squarings: int) -> Floats:
+def losses(values: Floats, slopes: Floats, sizes: Floats, n_squarings: int) -> Floats:
     """(K, members, horizons) sums of errors on one recording.
 
-    ``rows`` is (3, T, K): the values, with NaN for gaps, and bank.h's slopes and sizes.
+    The (T, K) ``values`` have NaN for gaps. The other arguments are those of bank.h.
     """
-    values, slopes, sizes = rows[:, -_MOST_ROWS:]
+    values, slopes, sizes = (each[-_MOST_ROWS:] for each in (values, slopes, sizes))
     seen, (n_rows, n_series), lanes = ~np.isnan(values), values.shape, kernel.BANK_LANES
     firsts = seen.argmax(axis=0)
     values = values - values[firsts, np.arange(n_series)]
@@ -88,8 +88,9 @@ def losses(rows: Floats, n_squarings: int) -> Floats:
     limits = np.zeros(padded.shape[2], np.float32)
     limits[:n_series] = LIMIT * typical_change(zero_gaps(np.diff(values, axis=0)))
     bank = *_bank(1 << (n_rows - 1).bit_length()), _HORIZONS, n_squarings
-    # Before the first origin the members have seen too little to be told apart.
-    origins = min(3, n_rows // 4), -(-n_rows // (2 * _MEMORY))
+    # Before the first origin the members have seen too little to be told apart. A long
+    # series has origins to spare, and is scored from every third.
+    origins = min(3, n_rows // 4), 1 + 2 * (n_rows > 2 * _MEMORY)
     found = np.empty((len(_MEMBERS.level), len(_HORIZONS), len(limits)))
 
     def run(some: slice) -> None:

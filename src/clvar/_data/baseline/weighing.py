@@ -5,7 +5,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from clvar._typing import Floats, Mask
+from clvar._data.design import sums_of_squares
+from clvar._typing import Floats, Indices, Mask
 
 # The prior that learning starts from counts as this many series.
 _PRIOR_SERIES = 2.0
@@ -43,7 +44,9 @@ class Evidence(NamedTuple):
     def strongest(self) -> Self:
         """That of the likeliest effect, which pays for having been picked."""
         best = [self.overall.argmax()]
-        return type(self)(self.overall[best] - np.log(len(self.overall)), self.by_series[best])
+        return type(self)(
+            self.overall[best] - np.log(len(self.overall)), self.by_series[best]
+        )
 
     def shown(self, charge: float = _CHARGE, odds: float = 0.0) -> Mask:
         """(K,) the series with these odds of any effect whose evidence passes a charge."""
@@ -93,17 +96,22 @@ def weigh_against_none(
     return weights / totals[..., None], Evidence(np.maximum(common, lone), odds)
 
 
+def representatives(errors: Floats) -> Indices:
+    """Some of the series of (T, K) errors, picked without regard to their order."""
+    if errors.shape[1] <= _MOST_COMPARED:
+        return np.arange(errors.shape[1])
+    products = np.einsum("tk,tk->k", errors[1:], errors[:-1])
+    ranked = np.argsort(products / (sums_of_squares(errors.T) + 1e-200), kind="stable")
+    return ranked[:: -(-len(ranked) // _MOST_COMPARED)]
+
+
 def independent_share(errors: Floats) -> float:
     """The effective number of independent series among (T, K) errors, over K."""
-    n_rows, n_series = errors.shape
-    norms = np.sqrt(np.einsum("tk,tk->k", errors, errors)) + 1e-100
-    # Ranked, so that the order of the columns has no part in the choice.
-    ranked = np.argsort(np.abs(errors).max(axis=0) / norms, kind="stable")
-    some = ranked[:: -(-n_series // _MOST_COMPARED)]
-    units = errors[:, some] / norms[some]
+    some = errors[:, representatives(errors)]
+    units = some / (np.linalg.norm(some, axis=0) + 1e-100)
     squares = np.square(units.T @ units)
-    shared = (squares.sum() - squares.trace()) / max(squares.size - len(some), 1)
-    return float(1 / (1 + (n_series - 1) * max(shared - 1 / n_rows, 0.0)))
+    shared = (squares.sum() - squares.trace()) / max(squares.size - len(squares), 1)
+    return float(1 / (1 + (errors.shape[1] - 1) * max(shared - 1 / len(errors), 0.0)))
 
 
 def _pooled(likelihoods: Floats, prior: Floats, independence: float) -> Floats:
