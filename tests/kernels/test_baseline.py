@@ -165,7 +165,7 @@ def in_plain_python(case, k):
 
         if not np.isnan(value):
             size = abs(error) / root * is_known
-            limit = own[kernel.TOLERANCE] * max(usual, 1.25 * recent)
+            limit = own[kernel.TOLERANCE] * max(usual, recent)
             share = size / (limit * leniency)
             on_this_side = abs(excess) if excess * error > 0 else 0.0
             if not on_this_side:
@@ -179,7 +179,7 @@ def in_plain_python(case, k):
             elif total > 1.8:
                 event, earlier_shifts = "shift", earlier_shifts + error
             elif share > 1:
-                event, taken = "discount", error / share**2
+                event, taken = "discount", error / share**6
             else:
                 event, taken = "take", error * is_known
             if event in ("shift", "return"):
@@ -215,7 +215,7 @@ def test_outliers_and_patterns_follow_their_rules():
             [one_step_means(case, output), output.spreads, output.departures]
         )
         verdicts = dict.fromkeys(["gap", "take"], kernel.TAKEN)
-        verdicts |= dict.fromkeys(["shift", "return"], kernel.SHIFTED)
+        verdicts |= {"shift": kernel.SHIFTED, "return": kernel.RETURNED}
         verdicts["discount"] = kernel.DISCOUNTED
         for k in np.flatnonzero((case.start[kernel.LL] > 0) | (least_gain == 0)):
             *numbers, events = zip(*in_plain_python(case, k), strict=True)
@@ -254,7 +254,7 @@ def test_the_loss_is_the_sum_of_the_errors_up_to_a_cap():
     errors = np.abs(case.values - one_step_means(case, case.follow()[0]))
     firsts = np.isnan(errors).argmin(axis=0)
     errors[firsts, np.arange(9)] *= case.start[kernel.LL] == 0
-    expected = np.nansum(np.minimum(errors, 10 * case.parameters[kernel.USUAL]), axis=0)
+    expected = np.nansum(np.minimum(errors, 5 * case.parameters[kernel.USUAL]), axis=0)
     _, state = case._replace(values=case.values - case.known.effects).follow(
         keeps=False
     )

@@ -37,10 +37,8 @@ def test_it_answers_as_its_release_did_and_again_in_todays_format(name, tmp_path
 def test_it_can_be_updated_and_saved(name, tmp_path):
     _, y, exog = CASES[name]
     model = load(name).update(split(y)[1], exog)
-    # An update weighs the rows around a shift by today's rule.
-    tolerance = 0.02 if name == "troubled" else 1e-6
     expected = np.load(FOLDER / f"{name}.npz")["updated"]
-    assert_allclose(model.forecast(STEPS, exog=exog), expected, tolerance, tolerance)
+    assert_allclose(model.forecast(STEPS, exog=exog), expected, 1e-6, 1e-6)
     bands = model.forecast_interval(STEPS, exog=exog)
     again = saved_again(model, tmp_path)
     assert_array_equal(again.forecast_interval(STEPS, exog=exog), bands)

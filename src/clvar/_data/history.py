@@ -18,18 +18,16 @@ class Times(NamedTuple):
     ----------
     rows : array
         Counted from the first training row of their recording.
-    days, months : arrays or None
-        Days since 1970 by the clock on the wall, and months from 1 to 12. None for
-        rows without dates.
+    days : array or None
+        Days since 1970 by the clock on the wall. None for rows without dates.
     """
 
     rows: Indices
     days: Floats | None = None
-    months: Floats | None = None
 
     def take(self, rows: slice) -> Self:
-        days, months = (None if part is None else part[rows] for part in self[1:])
-        return type(self)(self.rows[rows], days, months)
+        days = None if self.days is None else self.days[rows]
+        return type(self)(self.rows[rows], days)
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,7 +106,7 @@ def seldom_moves(values: Floats) -> Mask:
 def _troubled(output: FilterOutput, spans: Spans) -> Mask:
     """The cells that were discounted or shifted, or lie in a short stay elsewhere."""
     troubled = output.verdicts > 0
-    for row, series in np.argwhere(output.shifted).tolist():
+    for row, series in np.argwhere(output.returned).tolist():
         first = row - min(_LONGEST_EPISODE, spans.places[row])
         if (left := output.verdicts[first:row, series]).any():
             troubled[first + (left > 0).argmax() : row, series] = True

@@ -57,5 +57,8 @@ def unlaunched(levels: Floats, patience: Floats) -> Mask:
     some = (levels[1:] == levels[:-1]).any(axis=0)
     has_moved = np.fmax.accumulate(own := levels[:, some]) > np.fmin.accumulate(own)
     early = ~has_moved & ~np.isnan(own)
-    before[:, some] = early & has_moved[-1] & (early.sum(axis=0) > patience[some])
+    # A lone value is no launch.
+    first = own[early.argmax(axis=0), np.arange(own.shape[1])]
+    n_elsewhere = np.count_nonzero(np.abs(own - first) > 0, axis=0)
+    before[:, some] = early & (n_elsewhere > 1) & (early.sum(axis=0) > patience[some])
     return before

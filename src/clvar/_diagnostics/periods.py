@@ -11,8 +11,8 @@ _FEWEST_CYCLES, _FEWEST_ROWS, _MOST_ROWS = 3, 24, 2000
 _HARMONICS = 6
 # Only a frequency with this many times the power of its neighbours is tested.
 _PROMINENT = 2.0
-# Low, since the periods tried were picked from the data.
-_LEVEL = 1e-8
+# It is shared among all frequencies and series, since the data pick the periods tried.
+_LEVEL = 1e-3
 
 
 def likely_period(series: Floats, exog: Floats | None) -> int | None:
@@ -30,7 +30,7 @@ def likely_period(series: Floats, exog: Floats | None) -> int | None:
         harmonics = np.arange(1, min(period // 2, 4 * _HARMONICS) + 1)
         angles = 2 * np.pi * np.outer(np.arange(n_rows) / period, harmonics)
         p_values = own.p_values(series, np.hstack([np.cos(angles), np.sin(angles)]))
-        evidence = -np.log(p_values[p_values < _LEVEL / n_series] + 1e-300).sum()
+        evidence = -np.log(p_values[p_values < _LEVEL / series.size] + 1e-300).sum()
         if evidence > most:
             best, most = period, evidence
     return best

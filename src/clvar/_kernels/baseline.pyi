@@ -40,6 +40,7 @@ N_STATES: int
 TAKEN: int
 DISCOUNTED: int
 SHIFTED: int
+RETURNED: int
 FILTER_LANES: int
 BANK_LANES: int
 UNKNOWN: float

@@ -33,7 +33,7 @@ enum {
     LEVEL, DRIFT, NOISE, AMPLITUDE, LL, LD, LN, LA, DD, DN, DA, NN, NA, AA,
     DEPARTURE, RECENT, EXCESS, SHIFTS, LOSS, N_STATES
 };
-enum { TAKEN, DISCOUNTED, SHIFTED };
+enum { TAKEN, DISCOUNTED, SHIFTED, RETURNED };
 enum { FILTER_LANES = 64 };
 
 /* A level of this variance is read off the next value. */
@@ -117,7 +117,7 @@ static inline void step(Run r, ptrdiff_t t, Lanes *lanes, const int projects)
             jump = GREATER(shifts, 1 - known) * error;
             double beyond = LESSER(GREATER(share * share, 1.0), 1e50);
             taken = (error - jump) / (beyond * beyond * beyond);
-            verdict = GREATER(shifts * SHIFTED, ONE_IF(share > 1) * DISCOUNTED);
+            verdict = GREATER(shifts * SHIFTED, ONE_IF(share > 1) * DISCOUNTED) + returns;
             STATE(EXCESS) = seen * side * excess * (1 - shifts) + (1 - seen) * sum;
             STATE(SHIFTS) = (earlier + shifts * error) * (1 - returns);
             /* A run on one side may be a shift, and must not widen its own limit. */

@@ -116,14 +116,7 @@ def days_of(dates: pd.Index) -> Floats:
     """Days since 1970 by the clock on the wall, which daily habits follow."""
     if isinstance(dates, pd.PeriodIndex):
         return dates.asfreq("s", how="start").asi8 / 86_400
-    wall = wall_time(_with_fields(dates))
+    if isinstance(dates, pd.TimedeltaIndex):
+        dates = pd.Timestamp("1970-01-01") + dates
+    wall = wall_time(dates)
     return (wall - np.datetime64("1970-01-01")) / np.timedelta64(1, "D")
-
-
-def months_of(dates: pd.Index) -> Floats:
-    return np.asarray(_with_fields(dates).month, dtype=float)
-
-
-def _with_fields(dates: pd.Index) -> Any:
-    is_duration = isinstance(dates, pd.TimedeltaIndex)
-    return pd.Timestamp("1970-01-01") + dates if is_duration else dates

@@ -187,9 +187,8 @@ class Panel:
         """Its numbers alone, with a row at each step, at its own or at these times."""
         spans = self.spans
         if times is None:
-            _, *dates = zip(*(axis.times() for axis in self.axes), strict=True)
-            is_dated = self.axis.dates is not None
-            times = Times(spans.places, *map(spans.stack, dates if is_dated else []))
+            days = [axis.times().days for axis in self.axes]
+            times = Times(spans.places, None if days[0] is None else spans.stack(days))
         moments = spans.places
         if len(spans) > 1:
             labels = self.step_index.get_level_values(-1)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from clvar._data.history import Times
 from clvar._panel.calendar import Calendar
-from clvar._panel.dates import as_dates, continue_labels, days_of, months_of
+from clvar._panel.dates import as_dates, continue_labels, days_of
 from clvar._typing import Indices
 
 # So many working days in a row may be holidays, the first day after them included.
@@ -125,7 +125,7 @@ class TimeAxis:
         zone = getattr(like and like.dates, "tz", None)
         if zone is not None and getattr(dates, "tz", None) is not None:
             dates = dates.tz_convert(zone)
-        return Times(rows, days_of(dates), months_of(dates))
+        return Times(rows, days_of(dates))
 
     def times_from(self, first: int, count: int) -> Times:
         """The times of any steps of this axis, which goes on past its last row."""

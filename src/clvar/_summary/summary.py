@@ -111,6 +111,8 @@ def _discount_lines(panel: Panel, sample: Sample) -> list[str]:
         moving[:-1] |= output.discounted[:-1] & moving[1:]
     extremes, shifts = output.discounted & ~moving, moving.copy()
     shifts[1:] &= ~(moving & output.discounted)[:-1]
+    # One that was undone did not last.
+    shifts &= ~np.logical_or.accumulate(output.returned[::-1])[::-1]
     lightness = np.zeros(len(shifts))
     lightness[sample.times] = (_DISCOUNTED - weights).clip(min=0)
     by_row = {

@@ -10,6 +10,7 @@ from clvar._data.spans import Spans
 from clvar._kernels.baseline import (
     DISCOUNTED,
     FILTER_LANES,
+    RETURNED,
     SHIFTED,
     TAKEN,
     filter_rows,
@@ -91,6 +92,11 @@ class FilterOutput(NamedTuple):
     def shifted(self) -> Mask:
         """Where the level was read off the value anew."""
         return self.verdicts >= SHIFTED
+
+    @property
+    def returned(self) -> Mask:
+        """Where a series came back to the level that it had before it shifted."""
+        return self.verdicts == RETURNED
 
 
 def run_filter(

@@ -18,7 +18,7 @@ from clvar._data.spans import Spans
 from clvar._typing import Floats, Mask
 
 # Log odds against there being any baseline in a table.
-_TABLE_CHARGE = 6.0
+_TABLE_CHARGE = 5.0
 # Fewer rows than these, or fewer changes, can show no baseline.
 _FEWEST_ROWS, _FEWEST_MOVES = 12, 3
 # Dickey and Fuller's statistic speaks for a random walk above the first of these, and
@@ -65,7 +65,7 @@ def find_need(
     found = trending | seasonal | (curved.shown(_TABLE_CHARGE) & is_free)
     if found.any():
         # Once there is one, a needless baseline costs less than a missed one.
-        found |= Evidence.join([trends, *seasons]).shown(0.0, -1.0)
+        found |= Evidence.join([trends, *seasons]).shown(0.0)
     if seasonal.any():
         # A short series cannot show a season, but can borrow one.
         counts = np.count_nonzero(~np.isnan(values), axis=0)

@@ -16,11 +16,13 @@ from clvar._data.spans import Spans
 from clvar._kernels import baseline as kernel
 from clvar._typing import Floats, Indices, Mask
 
-# The options for an error's limit in standard deviations, for the gain of a season's
-# pattern, and for the variance by which its amplitude changes in a row.
-_TOLERANCES = np.array([[5.5, 1], [11, 1e-5], [22, 1e-5], [88, 1e-5]])
-_PATTERN_GAINS = np.array([[0.0, 1], [0.08, 0.5], [0.2, 0.25], [0.4, 0.125]])
-_AMPLITUDE_STEPS = np.array([[0.0, 1], [0.003, 0.2], [0.03, 0.1], [0.3, 0.05]])
+# Options, each with its prior weight. The limit of an error, in standard deviations,
+# is the first unless discounting has hurt several times, as it does with floods.
+_TOLERANCES = np.array([(5.5, 1), (11, 1e-5), (22, 1e-5), (88, 1e-5)])
+# The share of an error that a season's pattern takes in.
+_PATTERN_GAINS = np.array([(0.0, 1), (0.08, 0.5), (0.2, 0.25), (0.4, 0.125)])
+# The variance by which the seasons' size changes in a row, over that of an error.
+_AMPLITUDE_STEPS = np.array([(0.0, 1), (0.003, 0.2), (0.03, 0.1), (0.3, 0.05)])
 # So many seasons, the shortest, get a pattern.
 _MOST_PATTERNS = 2
 # Departures smaller than this share of a series' spread are rounding, and stay small.
@@ -38,46 +40,23 @@ def settle(
     robust: bool,
 ) -> tuple[Baseline, Scaling]:
     """Complete a baseline of standardised ``values``, on a scale of unit departures."""
-    runs, is_on, spans = (
-        _Runs(baseline, values, history, exog),
-        baseline.is_on,
-        history.spans,
-    )
-    centres = np.zeros(baseline.usual.shape)
-    if robust and not is_on.all():
-        persistence = runs.parameters[kernel.PERSISTENCE]
-        centres = _centre_plain_series(persistence, ~is_on, runs.residuals, spans)
+    runs, spans = _Runs(baseline, values, history, exog), history.spans
+    centres = runs.centre_plain_series() if robust else 0.0
     output, errors = runs.measure(robust)
-    if baseline.seasons:
-        runs.parameters[kernel.TOLERANCE] = _TOLERANCES[0, 0]
-        powers = sum(np.square(each.seasons).sum(axis=0) for each in runs.regressors)
-        unit = is_on * len(values) * runs.parameters[kernel.SETTLED]
-        unit /= np.maximum(powers, len(values) * runs.usual.mean(axis=0) ** 2)
-        for number in range(len(runs.parameters) - kernel.N_PARAMETERS):
-            # A table has seen every row, and so flatters the choice not to adapt. A
-            # pattern that starts as a running mean takes that foresight away.
-            for known in runs.regressors:
-                known.least_gains[:, number] = 1 / _visits(known.cells[:, number])
-            runs.tune(kernel.N_PARAMETERS + number, _PATTERN_GAINS, is_on, 0.5)
-            for known in runs.regressors:
-                known.least_gains[:, number] = 0.0
-        runs.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, unit)
-        output, errors = runs.measure(robust)
-    if robust:
-        runs.parameters[kernel.TOLERANCE] = _TOLERANCES[0, 0]
-        if (np.abs(errors) > _TOLERANCES[0, 0] * spans.by_row(runs.usual)).any():
-            runs.tune(kernel.TOLERANCE, _TOLERANCES, 1.0)
-            output = runs.follow()
+    runs.parameters[kernel.TOLERANCE] = limit = _TOLERANCES[0, 0] if robust else np.inf
+    has_extremes = (np.abs(errors) > limit * spans.by_row(runs.usual)).any()
+    if has_extremes or baseline.seasons:
+        independence = independent_share(zero_gaps(errors))
+        if baseline.seasons:
+            runs.tune_seasons(independence)
+        if has_extremes:
+            runs.tune(kernel.TOLERANCE, _TOLERANCES, independence)
+        output = runs.follow()
 
-    means, spreads = _measure_departures(
-        output, values, is_on, centres, runs.sizes, spans
-    )
-    settled = Scaling(
-        replace(scaling, standardize=True).undo(means),
-        scaling.std * spreads,
-        scaling.standardize,
-    )
-    units = replace(scaling, standardize=True).scale / settled.scale
+    means, spreads = _measure(output, values, baseline.is_on, centres, runs.sizes, spans)
+    standard = replace(scaling, standardize=True)
+    settled = Scaling(standard.undo(means), scaling.std * spreads, scaling.standardize)
+    units = standard.scale / settled.scale
     effects = [
         each.with_arrays([array * units for array in each.arrays])
         for each in baseline.effects
@@ -87,7 +66,10 @@ def settle(
 
 
 class _Runs:
-    """Runs of the filter over the training rows, which change its ``parameters``."""
+    """Runs of the filter over the training rows, which change its ``parameters``.
+
+    ``usual`` and ``sizes`` are those of each recording's errors: the second about 1.
+    """
 
     def __init__(
         self, baseline: Baseline, values: Floats, history: History, exog: Floats | None
@@ -95,18 +77,16 @@ class _Runs:
         gains = np.zeros((min(len(baseline.seasons), _MOST_PATTERNS), values.shape[1]))
         self.parameters = np.vstack([baseline.parameters, gains])
         self.usual, self.sizes = baseline.usual, np.ones(baseline.usual.shape)
-        self._baseline, self._spans, self.regressors = baseline, history.spans, []
+        self._baseline, self._spans, self._known = baseline, history.spans, []
+        # The errors of a series that mostly stands still are those of its moves.
+        self._counted = np.abs(np.diff(values, axis=0, prepend=np.nan)) > 0
+        self._residuals = values.copy()
         for number, rows in enumerate(history.spans):
-            part, inputs = (
-                history.recording(number),
-                None if exog is None else exog[rows],
-            )
-            own = self.baseline.of(number)
-            self.regressors.append(own.regressors(inputs, part.own_inputs, part.times))
-        self.residuals = values - self._spans.stack(
-            [r.effects for r in self.regressors]
-        )
-        self._moves = np.diff(values, axis=0, prepend=np.nan) != 0
+            part, own = history.recording(number), self.baseline.of(number)
+            inputs = None if exog is None else exog[rows]
+            known = own.regressors(inputs, part.own_inputs, part.times)
+            self._residuals[rows] -= known.effects
+            self._known.append(known._replace(effects=np.zeros((len(part), 1))))
 
     @property
     def baseline(self) -> Baseline:
@@ -115,61 +95,91 @@ class _Runs:
     def follow(self) -> FilterOutput:
         outputs = []
         for number, rows in enumerate(self._spans):
-            own, known = self.baseline.of(number), self.regressors[number]
-            known = known._replace(effects=np.zeros(1))
-            outputs.append(own.follow(own.start(), self.residuals[rows], known))
+            own, known = self.baseline.of(number), self._known[number]
+            outputs.append(own.follow(own.start(), self._residuals[rows], known))
         return FilterOutput.stack(outputs, self._spans)
 
-    def measure(self, robust: bool) -> tuple[FilterOutput, Floats]:
+    def centre_plain_series(self) -> Floats:
+        """Give those without a baseline the centre and persistence of ordinary values.
+
+        Returns the centres, a row for each recording.
+        """
+        values, spans, plain = self._residuals, self._spans, ~self._baseline.is_on
+        ordinary, centres = zero_gaps(values), np.zeros(self.usual.shape)
+        far = plain & (np.maximum(ordinary.max(axis=0), -ordinary.min(axis=0)) > _FAR)
+        if far.any():
+            centres[:, far] = [_medians(values[rows, far]) for rows in spans]
+            values[:, far] -= spans.by_row(centres[:, far])
+            bound, ordinary = _FAR * usual_size(values[:, far]), ordinary.copy()
+            ordinary[:, far] = zero_gaps(values[:, far]).clip(-bound, bound)
+        products = np.einsum("tk,tk->k", ordinary[1:], ordinary[:-1])
+        squares = np.einsum("tk,tk->k", ordinary, ordinary) + 1e-200
+        self.parameters[kernel.PERSISTENCE, plain] = (products / squares)[plain]
+        return centres
+
+    def measure(self, by_recording: bool) -> tuple[FilterOutput, Floats]:
         """Set the errors' variance and usual size, from a run that discounts none."""
-        parameters, spans = self.parameters, self._spans
-        parameters[kernel.TOLERANCE], parameters[kernel.SETTLED] = np.inf, 1.0
-        output = self.follow()
-        if self.baseline.is_on.any():
-            least = np.where(output.spreads > 1, output.spreads, np.inf).min(axis=0)
-            parameters[kernel.SETTLED] = np.nan_to_num(least, posinf=1.0) ** 2
-            output = self.follow()
+        output, spans, is_on = self.follow(), self._spans, self._baseline.is_on
         errors = output.departures.copy()
-        errors[1:] -= parameters[kernel.PERSISTENCE] * output.departures[:-1]
-        # The errors of a series that mostly stands still are those of its moves.
-        errors[
-            np.isnan(self.residuals) | ~self._moves | (spans.places < 1)[:, None]
-        ] = np.nan
-        if robust and len(spans) > 1:
+        errors[1:] -= self.parameters[kernel.PERSISTENCE] * output.departures[:-1]
+        errors[~self._counted] = np.nan
+        if is_on.any():
+            # The run took the settled variance for 1, and so made departures too small.
+            least = np.where(output.spreads > 1, output.spreads, np.inf).min(axis=0)
+            factors = np.where(is_on, np.nan_to_num(least, posinf=1.0), 1.0)
+            self.parameters[kernel.SETTLED] = factors**2
+            errors *= factors
+            output = output._replace(departures=output.departures * factors)
+        if by_recording and len(spans) > 1:
             usual = np.array([usual_size(errors[rows]) for rows in spans])
             self.sizes = relative_sizes(usual, spans.counts(~np.isnan(errors)))
         usual = usual_size(errors / spans.by_row(self.sizes))
-        if self.baseline.is_on.any():
-            # After a shift a slow level errs for long, as the filter will not.
-            changes = zero_gaps(
-                np.diff(self.residuals / spans.by_row(self.sizes), axis=0)
-            )
-            usual = np.minimum(usual, 2 * typical_change(changes))
-        self.usual = np.maximum(usual, _LEAST_DEPARTURE**1.5) * self.sizes
-        self.independence = independent_share(zero_gaps(errors))
+        if is_on.any():
+            # A slow level errs for long after a shift, which it will now see at once.
+            changes = np.diff(self._residuals / spans.by_row(self.sizes), axis=0)
+            usual = np.minimum(usual, 2 * typical_change(zero_gaps(changes)))
+        self.usual = np.maximum(usual, _LEAST_DEPARTURE / 100) * self.sizes
         return output, errors
+
+    def tune_seasons(self, independence: float) -> None:
+        """Set how fast the shape of each season changes, and then the size of all."""
+        is_on = self._baseline.is_on
+        for number in range(len(self.parameters) - kernel.N_PARAMETERS):
+            # A table has seen every row, and so flatters the choice not to adapt. A
+            # pattern that starts as a running mean takes that foresight away.
+            for known in self._known:
+                known.least_gains[:, number] = 1 / _visits(known.cells[:, number])
+            row = kernel.N_PARAMETERS + number
+            self.tune(row, _PATTERN_GAINS, independence, is_on, skipped=0.5)
+            for known in self._known:
+                known.least_gains[:, number] = 0.0
+        squares = sum(np.square(known.seasons).sum(axis=0) for known in self._known)
+        power = np.maximum(squares / len(self._residuals), self.usual.mean(axis=0) ** 2)
+        units = is_on * self.parameters[kernel.SETTLED] / power
+        self.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, independence, units)
 
     def tune(
         self,
-        parameter: int,
-        options: Floats,
-        units: Floats | Mask | float,
+        row: int,
+        table: Floats,
+        independence: float,
+        units: Floats | Mask | float = 1.0,
         skipped: float = 0.0,
     ) -> None:
-        """Set it to the mean of its options, each weighed by its errors."""
-        options, prior = options.T
-        losses = np.zeros((len(options), self.residuals.shape[1]))
+        """Set a parameter to the mean of the options in ``table``, times ``units``.
+
+        Each is weighed by its errors after the ``skipped`` share of the rows.
+        """
+        (options, prior), n_series = table.T, len(self.parameters.T)
+        losses = np.zeros((len(options), n_series))
         for loss, option in zip(losses, options, strict=True):
-            self.parameters[parameter] = option * units
+            self.parameters[row] = option * units
             for number, rows in enumerate(self._spans):
-                given = (
-                    self.residuals[rows],
-                    self.regressors[number],
-                    int(skipped * (rows.stop - rows.start)),
-                )
-                loss += self.baseline.of(number).losses(*given) / self.usual[number]
-        weights = weigh(-losses.T, prior / prior.sum(), self.independence)
-        self.parameters[parameter] = np.square(weights @ np.sqrt(options)) * units
+                own, first = self.baseline.of(number), skipped * (rows.stop - rows.start)
+                given = self._residuals[rows], self._known[number], int(first)
+                loss += own.losses(*given) / self.usual[number]
+        weights = weigh(-losses.T, prior / prior.sum(), independence)
+        self.parameters[row] = np.square(weights @ np.sqrt(options)) * units
 
 
 def _visits(cells: Indices) -> Indices:
@@ -179,27 +189,6 @@ def _visits(cells: Indices) -> Indices:
     return visits + 1
 
 
-def _centre_plain_series(
-    persistence: Floats, plain: Mask, scaled: Floats, spans: Spans
-) -> Floats:
-    """Give them the centre and persistence of their ordinary values, in place.
-
-    Returns the centres, a row for each recording, that were taken out of ``scaled``.
-    """
-    ordinary, centres = zero_gaps(scaled), np.zeros((len(spans), len(plain)))
-    far = plain & (np.maximum(ordinary.max(axis=0), -ordinary.min(axis=0)) > _FAR)
-    if far.any():
-        centres[:, far] = [_medians(scaled[rows, far]) for rows in spans]
-        scaled[:, far] -= spans.by_row(centres[:, far])
-        bound = _FAR * usual_size(scaled[:, far])
-        ordinary = ordinary.copy()
-        ordinary[:, far] = zero_gaps(scaled[:, far]).clip(-bound, bound)
-    products = np.einsum("tk,tk->k", ordinary[1:], ordinary[:-1])
-    squares = np.einsum("tk,tk->k", ordinary, ordinary)
-    persistence[plain] = (products / (squares + 1e-200))[plain]
-    return centres
-
-
 def _medians(values: Floats) -> Floats:
     """Of each column, gaps aside, and 0 for an empty one."""
     ranked, counts = np.sort(values, axis=0), np.sum(~np.isnan(values), axis=0)
@@ -207,30 +196,28 @@ def _medians(values: Floats) -> Floats:
     return zero_gaps(middle.mean(axis=0))
 
 
-def _measure_departures(
+def _measure(
     output: FilterOutput,
-    scaled: Floats,
+    values: Floats,
     is_on: Mask,
-    centres: Floats,
+    centres: Floats | float,
     sizes: Floats,
     spans: Spans,
 ) -> tuple[Floats, Floats]:
-    """Their means, by recording, and their spreads, as the fit will weigh them.
+    """The departures' means, by recording, and their spreads, as the fit weighs them.
 
-    An untouched series keeps 0 and 1 exactly.
+    A series whose departures are its ``values`` keeps 0 and 1 exactly.
     """
-    means, spreads = np.zeros(centres.shape), np.ones(len(is_on))
-    changed = (np.abs(output.departures - scaled) > 0).any(axis=0)
-    changed |= is_on | (sizes != 1).any(axis=0)
-    departures = output.departures[:, changed]
-    counted = ~np.isnan(scaled[:, changed])
+    means, spreads = np.zeros(sizes.shape), np.ones(len(is_on))
+    differ = np.abs(output.departures - values) > 0
+    changed = is_on | differ.any(axis=0) | (sizes != 1).any(axis=0)
+    departures, counted = output.departures[:, changed], ~np.isnan(values[:, changed])
     # A series without a baseline keeps to its mean only until it first shifts.
     on_mean = counted & ~is_on[changed]
     on_mean &= ~spans.each(np.logical_or.accumulate, output.shifted[:, changed], False)
-    offsets = spans.means(departures, on_mean)
-    means[:, changed] = centres[:, changed] + offsets
-    squares = np.square(departures - spans.by_row(offsets) * on_mean) * counted
+    means[:, changed] = offsets = spans.means(departures, on_mean)
+    squares = np.where(counted, departures - spans.by_row(offsets) * on_mean, 0) ** 2
     squares *= spans.by_row(evening_weights(sizes)[:, None])
     variances = squares.sum(axis=0) / np.maximum(counted.sum(axis=0), 1)
     spreads[changed] = np.maximum(np.sqrt(variances), _LEAST_DEPARTURE)
-    return means, spreads
+    return means + centres, spreads

@@ -147,7 +147,7 @@ def with_trends(
     first[0, is_on] = kernel.UNKNOWN
     first[1, is_on] = (1 / left_out - 1).clip(min=0) / counts * (1 + level)
     parts = {"moving level": is_on.copy(), "drift": is_on.copy()}
-    parts["moving level"][is_on] = weights @ (members.level > _LEVELS[2]) > 0.5
+    parts["moving level"][is_on] = weights @ (members.level >= _LEVELS[2]) > 0.5
     parts["drift"][is_on] = weights @ has_drift > 0.75
     return replace(baseline, parameters=parameters, first_variances=first, parts=parts)
 

@@ -48,9 +48,9 @@ class Evidence(NamedTuple):
             self.overall[best] - np.log(len(self.overall)), self.by_series[best]
         )
 
-    def shown(self, charge: float = _CHARGE, odds: float = 0.0) -> Mask:
-        """(K,) the series with these odds of any effect whose evidence passes a charge."""
-        return (self.by_series[self.overall > charge] > odds).any(axis=0)
+    def shown(self, charge: float = _CHARGE) -> Mask:
+        """(K,) the series that likely have any effect whose evidence passes a charge."""
+        return (self.by_series[self.overall > charge] > 0).any(axis=0)
 
 
 def weigh(scores: Floats, prior: Floats, independence: float = 1.0) -> Floats:
@@ -85,14 +85,16 @@ def weigh_against_none(
 ) -> tuple[Floats, Evidence]:
     """`weigh` (groups, K, options), of which the first is that there is no effect."""
     likelihoods = np.exp(np.maximum(scores - scores.max(axis=2, keepdims=True), -300))
-    weights = likelihoods * _pooled(likelihoods, prior, independence)
+    pooled = _pooled(likelihoods, prior, independence)
+    weights = likelihoods * pooled
     totals, absent = weights.sum(axis=2), likelihoods[..., 0]
     # An effect may be faint and common, or else clear in a single series.
     common = independence * np.log(totals / absent).sum(axis=1)
     lone = np.log(likelihoods @ prior / absent).max(axis=1) - np.log(scores.shape[1])
     odds = np.log(weights[..., 1:].sum(axis=2) / weights[..., 0])
-    # A prior that favours the effect is good for shrinking, but is no evidence.
-    odds -= max(np.log(1 / prior[0] - 1), 0.0)
+    # A prior that favours the effect is good for shrinking, but is little evidence.
+    favour = np.log(pooled[..., 1:].sum(axis=2) / pooled[..., 0])
+    odds -= (favour - 1).clip(min=0)
     return weights / totals[..., None], Evidence(np.maximum(common, lone), odds)
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from clvar._data.baseline import FilterOutput, FilterState
-from clvar._kernels.baseline import DISCOUNTED, SHIFTED, TAKEN
+from clvar._kernels.baseline import DISCOUNTED, RETURNED, SHIFTED, TAKEN
 from clvar._typing import Floats, Mask
 
 LEVEL, DRIFT, NOISE, COEFFICIENTS = range(4)
@@ -104,7 +104,7 @@ class Filter:
             counts = is_seen & ~is_first
             is_judged = counts & (memory.rows_to_learn <= 0) & ~excused[t]
             verdict = self._judge(is_judged, error, size, usual, limit)
-            is_shifted, is_taken = verdict == SHIFTED, counts & (verdict == TAKEN)
+            is_shifted, is_taken = verdict >= SHIFTED, counts & (verdict == TAKEN)
             ends = is_shifted | (counts & ~is_judged)
             memory.run_length[ends] = memory.excess[ends] = 0.0
             memory.rows_to_learn[:] -= 1
@@ -195,7 +195,7 @@ class Filter:
         shifts[is_shifted] += error[is_shifted]
         shifts[returns] = 0.0
         return np.select(
-            [is_shifted | returns, is_extreme & ~lasts], [SHIFTED, DISCOUNTED], TAKEN
+            [returns, is_shifted, is_extreme & ~lasts], [RETURNED, SHIFTED, DISCOUNTED], TAKEN
         )
 
 
