@@ -171,12 +171,12 @@ def in_plain_python(case, k):
             if not on_this_side:
                 recent += 0.06 * (min(size, limit) - recent)
             total = (
-                max(on_this_side + min(share, 1.3) - 0.36, 0) * own[kernel.MAY_SHIFT]
+                max(on_this_side + min(share, 1.5) - 0.36, 0) * own[kernel.MAY_SHIFT]
             )
             excess = np.copysign(total, error)
             if share > 0.6 and abs(error + earlier_shifts) < abs(earlier_shifts) / 2:
                 event, earlier_shifts = "return", 0.0
-            elif total > 1.8:
+            elif total > 2.1:
                 event, earlier_shifts = "shift", earlier_shifts + error
             elif share > 1:
                 event, taken = "discount", error / share**6
@@ -251,7 +251,8 @@ def test_rows_may_come_in_parts():
 
 def test_the_loss_is_the_sum_of_the_errors_up_to_a_cap():
     case = troubled(9)
-    errors = np.abs(case.values - one_step_means(case, case.follow()[0]))
+    output, _ = case.follow()
+    errors = np.abs(case.values - one_step_means(case, output)) * ~output.returned
     firsts = np.isnan(errors).argmin(axis=0)
     errors[firsts, np.arange(9)] *= case.start[kernel.LL] == 0
     expected = np.nansum(np.minimum(errors, 5 * case.parameters[kernel.USUAL]), axis=0)

@@ -43,8 +43,8 @@ enum { FILTER_LANES = 64 };
 /* As shares of the limit: the sum counts errors from the first of these to the second,
  * and shows a shift at the third. An error that undoes one must reach the fourth. */
 #define SLACK 0.36
-#define MOST_COUNTED 1.3
-#define ALARM 1.8
+#define MOST_COUNTED 1.5
+#define ALARM 2.1
 #define RETURN 0.6
 /* The variance of the amplitude after a shift, at which a season may well stop. */
 #define AMPLITUDE_DOUBT 0.25
@@ -123,7 +123,8 @@ static inline void step(Run r, ptrdiff_t t, Lanes *lanes, const int projects)
             /* A run on one side may be a shift, and must not widen its own limit. */
             double rate = seen * ONE_IF(side * sum <= 0) * RECENT_RATE;
             STATE(RECENT) = recent + rate * (LESSER(size, limit) - recent);
-            STATE(LOSS) += LESSER(known * fabs(error), LARGEST_LOSS * usual);
+            /* A return is mended at once, and says nothing against the limit. */
+            STATE(LOSS) += (known - returns) * LESSER(fabs(error), LARGEST_LOSS * usual);
         }
         double departure = carried + taken / spread;
         if (!projects) /* The same, but for rounding, for a series without a baseline. */

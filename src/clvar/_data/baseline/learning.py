@@ -22,6 +22,8 @@ from clvar._data.scaling import Scaling
 from clvar._kernels.baseline import MAY_SHIFT
 from clvar._typing import Floats, Indices, Mask
 
+# The log odds at which a series is said to have a part.
+_CLEAR = 2.0
 _FIRST_ROUNDS = [Round.JUDGE, Round.JUDGE]
 _LAST_ROUNDS = [Round.REPEAT, Round.REPEAT, Round.BORROW]
 
@@ -185,7 +187,7 @@ class _Learner:
         is_on, seasons = baseline.is_on, effects[0].seasons
         has_events, evidence = is_on | (not was_sought), self._backfitting.evidence
         parts = baseline.parts | {
-            n: e.shown() & has_events for n, e in evidence.items()
+            n: e.shown(odds=_CLEAR) & has_events for n, e in evidence.items()
         }
         if is_on.any():
             # Without any other part, a baseline is a level that is learnt as it goes.

@@ -23,7 +23,7 @@ _TABLE_CHARGE = 5.0
 _FEWEST_ROWS, _FEWEST_MOVES = 12, 3
 # Dickey and Fuller's statistic speaks for a random walk above the first of these, and
 # rules one out below the second.
-_WANDERS, _RETURNS = -2.3, -4.0
+_WANDERS, _RETURNS = -2.45, -4.0
 # The median of Sargan and Bhargava's statistic for a random walk. It is more for a
 # stationary series, and less for a trend.
 _RANDOM_WALK_STATISTIC = 8.0
@@ -88,7 +88,7 @@ def _evidence_of_trends(
     seen = ~np.isnan(values := values[latest])
     values = zero_gaps(values - spans.by_row(spans.means(values, seen)))
     series, counts = np.ascontiguousarray(values.T), seen.sum(axis=0)
-    order = min(_OWN_LAGS, max(spans.typical_length // 6, 1))
+    order = min(_OWN_LAGS, max(spans.typical_length // 10, 1))
     own = OwnLags.fit(series, order, spans)
     independence = independent_share(zero_gaps(own.residuals).T)
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import ndtri
 
 from clvar._data.baseline.filtering import FilterOutput
 from clvar._data.baseline.fitted import Baseline
@@ -16,9 +17,13 @@ from clvar._data.spans import Spans
 from clvar._kernels import baseline as kernel
 from clvar._typing import Floats, Indices, Mask
 
-# Options, each with its prior weight. The limit of an error, in standard deviations,
-# is the first unless discounting has hurt several times, as it does with floods.
-_TOLERANCES = np.array([(5.5, 1), (11, 1e-5), (22, 1e-5), (88, 1e-5)])
+# The chance that a Gaussian error is discounted: the first, which is at 5.5 standard
+# deviations, plus the second times the share of the table's errors that lie beyond that.
+# So where stray values are rife, milder ones count as stray too.
+_FALSE_ALARM, _ALARMS_PER_STRAY = 4e-8, 0.01
+# Options, each with its prior weight. The limit of an error is that many times as far
+# if discounting has hurt several times, as it does with floods.
+_TOLERANCES = np.array([(1, 1), (1.5, 0.05), (4, 1e-5), (30, 1e-5)])
 # The share of an error that a season's pattern takes in.
 _PATTERN_GAINS = np.array([(0.0, 1), (0.08, 0.5), (0.2, 0.25), (0.4, 0.125)])
 # The variance by which the seasons' size changes in a row, over that of an error.
@@ -43,14 +48,16 @@ def settle(
     runs, spans = _Runs(baseline, values, history, exog), history.spans
     centres = runs.centre_plain_series() if robust else 0.0
     output, errors = runs.measure(robust)
-    runs.parameters[kernel.TOLERANCE] = limit = _TOLERANCES[0, 0] if robust else np.inf
-    has_extremes = (np.abs(errors) > limit * spans.by_row(runs.usual)).any()
-    if has_extremes or baseline.seasons:
+    sizes = np.abs(errors) / spans.by_row(runs.usual)
+    strays = robust * np.mean(sizes > -ndtri(_FALSE_ALARM / 2))
+    limit = -ndtri((_FALSE_ALARM + _ALARMS_PER_STRAY * strays) / 2) if robust else np.inf
+    runs.parameters[kernel.TOLERANCE] = limit
+    if strays or baseline.seasons:
         independence = independent_share(zero_gaps(errors))
         if baseline.seasons:
             runs.tune_seasons(independence)
-        if has_extremes:
-            runs.tune(kernel.TOLERANCE, _TOLERANCES, independence)
+        if strays:
+            runs.tune(kernel.TOLERANCE, _TOLERANCES, independence, limit, power=-2)
         output = runs.follow()
 
     means, spreads = _measure(output, values, baseline.is_on, centres, runs.sizes, spans)
@@ -154,8 +161,8 @@ class _Runs:
             for known in self._known:
                 known.least_gains[:, number] = 0.0
         squares = sum(np.square(known.seasons).sum(axis=0) for known in self._known)
-        power = np.maximum(squares / len(self._residuals), self.usual.mean(axis=0) ** 2)
-        units = is_on * self.parameters[kernel.SETTLED] / power
+        mean_squares = np.maximum(squares / len(self._residuals), self.usual.mean(axis=0) ** 2)
+        units = is_on * self.parameters[kernel.SETTLED] / mean_squares
         self.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, independence, units)
 
     def tune(
@@ -164,9 +171,10 @@ class _Runs:
         table: Floats,
         independence: float,
         units: Floats | Mask | float = 1.0,
+        power: float = 0.5,
         skipped: float = 0.0,
     ) -> None:
-        """Set a parameter to the mean of the options in ``table``, times ``units``.
+        """Set a parameter to a ``power`` mean of the options in ``table``, in ``units``.
 
         Each is weighed by its errors after the ``skipped`` share of the rows.
         """
@@ -179,7 +187,7 @@ class _Runs:
                 given = self._residuals[rows], self._known[number], int(first)
                 loss += own.losses(*given) / self.usual[number]
         weights = weigh(-losses.T, prior / prior.sum(), independence)
-        self.parameters[row] = np.square(weights @ np.sqrt(options)) * units
+        self.parameters[row] = (weights @ options**power) ** (1 / power) * units
 
 
 def _visits(cells: Indices) -> Indices:

@@ -48,9 +48,9 @@ class Evidence(NamedTuple):
             self.overall[best] - np.log(len(self.overall)), self.by_series[best]
         )
 
-    def shown(self, charge: float = _CHARGE) -> Mask:
-        """(K,) the series that likely have any effect whose evidence passes a charge."""
-        return (self.by_series[self.overall > charge] > 0).any(axis=0)
+    def shown(self, charge: float = _CHARGE, odds: float = 0.0) -> Mask:
+        """(K,) the series with these odds of an effect whose evidence passes a charge."""
+        return (self.by_series[self.overall > charge] > odds).any(axis=0)
 
 
 def weigh(scores: Floats, prior: Floats, independence: float = 1.0) -> Floats:
