@@ -58,12 +58,8 @@ def importance_table(fit: FitResult) -> pd.DataFrame:
 
 def named_parts(preprocessor: Preprocessor) -> dict[str, Mask]:
     """Which series have each part of a baseline that any of them has."""
-    baseline = preprocessor.baseline
-    powers = preprocessor.transforms.scales.all_powers(len(baseline.is_on))
-    # Each power goes by the name of the nearest of 0, 1/2 and 1.
-    halves = np.round(2 * powers)
-    scales = ("square-root scale", halves == 1), ("log scale", halves == 0)
-    return {name: has for name, has in (*baseline.parts.items(), *scales) if has.any()}
+    parts = preprocessor.baseline.parts
+    return {name: has for name, has in parts.items() if has.any()}
 
 
 def baseline_table(preprocessor: Preprocessor, names: pd.Index) -> pd.DataFrame:

@@ -4,13 +4,14 @@ import numpy as np
 
 from clvar._data.baseline.strays import typical_change
 from clvar._data.baseline.terms import centred
+from clvar._data.design import sums_of_squares
 from clvar._typing import Floats
 
 _MOST_DONORS = 200
 # However long two series are, their likeness counts as that of so many rows.
 _ROWS_OF_LIKENESS = 12
-# The variance of the factor by which a series has more of a season than its donors.
-_SIZE_DOUBT = 0.25
+# A series may have up to so many times more of a season than its donors, or less.
+_UNLIKE = 1.5
 _EM_STEPS = 5
 
 
@@ -31,20 +32,29 @@ class Donors:
         strengths = seasonal.std(axis=0) * (2 * counts > counts.max())
         ranked = np.argsort(-strengths, kind="stable")[: np.count_nonzero(strengths)]
         self._series = donors = ranked[:: -(-len(ranked) // _MOST_DONORS) or 1]
-        squares = np.square(changes)
-        totals = squares.sum(axis=0)
-        norms = np.sqrt(squares[:, donors].T @ seen * totals + 1e-200)
-        correlations = changes[:, donors].T @ changes / norms
-        unexplained = 1 - 0.99 * correlations * np.abs(correlations)
+        totals, moves = sums_of_squares(changes.T) + 1e-200, np.diff(seasonal, axis=0)
+        # A donor is alike by its season, and by its shocks too.
+        unexplained = 1.0
+        for each in moves[:, donors], changes[:, donors]:
+            relative = each / units[donors]
+            products, sizes = relative.T @ changes * units, relative.T**2 @ seen * units**2
+            # Less their means over each series' own rows, as its changes are.
+            sizes -= (relative.T @ seen * units) ** 2 / counts
+            slopes = np.clip(products / (sizes + 1e-200), 1 / _UNLIKE, _UNLIKE)
+            left = 1 + slopes * (slopes * sizes - 2 * products) / totals
+            unexplained = unexplained * left.clip(0.01, 100)
         weights = unexplained ** (-np.minimum(counts, _ROWS_OF_LIKENESS) / 2)
         weights[np.arange(len(donors)), donors] = 0
         weights *= units / units[donors, None] / (weights.sum(axis=0) + 1e-200)
 
         # How much of that mean a series has: a regression, shrunk towards 1.
-        lent = np.diff(seasonal[:, donors], axis=0) @ weights * seen
+        lent = centred(np.where(seen, moves[:, donors] @ weights, np.nan))[0]
         products, sizes = (np.einsum("tk,tk->k", lent, x) for x in (changes, lent))
         noise = (totals - products**2 / (sizes + 1e-200)).clip(min=0)
-        prior = noise / np.maximum(counts - 2, 1) / _SIZE_DOUBT + 1e-12
+        # The donors show by how much series differ from their donors.
+        misses = np.square(products / (sizes + 1e-200) - 1)[donors]
+        doubt = np.sum([*misses.clip(max=1), np.log(_UNLIKE) ** 2]) / (len(donors) + 1)
+        prior = noise / np.maximum(counts - 2, 1) / doubt + 1e-12
         self._weights = weights * (products + prior) / (sizes + prior)
 
     def lend(self, effects: Floats) -> Floats:
@@ -58,7 +68,7 @@ def own_effects(values: Floats, own: Floats, units: Floats) -> Floats:
     They are least squares on changes, shrunk towards their mean over the series in
     ``units``. A series whose input never moved gets that mean.
     """
-    changes, seen, counts = centred(np.diff(values, axis=0))
+    changes, seen, _ = centred(np.diff(values, axis=0))
     moves = (np.diff(own, axis=0) * (seen * units)[..., None]).swapaxes(0, 1)
     grams = moves.swapaxes(1, 2) @ moves
     products = np.einsum("ktm,tk->km", moves, changes)

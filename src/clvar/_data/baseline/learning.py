@@ -12,7 +12,7 @@ from clvar._data.baseline.effects import Effects
 from clvar._data.baseline.events import Events
 from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.need import Need, find_need
-from clvar._data.baseline.seasons import find_seasons
+from clvar._data.baseline.seasons import FEWEST_CYCLES, find_seasons
 from clvar._data.baseline.settling import settle
 from clvar._data.baseline.strays import strays_in, typical_change, without_typos
 from clvar._data.gaps import zero_gaps
@@ -69,17 +69,20 @@ def learn_baseline(
     is_on = (history.observed != ~np.isnan(history.given)).any(axis=0) & ~is_differenced
     if wishes.baseline:
         is_on |= learner.need(first).any
+    named = powers.copy()
     if is_on.any():
         weights = learner.weigh_trends(first, powers, is_on)
         powers[is_on] *= trends.mean_power(weights)
+        named[is_on] *= trends.likeliest_power(weights)
         baseline = trends.with_trends(baseline, is_on, weights, learner.counts[is_on])
     has_effects = is_on.any() or wishes.holidays or baseline.own_means.size
     last = learner.on_scale(powers, _LAST_ROUNDS if has_effects else [])
     baseline = learner.with_effects(baseline, last.effects, wishes.baseline)
+    baseline.parts.update({"square-root scale": named == 0.5, "log scale": named == 0})
     baseline.parameters[MAY_SHIFT] = ~is_differenced
 
     scaling, values = replace(last.scaling, standardize=plain.standardize), last.values
-    if baseline.is_idle and not wishes.robust:
+    if baseline.is_idle and not wishes.robust and not len(last.scales.columns):
         return Baseline.absent(len(powers), len(history.spans)), scaling, last.scales
     if not (history.observed | is_on).all():
         # The regression takes a series without a baseline as it was filled.
@@ -189,6 +192,9 @@ class _Learner:
         parts = baseline.parts | {
             n: e.shown(odds=_CLEAR) & has_events for n, e in evidence.items()
         }
+        for season in (each for each in seasons if np.any(parts.get(each.title))):
+            # A series with too few cycles to show a season has borrowed it.
+            parts[season.title] |= is_on & (self.counts < FEWEST_CYCLES * season.period)
         if is_on.any():
             # Without any other part, a baseline is a level that is learnt as it goes.
             parts["moving level"] |= is_on & ~np.any([*parts.values()], axis=0)

@@ -112,9 +112,9 @@ def _on_calendar(period: float, seasons: list[Season]) -> Season:
 
 
 def _calendar_seasons(days: Floats) -> list[Season]:
-    distances = np.diff(days).round(6)
+    distances = np.diff(days)
     step, seasons = float(np.median(distances)), []
-    is_even = np.mean(distances == step) > 0.9
+    is_even = np.mean(np.isclose(distances, step, rtol=1e-3, atol=0)) > 0.9
     # Rows of whole months may be dated by any day of those, and four weeks are fewer.
     skipped = "year" if step > 29 else "months"
     for clock, length in _DAYS.items():

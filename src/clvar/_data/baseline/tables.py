@@ -81,7 +81,8 @@ class SeasonTerm(Term):
 
     def _repeated(self, errors: Errors) -> Floats:
         """(K,) shares of the rows that repeat a cell, and so tell a season from noise."""
-        return (1 - 1 / (self._n_cycles * errors.shares)).clip(min=1e-9)
+        n_changes, size = self._moves.shape
+        return (1 - (size - 1) / (n_changes * errors.shares)).clip(min=1e-9)
 
     def _waves(self, table: Floats) -> Floats:
         """(contrasts, harmonics, K)"""
@@ -91,7 +92,7 @@ class SeasonTerm(Term):
     def _judge_spikes(self, spikes: Floats, errors: Errors) -> Evidence:
         (changes, shares), repeated = errors, self._repeated(errors)
         # A value less its neighbours' mean has about 2/3 of the variance of a change.
-        noise = sums_of_squares(changes.T) / (1.5 * len(changes) * self._n_cycles)
+        noise = sums_of_squares(changes.T) * len(spikes) / (1.5 * len(changes) ** 2)
         ratios = np.square(spikes * shares) * repeated / (noise + 1e-200)
         factors, evidence = self._judge_apart(
             ratios, changes, _MOST_SPIKES, _SPIKE_CHANCE, 0

@@ -35,7 +35,7 @@ _DRIFTS = np.array(
     ]
 )
 # The linear scale, the root and nearly the log, by the squarings that undo each.
-SQUARINGS = np.array([0, 1, 4])
+SQUARINGS, _POWERS = np.array([0, 1, 4]), np.array([1.0, 0.5, 0.0])
 _HORIZONS = np.array([1, 4, 16])
 # The weight of an error falls by a factor of e in so many rows, or in half of all.
 _MEMORY, _MOST_ROWS = 300, 1024
@@ -113,9 +113,13 @@ def weigh_members(losses: Floats, counts: Floats) -> Floats:
 
 
 def mean_power(weights: Floats) -> Floats:
-    """(K,). The powers between those tried are good too, so the weights are softened."""
+    """(K,), with softened weights, since the powers between those tried are good too."""
     shares = np.sqrt(weights.sum(axis=2))
-    return shares @ np.array([1.0, 0.5, 0.0])[: shares.shape[1]] / shares.sum(axis=1)
+    return shares @ _POWERS[: shares.shape[1]] / shares.sum(axis=1)
+
+
+def likeliest_power(weights: Floats) -> Floats:
+    return _POWERS[weights.sum(axis=2).argmax(axis=1)]
 
 
 def with_trends(
@@ -148,7 +152,7 @@ def with_trends(
     first[1, is_on] = (1 / left_out - 1).clip(min=0) / counts * (1 + level)
     parts = {"moving level": is_on.copy(), "drift": is_on.copy()}
     parts["moving level"][is_on] = weights @ (members.level >= _LEVELS[2]) > 0.5
-    parts["drift"][is_on] = weights @ has_drift > 0.75
+    parts["drift"][is_on] = weights @ has_drift > 0.9
     return replace(baseline, parameters=parameters, first_variances=first, parts=parts)
 
 
