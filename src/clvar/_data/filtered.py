@@ -158,9 +158,9 @@ class SeriesFilter:
     @property
     def lacks_inputs(self) -> bool:
         """Whether a series' own input is unknown at one of its values."""
-        return (
-            self._own is not None and np.isnan(self._own[self._history.observed]).any()
-        )
+        if self._own is None:
+            return False
+        return bool(np.isnan(self._own[self._history.observed]).any())
 
     def run(self) -> FilteredSeries:
         history, (row, state) = self._history, self._start()

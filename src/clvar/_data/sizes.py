@@ -1,4 +1,4 @@
-"""How large errors usually are, and how much larger in one recording than in another."""
+"""How large errors usually are, in all and in each recording."""
 
 import numpy as np
 

@@ -52,7 +52,7 @@ def has_stopped(levels: Floats, patience: Floats) -> Mask:
 
 
 def unlaunched(levels: Floats, patience: Floats) -> Mask:
-    """(T, K) values of a standstill that a series starts with, and that it has ended."""
+    """(T, K) values of a standstill that a series starts with, and has since ended."""
     before = np.zeros(levels.shape, bool)
     some = (levels[1:] == levels[:-1]).any(axis=0)
     has_moved = np.fmax.accumulate(own := levels[:, some]) > np.fmin.accumulate(own)

@@ -143,7 +143,7 @@ class FitResult:
         return self.sample.final_states()
 
     def exog_coefs(self) -> Floats:
-        """(K, n_exog) effects of one unit of each outside input, the shared ones first."""
+        """(K, n_exog) effects of one unit of each outside input, shared ones first."""
         preprocessor, effects = self.sample.preprocessor, []
         for number, state in enumerate(self.states):
             # Each recording's effects are those at the level that it has reached.

@@ -124,7 +124,9 @@ def _split_baseline(sample: Sample) -> Fields:
     baseline, fields = sample.preprocessor.baseline, dict.fromkeys(_BASELINES)
     if isinstance(baseline, HarmonicBaseline):
         return fields | {"harmonic_baseline": baseline.split()}
-    is_absent = baseline.is_idle and not (sample.robust or baseline.own_means.size or baseline.parts)
+    is_absent = baseline.is_idle and not (
+        sample.robust or baseline.own_means.size or baseline.parts
+    )
     return fields if is_absent else fields | {"baseline": split_baseline(baseline)}
 
 

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from enum import Enum, auto
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -106,7 +107,7 @@ class Backfitting:
         rounds: list[Round],
         own: Floats | None = None,
     ) -> Effects:
-        """Take the effects of these terms, and of ``own`` inputs, out of ``residuals``."""
+        """Take the effects of these terms and ``own`` inputs out of ``residuals``."""
         widths = [*(len(each.knots) for each in self._seasons), len(self._events.names)]
         widths += [self._inputs.shared.shape[1], self._inputs.own.shape[2]]
         arrays = [np.zeros((width, len(units))) for width in widths]
@@ -117,7 +118,7 @@ class Backfitting:
                 residuals -= np.einsum("tkm,mk->tk", own, arrays[OWN])
             priors: dict[int, Floats] = {}
             if kind is Round.BORROW and (lent := [n for n in terms if n != SHARED]):
-                seasonal = sum(terms[n].design @ arrays[n] for n in lent)
+                seasonal = reduce(np.add, (terms[n].design @ arrays[n] for n in lent))
                 donors = Donors(residuals + seasonal, seasonal, units)
                 priors = {n: donors.lend(arrays[n]) for n in lent}
             for n, term in [*terms.items()]:

@@ -37,7 +37,10 @@ class Donors:
         unexplained = 1.0
         for each in moves[:, donors], changes[:, donors]:
             relative = each / units[donors]
-            products, sizes = relative.T @ changes * units, relative.T**2 @ seen * units**2
+            products, sizes = (
+                relative.T @ changes * units,
+                relative.T**2 @ seen * units**2,
+            )
             # Less their means over each series' own rows, as its changes are.
             sizes -= (relative.T @ seen * units) ** 2 / counts
             slopes = np.clip(products / (sizes + 1e-200), 1 / _UNLIKE, _UNLIKE)

@@ -9,7 +9,7 @@ from clvar._data.history import Times
 from clvar._typing import Floats, Indices
 
 # The days on either side of New Year that each have an effect of their own. They are
-# special in so many places that one occurrence is believed, as that of no other date is.
+# special in so many places that one occurrence is believed, unlike any other date's.
 _YEAR_END = np.arange(-12, 3)
 
 
@@ -37,9 +37,13 @@ class Events(NamedTuple):
         if times.days is None or len(days := np.unique(times.days // 1)) < 2:
             return cls()
         step, weekdays = float(np.median(np.diff(days))), ""
-        if ends and step < 7 and np.ptp(days) > 3 * 31:
+        ends &= bool(np.ptp(days) > 3 * 31)
+        if ends and step < 7:
             used = np.isin(np.arange(7), (days + 3) % 7)
             weekdays = "".join(map(str, used.astype(int)))
+        elif ends and step < 28:
+            years = np.arange(-100, 200).astype("datetime64[Y]").astype("datetime64[D]")
+            holidays = {"year end": years.astype(np.intp) - 7, **holidays}
         return cls(weekdays, holidays, step if step >= 7 else 1.0)
 
     @property

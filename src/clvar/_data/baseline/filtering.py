@@ -113,13 +113,13 @@ def run_filter(
 
     Unless it ``keeps`` them all, the output has only the last row, without its effects.
     """
-    seasons, effects, cells, *by_row = regressors
+    seasons, effects, cells, least_gains, leniency = regressors
     inputs = np.ascontiguousarray(inputs if projects or not keeps else inputs - effects)
     shape = len(inputs) if keeps else 1, inputs.shape[1]
     output, verdicts = np.empty((3, *shape)), np.empty(shape, np.uint8)
-    known = inputs, seasons, cells, ends, *by_row
 
     def run(some: slice) -> None:
+        known = inputs, seasons, cells, ends, least_gains, leniency
         filter_rows(some, parameters, state, *known, output, verdicts, projects)
 
     share_out(run, inputs.shape[1], FILTER_LANES)

@@ -93,7 +93,7 @@ class Baseline:
         return replace(self, effects=effects, usual=usual)
 
     def of_new_recording(self) -> Self:
-        """With the mean effects, and errors of unknown size, so that none is extreme."""
+        """With the mean effects, and errors of unknown size, so none is extreme."""
         alike = zip(*(each.arrays for each in self.effects), strict=True)
         effects = self.effects[0].with_arrays([np.mean(each, axis=0) for each in alike])
         return replace(self, effects=[effects], usual=np.inf * self.usual[:1])
@@ -133,7 +133,7 @@ class Baseline:
 
     @property
     def sizes(self) -> Floats:
-        """``usual``, with that of the first recording where it is unknown, or else 1."""
+        """``usual``, with the first recording's where it is unknown, or else 1."""
         known = np.where(np.isfinite(self.usual), self.usual, self.usual[0])
         return np.nan_to_num(known, posinf=1.0)
 
@@ -186,7 +186,7 @@ class Baseline:
         if unpenalised is None or not len(self.jumps):
             return np.zeros(n_rows, bool)
         changes = np.diff(unpenalised, axis=0, prepend=unpenalised[:1])[:, 1:]
-        return ~(np.abs(changes) <= self.jumps).all(axis=1)
+        return np.count_nonzero(~(np.abs(changes) <= self.jumps), axis=1) > 0
 
     def start(self) -> FilterState:
         """The state before any row."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,7 +60,7 @@ def learn_baseline(
     is_differenced: Mask,
     wishes: Wishes,
 ) -> tuple[Baseline, Scaling, Scales]:
-    """With the scaling of the values on their scales. Without any, that is ``plain``."""
+    """With the scaling of the values on their scales, which starts from ``plain``."""
     learner = _Learner(history, plain, exog, wishes)
     baseline, powers = learner.baseline, np.nan_to_num(wishes.powers, nan=1.0)
     # A root evens out the errors of a series that grows, and does little to others.
@@ -125,7 +125,7 @@ class _Learner:
             find_seasons(periods, times),
             Events.find(times, wishes.holidays, ends=periods is None),
             self.baseline.inputs(exog, history.own_inputs, history.times),
-            history.observed.any(axis=1),
+            np.count_nonzero(history.observed, axis=1) > 0,
             spans,
         )
 
@@ -154,10 +154,11 @@ class _Learner:
     def weigh_trends(self, first: _OnScale, powers: Floats, is_on: Mask) -> Floats:
         """(series that are on, scales, members) weights.
 
-        A series that is not free has its own ``powers``, which count as the first scale.
+        A series that is not free has its own ``powers`` in place of the first scale.
         """
         # The same strays on every scale, or one would gain by hiding its worst errors.
-        losses, (spikes, steps) = [], strays_in(first.residuals)
+        spikes, steps = strays_in(first.residuals)
+        losses: list[Any] = []
         is_free, series = self.is_free, np.flatnonzero(is_on)
         for n_squarings in trends.SQUARINGS[: None if is_free[is_on].any() else 1]:
             own, tried = np.where(is_free, 0.5**n_squarings, powers), first
@@ -178,15 +179,17 @@ class _Learner:
                 )
                 rows[1][:, curved] = slopes * tried.scaling.scale[curved]
                 rows[2][:, curved] = sizes / self._plain.scale[curved]
-            parts = ([each[at].take(series, 1) for each in rows] for at in self._spans)
-            losses.append(sum(trends.losses(*part, n_squarings) for part in parts))
+            losses.append(0.0)
+            for at in self._spans:
+                values, slopes, sizes = (each[at].take(series, 1) for each in rows)
+                losses[-1] += trends.losses(values, slopes, sizes, n_squarings)
             losses[-1][~is_free[is_on] & (n_squarings > 0)] = np.inf
         return trends.weigh_members(np.stack(losses, axis=1), self.counts[is_on])
 
     def with_effects(
         self, baseline: Baseline, effects: list[Effects], was_sought: bool
     ) -> Baseline:
-        """A series without a baseline keeps those that the VAR does not learn for it."""
+        """A series without a baseline keeps those that the VAR does not learn."""
         is_on, seasons = baseline.is_on, effects[0].seasons
         has_events, evidence = is_on | (not was_sought), self._backfitting.evidence
         parts = baseline.parts | {

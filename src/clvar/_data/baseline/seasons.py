@@ -48,7 +48,7 @@ class Season(NamedTuple):
     def is_possible(self) -> bool:
         """Whether one that comes from a file could have been learnt."""
         is_known = self.clock in ("rows", *_DAYS) and self.period >= 2
-        return is_known and len(self.knots) > 1 and (np.diff(self.knots) > 0).all()
+        return is_known and len(self.knots) > 1 and all(np.diff(self.knots) > 0)
 
     def cells(self, times: Times) -> Indices:
         """(T,) the cell that is nearest to each row."""
@@ -113,7 +113,8 @@ def _on_calendar(period: float, seasons: list[Season]) -> Season:
 
 def _calendar_seasons(days: Floats) -> list[Season]:
     distances = np.diff(days)
-    step, seasons = float(np.median(distances)), []
+    step = float(np.median(distances))
+    seasons: list[Season] = []
     is_even = np.mean(np.isclose(distances, step, rtol=1e-3, atol=0)) > 0.9
     # Rows of whole months may be dated by any day of those, and four weeks are fewer.
     skipped = "year" if step > 29 else "months"
@@ -134,7 +135,7 @@ def _calendar_seasons(days: Floats) -> list[Season]:
 
 
 def _even_knots(period: float, last: float = 0.0) -> Floats:
-    """One is at the phase of the ``last`` row, so that the next rows fall near others."""
+    """One is at the phase of the ``last`` row, so the next rows fall near others."""
     return np.sort(_phases(last + np.arange(round(period)) / round(period)))
 
 

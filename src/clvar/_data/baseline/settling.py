@@ -7,7 +7,7 @@ from scipy.special import ndtri
 
 from clvar._data.baseline.filtering import FilterOutput
 from clvar._data.baseline.fitted import Baseline
-from clvar._data.baseline.strays import typical_change
+from clvar._data.baseline.strays import strays_in, typical_change
 from clvar._data.baseline.weighing import independent_share, weigh
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
@@ -18,14 +18,14 @@ from clvar._kernels import baseline as kernel
 from clvar._typing import Floats, Indices, Mask
 
 # The chance that a Gaussian error is discounted: the first, which is at 5.5 standard
-# deviations, plus the second times the share of the table's errors that lie beyond that.
-# So where stray values are rife, milder ones count as stray too.
-_FALSE_ALARM, _ALARMS_PER_STRAY = 4e-8, 0.01
+# deviations, plus the second times the share of the table's values that are spikes. So
+# where stray values are rife, milder ones count as stray too.
+_FALSE_ALARM, _ALARMS_PER_SPIKE = 4e-8, 0.02
 # Options, each with its prior weight. The limit of an error is that many times as far
 # if discounting has hurt several times, as it does with floods.
 _TOLERANCES = np.array([(1, 1), (1.5, 0.05), (4, 1e-5), (30, 1e-5)])
 # The share of an error that a season's pattern takes in.
-_PATTERN_GAINS = np.array([(0.0, 1), (0.08, 0.5), (0.2, 0.25), (0.4, 0.125)])
+_PATTERN_GAINS = np.array([(0.0, 1), (0.08, 1), (0.2, 0.5), (0.4, 0.125)])
 # The variance by which the seasons' size changes in a row, over that of an error.
 _AMPLITUDE_STEPS = np.array([(0.0, 1), (0.003, 0.2), (0.03, 0.1), (0.3, 0.05)])
 # So many seasons, the shortest, get a pattern.
@@ -48,9 +48,8 @@ def settle(
     runs, spans = _Runs(baseline, values, history, exog), history.spans
     centres = runs.centre_plain_series() if robust else 0.0
     output, errors = runs.measure(robust)
-    sizes = np.abs(errors) / spans.by_row(runs.usual)
-    strays = robust * np.mean(sizes > -ndtri(_FALSE_ALARM / 2))
-    limit = -ndtri((_FALSE_ALARM + _ALARMS_PER_STRAY * strays) / 2) if robust else np.inf
+    limit = runs.least_limit() if robust else np.inf
+    strays = (np.abs(errors) > limit * spans.by_row(runs.usual)).any()
     runs.parameters[kernel.TOLERANCE] = limit
     if strays or baseline.seasons:
         independence = independent_share(zero_gaps(errors))
@@ -60,7 +59,9 @@ def settle(
             runs.tune(kernel.TOLERANCE, _TOLERANCES, independence, limit, power=-2)
         output = runs.follow()
 
-    means, spreads = _measure(output, values, baseline.is_on, centres, runs.sizes, spans)
+    means, spreads = _measure(
+        output, values, baseline.is_on, centres, runs.sizes, spans
+    )
     standard = replace(scaling, standardize=True)
     settled = Scaling(standard.undo(means), scaling.std * spreads, scaling.standardize)
     units = standard.scale / settled.scale
@@ -148,6 +149,11 @@ class _Runs:
         self.usual = np.maximum(usual, _LEAST_DEPARTURE / 100) * self.sizes
         return output, errors
 
+    def least_limit(self) -> float:
+        """That of an error, in standard deviations."""
+        share = len(strays_in(self._residuals).spikes[0]) / self._residuals.size
+        return -ndtri((_FALSE_ALARM + _ALARMS_PER_SPIKE * share) / 2)
+
     def tune_seasons(self, independence: float) -> None:
         """Set how fast the shape of each season changes, and then the size of all."""
         is_on = self._baseline.is_on
@@ -161,7 +167,9 @@ class _Runs:
             for known in self._known:
                 known.least_gains[:, number] = 0.0
         squares = sum(np.square(known.seasons).sum(axis=0) for known in self._known)
-        mean_squares = np.maximum(squares / len(self._residuals), self.usual.mean(axis=0) ** 2)
+        mean_squares = np.maximum(
+            squares / len(self._residuals), self.usual.mean(axis=0) ** 2
+        )
         units = is_on * self.parameters[kernel.SETTLED] / mean_squares
         self.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, independence, units)
 
@@ -174,7 +182,7 @@ class _Runs:
         power: float = 0.5,
         skipped: float = 0.0,
     ) -> None:
-        """Set a parameter to a ``power`` mean of the options in ``table``, in ``units``.
+        """Set a parameter to a ``power`` mean of a table's options, in ``units``.
 
         Each is weighed by its errors after the ``skipped`` share of the rows.
         """
@@ -183,7 +191,10 @@ class _Runs:
         for loss, option in zip(losses, options, strict=True):
             self.parameters[row] = option * units
             for number, rows in enumerate(self._spans):
-                own, first = self.baseline.of(number), skipped * (rows.stop - rows.start)
+                own, first = (
+                    self.baseline.of(number),
+                    skipped * (rows.stop - rows.start),
+                )
                 given = self._residuals[rows], self._known[number], int(first)
                 loss += own.losses(*given) / self.usual[number]
         weights = weigh(-losses.T, prior / prior.sum(), independence)

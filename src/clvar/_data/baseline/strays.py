@@ -41,7 +41,7 @@ def _typical(sizes: Floats) -> Floats:
 
 
 def find_strays(changes: Floats) -> Strays:
-    """Among (T, K) changes, in which a gap is 0. The last before one counts as a spike."""
+    """Among (T, K) changes, with 0 for a gap. The last before one may be a spike."""
     sizes = np.abs(changes)
     cells = np.flatnonzero(sizes > LIMIT * _typical(sizes))
     rows, series = np.divmod(cells, changes.shape[1])

@@ -80,7 +80,7 @@ class SeasonTerm(Term):
         return table - table.mean(axis=0)
 
     def _repeated(self, errors: Errors) -> Floats:
-        """(K,) shares of the rows that repeat a cell, and so tell a season from noise."""
+        """(K,) shares of the rows that repeat a cell, and so tell it from noise."""
         n_changes, size = self._moves.shape
         return (1 - (size - 1) / (n_changes * errors.shares)).clip(min=1e-9)
 
@@ -97,6 +97,7 @@ class SeasonTerm(Term):
         factors, evidence = self._judge_apart(
             ratios, changes, _MOST_SPIKES, _SPIKE_CHANCE, 0
         )
+        factors *= evidence.belief[:, None]
         self._spike_factors = factors * np.minimum(2 * repeated, 1)
         return evidence
 
@@ -117,7 +118,10 @@ class SeasonTerm(Term):
         turns = np.pi * self._n_cycles * np.linspace(0, 1, len(changes))[:, None]
         turned = np.hstack([changes[:, some] * f(turns) for f in (np.cos, np.sin)])
         nulls = self._solver.solve(self._rows @ turned)[:-1] / np.tile(shares[some], 2)
-        added = 2 * add_up(self._waves(nulls), np.tile(units[:, some], 2)).mean(axis=1)
+        # Turning halves their variance. Less is given back, for this one's own noise.
+        added = 1.3 * add_up(self._waves(nulls), np.tile(units[:, some], 2)).mean(
+            axis=1
+        )
         factors, found = shrink(
             add_up(waves, units) * repeated / np.maximum(added / sizes, 1)[:, None],
             sizes,
@@ -133,7 +137,7 @@ class SeasonTerm(Term):
 
 
 def _noise_near(frequencies: Floats, changes: Floats) -> tuple[Floats, Indices]:
-    """The levels' mean periodogram near so many cycles in all, and of how many terms."""
+    """The levels' mean periodogram near so many cycles in all, and its terms' count."""
     length = next_fast_len(len(changes) + 1, real=True)
     spectra = rfft(changes.astype(np.float32), length, axis=0)[1:]
     angles = np.pi * np.arange(1, len(spectra) + 1)[:, None] / length

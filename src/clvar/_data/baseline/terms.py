@@ -18,12 +18,12 @@ from clvar._data.gaps import zero_gaps
 from clvar._data.history import Times
 from clvar._typing import Floats, Indices, Mask
 
-# An event was named in advance, so one occurrence counts with so many degrees of freedom.
+# An event was named in advance, so one occurrence has so many degrees of freedom.
 _FOREKNOWN = 12
 
 
 class Errors(NamedTuple):
-    """(T, K) changes that least squares leaves, and the (K,) shares that are no gaps."""
+    """(T, K) changes that least squares leaves, and the (K,) shares that are seen."""
 
     changes: Floats
     shares: Floats
@@ -81,7 +81,7 @@ class Term:
     ) -> Floats:
         """Better (p, K) effects, from the (T, K) residuals of these.
 
-        They are shrunk towards ``prior``: by as much as last time, unless it ``judges``.
+        They are shrunk towards ``prior``: as much as last time, unless it ``judges``.
         """
         changes, seen, counts = centred(self._differences @ residuals)
         # A stray change is kept only as far as it recurs.
@@ -100,7 +100,7 @@ class Term:
         return prior + self._shrunk(raw, errors)
 
     def _find_mates(self) -> Indices:
-        """(2, changes): those that can vouch for each. A regressor's jump is its own."""
+        """(2, changes): those that vouch for each. A regressor's jump is its own."""
         squares, rows = self._moves.toarray() ** 2, np.arange(self._moves.shape[0])
         is_calm = (len(rows) * squares <= squares.sum(axis=0)).all(axis=1)
         return (rows + np.outer([-1, 1], is_calm)) % max(len(rows), 1)
@@ -119,11 +119,8 @@ class Term:
         touched, squares = abs(self._rows[:-1]), np.square(errors)
         n_touched = np.maximum(touched.sum(axis=1), 1)[:, None]
         usual = squares.mean(axis=0) + 1e-100
-        # An effect must stand out from the errors at its own rows too, and from those
-        # that heavy tails give by chance, as floods do on some date.
-        kurtosis = sums_of_squares(squares.T) / len(errors) / usual**2
-        tails = np.sqrt(np.maximum(kurtosis / 3, 1))
-        ratios = ratios / np.maximum(touched @ squares / n_touched / usual, tails)
+        # An effect must stand out from the errors at its own rows too.
+        ratios = ratios / np.maximum(touched @ squares / n_touched / usual, 1)
         tried = np.argsort(-(ratios - 4).clip(min=0).sum(axis=1), kind="stable")[:count]
         kept, found = shrink(
             ratios[tried],
@@ -133,10 +130,14 @@ class Term:
             independent_share(errors),
         )
         evidence = Evidence(np.full(len(ratios), -np.inf), np.zeros(ratios.shape))
-        evidence.overall[tried] = found.overall - np.log(len(ratios))
+        # Heavy tails give much evidence by chance, as floods do on some date.
+        kurtosis = np.median(sums_of_squares(squares.T) / len(errors) / usual**2)
+        evidence.overall[tried] = found.overall / max(kurtosis / 3, 1) - np.log(
+            len(ratios)
+        )
         evidence.by_series[tried], factors = found.by_series, np.zeros(ratios.shape)
         factors[tried] = kept
-        return factors * evidence.belief[:, None], evidence
+        return factors, evidence
 
 
 class EventTerm(Term):
@@ -159,11 +160,12 @@ class EventTerm(Term):
             self._factors, found = self._judge_apart(
                 ratios, changes, len(raw), 0.5, _FOREKNOWN
             )
+            for name in dict.fromkeys(self._names.tolist()):
+                own = self._names == name
+                self.evidence[name] = Evidence(*(part[own] for part in found))
+                # Its days are believed together.
+                self._factors[own] *= self.evidence[name].belief.max()
             self.freedom = self._factors.sum(axis=0)
-            self.evidence = {
-                name: Evidence(*(part[self._names == name] for part in found))
-                for name in self._names.tolist()
-            }
         return raw * self._factors
 
 

@@ -7,7 +7,7 @@ units (see bank.h). The average of their variances is again one filter, of filte
 from dataclasses import replace
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,13 +22,13 @@ from clvar._typing import Floats, Mask
 # The variance of the level's steps, over that of the noise's innovations.
 _LEVELS = np.array([0.0, 0.002, 0.01, 0.04, 0.15, 0.6, 3.0, 30.0])
 # The noise's autocorrelation, and the share of its innovations that is white instead.
-_NOISES = np.array([(0.0, 0), (0.8, 0), (0.5, 0), (0.95, 0), (0.8, 0.7), (0.95, 0.7)])
+_NOISES = np.array([(0.0, 0), (0.8, 0), (0.5, 0), (0.9, 0), (0.7, 0.7), (0.9, 0.7)])
 # The drift's first variance and that of its steps, over a whole error's; its damping.
 _DRIFTS = np.array(
     [
         (0.0, 0.0, 1.0),
-        (0.03, 0.0, 1.0),  # slight
-        (10.0, 1e-4, 1.0),  # lasting
+        (0.1, 5e-4, 0.99),  # slight
+        (10.0, 3e-4, 0.998),  # lasting
         (10.0, 0.03, 1.0),  # moving
         (1.0, 0.003, 0.98),  # fading
         (0.5, 0.1, 0.9),  # passing
@@ -87,15 +87,25 @@ def losses(values: Floats, slopes: Floats, sizes: Floats, n_squarings: int) -> F
         padded[..., series] = np.roll(padded[..., series], -firsts[series], axis=1)
     limits = np.zeros(padded.shape[2], np.float32)
     limits[:n_series] = LIMIT * typical_change(zero_gaps(np.diff(values, axis=0)))
-    bank = *_bank(1 << (n_rows - 1).bit_length()), _HORIZONS, n_squarings
+    gains, ahead, decay = _bank(1 << (n_rows - 1).bit_length())
     # Before the first origin the members have seen too little to be told apart. A long
     # series has origins to spare, and is scored from every third.
-    origins = min(3, n_rows // 4), 1 + 2 * (n_rows > 2 * _MEMORY)
+    first, stride = min(3, n_rows // 4), 1 + 2 * (n_rows > 2 * _MEMORY)
     found = np.empty((len(_MEMBERS.level), len(_HORIZONS), len(limits)))
 
     def run(some: slice) -> None:
         block = np.ascontiguousarray(padded[..., some])
-        found[..., some] = kernel.bank_losses(block, limits[some], *bank, *origins)
+        found[..., some] = kernel.bank_losses(
+            block,
+            limits[some],
+            gains,
+            ahead,
+            decay,
+            _HORIZONS,
+            n_squarings,
+            first,
+            stride,
+        )
 
     share_out(run, len(limits), lanes)
     return found[..., :n_series].transpose(2, 0, 1)
@@ -107,13 +117,13 @@ def weigh_members(losses: Floats, counts: Floats) -> Floats:
     scores *= -_SHARPNESS * np.sqrt(np.minimum(counts, _MEMORY))[:, None, None]
     # The linear scale, and having no drift, each count twice.
     prior = np.outer(1 + (SQUARINGS == 0), 1 + (_MEMBERS.first_drift == 0))
-    prior = prior[: losses.shape[1]].ravel()
-    weights = weigh(scores.reshape(len(scores), -1), prior / prior.sum())
+    tried = prior[: losses.shape[1]].ravel()
+    weights = weigh(scores.reshape(len(scores), -1), tried / tried.sum())
     return weights.reshape(scores.shape)
 
 
 def mean_power(weights: Floats) -> Floats:
-    """(K,), with softened weights, since the powers between those tried are good too."""
+    """(K,), by softened weights, since the powers between those tried serve too."""
     shares = np.sqrt(weights.sum(axis=2))
     return shares @ _POWERS[: shares.shape[1]] / shares.sum(axis=1)
 
@@ -157,8 +167,8 @@ def with_trends(
 
 
 @lru_cache(maxsize=4)
-def _bank(n_rows: int) -> tuple[Floats, ...]:
-    """The gains, ahead and decay of bank.h. Kalman's gains do not depend on the data."""
+def _bank(n_rows: int) -> tuple[Any, ...]:
+    """The gains, ahead and decay of bank.h. Kalman's gains depend on no data."""
     level, rho, white, first, drift, damping = _MEMBERS
     # The covariances among level, drift and noise, by their initials.
     ll, ld, ln, dn = kernel.UNKNOWN + 0 * level, 0 * level, 0.0, 0.0

@@ -38,8 +38,8 @@ class Evidence(NamedTuple):
 
     @property
     def belief(self) -> Floats:
-        """(effects,) weights from 0 to 1. They reach 0, so that a term can be dropped."""
-        return (self.overall / (2 * _CHARGE)).clip(0, 1)
+        """(effects,) weights, from 0 at even odds to 1 at the charge."""
+        return (self.overall / _CHARGE).clip(0, 1)
 
     def strongest(self) -> Self:
         """That of the likeliest effect, which pays for having been picked."""
@@ -49,8 +49,10 @@ class Evidence(NamedTuple):
         )
 
     def shown(self, charge: float = _CHARGE, odds: float = 0.0) -> Mask:
-        """(K,) the series with these odds of an effect whose evidence passes a charge."""
-        return (self.by_series[self.overall > charge] > odds).any(axis=0)
+        """(K,) the series with these odds of an effect that passes the charge."""
+        return (
+            np.count_nonzero(self.by_series[self.overall > charge] > odds, axis=0) > 0
+        )
 
 
 def weigh(scores: Floats, prior: Floats, independence: float = 1.0) -> Floats:

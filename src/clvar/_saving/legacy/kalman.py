@@ -195,7 +195,9 @@ class Filter:
         shifts[is_shifted] += error[is_shifted]
         shifts[returns] = 0.0
         return np.select(
-            [returns, is_shifted, is_extreme & ~lasts], [RETURNED, SHIFTED, DISCOUNTED], TAKEN
+            [returns, is_shifted, is_extreme & ~lasts],
+            [RETURNED, SHIFTED, DISCOUNTED],
+            TAKEN,
         )
 
 
