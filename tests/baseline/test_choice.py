@@ -105,12 +105,12 @@ def test_a_late_first_spike_leaves_the_bands_of_own_lags_moderate():
     assert (upper - lower).iloc[:, 0].max() < 20
 
 
-def test_a_discounted_zero_keeps_its_series_off_the_log_scale():
+def test_a_zero_does_not_keep_a_series_off_the_log_scale():
     rows = np.arange(200)[:, None]
     y = np.exp(0.01 * rows + 0.05 * (wave(200, 12, 4) + noise(200, 4)))
     y[120, 0] = 0
     model = fitted(dated(y))
-    assert model.baseline_["log"].tolist() == [False, True, True, True]
+    assert model.baseline_["log"].all()
 
 
 def test_a_skewed_series_among_trending_ones_gets_no_log_without_a_baseline():

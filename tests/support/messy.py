@@ -53,3 +53,10 @@ def persistent(n_rows=200, n_series=4, seed=0):
     for row in range(1, len(values)):
         values[row] += 0.7 * values[row - 1]
     return dated(values[50:])
+
+
+def around(mean, dates, sd, seed=0, n_series=6):
+    """Unlinked series with the same mean and independent noise."""
+    mean, sd = (np.broadcast_to(each, len(dates))[:, None] for each in (mean, sd))
+    values = mean + sd * noise(len(dates), n_series, seed)
+    return pd.DataFrame(values, dates).add_prefix("s")
