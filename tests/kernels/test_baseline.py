@@ -175,9 +175,10 @@ def in_plain_python(case, k):
             )
             excess = np.copysign(total, error)
             if share > 0.6 and abs(error + earlier_shifts) < abs(earlier_shifts) / 2:
-                event, earlier_shifts = "return", 0.0
+                event, earlier_shifts = "return", earlier_shifts + error
             elif total > 2.1:
                 event, earlier_shifts = "shift", earlier_shifts + error
+                recent = max(recent, 0.3 * size / own[kernel.TOLERANCE])
             elif share > 1:
                 event, taken = "discount", error / share**6
             else:

@@ -46,6 +46,8 @@ enum { FILTER_LANES = 64 };
 #define MOST_COUNTED 1.5
 #define ALARM 2.1
 #define RETURN 0.6
+/* After a shift the limit is at least this share of it, since more is likely to come. */
+#define AFTERSHOCK 0.3
 /* The variance of the amplitude after a shift, at which a season may well stop. */
 #define AMPLITUDE_DOUBT 0.25
 /* An error adds at most so many usual ones to the loss, by which options are weighed. */
@@ -119,10 +121,12 @@ static inline void step(Run r, ptrdiff_t t, Lanes *lanes, const int projects)
             taken = (error - jump) / (beyond * beyond * beyond);
             verdict = GREATER(shifts * SHIFTED, ONE_IF(share > 1) * DISCOUNTED) + returns;
             STATE(EXCESS) = seen * side * excess * (1 - shifts) + (1 - seen) * sum;
-            STATE(SHIFTS) = (earlier + shifts * error) * (1 - returns);
+            STATE(SHIFTS) = earlier + shifts * error;
             /* A run on one side may be a shift, and must not widen its own limit. */
             double rate = seen * ONE_IF(side * sum <= 0) * RECENT_RATE;
-            STATE(RECENT) = recent + rate * (LESSER(size, limit) - recent);
+            recent += rate * (LESSER(size, limit) - recent);
+            double aftershock = (shifts - returns) * AFTERSHOCK * size;
+            STATE(RECENT) = GREATER(recent, aftershock / PARAMETER(TOLERANCE));
             /* A return is mended at once, and says nothing against the limit. */
             STATE(LOSS) += (known - returns) * LESSER(fabs(error), LARGEST_LOSS * usual);
         }

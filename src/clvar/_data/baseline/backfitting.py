@@ -50,9 +50,10 @@ class Backfitting:
         inputs: Inputs,
         usable: Mask,
         spans: Spans,
+        own_sizes: Floats,
     ) -> None:
         self._seasons, self._events, self._spans = seasons, events, spans
-        self._inputs, (times, shared, _) = inputs, inputs
+        self._inputs, self._own_sizes, (times, shared, _) = inputs, own_sizes, inputs
 
         def tables(rows: slice) -> dict[int, Term]:
             return {
@@ -62,15 +63,16 @@ class Backfitting:
             }
 
         # By their places in `Effects.arrays`, and in the order of their turns: inputs
-        # take what they can, and the month's end goes before the days of the month.
+        # take what they can, and events go before the seasons that they are part of.
         terms: dict[int, Term] = {}
         if shared.size:
             terms[SHARED] = Term(csr_array(shared), usable)
-        pooled = [*tables(slice(None)).items()]
-        terms.update(pooled[:1])
+        pooled, clocks = tables(slice(None)), [season.clock for season in seasons]
+        terms |= {n: pooled[n] for n in pooled if clocks[n] in ("day", "week")}
         if events.names and times.days is not None:
-            terms[EVENTS] = EventTerm(events, times, usable)
-        terms.update(pooled[1:])
+            months = (pooled[n].design for n in pooled if clocks[n] == "months")
+            terms[EVENTS] = EventTerm(events, times, usable, next(months, None))
+        terms |= pooled
         self._terms = [terms, *map(tables, spans if len(spans) > 1 else [])]
         self.evidence: dict[str, Evidence] = {}
 
@@ -114,7 +116,7 @@ class Backfitting:
         for kind in rounds:
             if own is not None and own.size:
                 residuals += np.einsum("tkm,mk->tk", own, arrays[OWN])
-                arrays[OWN] = own_effects(residuals, own, units)
+                arrays[OWN] = own_effects(residuals, own, units, self._own_sizes)
                 residuals -= np.einsum("tkm,mk->tk", own, arrays[OWN])
             priors: dict[int, Floats] = {}
             if kind is Round.BORROW and (lent := [n for n in terms if n != SHARED]):

@@ -65,14 +65,15 @@ class Donors:
         return effects[:, self._series] @ self._weights
 
 
-def own_effects(values: Floats, own: Floats, units: Floats) -> Floats:
+def own_effects(values: Floats, own: Floats, units: Floats, sizes: Floats) -> Floats:
     """(n_own, K) effects of each series' own inputs on its (T, K) values.
 
-    They are least squares on changes, shrunk towards their mean over the series in
-    ``units``. A series whose input never moved gets that mean.
+    They are least squares on changes, shrunk towards their mean over the series. That
+    is in the series' ``units``, for the (K, n_own) ``sizes`` of their inputs. A series
+    whose input never moved gets the mean.
     """
     changes, seen, _ = centred(np.diff(values, axis=0))
-    moves = (np.diff(own, axis=0) * (seen * units)[..., None]).swapaxes(0, 1)
+    moves = (np.diff(own, axis=0) / sizes * (seen * units)[..., None]).swapaxes(0, 1)
     grams = moves.swapaxes(1, 2) @ moves
     products = np.einsum("ktm,tk->km", moves, changes)
     inverses = np.linalg.pinv(grams, hermitian=True)
@@ -91,6 +92,5 @@ def own_effects(values: Floats, own: Floats, units: Floats) -> Floats:
         spread = (squares.sum(axis=0) + mean**2) / (known.sum(axis=0) + 1) + 1e-100
     prior = noise / spread
     grams += prior[..., None] * np.eye(own.shape[2])
-    return (
-        np.linalg.solve(grams, (products + prior * mean)[..., None])[..., 0].T * units
-    )
+    effects = np.linalg.solve(grams, (products + prior * mean)[..., None])[..., 0]
+    return (effects / sizes).T * units

@@ -1,4 +1,4 @@
-"""Days that no cycle marks: the ends of the month and of the year, and holidays."""
+"""Days that no cycle marks: the ends of months and years, and holidays."""
 
 from collections.abc import Mapping
 from typing import NamedTuple, Self
@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from clvar._data.history import Times
-from clvar._typing import Floats, Indices
+from clvar._typing import Floats, Indices, Mask
 
 # The days on either side of New Year that each have an effect of their own. They are
 # special in so many places that one occurrence is believed, unlike any other date's.
@@ -49,8 +49,18 @@ class Events(NamedTuple):
     @property
     def names(self) -> list[str]:
         """That of each regressor's event."""
-        ends = ["month end"] * 3 + ["year end"] * len(_YEAR_END)
+        ends = ["month end"] * 5 + ["year end"] * len(_YEAR_END)
         return ends * bool(self.weekdays) + [n for n in self.holidays for _ in range(3)]
+
+    @property
+    def are_rare(self) -> Mask:
+        """Which regressors are of days that may have come only once."""
+        return np.array(self.names, str) != "month end"
+
+    @property
+    def on_the_day(self) -> Indices:
+        """Which regressors are those of the holidays' own rows."""
+        return len(self.names) - 2 - 3 * np.arange(len(self.holidays))
 
     def design(self, times: Times) -> Floats:
         """(T, names), which is zero for rows without dates."""
@@ -63,15 +73,23 @@ class Events(NamedTuple):
             left = np.busday_count(dates, months + 1, self.weekdays)
             gone = np.busday_count(months, dates, self.weekdays)
             columns += [left == 2, left == 1, gone == 0]
+            # Pay comes on the last weekday, or on the last Friday.
+            for mask in "1111100", "0000100":
+                is_last = np.busday_count(dates, months + 1, mask) == 1
+                columns.append(is_last & np.is_busday(dates, mask))
             new_year = (months + 6).astype("datetime64[Y]")
             columns += [*((dates - new_year).astype(int) == _YEAR_END[:, None])]
-        for holiday in self.holidays.values():
-            if self.step > 29:  # A month has its holidays whichever day dates it.
-                firsts = months[:, None] + round(self.step / 30.4) * np.arange(
-                    2, -2, -1
-                )
-                bounds = firsts.astype("datetime64[D]").astype(float)
-            else:
-                bounds = days[:, None] + self.step * np.arange(2, -2, -1)
-            columns += [*-np.diff(holiday.searchsorted(bounds)).T]
+        if self.step > 29:  # A month has its holidays whichever day dates it.
+            firsts = months[:, None] + round(self.step / 30.4) * np.arange(2, -2, -1)
+            bounds = firsts.astype("datetime64[D]").astype(float)
+        else:
+            # A week is dated by its last day, unless that is a Monday.
+            firsts = days - (self.step - 1) * ((days + 3) % 7 != 0)
+            bounds = firsts[:, None] + self.step * np.arange(2, -2, -1)
+        if self.holidays:
+            each = [each.searchsorted(bounds) for each in self.holidays.values()]
+            counts = -np.diff(each).astype(float)
+            if self.step == 1:  # Two holidays on one day make one day off.
+                counts /= np.maximum(counts.sum(axis=0), 1)
+            columns += [*counts.swapaxes(1, 2).reshape(-1, len(days))]
         return np.column_stack(columns).astype(float)

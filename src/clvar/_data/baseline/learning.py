@@ -14,7 +14,7 @@ from clvar._data.baseline.fitted import Baseline
 from clvar._data.baseline.need import Need, find_need
 from clvar._data.baseline.seasons import FEWEST_CYCLES, find_seasons
 from clvar._data.baseline.settling import settle
-from clvar._data.baseline.strays import strays_in, typical_change, without_typos
+from clvar._data.baseline.strays import LIMIT, strays_in, typical_change, without_typos
 from clvar._data.gaps import zero_gaps
 from clvar._data.history import History
 from clvar._data.scales import Scales
@@ -110,7 +110,6 @@ class _Learner:
         self._spans = spans = history.spans
         self._plain = replace(plain, standardize=True)
         self.baseline = Baseline.with_inputs(len(plain.std), history, exog)
-        self._excused = self.baseline.excused(exog, len(history))
         self._values = values = history.observed_values()
         self.counts = np.maximum(history.observed.sum(axis=0), 1.0)
         self._is_signed = np.fmin.reduce(values) < 0
@@ -121,13 +120,19 @@ class _Learner:
         typical = spans[int((spans.lengths == spans.typical_length).argmax())]
         times = history.times.take(typical)
         periods = wishes.periods if wishes.baseline else []
-        self._backfitting = Backfitting(
-            find_seasons(periods, times),
-            Events.find(times, wishes.holidays, ends=periods is None),
-            self.baseline.inputs(exog, history.own_inputs, history.times),
-            np.count_nonzero(history.observed, axis=1) > 0,
-            spans,
-        )
+        seasons = find_seasons(periods, times)
+        events = Events.find(times, wishes.holidays, ends=periods is None)
+        inputs = self.baseline.inputs(exog, history.own_inputs, history.times)
+        # An input's size is its largest value: a price's level, or 1 for an offer.
+        sizes = np.abs(inputs.own + self.baseline.own_means).max(axis=0)
+        sizes = np.where(sizes > 0, sizes, sizes.max(axis=0, initial=1e-100))
+        usable = np.count_nonzero(history.observed, axis=1) > 0
+        self._backfitting = Backfitting(seasons, events, inputs, usable, spans, sizes)
+        # The cells that an input or a named day may have made extreme.
+        rows = self.baseline.excused(exog, len(history))
+        rows |= events.design(history.times)[:, events.are_rare].any(axis=1)
+        is_unusual = np.abs(inputs.own) > LIMIT / 2 * inputs.own.std(axis=0)
+        self._excused = rows[:, None] | is_unusual.any(axis=2)
 
     def on_scale(self, powers: Floats, rounds: list[Round]) -> _OnScale:
         spans, scaling, scales = self._spans, self._plain, self._scales.at(powers)
@@ -148,7 +153,7 @@ class _Learner:
 
     def need(self, first: _OnScale) -> Need:
         usable, evidence = first.residuals.copy(), self._backfitting.evidence.values()
-        usable[strays_in(usable).spikes] = np.nan
+        usable[strays_in(usable).away] = np.nan
         return find_need(self._values, usable, [*evidence], self.is_free, self._spans)
 
     def weigh_trends(self, first: _OnScale, powers: Floats, is_on: Mask) -> Floats:
@@ -157,20 +162,20 @@ class _Learner:
         A series that is not free has its own ``powers`` in place of the first scale.
         """
         # The same strays on every scale, or one would gain by hiding its worst errors.
-        spikes, steps = strays_in(first.residuals)
+        away, steps = strays_in(first.residuals)
         losses: list[Any] = []
         is_free, series = self.is_free, np.flatnonzero(is_on)
         for n_squarings in trends.SQUARINGS[: None if is_free[is_on].any() else 1]:
             own, tried = np.where(is_free, 0.5**n_squarings, powers), first
             if not np.array_equal(own, first.scales.all_powers(len(own))):
                 tried = self.on_scale(own, [Round.REPEAT])
-            # The filter will take a spike for a gap, and read a step off the values.
+            # The filter will take an excursion for a gap, and read a step off the values.
             values = tried.residuals.copy()
             if len(steps[0]):
                 changes = np.zeros(values.shape)
                 changes[steps] = values[steps] - values[steps[0] - 1, steps[1]]
                 values -= zero_gaps(changes).cumsum(axis=0)
-            values[spikes] = np.nan
+            values[away] = np.nan
             rows = [values, *np.ones((2, *values.shape), np.float32)]
             if n_squarings:
                 curved = tried.scales.columns

@@ -15,6 +15,7 @@ _DAYS = {
     "hour": 1 / 24,
     "day": 1.0,
     "week": 7.0,
+    "fortnight": 14.0,
     "month": _DAYS_IN_YEAR / 12,
     "year": _DAYS_IN_YEAR,
     "months": _DAYS_IN_YEAR,
@@ -117,7 +118,8 @@ def _calendar_seasons(days: Floats) -> list[Season]:
     seasons: list[Season] = []
     is_even = np.mean(np.isclose(distances, step, rtol=1e-3, atol=0)) > 0.9
     # Rows of whole months may be dated by any day of those, and four weeks are fewer.
-    skipped = "year" if step > 29 else "months"
+    skipped = ["year" if step > 29 else "months"]
+    skipped += ["fortnight"] * (step < 1)  # That is the rhythm of pay, which goes by days.
     for clock, length in _DAYS.items():
         turns = _turns(clock, days)
         counts = np.unique(turns // 1, return_counts=True)[1]
@@ -126,7 +128,7 @@ def _calendar_seasons(days: Floats) -> list[Season]:
             period = round(length / step, 2)
         is_covered = np.ptp(turns) > 1 and FEWEST_CYCLES * period <= len(days) + 0.5
         is_new = all(period > each.period for each in seasons)
-        if clock != skipped and period >= 2 and is_covered and is_new:
+        if clock not in skipped and period >= 2 and is_covered and is_new:
             knots = np.unique(_phases(turns))
             is_exact = 1 < len(knots) <= _CELLS_PER_ROW * period
             knots = knots if is_exact else _even_knots(period, turns[-1])
@@ -146,7 +148,7 @@ def _phases(turns: Floats) -> Floats:
 
 def _turns(clock: str, days: Floats) -> Floats:
     """The cycles since 1970. Months and years go by the date, and weeks from Monday."""
-    if clock in ("hour", "day", "week"):
+    if clock in ("hour", "day", "week", "fortnight"):
         return (days + 3) / _DAYS[clock] + 1e-9
     dates = np.nan_to_num(days // 1).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")

@@ -12,18 +12,24 @@ from clvar._typing import Floats, Indices, Mask
 
 # So many typical changes are about as far as the filter's limit.
 LIMIT = 6.0
-# A step must also be so many times all but this share of the changes, so that extremes
-# which are common and carry on, as floods do, stay.
+# One that is not undone at once must also be so many times all but this share of the
+# changes, so that extremes which are common and carry on, as floods do, stay.
 _BEYOND_COMMON, _RARE = 2.5, 0.02
+# An excursion ends within so many rows, when all but this share of it is undone.
+_LONGEST_EXCURSION, _LEFT = 12, 0.2
 
 
 Cells: TypeAlias = tuple[Indices, Indices]
 
 
 class Strays(NamedTuple):
-    """The rows and series of changes that the next mostly undoes, and that last."""
+    """The rows and series of changes that are not to be believed.
 
-    spikes: Cells
+    ``away`` lead to the values of an excursion, such as a spike or a short crisis.
+    ``steps`` are not undone soon.
+    """
+
+    away: Cells
     steps: Cells
 
 
@@ -45,17 +51,26 @@ def find_strays(changes: Floats) -> Strays:
     sizes = np.abs(changes)
     cells = np.flatnonzero(sizes > LIMIT * _typical(sizes))
     rows, series = np.divmod(cells, changes.shape[1])
-    following = changes[(rows + 1) % len(changes), series] * (rows + 1 < len(changes))
-    is_spike = (following / changes[rows, series] < -0.5) | (following == 0)
-    is_step = ~is_spike & ~np.isin(cells - changes.shape[1], cells[is_spike])
-    if is_step.any():
-        stepping, places = np.unique(series[is_step], return_inverse=True)
+    later = rows[:, None] + np.arange(_LONGEST_EXCURSION + 1)
+    paths = changes[later.clip(max=len(changes) - 1), series[:, None]]
+    paths *= later < len(changes)
+    left = paths.cumsum(axis=1) / paths[:, :1]
+    is_spike = (left[:, 1] < 0.5) | (paths[:, 1] == 0)
+    lengths = np.where(is_spike, 1, (left < _LEFT).argmax(axis=1))
+    is_stray = is_spike.copy()
+    if not is_spike.all():
+        some, places = np.unique(series, return_inverse=True)
         rank = max(int((1 - _RARE) * len(changes)) - 3, 0)
-        common = np.partition(sizes[:, stepping], rank, axis=0)[rank]
-        is_step[is_step] = (
-            sizes.ravel()[cells[is_step]] > _BEYOND_COMMON * common[places]
-        )
-    return Strays(*((rows[each], series[each]) for each in (is_spike, is_step)))
+        common = np.partition(sizes[:, some], rank, axis=0)[rank]
+        is_stray |= sizes.ravel()[cells] > _BEYOND_COMMON * common[places]
+    # The way back from an excursion starts none of its own.
+    offsets = np.arange(_LONGEST_EXCURSION + 1)
+    flat = cells[:, None] + changes.shape[1] * offsets
+    ends = (lengths * is_stray)[:, None]
+    is_stray &= ~np.isin(cells, flat[(offsets > 0) & (offsets <= ends)])
+    away = flat[(offsets < ends) & is_stray[:, None]]
+    steps = cells[is_stray & (lengths == 0)]
+    return Strays(*(np.divmod(each, changes.shape[1]) for each in (away, steps)))
 
 
 def strays_in(values: Floats) -> Strays:
@@ -66,7 +81,7 @@ def strays_in(values: Floats) -> Strays:
 def without_typos(values: Floats, excused: Mask) -> Floats:
     """A lone value that is further out than all the others are apart becomes a gap.
 
-    The values are standardised. No such value lies in a row that is ``excused``.
+    The values are standardised. No such value lies where it is ``excused``, (T, K).
     """
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if not (wide := np.fmax(-low, high) > LIMIT / 2).any():
@@ -75,6 +90,6 @@ def without_typos(values: Floats, excused: Mask) -> Floats:
     inner = np.where((own == low[wide]) | (own == high[wide]), np.nan, own)
     low, high = np.fmin.reduce(inner), np.fmax.reduce(inner)
     far = (own < 2 * low - high) | (own > 2 * high - low)
-    own[far & (far.sum(axis=0) == 1) & ~excused[:, None]] = np.nan
+    own[far & (far.sum(axis=0) == 1) & ~excused[:, wide]] = np.nan
     values[:, wide] = own
     return values

@@ -49,6 +49,8 @@ class Term:
         Adjacent rows that are alike in this count as one, as a holiday's hours do.
     rounded : (T, p) array, optional
         Regressors that are near the design's and better conditioned, to solve with.
+    others : (T, n) array, optional
+        Regressors to allow for, whose effects are left to another term.
 
     Attributes
     ----------
@@ -64,11 +66,14 @@ class Term:
         usable: Mask,
         runs: Floats | Indices | None = None,
         rounded: csr_array | None = None,
+        others: csr_array | None = None,
     ) -> None:
         self.design, self._differences = design, _differences(usable, runs)
         self._moves = self._differences @ (design if rounded is None else rounded)
         # A constant takes the drift.
-        self._columns = hstack([self._moves, np.ones((self._moves.shape[0], 1))], "csr")
+        columns = [self._moves, np.ones((self._moves.shape[0], 1))]
+        columns += [] if others is None else [self._differences @ others]
+        self._columns = hstack(columns, "csr")
         self._rows = csr_array(self._columns.T)
         gram = self._rows @ self._columns
         self._solver = splu((gram + diags_array(1e-8 * (gram.diagonal() + 1))).tocsc())
@@ -85,16 +90,16 @@ class Term:
         """
         changes, seen, counts = centred(self._differences @ residuals)
         # A stray change is kept only as far as it recurs.
-        spikes, steps = find_strays(changes)
-        returns = np.minimum(spikes[0] + 1, len(changes) - 1), spikes[1]
-        rows, series = np.hstack([spikes, returns, steps])
+        away, steps = find_strays(changes)
+        back = np.minimum(away[0] + 1, len(changes) - 1), away[1]
+        rows, series = np.hstack([away, back, steps])
         mates = changes[self._mates[:, rows], series]
         ends = mates.min(axis=0, initial=0), mates.max(axis=0, initial=0)
         changes[rows, series] = changes[rows, series].clip(*ends)
         # All series share the solver, so one with gaps takes a longer step.
         shares = counts / max(len(seen), 1)
         step = self._solver.solve(self._rows @ changes) / shares
-        raw, errors = effects + step[:-1] - prior, None
+        raw, errors = effects + step[: len(effects)] - prior, None
         if judges and len(seen):
             errors = Errors(changes - seen * (self._columns @ step), shares)
         return prior + self._shrunk(raw, errors)
@@ -116,7 +121,7 @@ class Term:
         ``ratios`` are their squares over their variances, and have this ``freedom``
         beyond that of their own rows.
         """
-        touched, squares = abs(self._rows[:-1]), np.square(errors)
+        touched, squares = abs(self._rows[: len(ratios)]), np.square(errors)
         n_touched = np.maximum(touched.sum(axis=1), 1)[:, None]
         usual = squares.mean(axis=0) + 1e-100
         # An effect must stand out from the errors at its own rows too.
@@ -141,12 +146,17 @@ class Term:
 
 
 class EventTerm(Term):
-    def __init__(self, events: Events, times: Times, usable: Mask) -> None:
+    def __init__(
+        self, events: Events, times: Times, usable: Mask, months: csr_array | None
+    ) -> None:
+        """``months`` is the design of a season that holidays mostly fall in with."""
         days = None if times.days is None else times.days // 1
-        super().__init__(csr_array(events.design(times)), usable, days)
+        super().__init__(csr_array(events.design(times)), usable, days, others=months)
         self._names, self._factors = np.array(events.names), np.zeros(1)
+        was_seen = abs(self._moves).sum(axis=0)[events.on_the_day] > 0
+        self._seen, self._unseen = events.on_the_day[was_seen], events.on_the_day[~was_seen]
         # Each estimate's variance under a random walk, and under white noise.
-        weights = self._solver.solve(self._rows.toarray())[:-1]
+        weights = self._solver.solve(self._rows.toarray())[: len(self._names)]
         both = weights, np.diff(weights, prepend=0.0, append=0.0)
         self._variances = np.column_stack([*map(sums_of_squares, both)])
 
@@ -166,7 +176,11 @@ class EventTerm(Term):
                 # Its days are believed together.
                 self._factors[own] *= self.evidence[name].belief.max()
             self.freedom = self._factors.sum(axis=0)
-        return raw * self._factors
+        effects = raw * self._factors
+        if len(self._seen) > 2:
+            # A holiday that is yet to come is taken to be like most others.
+            effects[self._unseen] = np.median(effects[self._seen], axis=0)
+        return effects
 
 
 def _differences(usable: Mask, runs: Floats | Indices | None) -> csr_array:
