@@ -2,7 +2,7 @@ import copy
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose, assert_array_equal
+from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from sklearn.exceptions import NotFittedError
 
@@ -25,8 +25,23 @@ def blend():
 def test_the_parts_are_those_that_would_be_fitted_alone(blend):
     assert list(blend.estimators_) == ["CLVAR", "MinnesotaVAR", "AR"]
     for name, part in blend.estimators_.items():
-        assert_array_equal(part.coefs_, getattr(clvar, name)().fit(Y).coefs_)
+        alone = getattr(clvar, name)().fit(Y)
+        assert_allclose(part.coefs_, alone.coefs_, rtol=0, atol=1e-9)
         assert f"{name} {blend.weights_[name]:.0%}" in blend.summary()
+
+
+@pytest.mark.parametrize("strength", [0.05, 0.6])
+def test_the_minnesota_part_finds_the_same_fit_from_few_points(strength):
+    y = make_system([6, 6], strength=strength).simulate(150)
+    exog = np.random.default_rng(0).normal(size=(150, 2))
+    part = clvar.AutoVAR().fit(y, exog=exog).estimators_["MinnesotaVAR"]
+    point = {key: getattr(part, f"{key}_") for key in ("lam_own", "lam_other")}
+    fixed = clvar.MinnesotaVAR(**point, lag_decay=part.lag_decay_).fit(y, exog=exog)
+    assert_allclose(part.coefs_, fixed.coefs_, rtol=0, atol=1e-9)
+    tried = part.cv_results_["mean_mse"]
+    whole = clvar.MinnesotaVAR().fit(y, exog=exog).cv_results_["mean_mse"]
+    assert tried.count() < whole.count() / 2
+    assert tried.min() == pytest.approx(whole.min(), rel=1e-4)
 
 
 def test_one_step_forecasts_are_the_weighted_mean_of_the_parts(blend):

@@ -10,6 +10,7 @@ from clvar._estimators.docstrings import with_inherited_parameters
 from clvar._estimators.minnesota import MinnesotaVAR
 from clvar._fitting.blend import Blend
 from clvar._fitting.method import Method
+from clvar._fitting.minnesota import Minnesota
 from clvar._fitting.result import FitResult
 
 _PARTS: dict[str, type[BaseVAR]] = {
@@ -46,7 +47,9 @@ class AutoVAR(LinkedVAR):
     random_state: Any = 0
 
     def _method(self, names: list[Any]) -> Method:
-        return Blend({name: part()._method(names) for name, part in _PARTS.items()})
+        methods = {name: part()._method(names) for name, part in _PARTS.items()}
+        quick = Minnesota(None, None, None, is_quick=True)
+        return Blend(methods | {"MinnesotaVAR": quick})
 
     def __getattr__(self, name: str) -> Any:
         if name.endswith("_") and not name.startswith("_"):

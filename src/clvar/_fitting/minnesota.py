@@ -1,5 +1,6 @@
 """The VAR with a ridge penalty shaped like the Minnesota prior."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from operator import methodcaller
@@ -17,7 +18,13 @@ from clvar._fitting.tuning import (
     in_units_of,
     untuned,
 )
-from clvar._solvers.minnesota import HeldOut, LongHeldOut, hold_out, solve_minnesota
+from clvar._solvers.minnesota import (
+    HeldOut,
+    LongHeldOut,
+    LongRegression,
+    hold_out,
+    solve_minnesota,
+)
 from clvar._typing import Floats, Mask, Weights
 from clvar._weights import SparsePlusLowRank
 
@@ -34,21 +41,31 @@ _TUNED_TARGETS = 128
 
 @dataclass(frozen=True, eq=False)
 class Minnesota(Method):
-    """Each grid is None for the default one."""
+    """Each grid is None for the default one.
+
+    One that ``is_quick`` walks such grids at any size, and gives up a few digits.
+    """
 
     owns: list[float] | None
     others: list[float] | None
     decays: list[float] | None
+    is_quick: bool = False
     tunes = ("lam_own", "lam_other", "lag_decay")
 
     def solve(self, design: LaggedDesign) -> Solution:
         results = self._tune(design)
         tuned = best_point(results, watch=["lam_own", "lam_other"])
-        weights = solve_minnesota(design, **tuned, n_jobs=self.running.n_jobs)
-        return Solution(SparsePlusLowRank.of(weights), tuned, results)
+        return Solution(self._weights(design, tuned), tuned, results)
 
     def refit(self, solution: Solution, design: LaggedDesign) -> Weights:
-        return solve_minnesota(design, **solution.tuned, n_jobs=self.running.n_jobs)
+        return self._weights(design, solution.tuned)
+
+    def _weights(
+        self, design: LaggedDesign, tuned: Mapping[str, float]
+    ) -> SparsePlusLowRank:
+        if self.is_quick and LongRegression.suits(design, tuned["lam_other"]):
+            return SparsePlusLowRank.of(LongRegression.of(design).solve(**tuned))
+        return solve_minnesota(design, **tuned, n_jobs=self.running.n_jobs)
 
     def _tune(self, design: LaggedDesign) -> Grid:
         owns = np.array(self.owns or in_units_of(design, _LAM_OWNS))
@@ -60,8 +77,9 @@ class Minnesota(Method):
             return results
         points = np.arange(count_points(grid)).reshape(len(decays), len(others), -1)
         large = design.n_series * design.lags > _MAX_INPUTS_FOR_WHOLE_GRID
-        walks = [large and axis is None for axis in (self.decays, self.others)]
-        counts = _sample_targets(design) if all(walks) else None
+        may_walk = large or self.is_quick
+        walks = [may_walk and axis is None for axis in (self.decays, self.others)]
+        counts = _sample_targets(design) if large and all(walks) else None
         # An eigendecomposition pays only if every lam_other is tried with it.
         prepare = partial(hold_out if walks[1] else HeldOut.of, least_lam=others[0])
         folds = Folds(design, self.running, prepare)

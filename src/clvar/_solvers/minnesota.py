@@ -205,25 +205,67 @@ class HeldOut(NamedTuple):
         return spectrum, product(spectrum.axes.T, cross)
 
 
-class LongHeldOut(NamedTuple):
-    """As `HeldOut`, for more rows than inputs and no forbidden links.
+class LongRegression(NamedTuple):
+    """The products of a design with more rows than inputs and no forbidden links.
 
     With R = λ (X Xᵀ + λ)⁻¹ and ρ = λ_own / λ, the same weights are
 
         w = ridge(y) + u R[own],    u (I + (ρ − 1) R[own, own]) = (1 − ρ) ridge(y)[own].
 
-    One inverse gives all of these, at a fraction of the cost of a decomposition.
+    One inverse gives all of these, at a fraction of the cost of a decomposition. It
+    loses digits as λ outgrows X Xᵀ, though few within the default grid.
     """
 
     gram: Floats  # X Xᵀ
     products: Floats  # Y Xᵀ
-    test: Regression
+
+    @staticmethod
+    def suits(design: LaggedDesign, lam: float) -> bool:
+        is_long = design.n_series * design.lags <= design.n_rows
+        is_free = design.forbidden is None
+        return is_long and is_free and not too_small_to_correct(lam, design.blocks)
 
     @classmethod
-    def of(cls, train: LaggedDesign, test: LaggedDesign) -> Self:
-        inputs = train.blocks.reshape(-1, train.n_rows)
-        gram, products = product(inputs, inputs.T), product(train.targets, inputs.T)
-        return cls(gram, products, Regression.of(test))
+    def of(cls, design: LaggedDesign) -> Self:
+        inputs = design.inputs
+        return cls(product(inputs, inputs.T), product(design.targets, inputs.T))
+
+    def scales(self, lag_decay: float) -> Floats:
+        """Of each input."""
+        n_series, n_inputs = self.products.shape
+        return np.tile(_lag_scales(n_inputs // n_series, lag_decay), n_series)
+
+    def mixtures(
+        self, wanted: Indices, lam_owns: Floats, lam: float, scales: Floats
+    ) -> Iterator[tuple[Indices, Floats, Floats]]:
+        """In batches: targets, their (1, u) at each λ_own, and (ridge(y), R[own])."""
+        lags, factors = len(scales) // len(self.products), scales / lam
+        removed = _inverse(self.gram * np.outer(scales, factors))
+        excess = lam_owns[:, None] / lam - 1
+        for part in chunks(len(wanted), max(_BATCH_ROWS // (1 + lags), 1)):
+            checkpoint()
+            targets = wanted[part]
+            own = targets[:, None] * lags + np.arange(lags)
+            shared = (self.products[targets] * factors @ removed)[:, None]
+            rows = np.concatenate([shared, removed[own]], axis=1)
+            at_own = np.take_along_axis(rows, own[:, None], axis=2)
+            values, vectors = np.linalg.eigh(at_own[:, 1:])
+            u = -excess / (1 + excess * values[:, None]) * (at_own[:, :1] @ vectors)
+            ones = np.ones((*u.shape[:2], 1))
+            yield targets, np.dstack([ones, u @ vectors.swapaxes(1, 2)]), rows
+
+    def solve(self, lam_own: float, lam_other: float, lag_decay: float) -> Floats:
+        """The weights at these penalties."""
+        targets, scales = np.arange(len(self.products)), self.scales(lag_decay)
+        each = self.mixtures(targets, np.array([lam_own]), lam_other, scales)
+        return np.vstack([(mixed @ rows)[:, 0] for _, mixed, rows in each]) * scales
+
+
+class LongHeldOut(NamedTuple):
+    """As `HeldOut`, for a `LongRegression`."""
+
+    train: LongRegression
+    test: Regression
 
     def errors(
         self,
@@ -234,24 +276,12 @@ class LongHeldOut(NamedTuple):
     ) -> Floats:
         n_series, lags, n_columns = self.test.blocks.shape
         counts = np.ones(n_series) if counts is None else counts
-        scales = np.tile(_lag_scales(lags, lag_decay), n_series)
-        gram, wanted = self.gram * np.outer(scales, scales), np.flatnonzero(counts)
+        scales, wanted = self.train.scales(lag_decay), np.flatnonzero(counts)
         test_inputs = self.test.blocks.reshape(-1, n_columns)
         errors = np.zeros((len(lam_others), len(lam_owns)))
         for row, lam in zip(errors, lam_others, strict=True):
-            removed = _inverse(gram / lam)
-            excess = lam_owns[:, None] / lam - 1
-            for part in chunks(len(wanted), max(_BATCH_ROWS // (1 + lags), 1)):
-                checkpoint()
-                targets = wanted[part]
-                own = targets[:, None] * lags + np.arange(lags)
-                shared = (self.products[targets] * scales / lam @ removed)[:, None]
-                rows = np.concatenate([shared, removed[own]], axis=1)
-                at_own = np.take_along_axis(rows, own[:, None], axis=2)
-                values, vectors = np.linalg.eigh(at_own[:, 1:])
-                u = -excess / (1 + excess * values[:, None]) * (at_own[:, :1] @ vectors)
-                ones = np.ones((*u.shape[:2], 1))
-                mixtures = np.concatenate([ones, u @ vectors.swapaxes(1, 2)], axis=2)
+            each = self.train.mixtures(wanted, lam_owns, lam, scales)
+            for targets, mixtures, rows in each:
                 actual = np.zeros((len(targets), 1 + lags, n_columns))
                 actual[:, 0] = self.test.targets[targets]
                 row += counts[targets] @ _squared_errors(
@@ -264,9 +294,8 @@ def hold_out(
     train: LaggedDesign, test: LaggedDesign, least_lam: float
 ) -> HeldOut | LongHeldOut:
     """A fold in the quickest form for a few lam_others, from ``least_lam`` up."""
-    long = train.n_series * train.lags <= train.n_rows and train.forbidden is None
-    if long and not too_small_to_correct(least_lam, train.blocks):
-        return LongHeldOut.of(train, test)
+    if LongRegression.suits(train, least_lam):
+        return LongHeldOut(LongRegression.of(train), Regression.of(test))
     return HeldOut.of(train, test, least_lam)
 
 
