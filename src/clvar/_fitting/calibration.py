@@ -22,29 +22,37 @@ from clvar._parallel import batches, checkpoint, progress_bar
 from clvar._process.error_profile import ErrorProfile, summed_over_steps
 from clvar._process.error_shape import ErrorShape
 from clvar._process.intervals import (
+    MOST_ERRORS,
     Calibration,
     RobustCalibration,
     count_origins,
     remeasured,
     training_errors,
     with_forecasts,
-    withheld_parts,
 )
 from clvar._process.propagation import Propagation
 from clvar._process.recursion import recurse
-from clvar._process.support import has_started
-from clvar._process.volatility import ErrorSizes, faded, usual_errors, winsorized
+from clvar._process.volatility import ErrorSizes, faded, usual_errors
 from clvar._typing import Floats, Indices, Mask
 from clvar._weights import SparsePlusLowRank, with_carried
 
-# A robust model corrects for the rows that a fold lacks, and so needs few folds.
-_FOLDS, _ROBUST_FOLDS = 5, 2
-_LONGEST_MEASURED = 24
+
+class _Effort(NamedTuple):
+    """The most folds, horizons, and errors at each horizon that are measured."""
+
+    folds: int
+    horizons: int
+    errors: int
+
+
+# A robust model corrects for the rows that a fold lacks, and pools its series' growth.
+_FULL, _LIGHT = _Effort(5, 24, MOST_ERRORS), _Effort(2, 12, 3_000)
 # By chance a later horizon can measure smaller than an earlier one. Each step adds
 # at least this share of the variance that its own term of the sum has.
 _LEAST_GROWTH = 0.1
-# The growth that a robust model implies counts as this many errors of one series.
-_PRIOR_ERRORS = 60
+# An estimated drift takes h / n off the variance at step h in the training rows, and
+# adds as much in new ones. An estimated return to the mean does somewhat more.
+_FOR_DRIFT = 5
 
 
 class _Step(NamedTuple):
@@ -68,18 +76,29 @@ def calibrate(
     propagate: Callable[[int], Propagation],
     method: Method,
     solution: Solution,
+    fitted: Floats,
 ) -> Calibration:
-    """Refit without each fold in turn, and forecast from its rows."""
+    """Refit without each fold in turn, and forecast from its rows.
+
+    ``fitted`` are the (K, times) errors of the solution itself.
+    """
     n_rows, is_robust = len(sample.times), sample.robust is not None
+    effort, learn = (_LIGHT, _robust) if is_robust else (_FULL, _gaussian)
     # The longest is measured from at least half the rows of a typical recording.
     half = (sample.history.spans.typical_length - sample.lags) // 2
-    horizons = int(np.clip(min(n_rows // _FOLDS, half), 1, _LONGEST_MEASURED))
-    folds, fits, errors = _held_out(sample, method, solution)
-    origins = np.arange(0, n_rows, -(-n_rows // count_origins(sample.n_series)))
+    horizons = int(np.clip(min(n_rows // _FULL.folds, half), 1, effort.horizons))
+    n_origins = count_origins(sample.n_series, effort.errors)
+    origins = np.arange(0, n_rows, -(-n_rows // n_origins))
+    folds, fits, errors = _held_out(sample, method, solution, effort.folds)
+    if is_robust:
+        # Estimation takes d / n off the fit's own variance, adds d / n to that of new
+        # rows, and adds d / m on a fold, whose fit has only m rows.
+        kept = 1 - 1 / len(folds)
+        errors = fitted + (errors - fitted) * (2 * kept / (1 + kept))
+    errors = training_errors(sample, errors)
     shocks = zero_gaps(errors[sample.times].T)
     paths = _errors_ahead(propagate(horizons), fits, folds, shocks, origins, horizons)
     steps = _counted(sample, ~np.isnan(errors), origins, paths)
-    learn = _robust if is_robust else _gaussian
     # The structure and the baseline's effects have seen every fold.
     optimism = (solution.optimism or 1.0) * sample.preprocessor.baseline.optimism
     return learn(sample, errors, steps, optimism)
@@ -115,54 +134,44 @@ def _robust(
     profile = ErrorProfile.learn(errors, forecasts, history.given, cells)
     errors /= profile.at(forecasts, cells)
     measured = ErrorSizes(errors, history.spans)
-    sizes, volatility = measured.sizes[history.spans.owners], measured.before_each_row()
-    errors /= sizes * volatility
+    volatility = measured.before_each_row()
+    errors /= history.spans.by_row(measured.sizes) * volatility
 
     each = ((rows, ahead, usual_errors(terms)) for rows, ahead, terms in steps)
     rows, ahead, first_terms = map(np.array, zip(*each, strict=True))
     added, horizons = _relative_squares(first_terms), np.arange(len(rows))[:, None]
-    last_shares, withheld = 1 / added.cumsum(axis=0)[:, None], withheld_parts(sample)
     for some in batches(rows.shape[1], added.size):
         at, paths = rows[:, some], ahead[:, some]
-        # A discounted value errs alone, while a shift stays in later steps' errors.
-        shifts = withheld[at] * ~sample.output.discounted[at]
-        paths += withheld[at] + shifts.cumsum(axis=0) - shifts
         paths[:], forecasts = remeasured(preprocessor, paths, history.levels[at])
         factors = profile.at(forecasts, [each[at] for each in cells])
-        paths /= summed_over_steps(factors, last_shares)
-        paths /= sizes[at[0]] * faded(volatility[at[0]], horizons[:, None])
+        paths /= summed_over_steps(factors, 1 / added.cumsum(axis=0)[:, None])
+        paths /= measured.sizes[history.spans.owners[at[0]]]
+        paths /= faded(volatility[at[0]], horizons[:, None])
 
-    for step in ahead:
-        step[:] = winsorized(step)
-    growth = _shrunk_growth(ahead, added, len(sample.times))
+    growth = _common_growth(ahead, added)
     # A Gaussian's variance is π / 2 times the square of its mean size.
     variances = np.pi / 2 * usual_errors(errors) ** 2 * growth
     stds = np.sqrt(np.where(variances > 0, variances, np.nan))
     ahead /= stds[:, None]
-    shape = ErrorShape.learn(errors / stds[0], ahead)
-    # An estimated drift takes h / n off the variance at step h in the training rows,
-    # and adds as much in new ones. So does an estimated return to the mean.
-    for_drift = 4 * (np.minimum(growth, horizons + 1) - 1) / len(sample.times)
-    variances *= optimism + for_drift
+    errors /= stds[0]
+    shape = ErrorShape.learn(errors, ahead)
+    shares = (np.minimum(growth, horizons + 1) - 1) / len(sample.times)
+    # A baseline of differences learns the drift from the past, which the errors show.
+    is_learnt = preprocessor.baseline.is_on & preprocessor.transforms.is_differenced
+    variances *= optimism + _FOR_DRIFT * shares * ~is_learnt
     usual = measured.usual * np.sqrt(optimism)
     return RobustCalibration(variances, usual, profile, shape)
 
 
-def _shrunk_growth(errors: Floats, added: Floats, n_rows: int) -> Floats:
+def _common_growth(errors: Floats, added: Floats) -> Floats:
     """(horizons, K) variances of (horizons, origins, K) errors, over the first's.
 
-    They are shrunk to what the model implies, times the excess that all series show.
+    They are what the model implies, times the excess that the median series shows.
     """
     implied = added.cumsum(axis=0)
     excess = np.log(_relative_squares(np.array([*map(usual_errors, errors)])) / implied)
-    counts = np.count_nonzero(~np.isnan(errors), axis=1) * np.isfinite(excess)
-    excess = np.where(counts, excess, 0.0)
-    common = np.ma.median(np.ma.array(excess, mask=counts == 0), 1).filled(0)[:, None]
-    # Paths that overlap count for less.
-    horizons = np.arange(1, len(errors) + 1)[:, None]
-    independent = counts * np.minimum(n_rows / errors.shape[1] / horizons, 1)
-    trust = independent / (independent + _PRIOR_ERRORS)
-    return _rising(implied * np.exp(common + trust * (excess - common)), added)
+    common = np.ma.median(np.ma.masked_invalid(excess), axis=1).filled(0)
+    return _rising(implied * np.exp(common[:, None]), added)
 
 
 def _relative_squares(sizes: Floats) -> Floats:
@@ -191,12 +200,12 @@ def _counted(
 
 
 def _held_out(
-    sample: Sample, method: Method, solution: Solution
+    sample: Sample, method: Method, solution: Solution, n_folds: int
 ) -> tuple[list[Indices], list[SparsePlusLowRank], Floats]:
-    """The folds, the fit without each, and (T, K) errors of the fit without the row."""
-    design, is_robust = sample.design(), sample.robust is not None
+    """The folds, the fit without each, and (K, times) errors of the fit without it."""
+    design = sample.design()
     rows = np.arange(design.n_rows)
-    folds = design.folds(min(_ROBUST_FOLDS if is_robust else _FOLDS, len(rows)))
+    folds = design.folds(min(n_folds, len(rows)))
     fits, residuals = [], np.empty(design.targets.shape)
     with progress_bar("Calibrating", len(folds), method.running.verbose) as bar:
         for fold in folds:
@@ -205,13 +214,7 @@ def _held_out(
             residuals[:, fold] = test.residuals(solved)
             fits.append(with_carried(solved, design.carried))
             bar.update()
-    if is_robust:
-        # Estimation takes d / n off the fit's own variance, adds d / n to that of new
-        # rows, and adds d / m on a fold, whose fit has only m rows.
-        fitted, kept = design.residuals(solution.weights), 1 - 1 / len(folds)
-        residuals = fitted + (residuals - fitted) * 2 * kept / (1 + kept)
-        residuals[~has_started(sample.history.given)[sample.times].T] = np.nan
-    return folds, fits, training_errors(sample, residuals / design.row_scale)
+    return folds, fits, residuals / design.row_scale
 
 
 def _errors_ahead(

@@ -26,7 +26,7 @@ from clvar._process.noise import Noise
 from clvar._process.propagation import Propagation
 from clvar._process.recursion import one_step
 from clvar._process.stability import explosive_root
-from clvar._process.support import Support, has_started
+from clvar._process.support import Support
 from clvar._process.volatility import ErrorSizes
 from clvar._typing import Floats
 from clvar._weights import SparsePlusLowRank, with_carried
@@ -210,15 +210,14 @@ class FitResult:
         errors = training_errors(sample, self.model.noise.errors)
         if isinstance(calibration, RobustCalibration):
             errors = calibration.profiled(sample, errors)
-            errors[~has_started(sample.history.given)] = np.nan
         return ErrorSizes(errors, sample.history.spans)
 
     @_Kept
     def calibration(self) -> Calibration:
         """What errors showed on rows that their fit did not see."""
         self.recipe.require_memory(self.sample)
-        propagate = self.relative_propagation
-        return calibrate(self.sample, propagate, self.method, self.solution)
+        propagate, fitted = self.relative_propagation, self.model.noise.errors
+        return calibrate(self.sample, propagate, self.method, self.solution, fitted)
 
     @_Kept
     def importance(self) -> Importance:

@@ -14,7 +14,7 @@ from clvar._typing import Floats, Indices
 _OFFSET = 0.1
 # The prior standard deviation of a power about that of all series, and of that about 0.
 _POWER_STD = 0.3
-_SCORING_STEPS = 4
+_SCORING_STEPS = 2
 _BEYOND_CHANCE = 4
 
 
@@ -41,10 +41,9 @@ class ErrorProfile(NamedTuple):
         known = np.maximum(np.count_nonzero(~np.isnan(levels), axis=0), 1)
         means = (zero_gaps(levels) / known).sum(axis=0) * ~(levels < 0).any(axis=0)
         profile = cls(means, _powers(errors, _log_levels(forecasts, means)), [])
-        errors = errors / profile.at(forecasts, [])
         for each in cells:
-            profile.tables.append(table := _table(_sizes(errors), each))
-            errors = errors / table[each]
+            sizes = _sizes(errors / profile.at(forecasts, cells))
+            profile.tables.append(_table(sizes, each))
         return profile
 
     def at(self, forecasts: Floats, cells: Sequence[Indices]) -> Floats:

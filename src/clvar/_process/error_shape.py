@@ -10,7 +10,7 @@ from clvar._typing import Floats, Indices
 # Gaussian quantiles at which the errors' own are measured.
 KNOTS = np.linspace(-3.0, 3.0, 25)
 # The shape that a quantile is shrunk to counts as this many errors beyond it.
-_PRIOR_ERRORS = 10.0
+_PRIOR_ERRORS = 20.0
 
 
 class ErrorShape(NamedTuple):

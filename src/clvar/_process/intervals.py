@@ -19,7 +19,7 @@ from clvar._typing import Floats
 
 # With many series, longer horizons are measured from fewer origins, of which
 # neighbours say much the same.
-_MOST_ERRORS, _FEWEST_ORIGINS = 10_000, 40
+MOST_ERRORS, _FEWEST_ORIGINS = 10_000, 40
 
 
 class ForecastInterval(NamedTuple):
@@ -58,9 +58,9 @@ class RobustCalibration(Calibration):
         return errors / self.profile.at(forecasts, cells)
 
 
-def count_origins(n_series: int) -> int:
+def count_origins(n_series: int, most_errors: int = MOST_ERRORS) -> int:
     """From how many rows the errors at longer horizons are measured."""
-    return max(_MOST_ERRORS // n_series, _FEWEST_ORIGINS)
+    return max(most_errors // n_series, _FEWEST_ORIGINS)
 
 
 def withheld_parts(rows: Sample | FilteredSeries) -> Floats:

@@ -8,7 +8,7 @@ which learns from it, and then adds up as the differences are undone. Arrays are
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate, islice
+from itertools import accumulate, chain, islice
 
 import numpy as np
 from scipy.fft import irfft, rfft
@@ -74,7 +74,7 @@ class Propagation:
         """Errors of the (log) levels at each step, from (K, n) of the departures."""
         errors: Iterator[Floats] = islice(departures, steps)
         if self.gains is not None:
-            errors = iter(_convolved(np.stack(list(errors)), self.gains))
+            errors = _convolved(errors, self.gains, steps)
         return self.transforms.accumulate(errors, steps)
 
     def variances(
@@ -115,11 +115,9 @@ class Propagation:
         return max(BATCH_NUMBERS // each, 4)
 
     def _to_levels(self, errors: Floats) -> Floats:
-        errors = errors.copy() if self.gains is None else _convolved(errors, self.gains)
-        if not self.transforms.reach:
-            return errors
-        added = self.transforms.accumulate(iter(errors), len(errors))
-        return stack(added, len(errors), errors.shape[1:])
+        if self.gains is None and not self.transforms.reach:
+            return errors.copy()
+        return stack(self.in_levels(errors, len(errors)), len(errors), errors.shape[1:])
 
     @cached_property
     def _transposed(self) -> tuple[Floats, Floats, Floats]:
@@ -130,13 +128,13 @@ class Propagation:
         return replace(self, weights=on_own_lags(self.weights.own_lags()))
 
 
-def _convolved(errors: Floats, gains: Floats) -> Floats:
-    steps = len(errors)
-    gains = gains[:steps, :, None]
+def _convolved(each: Iterator[Floats], gains: Floats, steps: int) -> Iterator[Floats]:
+    first = next(each)
+    errors, gains = stack(chain([first], each), steps, first.shape), gains[:steps]
     if steps > _SHORT:
-        spectra = rfft(errors, 2 * steps, axis=0) * rfft(gains, 2 * steps, axis=0)
-        return irfft(spectra, axis=0)[:steps]
-    result = errors * gains[0]
-    for lag in range(1, steps):
-        result[lag:] += gains[lag] * errors[:-lag]
-    return result
+        spectra = rfft(errors, 2 * steps, axis=0)
+        spectra *= rfft(gains, 2 * steps, axis=0)[:, :, None]
+        yield from irfft(spectra, axis=0)[:steps]
+    else:
+        for step in range(steps):
+            yield np.einsum("sk,skn->kn", gains[step::-1], errors[: step + 1])

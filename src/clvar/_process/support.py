@@ -53,7 +53,8 @@ class Support(NamedTuple):
         are_counts = whole & ~(levels < 0).any(axis=0)
         changes = np.diff(levels, axis=0)
         # By chance, each change after the first would be a fall half of the time.
-        n_kept = ((changes >= 0) & has_started(levels)[:-1]).sum(axis=0)
+        has_moved = np.logical_or.accumulate(changes > 0)
+        n_kept = ((changes[1:] >= 0) & has_moved[:-1]).sum(axis=0)
         rising = ~(changes < 0).any(axis=0) & (0.5**n_kept < _CHANCE)
         return cls(_has_floor(levels) | are_counts, rising, whole)
 
@@ -77,11 +78,6 @@ class Support(NamedTuple):
         if bounds is not None:
             low, high = low.clip(*bounds), high.clip(*bounds)
         return Limits(low, high, rising, self.whole & _is_whole(known))
-
-
-def has_started(levels: Floats) -> Mask:
-    """(T, K): false until a series first moves, as a product does at its launch."""
-    return np.fmax.accumulate(levels) > np.fmin.accumulate(levels)
 
 
 def _is_whole(levels: Floats) -> Any:

@@ -5,6 +5,7 @@ import numpy as np
 from clvar._data.gaps import zero_gaps
 from clvar._data.sizes import relative_sizes
 from clvar._data.spans import Spans
+from clvar._parallel import batches
 from clvar._typing import Floats, Indices
 
 # An error counts as at most this many usual ones, so that a crisis soon fades.
@@ -26,7 +27,7 @@ def usual_errors(errors: Floats) -> Floats:
     sizes = np.where(counted, np.abs(errors), 0.0)
     counts = np.maximum(counted.sum(axis=0), 1)
     for _ in range(3):
-        sizes = np.minimum(sizes, LARGEST * sizes.sum(axis=0) / counts)
+        np.minimum(sizes, LARGEST * sizes.sum(axis=0) / counts, out=sizes)
     return sizes.sum(axis=0) / counts
 
 
@@ -45,15 +46,19 @@ def in_units_of(errors: Floats, usual: Floats) -> Floats:
 
 def volatilities(errors: Floats, usual: Floats, mix: Floats = _MIX) -> Floats:
     """(T + 1, K): before each row of ``errors``, and after the last. NaN is a gap."""
-    sizes, varies = in_units_of(errors, usual), usual > 0
-    rates = mix[:, :1] * ~np.isnan(sizes)[:, None]
-    means = np.ones((len(errors) + 1, len(mix), len(usual)))
-    np.multiply(rates, zero_gaps(sizes)[:, None], out=means[1:])
-    retained = np.subtract(1, rates, out=rates)
-    for before, after, kept in zip(means, means[1:], retained, strict=False):
-        after += kept * before
-    common = means @ (varies / max(varies.sum(), 1))
-    return mix[:, 1] @ means + common @ mix[:, 2:]
+    shares = (usual > 0) / np.maximum(np.count_nonzero(usual > 0), 1)
+    result = np.empty((len(errors) + 1, len(usual)))
+    latest = np.ones((len(mix), len(usual)))
+    for rows in batches(len(errors), latest.size):
+        sizes = in_units_of(errors[rows], usual)
+        rates = mix[:, :1] * ~np.isnan(sizes)[:, None]
+        means = rates * zero_gaps(sizes)[:, None]
+        for mean, kept in zip(means, 1 - rates, strict=True):
+            mean += kept * latest
+            latest = mean
+        result[1:][rows] = mix[:, 1] @ means + means @ shares @ mix[:, 2:]
+    result[0] = mix[:, 1].sum() + mix[:, 2].sum() * shares.sum()
+    return result
 
 
 def faded(volatility: Floats, steps_later: int | Indices) -> Floats:
