@@ -57,7 +57,7 @@ def split_baseline(baseline: Baseline) -> Fields:
     holidays = [{"name": name, "days": days} for name, days in events.holidays.items()]
     return {
         "seasons": [keyed(s, "period", "clock", "knots") for s in baseline.seasons],
-        "events": keyed(events, "weekdays", "step") | {"holidays": holidays},
+        "events": keyed(events, "weekdays", "step", "lead") | {"holidays": holidays},
         "effects": [keyed(each, "tables", *_EFFECTS) for each in baseline.effects],
         "parameters": _split_rows(
             baseline.parameters, _PARAMETERS, kernel.N_PARAMETERS
@@ -179,7 +179,7 @@ def _join_events(fields: Fields) -> Events:
     if not re.fullmatch("([01]{7})?", weekdays) or weekdays == "0" * 7 or not step >= 1:
         raise ValueError("the events have an impossible week or step")
     holidays = {h["name"]: _rising_integers(h["days"]) for h in fields["holidays"]}
-    return Events(weekdays, holidays, step)
+    return Events(weekdays, holidays, step, float(fields["lead"]))
 
 
 def _rising_integers(array: Any) -> Indices:

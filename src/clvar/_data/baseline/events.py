@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from clvar._data.gaps import zero_gaps
 from clvar._data.history import Times
 from clvar._typing import Floats, Indices, Mask
 
@@ -25,11 +26,14 @@ class Events(NamedTuple):
         From each name to its days since 1970.
     step : float
         The days that a row stands for.
+    lead : float
+        How many of those lie before its date.
     """
 
     weekdays: str = ""
     holidays: Mapping[str, Indices] = {}
     step: float = 1.0
+    lead: float = 0.0
 
     @classmethod
     def find(cls, times: Times, holidays: Mapping[str, Indices], ends: bool) -> Self:
@@ -44,7 +48,22 @@ class Events(NamedTuple):
         elif ends and step < 28:
             years = np.arange(-100, 200).astype("datetime64[Y]").astype("datetime64[D]")
             holidays = {"year end": years.astype(np.intp) - 7, **holidays}
-        return cls(weekdays, holidays, step if step >= 7 else 1.0)
+        step = step if step >= 7 else 1.0
+        # Weeks are mostly dated by their last days, unless those are Mondays.
+        return cls(weekdays, holidays, step, (step - 1) * ((days[-1] + 3) % 7 != 0))
+
+    def dated_as(self, times: Times, values: Floats) -> Self:
+        """With the weeks dated by their other end, if (T, K) values plainly say so."""
+        if not (1 < self.step < 28 and self.holidays):
+            return self
+        changes, errors = zero_gaps(np.diff(values, axis=0)), []
+        other = self._replace(lead=self.step - 1 - self.lead)
+        for events in self, other:
+            moves = np.diff(events.design(times), axis=0)
+            fit = moves @ np.linalg.lstsq(moves, changes, rcond=None)[0]
+            errors.append(np.log(np.square(changes - fit).sum(axis=0) + 1e-200).mean())
+        # Akaike's charge for one more regressor with each holiday, twice over.
+        return other if len(changes) * (errors[0] - errors[1]) > 4 * len(self.holidays) else self
 
     @property
     def names(self) -> list[str]:
@@ -56,6 +75,11 @@ class Events(NamedTuple):
     def are_rare(self) -> Mask:
         """Which regressors are of days that may have come only once."""
         return np.array(self.names, str) != "month end"
+
+    @property
+    def are_asked(self) -> Mask:
+        """Which regressors are of holidays that the user named."""
+        return self.are_rare & (np.array(self.names, str) != "year end")
 
     @property
     def on_the_day(self) -> Indices:
@@ -83,9 +107,7 @@ class Events(NamedTuple):
             firsts = months[:, None] + round(self.step / 30.4) * np.arange(2, -2, -1)
             bounds = firsts.astype("datetime64[D]").astype(float)
         else:
-            # A week is dated by its last day, unless that is a Monday.
-            firsts = days - (self.step - 1) * ((days + 3) % 7 != 0)
-            bounds = firsts[:, None] + self.step * np.arange(2, -2, -1)
+            bounds = days[:, None] - self.lead + self.step * np.arange(2, -2, -1)
         if self.holidays:
             each = [each.searchsorted(bounds) for each in self.holidays.values()]
             counts = -np.diff(each).astype(float)

@@ -77,7 +77,7 @@ def learn_baseline(
         baseline = trends.with_trends(baseline, is_on, weights, learner.counts[is_on])
     has_effects = is_on.any() or wishes.holidays or baseline.own_means.size
     last = learner.on_scale(powers, _LAST_ROUNDS if has_effects else [])
-    baseline = learner.with_effects(baseline, last.effects, wishes.baseline)
+    baseline = learner.with_effects(baseline, last.effects)
     baseline.parts.update({"square-root scale": named == 0.5, "log scale": named == 0})
     baseline.parameters[MAY_SHIFT] = ~is_differenced
 
@@ -122,6 +122,7 @@ class _Learner:
         periods = wishes.periods if wishes.baseline else []
         seasons = find_seasons(periods, times)
         events = Events.find(times, wishes.holidays, ends=periods is None)
+        events = events.dated_as(history.times, values / self._plain.scale)
         inputs = self.baseline.inputs(exog, history.own_inputs, history.times)
         # An input's size is its largest value: a price's level, or 1 for an offer.
         sizes = np.abs(inputs.own + self.baseline.own_means).max(axis=0)
@@ -191,15 +192,12 @@ class _Learner:
             losses[-1][~is_free[is_on] & (n_squarings > 0)] = np.inf
         return trends.weigh_members(np.stack(losses, axis=1), self.counts[is_on])
 
-    def with_effects(
-        self, baseline: Baseline, effects: list[Effects], was_sought: bool
-    ) -> Baseline:
-        """A series without a baseline keeps those that the VAR does not learn."""
-        is_on, seasons = baseline.is_on, effects[0].seasons
-        has_events, evidence = is_on | (not was_sought), self._backfitting.evidence
-        parts = baseline.parts | {
-            n: e.shown(odds=_CLEAR) & has_events for n, e in evidence.items()
-        }
+    def with_effects(self, baseline: Baseline, effects: list[Effects]) -> Baseline:
+        """A series without a baseline keeps only its own inputs and named holidays."""
+        is_on, (seasons, events, *_) = baseline.is_on, effects[0]
+        asked, parts = np.array(events.names, str)[events.are_asked], {**baseline.parts}
+        for name, evidence in self._backfitting.evidence.items():
+            parts[name] = evidence.shown(odds=_CLEAR) & (is_on | (name in asked))
         for season in (each for each in seasons if np.any(parts.get(each.title))):
             # A series with too few cycles to show a season has borrowed it.
             parts[season.title] |= is_on & (self.counts < FEWEST_CYCLES * season.period)
@@ -212,7 +210,7 @@ class _Learner:
                 [seasons[n] for n in used],
                 each.events,
                 [each.tables[n] * is_on for n in used],
-                each.of_events * has_events,
+                each.of_events * (is_on | events.are_asked[:, None]),
                 each.of_shared * is_on,
                 each.of_own,
             )
