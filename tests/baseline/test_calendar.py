@@ -43,6 +43,16 @@ def paydays():
     return t, 100 + 60 * t.day.isin([1, 15]) + 20 * (t.day_of_week == 5), 31
 
 
+def fortnightly_paydays():
+    t = pd.date_range("2020-01-01", periods=840)
+    return t, 100 + 60 * (np.arange(840) % 14 == 2), 40
+
+
+def last_friday():
+    t = pd.date_range("2020-01-01", periods=870)
+    return t, 100 + 60 * ((t.day_of_week == 4) & (t.day > t.days_in_month - 7)), 70
+
+
 def christmas():
     t = pd.date_range("2018-01-01", "2023-12-31")
     eve, shut = ((t.month == 12) & (t.day == day) for day in (24, 25))
@@ -73,6 +83,7 @@ def summers():
 
 PATTERNS = [
     *(nightly_job, office_hours, last_day, last_working_day, paydays, christmas),
+    *(fortnightly_paydays, last_friday),
     *(second_christmas, valentines_day, three_days_a_month, summers),
 ]
 
@@ -137,6 +148,15 @@ def test_a_crisis_does_not_come_back_as_a_season(freq, n_rows, rows):
     assert abs((forecast - mean[n_rows:]).mean(axis=1)).max() < 2
 
 
+@pytest.mark.parametrize(("n_rows", "ago"), [(52, 25), (84, 25), (120, 10)])
+def test_a_crisis_does_not_hide_a_season(n_rows, ago):
+    mean = 100 + wave(n_rows + 12, 12, 6, 10)
+    y = mean[:n_rows] + 2 * noise(n_rows, 6)
+    y[-ago:][:3] *= [[0.3], [0.5], [0.8]]
+    forecast = fitted(dated(y)).forecast(12)
+    assert np.abs(forecast - mean[n_rows:]).mean(axis=None) < 2
+
+
 def test_a_season_that_changes_its_shape_is_followed():
     months = np.arange(372)[:, None]
     mean = 6 * np.sin(2 * np.pi * (months / 12 + months / 1200 + np.arange(6) / 6))
@@ -177,3 +197,32 @@ def test_a_holiday_moves_between_weeks_and_months(freq):
     mean = 100 + 40 * dates.to_period(unit).isin(days.to_period(unit))
     model = fitted(around(mean, dates, 3.0)[:-steps], holidays=days)
     assert_allclose(model.forecast(steps).mean(axis=1), mean[-steps:], atol=6)
+
+
+@pytest.mark.parametrize("year", [2021, 2022, 2023])
+@pytest.mark.parametrize("dated_by", ["start_time", "end_time"])
+def test_a_week_is_dated_by_its_first_or_its_last_day(dated_by, year):
+    weeks = pd.period_range("2016-01-04", f"{year + 1}-01-20", freq="W")
+    shut = pd.date_range("2016-12-25", periods=9, freq=pd.DateOffset(years=1))
+    mean = 100 - 80 * weeks.isin(shut.to_period("W"))
+    y = around(mean, getattr(weeks, dated_by).normalize(), 3.0)
+    forecast = fitted(y[:-8], holidays={"Christmas": shut}).forecast(8)
+    assert_allclose(forecast.mean(axis=1), mean[-8:], atol=8)
+
+
+@pytest.mark.parametrize("effect", [20, 60])
+def test_a_holiday_is_learnt_from_one_occurrence(effect):
+    days = good_fridays([2020, 2021])
+    dates = pd.date_range("2020-01-01", "2021-04-10")
+    mean = 100 + effect * dates.isin(days)
+    forecast = fitted(around(mean, dates, 3.0)[:-20], holidays=days).forecast(20)
+    assert_allclose(forecast.mean(axis=1), mean[-20:], atol=6)
+
+
+def test_a_holiday_not_yet_seen_is_taken_to_be_like_the_others():
+    dates = pd.date_range("2021-01-01", "2021-11-30")
+    days = ["2021-02-09", "2021-04-14", "2021-06-03", "2021-09-10", "2021-11-22"]
+    mean = 100 - 60 * dates.isin(pd.to_datetime(days))
+    holidays = {f"feast {n}": [day] for n, day in enumerate(days)}
+    forecast = fitted(around(mean, dates, 3.0)[:-14], holidays=holidays).forecast(14)
+    assert_allclose(forecast.mean(axis=1), mean[-14:], atol=15)

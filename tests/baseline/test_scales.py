@@ -91,3 +91,10 @@ def test_a_second_value_vouches_for_a_jump(seed):
     y = pd.DataFrame(rates, pd.date_range("1980-10", periods=160, freq="QS"))
     y.iloc[-2:, 0] = [13.0, 8.8]
     assert 6.5 < CLVAR().fit(y).forecast(1)[0].item() < 10
+
+
+def test_a_root_gains_nothing_from_values_near_zero():
+    calm = np.random.default_rng(0).random((400, 20)) < 0.04
+    y = dated((2 + 0.03 * noise(400, 20).cumsum(axis=0) + 0.2 * noise(400, 20, 1)))
+    model = AR(baseline=True).fit(y.clip(lower=0) * ~calm)
+    assert model.baseline_["found"].str.contains("scale").mean() < 0.2

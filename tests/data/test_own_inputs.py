@@ -13,6 +13,7 @@ import clvar
 from clvar._estimators.base import result_of
 from clvar._forecasting.forecast import Forecast
 from clvar.exceptions import DataWarning
+from tests.support.messy import dated, noise
 
 RNG = np.random.default_rng(0)
 DAYS = pd.date_range("2024-01-01", periods=90, name="day")
@@ -197,3 +198,24 @@ def test_other_frames_get_none():
         fitted(Y.set_axis(range(3), axis=1), dummies)
         fitted(Y.to_numpy(), PROMO.to_numpy()[:80])
         fitted(Y, PROMO[["tea"]])
+
+
+@pytest.mark.parametrize("effect", [20, 200])
+def test_a_promotion_is_learnt_from_one_occurrence(effect):
+    promotions = dated(np.zeros((104, 6)), "W")
+    promotions.iloc[[20, 100, 101]] = 1.0
+    y = 100 + effect * promotions + 3 * noise(104, 6)
+    model = clvar.CLVAR().fit(y[:100], {"promotion": promotions})
+    forecast = model.forecast(4, exog={"promotion": promotions})
+    assert_allclose(forecast.mean(axis=1), y[100:].mean(axis=1), rtol=0.06)
+
+
+def test_prices_in_other_units_share_an_elasticity():
+    discounts = 1 - 0.3 * (np.random.default_rng(0).random((154, 12)) < 0.15)
+    discounts[:, [0, -1]] = 1.0
+    discounts[150:] = 0.7
+    prices = dated(np.geomspace(1, 400, 12) * discounts, "W")
+    y = dated(100 / discounts**2 * np.exp(0.05 * noise(154, 12)), "W")
+    model = clvar.CLVAR().fit(y[:150], {"price": prices})
+    forecast = model.forecast(4, exog={"price": prices})
+    assert_allclose(forecast, 100 / 0.7**2, rtol=0.15)

@@ -173,7 +173,18 @@ def test_a_series_that_breaks_its_rule_is_followed():
 def test_a_series_that_was_positive_by_chance_may_turn_negative():
     y = dated(30 - 0.2 * np.arange(120)[:, None] + noise(120, 4))
     assert y.min(axis=None) > 0
-    assert (CLVAR().fit(y).forecast_interval(60).lower.iloc[-1] < 0).all()
+    with pytest.warns(clvar.exceptions.DataWarning, match="always been positive"):
+        band = CLVAR().fit(y).forecast_interval(60)
+    assert (band.lower.iloc[-1] < 0).all()
+
+
+@pytest.mark.parametrize("n_fitted", [120, 156])
+def test_a_series_that_stops_at_zero_stays_there(n_fitted):
+    y = dated((300 - 2 * np.arange(156)[:, None] + noise(156, 4)).clip(min=0))
+    model = CLVAR().fit(y[:n_fitted])
+    assert (y.min() == 0).all()
+    assert (quantiles(model, 24, history=y) >= 0).all()
+    assert (model.predict(y).iloc[-1] >= 0).all()
 
 
 def test_giving_a_series_the_bound_where_it_stops_changes_nothing():

@@ -15,16 +15,17 @@ _RANGES = 2.0
 
 
 class PlausibleRange(NamedTuple):
-    """(rows, K) ends, which are NaN for a constant series."""
+    """(rows, K) ends, which are NaN for a constant series, and where it was positive."""
 
     low: Floats
     high: Floats
+    positive: Mask
 
     @classmethod
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def of(cls, outlooks: list[Outlook]) -> Self:
         """It widens as fast as a trend would that had crossed the range in the past."""
-        fit, ends = outlooks[0].history.fit, []
+        fit, ends, positive = outlooks[0].history.fit, [], []
         training = fit.sample.history.given
         extremes = np.fmin.reduce(training), np.fmax.reduce(training)
         for outlook in outlooks:
@@ -40,7 +41,9 @@ class PlausibleRange(NamedTuple):
             first = past[np.isnan(past).argmin(axis=0), np.arange(len(low))]
             growth = np.where(low > 0, high / first, 1.0)
             ends.append([low - margin, (high + margin) * growth**ahead])
-        return cls(*np.concatenate(ends, axis=1))
+            positive.append(fit.support.positive & (low > 0) & (margin > 0))
+        lows, highs = np.concatenate(ends, axis=1)
+        return cls(lows, highs, np.vstack(positive))
 
     def warn_if_left(self, point: Panel, what: str, band: Floats | None = None) -> None:
         """By the point forecast, or else by (n, rows, K) quantiles of other series."""
@@ -52,6 +55,12 @@ class PlausibleRange(NamedTuple):
                 f"The {what} lies far beyond all values so far, from "
                 f"{point.locate(far)}. Do not rely on it: check the last rows and any "
                 'exog, lower steps, or set bounds or scale="linear".',
+                DataWarning,
+            )
+        elif band is None and (negative := self.positive & (point.values < 0)).any():
+            warn(
+                "The forecast of a series that has always been positive is negative, "
+                f"from {point.locate(negative)}. If it cannot be, set bounds=(0, None).",
                 DataWarning,
             )
 

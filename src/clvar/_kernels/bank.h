@@ -65,6 +65,8 @@ static inline void take_row(Bank b, Block *block, ptrdiff_t t)
 static inline void score_row(Bank b, Block *block, ptrdiff_t target, int h, const int n_squarings)
 {
     float values[BANK_LANES], slopes[BANK_LANES], sizes[BANK_LANES];
+    /* A forecast counts as at most 2^16 times the value, which cannot overflow. */
+    const float farthest = (1 << (16 >> n_squarings)) - 1;
     memcpy(values, b.values + target * BANK_LANES, sizeof values);
     memcpy(slopes, b.slopes + target * BANK_LANES, sizeof slopes);
     memcpy(sizes, b.sizes + target * BANK_LANES, sizeof sizes);
@@ -76,7 +78,7 @@ static inline void score_row(Bank b, Block *block, ptrdiff_t target, int h, cons
             float miss = member->level[k] - values[k] + left[0] * member->drift[k];
             miss = (miss + left[1] * member->noise[k]) * slopes[k];
             if (n_squarings)
-                miss = GREATER(LESSER(miss, 1.0f), -1.0f);
+                miss = GREATER(LESSER(miss, farthest), -1.0f);
             for (int n = 0; n < n_squarings; n++)
                 miss *= 2.0f + miss;
             member->loss[h][k] += fabsf(miss) * sizes[k];

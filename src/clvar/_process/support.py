@@ -34,36 +34,38 @@ class Limits(NamedTuple):
 class Support(NamedTuple):
     """(K,) masks: the series that are never negative, never fall, and are whole.
 
-    A series that later breaks its rule is no longer held to it.
+    A ``positive`` one may only have been so by chance, until it stops at zero. A series
+    that later breaks its rule is no longer held to it.
     """
 
+    positive: Mask
     nonnegative: Mask
     rising: Mask
     whole: Mask
 
     @classmethod
     def unlimited(cls, n_series: int) -> Self:
-        return cls(*np.zeros((3, n_series), bool))
+        return cls(*np.zeros((len(cls._fields), n_series), bool))
 
     @classmethod
     def learn(cls, levels: Floats) -> Self:
         """From (T, K) levels, with NaN at gaps and between recordings."""
         whole = _is_whole(levels) & (np.fmax.reduce(levels) > np.fmin.reduce(levels))
+        lowest = np.fmin.reduce(levels)
         # Counts are never negative, however far from zero they have stayed.
-        are_counts = whole & ~(levels < 0).any(axis=0)
+        nonnegative = _has_floor(levels) | (lowest == 0) | (whole & (lowest > 0))
         changes = np.diff(levels, axis=0)
         # By chance, each change after the first would be a fall half of the time.
         has_moved = np.logical_or.accumulate(changes > 0)
         n_kept = ((changes[1:] >= 0) & has_moved[:-1]).sum(axis=0)
         rising = ~(changes < 0).any(axis=0) & (0.5**n_kept < _CHANCE)
-        return cls(_has_floor(levels) | are_counts, rising, whole)
+        return cls(lowest > 0, nonnegative, rising, whole)
 
     def floors(self, levels: Floats) -> Floats:
         """(T, K) least values of the row after each of these."""
-        stays_positive = self.nonnegative & ~(np.fmin.accumulate(levels) < 0)
         highest = np.fmax.accumulate(levels)
         rises = self.rising & ~np.logical_or.accumulate(levels < highest)
-        floors = np.where(stays_positive, 0.0, -np.inf)
+        floors = self._floor(np.fmin.accumulate(levels))
         return np.fmax(floors, np.where(rises, highest, -np.inf))
 
     def limits(self, past: Floats, given: Floats, bounds: Bounds | None) -> Limits:
@@ -71,13 +73,18 @@ class Support(NamedTuple):
         known, rising = np.vstack([past, given]), self.rising.copy()
         falls = known[:, rising] < np.fmax.accumulate(known[:, rising])
         rising[rising] = ~falls.any(axis=0)
-        low = np.where(self.nonnegative & ~(known < 0).any(axis=0), 0.0, -np.inf)
+        low = self._floor(np.fmin.reduce(known))
         low[rising] = np.fmax(low[rising], np.fmax.reduce(past[:, rising]))
         next_given = np.fmin.accumulate(given[::-1])[::-1]
         high = np.where(rising & ~np.isnan(next_given), next_given, np.inf)
         if bounds is not None:
             low, high = low.clip(*bounds), high.clip(*bounds)
         return Limits(low, high, rising, self.whole & _is_whole(known))
+
+    def _floor(self, lowest: Floats) -> Floats:
+        """Zero or -inf, for series with these lowest values so far."""
+        has_floor = self.nonnegative | (self.positive & (lowest == 0))
+        return np.where(has_floor & ~(lowest < 0), 0.0, -np.inf)
 
 
 def _is_whole(levels: Floats) -> Any:

@@ -9,7 +9,7 @@ from clvar._process.support import Support
 from clvar._saving.legacy.bands import SymmetricCalibration
 from clvar._saving.values import Fields, checked_floats, keyed
 
-_SUPPORT = "nonnegative", "rising", "whole"
+_SUPPORT = "positive", "nonnegative", "rising", "whole"
 
 
 def split_calibration(calibration: Calibration) -> Fields:

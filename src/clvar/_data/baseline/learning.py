@@ -163,7 +163,7 @@ class _Learner:
         A series that is not free has its own ``powers`` in place of the first scale.
         """
         # The same strays on every scale, or one would gain by hiding its worst errors.
-        away, steps = strays_in(first.residuals)
+        _, away, steps = strays_in(first.residuals)
         losses: list[Any] = []
         is_free, series = self.is_free, np.flatnonzero(is_on)
         for n_squarings in trends.SQUARINGS[: None if is_free[is_on].any() else 1]:

@@ -151,7 +151,7 @@ class _Runs:
 
     def least_limit(self) -> float:
         """That of an error, in standard deviations."""
-        share = len(strays_in(self._residuals).away[0]) / self._residuals.size
+        share = len(strays_in(self._residuals).spikes[0]) / self._residuals.size
         return -ndtri((_FALSE_ALARM + _ALARMS_PER_SPIKE * share) / 2)
 
     def tune_seasons(self, independence: float) -> None:

@@ -25,10 +25,11 @@ Cells: TypeAlias = tuple[Indices, Indices]
 class Strays(NamedTuple):
     """The rows and series of changes that are not to be believed.
 
-    ``away`` lead to the values of an excursion, such as a spike or a short crisis.
-    ``steps`` are not undone soon.
+    ``away`` lead to the values of an excursion, such as a short crisis. ``spikes`` are
+    those that last one row. ``steps`` are not undone soon.
     """
 
+    spikes: Cells
     away: Cells
     steps: Cells
 
@@ -69,8 +70,8 @@ def find_strays(changes: Floats) -> Strays:
     ends = (lengths * is_stray)[:, None]
     is_stray &= ~np.isin(cells, flat[(offsets > 0) & (offsets <= ends)])
     away = flat[(offsets < ends) & is_stray[:, None]]
-    steps = cells[is_stray & (lengths == 0)]
-    return Strays(*(np.divmod(each, changes.shape[1]) for each in (away, steps)))
+    kinds = cells[is_stray & is_spike], away, cells[is_stray & (lengths == 0)]
+    return Strays(*(np.divmod(each, changes.shape[1]) for each in kinds))
 
 
 def strays_in(values: Floats) -> Strays:

@@ -90,7 +90,7 @@ class Term:
         """
         changes, seen, counts = centred(self._differences @ residuals)
         # A stray change is kept only as far as it recurs.
-        away, steps = find_strays(changes)
+        _, away, steps = find_strays(changes)
         back = np.minimum(away[0] + 1, len(changes) - 1), away[1]
         rows, series = np.hstack([away, back, steps])
         mates = changes[self._mates[:, rows], series]
