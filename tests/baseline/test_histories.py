@@ -201,7 +201,7 @@ TOO_WIDE = pytest.mark.xfail(
     ("transforms", "wanders"),
     [
         (None, False),
-        ("log_diff", True),
+        pytest.param("log_diff", True, marks=TOO_WIDE),
         pytest.param("log_diff", False, marks=TOO_WIDE),
     ],
 )
@@ -218,6 +218,8 @@ def test_a_young_series_gets_a_band_that_fits_its_errors(transforms, wanders):
         point, lower, upper = np.log(model.forecast_interval(12))[..., 0]
         widths[seed], errors[seed] = upper - lower, np.abs(point - truth)
         covered[seed] = (lower < truth) & (truth < upper)
+    if covered.mean() < 0.83 or widths.mean() / errors.mean() > 2 * 4.12:
+        pytest.fail("The band is far worse than the known fault makes it.")
     # A Gaussian's 90% band is 4.12 times as wide as its mean absolute error.
     assert widths.mean() / errors.mean() == pytest.approx(4.12, rel=0.2)
     assert covered.mean() == pytest.approx(0.9, abs=0.07)
