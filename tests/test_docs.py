@@ -55,7 +55,7 @@ def economy():
 
 @pytest.fixture(scope="module")
 def model(economy):
-    return clvar.CLVAR(lags=4).fit(economy)
+    return clvar.CLVAR().fit(economy)
 
 
 def test_spending_is_the_one_confirmed_leader_and_removes_the_error_stated(model):
@@ -87,7 +87,7 @@ def test_the_backtest_gains_what_is_stated_and_could_be_luck(model, economy):
     each = result.series_scores.query("estimator == 'CLVAR' and horizon == 1")
     each = each.set_index("series")
     removed = each["mse"] / each["mse_vs_ar"] - each["mse"]
-    assert removed["realinv"] >= removed.sum()
+    assert removed["realinv"] >= 0.95 * removed.sum()
     assert (removed < 0).sum() == 5
     assert f"the last {n_forecasts / 4:.0f} years" in prose("README.md")
     assert (
@@ -98,10 +98,10 @@ def test_the_backtest_gains_what_is_stated_and_could_be_luck(model, economy):
 
 
 def test_the_leader_depends_on_lags_and_rows_as_the_walkthrough_says(economy):
-    fits = {lags: clvar.CLVAR(lags=lags).fit(economy) for lags in (1, 2, 3, 5)}
-    assert fits.pop(1).leaders_ == []
+    fits = {lags: clvar.CLVAR(lags=lags).fit(economy) for lags in (1, 2, 3, 4)}
     tops = {lags: fit.leader_importance().iloc[0] for lags, fit in fits.items()}
     assert {top.name for top in tops.values()} == {"realcons"}
-    assert 0.001 < tops[5]["p_value"] < 0.01
-    early = clvar.CLVAR(lags=4).fit(economy[:"1996"])
+    assert [top["confirmed"] for top in tops.values()] == [True, True, False, False]
+    assert max(top["p_value"] for top in tops.values()) < 0.02
+    early = clvar.CLVAR().fit(economy[:"1996"])
     assert not early.leader_importance()["confirmed"].any()

@@ -159,6 +159,8 @@ def _robust(
     # A baseline of differences learns the drift from the past, which the errors show.
     is_learnt = preprocessor.baseline.is_on & preprocessor.transforms.is_differenced
     variances *= optimism + _FOR_DRIFT * shares * ~is_learnt
+    # A size that rests on n errors adds about 2 / n, as it does to Student's t.
+    variances *= 1 + 2 / np.maximum((~np.isnan(errors)).sum(axis=0), 1)
     usual = measured.usual * np.sqrt(optimism)
     return RobustCalibration(variances, usual, profile, shape)
 
