@@ -7,7 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
 import clvar
+from benchmarks.recovery import draw, hold_out_error
 from clvar import AR, CLVAR, RidgeVAR
+from clvar.datasets import paper_system
 from clvar.exceptions import DataWarning
 from tests.support.messy import dated, noise, persistent, sales
 from tests.support.models import ESTIMATORS, quick
@@ -255,3 +257,10 @@ def test_a_large_last_departure_does_not_swell_the_band():
     moved.iloc[-3:] += 4 * np.arange(1, 4)[:, None]
     calm, stirred = (width(CLVAR().fit(each), 12) for each in (y, moved))
     assert stirred[-1] / stirred[0] < 1.3 * calm[-1] / calm[0]
+
+
+def test_a_slow_wave_that_links_explain_is_no_shift():
+    train, test = draw(paper_system(2), 130, 9008)
+    robust, plain = (CLVAR(robust=each).fit(train) for each in (True, False))
+    errors = [hold_out_error(model, train, test) for model in (robust, plain)]
+    assert errors[0] < 1.1 * errors[1]

@@ -170,9 +170,8 @@ def in_plain_python(case, k):
             on_this_side = abs(excess) if excess * error > 0 else 0.0
             if not on_this_side:
                 recent += 0.06 * (min(size, limit) - recent)
-            total = (
-                max(on_this_side + min(share, 1.5) - 0.36, 0) * own[kernel.MAY_SHIFT]
-            )
+            counted = min(share - (0.36 if covariance[0, 0] else 0.65), 1.14)
+            total = max(on_this_side + counted, 0) * own[kernel.MAY_SHIFT]
             excess = np.copysign(total, error)
             if share > 0.6 and abs(error + earlier_shifts) < abs(earlier_shifts) / 2:
                 event, earlier_shifts = "return", earlier_shifts + error

@@ -40,12 +40,14 @@ enum { FILTER_LANES = 64 };
 #define UNKNOWN 1e7
 /* The limit widens with a running mean of the errors' sizes, which has this rate. */
 #define RECENT_RATE 0.06
-/* As shares of the limit: the sum counts errors from the first of these to the second,
- * and shows a shift at the third. An error that undoes one must reach the fourth. */
+/* As shares of the limit: the sum counts what errors exceed the first of these by, up to the
+ * second, and shows a shift at the third. An error that undoes one must reach the fourth. */
 #define SLACK 0.36
-#define MOST_COUNTED 1.5
+#define MOST_COUNTED 1.14
 #define ALARM 2.1
 #define RETURN 0.6
+/* Without a level, a series' slow waves are its links' to explain, and no shifts. */
+#define SLACK_WITHOUT_LEVEL 0.65
 /* After a shift the limit is at least this share of it, since more is likely to come. */
 #define AFTERSHOCK 0.3
 /* The variance of the amplitude after a shift, at which a season may well stop. */
@@ -112,8 +114,9 @@ static inline void step(Run r, ptrdiff_t t, Lanes *lanes, const int projects)
             double recent = STATE(RECENT), sum = STATE(EXCESS), earlier = STATE(SHIFTS);
             double limit = PARAMETER(TOLERANCE) * GREATER(usual, recent);
             double share = size / (leniency * limit), side = copysign(1.0, error);
-            double excess = GREATER(side * sum, 0.0) - SLACK;
-            excess = GREATER(excess + LESSER(share, MOST_COUNTED), 0.0) * PARAMETER(MAY_SHIFT);
+            double slack = SLACK_WITHOUT_LEVEL + ONE_IF(ll > 0) * (SLACK - SLACK_WITHOUT_LEVEL);
+            double excess = GREATER(side * sum, 0.0) + LESSER(share - slack, MOST_COUNTED);
+            excess = GREATER(excess, 0.0) * PARAMETER(MAY_SHIFT);
             returns = ONE_IF(fabs(error + earlier) < fabs(earlier) / 2) * ONE_IF(share > RETURN);
             shifts = GREATER(ONE_IF(excess > ALARM), returns);
             jump = GREATER(shifts, 1 - known) * error;
