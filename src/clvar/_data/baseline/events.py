@@ -63,7 +63,11 @@ class Events(NamedTuple):
             fit = moves @ np.linalg.lstsq(moves, changes, rcond=None)[0]
             errors.append(np.log(np.square(changes - fit).sum(axis=0) + 1e-200).mean())
         # Akaike's charge for one more regressor with each holiday, twice over.
-        return other if len(changes) * (errors[0] - errors[1]) > 4 * len(self.holidays) else self
+        return (
+            other
+            if len(changes) * (errors[0] - errors[1]) > 4 * len(self.holidays)
+            else self
+        )
 
     @property
     def names(self) -> list[str]:

@@ -119,7 +119,9 @@ def _calendar_seasons(days: Floats) -> list[Season]:
     is_even = np.mean(np.isclose(distances, step, rtol=1e-3, atol=0)) > 0.9
     # Rows of whole months may be dated by any day of those, and four weeks are fewer.
     skipped = ["year" if step > 29 else "months"]
-    skipped += ["fortnight"] * (step < 1)  # That is the rhythm of pay, which goes by days.
+    skipped += ["fortnight"] * (
+        step < 1
+    )  # That is the rhythm of pay, which goes by days.
     for clock, length in _DAYS.items():
         turns = _turns(clock, days)
         counts = np.unique(turns // 1, return_counts=True)[1]

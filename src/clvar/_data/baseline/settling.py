@@ -28,6 +28,9 @@ _TOLERANCES = np.array([(1, 1), (1.5, 0.05), (4, 1e-5), (30, 1e-5)])
 _PATTERN_GAINS = np.array([(0.0, 1), (0.08, 1), (0.2, 0.5), (0.4, 0.125)])
 # The variance by which the seasons' size changes in a row, over that of an error.
 _AMPLITUDE_STEPS = np.array([(0.0, 1), (0.003, 0.2), (0.03, 0.1), (0.3, 0.05)])
+# A size that moves is forecast to stay, but is judged by the next row, where a passing
+# change gains too. So each faster option must lower the errors by this share.
+_AMPLITUDE_CHARGE = 0.03
 # So many seasons, the shortest, get a pattern.
 _MOST_PATTERNS = 2
 # Departures smaller than this share of a series' spread are rounding, and stay small.
@@ -171,7 +174,13 @@ class _Runs:
             squares / len(self._residuals), self.usual.mean(axis=0) ** 2
         )
         units = is_on * self.parameters[kernel.SETTLED] / mean_squares
-        self.tune(kernel.AMPLITUDE_STEP, _AMPLITUDE_STEPS, independence, units)
+        self.tune(
+            kernel.AMPLITUDE_STEP,
+            _AMPLITUDE_STEPS,
+            independence,
+            units,
+            charge=_AMPLITUDE_CHARGE,
+        )
 
     def tune(
         self,
@@ -181,10 +190,12 @@ class _Runs:
         units: Floats | Mask | float = 1.0,
         power: float = 0.5,
         skipped: float = 0.0,
+        charge: float = 0.0,
     ) -> None:
         """Set a parameter to a ``power`` mean of a table's options, in ``units``.
 
-        Each is weighed by its errors after the ``skipped`` share of the rows.
+        Each is weighed by its errors after the ``skipped`` share of the rows, which count
+        more by ``charge`` for each option before it.
         """
         (options, prior), n_series = table.T, len(self.parameters.T)
         losses = np.zeros((len(options), n_series))
@@ -197,6 +208,7 @@ class _Runs:
                 )
                 given = self._residuals[rows], self._known[number], int(first)
                 loss += own.losses(*given) / self.usual[number]
+        losses *= 1 + charge * np.arange(len(options))[:, None]
         weights = weigh(-losses.T, prior / prior.sum(), independence)
         self.parameters[row] = (weights @ options**power) ** (1 / power) * units
 

@@ -154,7 +154,10 @@ class EventTerm(Term):
         super().__init__(csr_array(events.design(times)), usable, days, others=months)
         self._names, self._factors = np.array(events.names), np.zeros(1)
         was_seen = abs(self._moves).sum(axis=0)[events.on_the_day] > 0
-        self._seen, self._unseen = events.on_the_day[was_seen], events.on_the_day[~was_seen]
+        self._seen, self._unseen = (
+            events.on_the_day[was_seen],
+            events.on_the_day[~was_seen],
+        )
         # Each estimate's variance under a random walk, and under white noise.
         weights = self._solver.solve(self._rows.toarray())[: len(self._names)]
         both = weights, np.diff(weights, prepend=0.0, append=0.0)
