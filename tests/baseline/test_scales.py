@@ -95,6 +95,6 @@ def test_a_second_value_vouches_for_a_jump(seed):
 
 def test_a_root_gains_nothing_from_values_near_zero():
     calm = np.random.default_rng(0).random((400, 20)) < 0.04
-    y = dated((2 + 0.03 * noise(400, 20).cumsum(axis=0) + 0.2 * noise(400, 20, 1)))
+    y = dated(2 + 0.03 * noise(400, 20).cumsum(axis=0) + 0.2 * noise(400, 20, 1))
     model = AR(baseline=True).fit(y.clip(lower=0) * ~calm)
     assert model.baseline_["found"].str.contains("scale").mean() < 0.2

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 import clvar
+from clvar._cli.explosion import report_explosion
+from clvar._forecasting.explosion import Explosion
 from clvar.datasets import make_system
 from tests.support.files import read_noting
 from tests.support.messy import sales
@@ -143,9 +145,16 @@ def test_raw_files_are_forecast_in_their_own_units(run, data_folder, pattern):
     assert (table.iloc[0] / last).median() == pytest.approx(1, abs=0.2)
 
 
-def test_a_baseline_is_not_advised_where_one_was_sought(run, data_folder):
+def test_raw_economic_series_do_not_explode(run, data_folder):
     done = run("forecast", data_folder / "raw" / "fred_md.csv")
-    assert "is the likely cause. Use --transforms auto." in done.err
+    assert done.status == 0
+    assert "explosive" not in done.err
+
+
+def test_a_baseline_is_not_advised_where_one_was_sought():
+    explosion = Explosion(1.1, "trend", ["a"], passed_over=True)
+    with pytest.raises(ValueError, match=r"likely cause\. Use --transforms auto\.$"):
+        report_explosion(explosion, [pd.DataFrame({"a": [np.inf]})], is_saved=False)
 
 
 def test_counts_are_not_forecast_below_zero(run):

@@ -15,7 +15,7 @@ _RANGES = 2.0
 
 
 class PlausibleRange(NamedTuple):
-    """(rows, K) ends, which are NaN for a constant series, and where it was positive."""
+    """(rows, K) ends, NaN for a constant series, and which were always positive."""
 
     low: Floats
     high: Floats
@@ -59,8 +59,8 @@ class PlausibleRange(NamedTuple):
             )
         elif band is None and (negative := self.positive & (point.values < 0)).any():
             warn(
-                "The forecast of a series that has always been positive is negative, "
-                f"from {point.locate(negative)}. If it cannot be, set bounds=(0, None).",
+                "A series that has always been positive is forecast below zero, from "
+                f"{point.locate(negative)}. If it cannot be, set bounds=(0, None).",
                 DataWarning,
             )
 

@@ -170,7 +170,7 @@ class _Learner:
             own, tried = np.where(is_free, 0.5**n_squarings, powers), first
             if not np.array_equal(own, first.scales.all_powers(len(own))):
                 tried = self.on_scale(own, [Round.REPEAT])
-            # The filter will take an excursion for a gap, and read a step off the values.
+            # The filter takes an excursion for a gap, and reads a step off the values.
             values = tried.residuals.copy()
             if len(steps[0]):
                 changes = np.zeros(values.shape)

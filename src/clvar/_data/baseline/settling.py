@@ -194,8 +194,8 @@ class _Runs:
     ) -> None:
         """Set a parameter to a ``power`` mean of a table's options, in ``units``.
 
-        Each is weighed by its errors after the ``skipped`` share of the rows, which count
-        more by ``charge`` for each option before it.
+        Each is weighed by its errors after the ``skipped`` share of the rows, which
+        count more by ``charge`` for each option before it.
         """
         (options, prior), n_series = table.T, len(self.parameters.T)
         losses = np.zeros((len(options), n_series))
