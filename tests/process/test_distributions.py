@@ -256,3 +256,14 @@ def test_bands_hold_in_the_peak_weeks_of_influenza(data_folder):
     bands = np.array([model.forecast_interval(1, history=y[:t]) for t in peaks])
     inside = (bands[:, 1, 0] <= counts[peaks]) & (counts[peaks] <= bands[:, 2, 0])
     assert inside.mean() == pytest.approx(0.9, abs=0.06)
+
+
+def test_the_band_after_a_fresh_shift_allows_for_its_end():
+    y = dated(50 + noise(300, 4), "D")
+    y.iloc[-30:, 1] -= 30
+    y.iloc[-3:, 0] -= 30
+    point, lower, upper = CLVAR().fit(y).forecast_interval(14)
+    assert_allclose(point.iloc[-1, :2], 20, atol=3)
+    assert (lower.iloc[-1, :2] > 10).all()
+    assert 40 < upper["s0"].iloc[-1] < 60
+    assert upper["s1"].iloc[-1] < 30

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from clvar._data.baseline.strays import LONGEST_EXCURSION
 from clvar._data.history import Times
 from clvar._forecasting.histories import PlacedHistory
 from clvar._parallel import batches
@@ -172,6 +173,8 @@ def _robust_distances(
         # A discounted last value may yet prove right, so one side reaches towards it.
         lean = _lean(outlook, LARGEST * size * measured.usual * factors[0])
         distances += lean * (scores * np.sign(lean)).clip(0, 1)
+    if history.series.output.shifted[-LONGEST_EXCURSION:].any():
+        distances += _way_back(outlook, scores)
     return distances
 
 
@@ -195,6 +198,36 @@ def _lean(outlook: Outlook, largest: Floats) -> Floats:
     part = withheld_parts(outlook.history.series)[-1].clip(-largest, largest)
     responses = fit.relative_propagation(n_steps).own_responses(n_steps)[1:]
     return _product(part * fit.model.scale * ~outlook.is_heard, responses)
+
+
+def _way_back(outlook: Outlook, scores: Floats) -> Floats:
+    """(n, steps, K) moves towards the level before a shift that may be an excursion.
+
+    One that has lasted a rows ends within h more with a chance of h / (a + h).
+    """
+    series, steps = (
+        outlook.history.series,
+        np.arange(1, len(outlook.point) + 1)[:, None],
+    )
+    latest = series.output.rows(slice(-LONGEST_EXCURSION, None))
+    ages, columns = (
+        1 + latest.shifted[::-1].argmax(axis=0),
+        np.arange(outlook.point.shape[1]),
+    )
+    is_away = (latest.shifted & ~latest.returned)[-ages, columns]
+    # It takes two rows to show a shift, so the old level lies before those.
+    levels = series.history.levels
+    before = levels[
+        (len(levels) - ages - np.arange(2, 5)[:, None]).clip(min=0), columns
+    ]
+    ends = levels[-ages, columns][None], np.median(before, axis=0)[None]
+    ways = np.nan_to_num(
+        series.preprocessor.transforms.distances(*ends), posinf=0, neginf=0
+    )
+    # At first, it is as likely to be an excursion as to last.
+    chances = (1 - ages / (LONGEST_EXCURSION + 1)) / 2 * steps / (ages + steps)
+    shares = (1 - ndtr(-scores * np.sign(ways)) / chances).clip(min=0)
+    return ways * shares * is_away * ~outlook.is_heard
 
 
 def own_errors(history: PlacedHistory) -> Floats:

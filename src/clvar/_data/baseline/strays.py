@@ -16,7 +16,7 @@ LIMIT = 6.0
 # changes, so that extremes which are common and carry on, as floods do, stay.
 _BEYOND_COMMON, _RARE = 2.5, 0.02
 # An excursion ends within so many rows, when all but this share of it is undone.
-_LONGEST_EXCURSION, _LEFT = 12, 0.2
+LONGEST_EXCURSION, _LEFT = 12, 0.2
 
 
 Cells: TypeAlias = tuple[Indices, Indices]
@@ -52,7 +52,7 @@ def find_strays(changes: Floats) -> Strays:
     sizes = np.abs(changes)
     cells = np.flatnonzero(sizes > LIMIT * _typical(sizes))
     rows, series = np.divmod(cells, changes.shape[1])
-    later = rows[:, None] + np.arange(_LONGEST_EXCURSION + 1)
+    later = rows[:, None] + np.arange(LONGEST_EXCURSION + 1)
     paths = changes[later.clip(max=len(changes) - 1), series[:, None]]
     paths *= later < len(changes)
     left = paths.cumsum(axis=1) / paths[:, :1]
@@ -65,7 +65,7 @@ def find_strays(changes: Floats) -> Strays:
         common = np.partition(sizes[:, some], rank, axis=0)[rank]
         is_stray |= sizes.ravel()[cells] > _BEYOND_COMMON * common[places]
     # The way back from an excursion starts none of its own.
-    offsets = np.arange(_LONGEST_EXCURSION + 1)
+    offsets = np.arange(LONGEST_EXCURSION + 1)
     flat = cells[:, None] + changes.shape[1] * offsets
     ends = (lengths * is_stray)[:, None]
     is_stray &= ~np.isin(cells, flat[(offsets > 0) & (offsets <= ends)])
