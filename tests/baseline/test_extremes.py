@@ -260,7 +260,8 @@ def test_a_large_last_departure_does_not_swell_the_band():
 
 
 def test_a_slow_wave_that_links_explain_is_no_shift():
-    train, test = draw(paper_system(2), 130, 9008)
-    robust, plain = (CLVAR(robust=each).fit(train) for each in (True, False))
-    errors = [hold_out_error(model, train, test) for model in (robust, plain)]
-    assert errors[0] < 1.1 * errors[1]
+    for seed in range(9000, 9030):
+        train, test = draw(paper_system(2), 130, seed)
+        fits = (RidgeVAR(lam=1, robust=each).fit(train) for each in (True, False))
+        robust, plain = (hold_out_error(model, train, test) for model in fits)
+        assert robust < 1.1 * plain

@@ -168,10 +168,11 @@ def in_plain_python(case, k):
             limit = own[kernel.TOLERANCE] * max(usual, recent)
             share = size / (limit * leniency)
             on_this_side = abs(excess) if excess * error > 0 else 0.0
-            if not on_this_side:
+            if on_this_side <= 0.2:
                 recent += 0.06 * (min(size, limit) - recent)
-            counted = min(share - (0.36 if covariance[0, 0] else 0.65), 1.14)
-            total = max(on_this_side + counted, 0) * own[kernel.MAY_SHIFT]
+            total = (
+                max(on_this_side + min(share, 1.5) - 0.36, 0) * own[kernel.MAY_SHIFT]
+            )
             excess = np.copysign(total, error)
             if share > 0.6 and abs(error + earlier_shifts) < abs(earlier_shifts) / 2:
                 event, earlier_shifts = "return", earlier_shifts + error

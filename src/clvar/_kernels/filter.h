@@ -40,14 +40,14 @@ enum { FILTER_LANES = 64 };
 #define UNKNOWN 1e7
 /* The limit widens with a running mean of the errors' sizes, which has this rate. */
 #define RECENT_RATE 0.06
-/* As shares of the limit: the sum counts what errors exceed the first of these by, up to the
- * second, and shows a shift at the third. An error that undoes one must reach the fourth. */
+/* As shares of the limit: the sum counts errors from the first of these to the second,
+ * and shows a shift at the third. An error that undoes one must reach the fourth. */
 #define SLACK 0.36
-#define MOST_COUNTED 1.14
+#define MOST_COUNTED 1.5
 #define ALARM 2.1
 #define RETURN 0.6
-/* Without a level, a series' slow waves are its links' to explain, and no shifts. */
-#define SLACK_WITHOUT_LEVEL 0.65
+/* Up to this sum the limit still widens, so that a slow wave never becomes a shift. */
+#define SUSPECT 0.2
 /* After a shift the limit is at least this share of it, since more is likely to come. */
 #define AFTERSHOCK 0.3
 /* The variance of the amplitude after a shift, at which a season may well stop. */
@@ -114,9 +114,8 @@ static inline void step(Run r, ptrdiff_t t, Lanes *lanes, const int projects)
             double recent = STATE(RECENT), sum = STATE(EXCESS), earlier = STATE(SHIFTS);
             double limit = PARAMETER(TOLERANCE) * GREATER(usual, recent);
             double share = size / (leniency * limit), side = copysign(1.0, error);
-            double slack = SLACK_WITHOUT_LEVEL + ONE_IF(ll > 0) * (SLACK - SLACK_WITHOUT_LEVEL);
-            double excess = GREATER(side * sum, 0.0) + LESSER(share - slack, MOST_COUNTED);
-            excess = GREATER(excess, 0.0) * PARAMETER(MAY_SHIFT);
+            double excess = GREATER(side * sum, 0.0) - SLACK;
+            excess = GREATER(excess + LESSER(share, MOST_COUNTED), 0.0) * PARAMETER(MAY_SHIFT);
             returns = ONE_IF(fabs(error + earlier) < fabs(earlier) / 2) * ONE_IF(share > RETURN);
             shifts = GREATER(ONE_IF(excess > ALARM), returns);
             jump = GREATER(shifts, 1 - known) * error;
@@ -126,7 +125,7 @@ static inline void step(Run r, ptrdiff_t t, Lanes *lanes, const int projects)
             STATE(EXCESS) = seen * side * excess * (1 - shifts) + (1 - seen) * sum;
             STATE(SHIFTS) = earlier + shifts * error;
             /* A run on one side may be a shift, and must not widen its own limit. */
-            double rate = seen * ONE_IF(side * sum <= 0) * RECENT_RATE;
+            double rate = seen * ONE_IF(side * sum <= SUSPECT) * RECENT_RATE;
             recent += rate * (LESSER(size, limit) - recent);
             double aftershock = (shifts - returns) * AFTERSHOCK * size;
             STATE(RECENT) = GREATER(recent, aftershock / PARAMETER(TOLERANCE));

@@ -30,7 +30,7 @@ _PATTERN_GAINS = np.array([(0.0, 1), (0.08, 1), (0.2, 0.5), (0.4, 0.125)])
 _AMPLITUDE_STEPS = np.array([(0.0, 1), (0.003, 0.2), (0.03, 0.1), (0.3, 0.05)])
 # A size that moves is forecast to stay, but is judged by the next row, where a passing
 # change gains too. So each faster option must lower the errors by this share.
-_AMPLITUDE_CHARGE = 0.03
+_AMPLITUDE_CHARGE = 0.025
 # So many seasons, the shortest, get a pattern.
 _MOST_PATTERNS = 2
 # Departures smaller than this share of a series' spread are rounding, and stay small.
