@@ -17,6 +17,11 @@ from tests.support.models import ESTIMATORS
 HERE = Path(__file__).parent
 
 
+def in_each_version(folder):
+    paths = sorted(HERE.glob(f"version_*/{folder}/*.clvar"))
+    return pytest.mark.parametrize("path", paths, ids=lambda path: path.parents[1].name)
+
+
 def test_each_estimator_has_a_file_of_todays_version():
     names = {path.stem for path in HERE.glob(f"version_{VERSION}/*.clvar")}
     assert names == set(ESTIMATORS), "run python -m tests.saving.make_files"
@@ -40,11 +45,7 @@ def test_a_kept_file_still_forecasts_as_it_did(path):
     assert model.summary().startswith(path.stem)
 
 
-@pytest.mark.parametrize(
-    "path",
-    sorted(HERE.glob("version_*/calibrated/*.clvar")),
-    ids=lambda path: path.parents[1].name,
-)
+@in_each_version("calibrated")
 def test_a_calibrated_file_keeps_its_intervals_and_its_calendar(path, monkeypatch):
     expected = json.loads(path.with_name("expected.json").read_text())
     model = clvar.load(path)
@@ -92,11 +93,7 @@ def test_a_file_of_recordings_continues_each(path):
         assert_allclose(np.reshape(interval, (3, -1, 4)), bands, rtol=1e-6)
 
 
-@pytest.mark.parametrize(
-    "path",
-    sorted(HERE.glob("version_*/factors/*.clvar")),
-    ids=lambda path: path.parents[1].name,
-)
+@in_each_version("factors")
 def test_a_file_with_a_hidden_driver_keeps_it_apart_from_the_links(path):
     expected = json.loads(path.with_name("expected.json").read_text())
     model = clvar.load(path)
@@ -114,11 +111,7 @@ def test_bands_of_format_2_outlast_saving_again(tmp_path):
     assert_allclose(again.forecast_interval(30), model.forecast_interval(30), rtol=1e-9)
 
 
-@pytest.mark.parametrize(
-    "path",
-    sorted(HERE.glob("version_*/effects/*.clvar")),
-    ids=lambda path: path.parents[1].name,
-)
+@in_each_version("effects")
 def test_a_file_keeps_its_holidays_inputs_and_scales(path):
     expected = json.loads(path.with_name("expected.json").read_text())
     model, exog = clvar.load(path), shops()[1]

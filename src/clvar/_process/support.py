@@ -50,11 +50,12 @@ class Support(NamedTuple):
     @classmethod
     def learn(cls, levels: Floats) -> Self:
         """From (T, K) levels, with NaN at gaps and between recordings."""
-        whole = _is_whole(levels) & (np.fmax.reduce(levels) > np.fmin.reduce(levels))
-        lowest = np.fmin.reduce(levels)
+        lowest, changes = np.fmin.reduce(levels), np.diff(levels, axis=0)
+        whole = _is_whole(levels) & (np.fmax.reduce(levels) > lowest)
         # Counts are never negative, however far from zero they have stayed.
-        nonnegative = _has_floor(levels) | (lowest == 0) | (whole & (lowest > 0))
-        changes = np.diff(levels, axis=0)
+        nonnegative = (
+            _has_floor(levels, changes) | (lowest == 0) | (whole & (lowest > 0))
+        )
         # By chance, each change after the first would be a fall half of the time.
         has_moved = np.logical_or.accumulate(changes > 0)
         n_kept = ((changes[1:] >= 0) & has_moved[:-1]).sum(axis=0)
@@ -91,9 +92,9 @@ def _is_whole(levels: Floats) -> Any:
     return ~(levels > np.floor(levels)).any(axis=0)
 
 
-def _has_floor(levels: Floats) -> Mask:
+def _has_floor(levels: Floats, changes: Floats) -> Mask:
     """Whether they are never negative, though often within a usual move of zero."""
-    moves = np.abs(np.diff(levels, axis=0))
+    moves = np.abs(changes)
     usual = zero_gaps(moves).sum(axis=0) / np.maximum((moves >= 0).sum(axis=0), 1)
     found = ~(levels < 0).any(axis=0) & (usual > 0)
     chances = zero_gaps(log_ndtr(levels[:, found] / usual[found]))
